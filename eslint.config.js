@@ -1,0 +1,61 @@
+import js from '@eslint/js';
+import { defineConfig } from 'eslint/config';
+import tseslint from 'typescript-eslint';
+
+/** A folder of `src/` imports only from the rows above its own. */
+const LAYERS = [
+  ['network'],
+  ['packet', 'openflow'],
+  ['formats', 'hsa', 'store'],
+  ['probing'],
+  ['detection'],
+  ['shadow', 'live', 'proxy'],
+  ['audit', 'response', 'report'],
+  ['service', 'testing'],
+  ['cli'],
+];
+
+const layering = LAYERS.flatMap((row, depth) =>
+  row.map((folder) => {
+    const barred = LAYERS.slice(depth)
+      .flat()
+      .filter((other) => other !== folder);
+    const pattern = {
+      regex: `^(\\.\\./)+(${barred.join('|')})/`,
+      message: `${folder}/ may import only from the layers above it (docs/architecture.md).`,
+    };
+    return {
+      files: [`src/${folder}/**`],
+      rules: { 'no-restricted-imports': ['error', { patterns: [pattern] }] },
+    };
+  }),
+);
+
+export default defineConfig(
+  { ignores: ['dist', 'coverage', '.cache'] },
+  js.configs.recommended,
+  {
+    files: ['**/*.ts'],
+    extends: [tseslint.configs.strictTypeChecked],
+    languageOptions: { parserOptions: { projectService: true } },
+    rules: {
+      '@typescript-eslint/restrict-template-expressions': ['error', { allowNumber: true }],
+      '@typescript-eslint/no-confusing-void-expression': ['error', { ignoreArrowShorthand: true }],
+      '@typescript-eslint/switch-exhaustiveness-check': [
+        'error',
+        { considerDefaultExhaustiveForUnions: true },
+      ],
+    },
+  },
+  {
+    files: ['src/**/*.ts'],
+    rules: {
+      '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
+    },
+  },
+  {
+    files: ['test/**/*.ts', 'bench/**/*.ts'],
+    rules: { '@typescript-eslint/no-non-null-assertion': 'off' },
+  },
+  layering,
+);

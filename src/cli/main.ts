@@ -1,0 +1,37 @@
+#!/usr/bin/env node
+import { createRequire } from 'node:module';
+import { Command, CommanderError } from 'commander';
+import { InputError, UnavailableError } from '../network/errors.js';
+import { EXIT } from './exit-status.js';
+
+const { version, description } = createRequire(import.meta.url)('../../package.json') as {
+  version: string;
+  description: string;
+};
+
+const program = new Command('wedgetail').description(description).version(version).exitOverride();
+
+// A verb imports what it needs only when it runs, which keeps the quick ones quick.
+
+// `wedgetail ... | head` closes the pipe early; the exit status should still be the verdict.
+process.stdout.on('error', (error: NodeJS.ErrnoException) => {
+  if (error.code !== 'EPIPE') process.exitCode = report(error);
+});
+// Node's own status for a crash is 1, which would read as "faults found".
+process.on('uncaughtException', (error) => process.exit(report(error)));
+
+try {
+  await program.parseAsync();
+} catch (error) {
+  process.exitCode = report(error);
+}
+
+function report(error: unknown): number {
+  if (error instanceof CommanderError) return error.exitCode === 0 ? EXIT.clean : EXIT.badInput;
+  if (error instanceof InputError || error instanceof UnavailableError) {
+    console.error(`wedgetail: ${error.message}`);
+    return error instanceof InputError ? EXIT.badInput : EXIT.couldNotTell;
+  }
+  console.error('wedgetail: this is a bug in WedgeTail; please report it.\n', error);
+  return EXIT.couldNotTell;
+}

@@ -1,0 +1,41 @@
+import { InvalidArgumentError, Option } from 'commander';
+
+/** `--format`, whose default is the first of its choices. */
+export function formatOption(...formats: [string, ...string[]]): Option {
+  return new Option('--format <format>', 'how to print the result')
+    .choices(formats)
+    .default(formats[0]);
+}
+
+export function dbOption(): Option {
+  return new Option(
+    '--db <url>',
+    'a SQLite file, or mysql://user:password@host/database (default: in memory)',
+  ).env('WEDGETAIL_DB');
+}
+
+export function runtimeOption(): Option {
+  return new Option(
+    '--runtime <runtime>',
+    'where the shadow runs (default: docker if an engine answers, else native)',
+  ).choices(['docker', 'native']);
+}
+
+export function imageOption(): Option {
+  return new Option('--image <image>', 'run the shadow on the Open vSwitch of this Docker image');
+}
+
+export function seedOption(): Option {
+  return new Option('--seed <number>', 'repeat the random choices of an earlier run').argParser(
+    wholeNumber(0),
+  );
+}
+
+/** A parser for an option that takes a whole number. */
+export function wholeNumber(min: number, max = Number.MAX_SAFE_INTEGER): (text: string) => number {
+  return (text) => {
+    const value = Number(text);
+    if (/^\d+$/.test(text) && value >= min && value <= max) return value;
+    throw new InvalidArgumentError(`Give a whole number from ${min} to ${max}.`);
+  };
+}

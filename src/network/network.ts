@@ -1,0 +1,80 @@
+import { type Place, present } from './errors.js';
+import type { FieldName } from './fields.js';
+import type { Group, Meter } from './groups.js';
+import type { Match } from './match.js';
+import type { Port, PortRef } from './ports.js';
+import type { RuleList, RulePool } from './rule-list.js';
+import type { RuleRef } from './rule.js';
+
+/** Switches, their cabling and their tables at one moment. Nothing changes it once it is made. */
+export interface Network {
+  readonly name: string;
+  readonly switches: ReadonlyMap<string, Switch>;
+  readonly links: readonly Link[];
+  readonly expectations: readonly Expectation[];
+  /** Shared by the rule lists of all its switches. */
+  readonly pool: RulePool;
+}
+
+/** `ovs` predicts what Open vSwitch does; `openflow13`, what the specification says. */
+export type Dialect = 'ovs' | 'openflow13';
+
+export interface Switch {
+  readonly name: string;
+  readonly dpid?: bigint;
+  readonly dialect: Dialect;
+  readonly connect?: string;
+  /** Its ordinary ports. `LOCAL` always exists and is not listed. */
+  readonly ports: ReadonlyMap<number, Port>;
+  readonly rules: RuleList;
+  /** The file that the rules' lines count in. */
+  readonly rulesFile?: string;
+  readonly groups: ReadonlyMap<number, Group>;
+  readonly meters: ReadonlyMap<number, Meter>;
+}
+
+export type Link = readonly [PortRef, PortRef];
+
+/** A switch, or one port of it. */
+export interface Endpoint {
+  readonly switch: string;
+  readonly port?: number;
+}
+
+/** A claim about all packets that match `packet` and enter at `from`. */
+export interface Expectation {
+  readonly name?: string;
+  /** A switch stands for each of its edge ports; none, for every edge port of the network. */
+  readonly from: readonly Endpoint[];
+  readonly packet: Match;
+  /** `reaches` and `never_reaches` speak of leaving the network at `target`. */
+  readonly claim: 'reaches' | 'never_reaches' | 'passes_through';
+  readonly target: Endpoint;
+  readonly place?: Place;
+}
+
+/** Something in the input that loads, but may not mean what its author thinks. */
+export type InputNote = { readonly message: string; readonly place: Place } & (
+  | {
+      /** A field without its prerequisite. The rule is kept without it, as `ovs-ofctl` would. */
+      readonly kind: 'missing-prerequisite';
+      readonly rule: RuleRef;
+      readonly fields: readonly FieldName[];
+    }
+  | { readonly kind: 'replaced-rule' | 'set-aside' | 'assumed' }
+);
+
+export function switchOf(network: Network, name: string): Switch {
+  return present(network.switches.get(name), `switch ${name}`);
+}
+
+export function countRules(network: Network): number {
+  let total = 0;
+  for (const { rules } of network.switches.values()) total += rules.size;
+  return total;
+}
+
+export function placeOfRule(network: Network, { switch: name, row }: RuleRef): Place | undefined {
+  const { rulesFile, rules } = switchOf(network, name);
+  return rulesFile === undefined ? undefined : { file: rulesFile, line: rules.line(row) };
+}

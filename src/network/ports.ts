@@ -1,0 +1,53 @@
+/** Reserved ports, numbered as in OpenFlow 1.3. The 1.0 codec narrows them to 16 bits. */
+export const PORT = {
+  IN_PORT: 0xfffffff8,
+  TABLE: 0xfffffff9,
+  NORMAL: 0xfffffffa,
+  FLOOD: 0xfffffffb,
+  ALL: 0xfffffffc,
+  CONTROLLER: 0xfffffffd,
+  LOCAL: 0xfffffffe,
+  ANY: 0xffffffff,
+} as const;
+
+/** The greatest number of an ordinary port. */
+export const MAX_PORT = 0xffffff00;
+
+const RESERVED_NAMES = new Map<number, string>(
+  Object.entries(PORT).map(([name, number]) => [number, name]),
+);
+
+export type PortType = 'system' | 'internal' | 'patch' | 'vxlan' | 'geneve' | 'gre';
+
+export interface Port {
+  readonly number: number;
+  readonly name?: string;
+  readonly type: PortType;
+  /** The VLAN of an access port, for `NORMAL`. Without one the port is a trunk. */
+  readonly tag?: number;
+  /** The VLANs that a trunk carries; all, when left out. */
+  readonly trunks?: readonly number[];
+  /** A port that is down neither sends nor receives. */
+  readonly down?: boolean;
+  /** The interface's options in OVSDB, such as `key` and `remote_ip`. */
+  readonly options: Readonly<Record<string, string>>;
+}
+
+export interface PortRef {
+  readonly switch: string;
+  readonly port: number;
+}
+
+export function isTunnel({ type }: Port): boolean {
+  return type === 'vxlan' || type === 'geneve' || type === 'gre';
+}
+
+/** A port's number, or its name if it is a reserved one. */
+export function formatPort(port: number): string {
+  return RESERVED_NAMES.get(port) ?? String(port);
+}
+
+/** `s1:2`, `s1:CONTROLLER`. It also serves as a port's key in a map. */
+export function portAddress({ switch: name, port }: PortRef): string {
+  return `${name}:${formatPort(port)}`;
+}

@@ -1,0 +1,59 @@
+import { type Cipher, createCipheriv, createHash, randomInt } from 'node:crypto';
+import { present } from './errors.js';
+import { ones } from './fields.js';
+
+const ZEROS = Buffer.alloc(4096);
+
+/** A seed that a switch cannot guess, and a person can still copy. */
+export function freshSeed(): number {
+  return randomInt(2 ** 48 - 1);
+}
+
+/** Repeatable randomness. It is a key stream, so seeing some probes tells nothing of the next. */
+export class Random {
+  readonly #stream: Cipher;
+  #block: Buffer = Buffer.alloc(0);
+  #used = 0;
+
+  constructor(private readonly seed: number | string) {
+    const key = createHash('sha256').update(String(seed)).digest();
+    this.#stream = createCipheriv('aes-256-ctr', key, Buffer.alloc(16));
+  }
+
+  /** An independent stream, the same whatever has been drawn from this one. */
+  fork(purpose: string): Random {
+    return new Random(`${this.seed}/${purpose}`);
+  }
+
+  bytes(count: number): Buffer {
+    if (this.#used + count > this.#block.length) {
+      this.#block = this.#stream.update(count > ZEROS.length ? Buffer.alloc(count) : ZEROS);
+      this.#used = 0;
+    }
+    return this.#block.subarray(this.#used, (this.#used += count));
+  }
+
+  /** From 0 up to, but not including, 1. */
+  fraction(): number {
+    return this.bytes(6).readUIntBE(0, 6) / 2 ** 48;
+  }
+
+  /** A whole number from 0 up to, but not including, `limit`. */
+  below(limit: number): number {
+    return Math.floor(this.fraction() * limit);
+  }
+
+  bits(count: number): bigint {
+    return BigInt(`0x0${this.bytes(Math.ceil(count / 8)).toString('hex')}`) & ones(count);
+  }
+
+  pick<T>(items: readonly T[]): T {
+    return present(items[this.below(items.length)], 'an item to pick');
+  }
+
+  shuffled<T>(items: Iterable<T>): T[] {
+    return Array.from(items, (item) => ({ item, rank: this.fraction() }))
+      .sort((a, b) => a.rank - b.rank)
+      .map(({ item }) => item);
+  }
+}

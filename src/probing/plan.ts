@@ -1,0 +1,45 @@
+import type { Match } from '../network/match.js';
+import type { PortRef } from '../network/ports.js';
+import type { RuleRef } from '../network/rule.js';
+
+/** Packets that enter at one port and that the rules all treat alike. */
+export interface ProbeClass {
+  readonly from: PortRef;
+  /**
+   * Any values may fill the bits that it leaves open, within the protocols that it fixes.
+   * It holds tunnel fields too where `from` is a tunnel.
+   */
+  readonly match: Match;
+  readonly aim:
+    'rule' | 'port' | 'transport-port' | 'overlap' | 'difference' | 'expectation' | 'repeat';
+  /** For the aim `expectation`, an index into the network's expectations. */
+  readonly expectation?: number;
+}
+
+/** What to send, and what cannot be tested. */
+export interface Plan {
+  readonly classes: readonly ProbeClass[];
+  readonly untestable: readonly UntestableRule[];
+  /** One for each cycle that the rules order. No class holds a packet that would loop. */
+  readonly loops: readonly PlannedLoop[];
+  /** Why the plan may fall short, if the analysis met one of its limits. */
+  readonly limits: readonly string[];
+}
+
+export interface UntestableRule extends RuleRef {
+  /**
+   * - `unreachable`: no packet from an edge port hits it.
+   * - `loops`: every packet that hits it would loop.
+   * - `stateful`: only later packets of a connection, or learned state, lead to it.
+   * - `not-modelled`: it lies behind an action whose result is not predicted.
+   */
+  readonly reason: 'unreachable' | 'loops' | 'stateful' | 'not-modelled';
+}
+
+export interface PlannedLoop {
+  readonly from: PortRef;
+  /** An example, every packet of which loops. */
+  readonly match: Match;
+  /** The ingress ports of the cycle, in order. */
+  readonly cycle: readonly PortRef[];
+}

@@ -1,0 +1,99 @@
+import type { Match } from '../network/match.js';
+import type { PortRef } from '../network/ports.js';
+import type { Rule } from '../network/rule.js';
+import type { Arrival, Packet } from '../network/trajectory.js';
+
+/**
+ * What a network under test offers to those who probe it.
+ *
+ * Every method rejects with an `UnavailableError` once the network, or the switch, is lost.
+ * All times are microseconds on one clock, whose origin means nothing.
+ */
+export interface Testbed {
+  /** Whether probes are the only traffic. */
+  readonly quiet: boolean;
+
+  switch(name: string): SwitchAccess;
+
+  /** Whether frames at this port are seen, and injected, from outside its switch. */
+  hasTap(port: PortRef): boolean;
+
+  /**
+   * Makes each packet arrive at its port, in order and without overrunning the switches, waits
+   * until all have run their course, and returns what was seen since the last exchange ended.
+   * Packets that do not come to rest are stopped within a bound.
+   */
+  exchange(packets: readonly Arrival[], options: ExchangeOptions): Promise<Capture>;
+
+  /** Resolves when flow counters include every packet so far. */
+  settleCounters(): Promise<void>;
+
+  /** Forgets what packets have taught the switches: connections, addresses and learned rules. */
+  forget(): Promise<void>;
+}
+
+export interface ExchangeOptions {
+  /** Capture what leaves the network, or what crosses its links as well. */
+  readonly taps: 'edge' | 'all';
+  /** How long to go on listening after the network has come to rest. */
+  readonly lingerMs: number;
+  /** Spaces the packets evenly, instead of sending as fast as is safe. */
+  readonly ratePerSecond?: number;
+}
+
+export interface Capture {
+  /** When each packet was sent. */
+  readonly sentAtUs: readonly number[];
+  /** In order of time. It never holds the injected packets themselves. */
+  readonly departures: readonly Departure[];
+  readonly packetIns: readonly PacketIn[];
+  /** Frames that the taps themselves missed. Unless it is 0, an absence proves nothing. */
+  readonly lost: number;
+  /** Whether packets kept circling and had to be stopped, so that others may have been lost. */
+  readonly stopped: boolean;
+}
+
+/** A packet that a switch sent out of a port, `LOCAL` included. */
+export interface Departure extends Packet {
+  readonly port: PortRef;
+  readonly timeUs: number;
+}
+
+/** A whole frame that a switch sent to its controller. */
+export interface PacketIn extends Arrival {
+  readonly reason: 'no_match' | 'action' | 'invalid_ttl';
+  /** Of the rule that sent it. */
+  readonly cookie: bigint;
+  readonly timeUs: number;
+}
+
+/** A switch's control channel. What it reports is its own word, and may be false. */
+export interface SwitchAccess {
+  /** Resolves after a barrier, with the rules that the switch refused. */
+  addRules(rules: readonly Rule[]): Promise<Refusal[]>;
+  /** Resolves after a barrier. */
+  removeRules(filter: RuleFilter): Promise<void>;
+  /** Resolves to undefined if the switch refuses to say. */
+  readRules(filter: RuleFilter): Promise<RuleStats[] | undefined>;
+}
+
+export interface Refusal {
+  /** An index into the rules that were given. */
+  readonly index: number;
+  readonly reason: string;
+}
+
+export interface RuleFilter {
+  readonly table?: number;
+  readonly cookie?: bigint;
+  /** The bits of `cookie` that count; all, by default. */
+  readonly cookieMask?: bigint;
+  /** Selects the rules that this match covers. */
+  readonly match?: Match;
+}
+
+export interface RuleStats {
+  readonly rule: Rule;
+  readonly packets: number;
+  readonly bytes: number;
+}
