@@ -1,0 +1,82 @@
+import { isIPv4, isIPv6 } from 'node:net';
+import { type BaseFieldName, FIELDS, type Headers, ones } from '../network/fields.js';
+import { type Port, isTunnel } from '../network/ports.js';
+
+/** What a port passes on beside the frame. The far end sees zero in all other metadata. */
+export interface Carriage {
+  /** Fields that keep the sender's value in the bits of `mask`. */
+  readonly kept: readonly { readonly field: BaseFieldName; readonly mask: bigint }[];
+  /** Fields whose value the ports' options fix. */
+  readonly fixed: Headers;
+  /** The far end takes only packets with this `tun_id`, if it is configured with a key. */
+  readonly requiredKey?: bigint;
+  /** With `remote_ip=flow`, nothing is sent unless `tun_dst` or `tun_ipv6_dst` is set. */
+  readonly needsDestination: boolean;
+}
+
+const NOTHING: Carriage = { kept: [], fixed: {}, needsDestination: false };
+const PATCH: Carriage = { ...NOTHING, kept: [{ field: 'pkt_mark', mask: ones(32) }] };
+const GENEVE_OPTIONS = FIELDS.map(({ name }) => name).filter((name) =>
+  name.startsWith('tun_metadata'),
+) as BaseFieldName[];
+
+/** `to` is the far end, where the port is in a link. A tunnel with no options acts as `key=flow`. */
+export function carriageOf(from: Port, to?: Port): Carriage {
+  if (from.type === 'patch') return PATCH;
+  if (!isTunnel(from)) return NOTHING;
+  const kept: Carriage['kept'][number][] = [];
+  const fixed: Headers = {};
+  const keep = (field: BaseFieldName, bits: number): void => {
+    kept.push({ field, mask: ones(bits) });
+  };
+
+  const keyBits = from.type === 'gre' ? 32 : 24;
+  const key = keyOf(from, 'out_key');
+  if (key === undefined) keep('tun_id', keyBits);
+  else fixed.tun_id = key & ones(keyBits);
+
+  const { remote_ip: remote, local_ip: local } = from.options;
+  const ends = [
+    ['tun_dst', 'tun_ipv6_dst', remote, to?.options.local_ip],
+    ['tun_src', 'tun_ipv6_src', local, to?.options.remote_ip],
+  ] as const;
+  for (const [v4, v6, near, far = ''] of ends) {
+    const address = near ?? far;
+    if (near === 'flow') {
+      keep(v4, 32);
+      keep(v6, 128);
+    } else if (isIPv4(address)) fixed[v4] = joinDigits(address.split('.').map(Number), 8n);
+    else if (isIPv6(address)) fixed[v6] = ipv6Value(address);
+  }
+
+  if (from.type === 'geneve') {
+    keep('tun_flags', 1);
+    for (const field of GENEVE_OPTIONS) keep(field, 992);
+  }
+  if (from.type === 'vxlan' && from.options.exts?.includes('gbp')) {
+    keep('tun_gbp_id', 16);
+    keep('tun_gbp_flags', 8);
+  }
+  const requiredKey = to && isTunnel(to) ? keyOf(to, 'in_key') : undefined;
+  return { kept, fixed, requiredKey, needsDestination: remote === 'flow' };
+}
+
+/** The key that the options fix; none, if the rules choose it. */
+export function keyOf({ options }: Port, direction: 'in_key' | 'out_key'): bigint | undefined {
+  const key = options[direction] ?? options.key;
+  if (key === undefined) return Object.keys(options).length === 0 ? undefined : 0n;
+  return /^(\d+|0x[\da-f]+)$/i.test(key) ? BigInt(key) : undefined;
+}
+
+function ipv6Value(address: string): bigint {
+  // A URL's host is in canonical form, without an embedded IPv4 address.
+  const canonical = new URL(`http://[${address.replace(/%.*/, '')}]`).hostname.slice(1, -1);
+  const [head = [], tail = []] = canonical
+    .split('::')
+    .map((half) => (half ? half.split(':').map((group) => parseInt(group, 16)) : []));
+  return (joinDigits(head, 16n) << BigInt(128 - 16 * head.length)) | joinDigits(tail, 16n);
+}
+
+function joinDigits(digits: readonly number[], bits: bigint): bigint {
+  return digits.reduce((value, digit) => (value << bits) | BigInt(digit), 0n);
+}
