@@ -1,0 +1,53 @@
+import { InputError } from '../network/errors.js';
+import type { Endpoint, Network, Switch } from '../network/network.js';
+import { PORT, type PortRef } from '../network/ports.js';
+import { listed, quoted, suggestion } from './suggestion.js';
+
+type Switches = Pick<Network, 'switches'>;
+
+/** `s1:2`, `s1:eth2`, `s1:LOCAL` or `s1:CONTROLLER`, checked against the network. */
+export function parsePortAddress(text: string, network: Switches): PortRef {
+  const [name, port] = splitPortAddress(text);
+  return { switch: name, port: findPort(findSwitch(name, network), port) };
+}
+
+/** A switch's name, or a port's address. */
+export function parseEndpoint(text: string, network: Switches): Endpoint {
+  if (text.includes(':') && !network.switches.has(text)) return parsePortAddress(text, network);
+  return { switch: findSwitch(text, network).name };
+}
+
+/** Splits at the last colon, since ONOS and OpenDaylight put colons in the names of switches. */
+export function splitPortAddress(text: string): [switchName: string, port: string] {
+  const colon = text.lastIndexOf(':');
+  const [name, port] = [text.slice(0, Math.max(colon, 0)).trim(), text.slice(colon + 1).trim()];
+  if (name && port) return [name, port];
+  throw new InputError(`${quoted(text)} is not a port's address. Write SWITCH:PORT, as in s1:2.`);
+}
+
+/** `port 9 is not a port of s1 (it has 1, 2).` */
+export function noSuchPort(port: string, { name, ports }: Pick<Switch, 'name' | 'ports'>): string {
+  const byNumber = /^\d+$/.test(port);
+  const known = [...ports.values()].map((each) => (byNumber ? null : each.name) ?? each.number);
+  const shown = byNumber ? port : quoted(port);
+  return `port ${shown} is not a port of ${name} (it has ${listed(known)}).`;
+}
+
+export function noSuchSwitch(name: string, names: readonly string[]): string {
+  const hint = suggestion(name, names);
+  return `there is no switch ${quoted(name)} (the network has ${listed(names)}).${hint}`;
+}
+
+function findSwitch(name: string, { switches }: Switches): Switch {
+  const found = switches.get(name);
+  if (!found) throw new InputError(noSuchSwitch(name, [...switches.keys()]));
+  return found;
+}
+
+function findPort(owner: Switch, text: string): number {
+  if (/^\d+$/.test(text) && owner.ports.has(Number(text))) return Number(text);
+  for (const { name, number } of owner.ports.values()) if (name === text) return number;
+  const reserved = text.toUpperCase();
+  if (reserved === 'LOCAL' || reserved === 'CONTROLLER') return PORT[reserved];
+  throw new InputError(noSuchPort(text, owner));
+}

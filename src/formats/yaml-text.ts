@@ -1,0 +1,125 @@
+import { LineCounter, type ParsedNode, isAlias, isMap, isScalar, parseDocument } from 'yaml';
+import { InputError, type Place } from '../network/errors.js';
+import { quoted } from './suggestion.js';
+
+const MAX_LENGTH = 16 * 2 ** 20;
+const MAX_DEPTH = 64;
+/** Counted with every alias expanded. */
+const MAX_VALUES = 5_000_000;
+const MAX_EXPANDED_LENGTH = 16 * MAX_LENGTH;
+
+/** A value and where it stands. The value of a key stands at that key. */
+export type YamlNode = { readonly place: Required<Place> } & (
+  | { readonly kind: 'map'; readonly entries: ReadonlyMap<string, YamlNode> }
+  | { readonly kind: 'list'; readonly items: readonly YamlNode[] }
+  /** `text` is the scalar as written, so that `007` and `1e3` can still be read as names. */
+  | { readonly kind: 'scalar'; readonly value: unknown; readonly text: string }
+);
+
+/** Reads one YAML or JSON document, with aliases and merge keys resolved. */
+export function parseYaml(text: string, file: string): YamlNode {
+  if (text.length > MAX_LENGTH) {
+    throw new InputError('the document is larger than the limit of 16 MiB.', { file });
+  }
+  const lineCounter = new LineCounter();
+  const placeAt = (offset: number): Required<Place> => ({
+    file,
+    line: Math.max(1, lineCounter.linePos(offset).line),
+  });
+  refuseRunawayNesting(text, file);
+  // The library's own check for repeated keys is quadratic.
+  const document = parseDocument(text, { lineCounter, prettyErrors: false, uniqueKeys: false });
+  const [error] = document.errors;
+  if (error) {
+    const cause = error.code === 'MULTIPLE_DOCS' ? 'it holds several documents' : error.message;
+    throw new InputError(`this is not valid YAML or JSON: ${cause}.`, placeAt(error.pos[0]));
+  }
+  return new TreeBuilder(placeAt).build(document.contents, placeAt(0), 0);
+}
+
+/** The node as `JSON.parse` would give it. */
+export function plainValue(node: YamlNode): unknown {
+  if (node.kind === 'scalar') return node.value;
+  if (node.kind === 'list') return node.items.map(plainValue);
+  return Object.fromEntries([...node.entries].map(([key, value]) => [key, plainValue(value)]));
+}
+
+/** Spares the parser a run of opening brackets, on which it would spend seconds. */
+function refuseRunawayNesting(text: string, file: string): void {
+  const run = /(?:[[{]\s*){200}/.exec(text);
+  if (run) throw tooDeep({ file, line: text.slice(0, run.index).split('\n').length });
+}
+
+function tooDeep(place: Place): InputError {
+  return new InputError(`values are nested deeper than the limit of ${MAX_DEPTH}.`, place);
+}
+
+class TreeBuilder {
+  readonly #anchors = new Map<string, { node: YamlNode; values: number; length: number }>();
+  #values = 0;
+  #length = 0;
+
+  constructor(private readonly placeAt: (offset: number) => Required<Place>) {}
+
+  build(source: ParsedNode | null, place: Required<Place>, depth: number): YamlNode {
+    if (depth > MAX_DEPTH) throw tooDeep(place);
+    if (source === null) return { kind: 'scalar', value: null, text: '', place };
+    if (isAlias(source)) return this.#expand(source.source, place);
+    const [values, length] = [this.#values++, this.#length];
+    const node = this.#convert(source, place, depth);
+    if (source.anchor) {
+      const size = { values: this.#values - values, length: this.#length - length };
+      this.#anchors.set(source.anchor, { node, ...size });
+    }
+    return node;
+  }
+
+  #expand(name: string, place: Required<Place>): YamlNode {
+    const anchor = this.#anchors.get(name);
+    if (!anchor) throw new InputError(`no anchor ${quoted(name)} ends before this alias.`, place);
+    this.#values += anchor.values;
+    this.#length += anchor.length;
+    if (this.#values > MAX_VALUES || this.#length > MAX_EXPANDED_LENGTH) {
+      throw new InputError('aliases expand past the limit of 5 million values or 256 MiB.', place);
+    }
+    return anchor.node;
+  }
+
+  #convert(source: ParsedNode, place: Required<Place>, depth: number): YamlNode {
+    if (isScalar(source)) {
+      this.#length += source.source.length;
+      return { kind: 'scalar', value: source.value, text: source.source, place };
+    }
+    const child = (node: ParsedNode | null, at = node): YamlNode =>
+      this.build(node, at ? this.placeAt(at.range[0]) : place, depth + 1);
+    if (!isMap(source)) {
+      const items = 'items' in source ? source.items : [];
+      // Tags such as !!omap put bare pairs in a list.
+      if (items.some((item) => !('range' in item))) {
+        throw new InputError('this YAML tag is not supported. Write a plain list.', place);
+      }
+      return { kind: 'list', items: items.map((item) => child(item)), place };
+    }
+    const entries = new Map<string, YamlNode>();
+    for (const pair of source.items) {
+      const key = child(pair.key);
+      if (key.kind !== 'scalar') throw new InputError('a key must be plain text.', key.place);
+      if (entries.has(key.text)) {
+        throw new InputError(`the key ${quoted(key.text)} is given twice. Remove one.`, key.place);
+      }
+      entries.set(key.text, child(pair.value, pair.key));
+    }
+    return { kind: 'map', entries: withMerged(entries), place };
+  }
+}
+
+function withMerged(entries: Map<string, YamlNode>): Map<string, YamlNode> {
+  const merged = entries.get('<<');
+  if (!merged) return entries;
+  entries.delete('<<');
+  for (const source of merged.kind === 'list' ? merged.items : [merged]) {
+    if (source.kind !== 'map') throw new InputError('only a map can be merged.', source.place);
+    for (const [key, value] of source.entries) if (!entries.has(key)) entries.set(key, value);
+  }
+  return entries;
+}
