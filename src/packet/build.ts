@@ -154,7 +154,7 @@ function buildIcmp(headers: Headers, payload: Buffer): Buffer {
 function buildDiscovery({ nd_target, nd_sll, nd_tll }: Headers, payload: Buffer): Buffer {
   const target = Buffer.alloc(16);
   writeValue(target, 0, 16, nd_target);
-  const options = [nd_sll, nd_tll].map((address, index) => {
+  const options = [nd_sll, nd_tll].map((address, index): Buffer => {
     if (address === undefined) return EMPTY;
     const option = Buffer.from([index + 1, 1, 0, 0, 0, 0, 0, 0]);
     writeValue(option, 2, 6, address);
@@ -175,7 +175,8 @@ function sealTransport(headers: Headers, ip: Buffer, at: number): void {
   if (proto === IP_PROTO.sctp) ip.writeUInt32LE(sctpChecksum(ip.subarray(at)), at + 8);
   const offset = isIcmp(headers) ? 2 : proto === IP_PROTO.tcp ? 16 : proto === IP_PROTO.udp ? 6 : 0;
   if (offset === 0) return;
-  const pseudo = proto === IP_PROTO.icmp ? 0 : pseudoHeaderSum(ip, 0, Number(proto), ip.length - at);
+  const pseudo =
+    proto === IP_PROTO.icmp ? 0 : pseudoHeaderSum(ip, 0, Number(proto), ip.length - at);
   const checksum = onesSum(ip, at, ip.length, pseudo) ^ 0xffff;
   ip.writeUInt16BE(proto === IP_PROTO.udp && checksum === 0 ? 0xffff : checksum, at + offset);
 }

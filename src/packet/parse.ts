@@ -171,7 +171,7 @@ function readDiscovery(frame: Buffer, parts: Dissection, target: number): void {
   const { headers, end } = parts;
   if (target + 16 > end) return;
   headers.nd_target = readValue(frame, target, 16);
-  for (let at = target + 16; at + 8 <= end; ) {
+  for (let at = target + 16; at + 8 <= end;) {
     const length = frame.readUInt8(at + 1) * 8;
     if (length === 0 || at + length > end) return;
     const type = frame.readUInt8(at);

@@ -1,9 +1,9 @@
-import { type BaseFieldName, ETH_TYPE, IP_PROTO } from '../network/fields.js';
+import { type BaseFieldName, ETH_TYPE, IP_PROTO, VLAN_PRESENT } from '../network/fields.js';
 import { readValue, writeValue } from './bytes.js';
 import { adjustChecksum, onesSum, sctpChecksum } from './checksum.js';
-import { type Dissection, isLaterFragment } from './parse.js';
+import { type Dissection, dissect, isLaterFragment } from './parse.js';
 
-type Part = 'frame' | 'body' | 'transport' | 'nd_sll' | 'nd_tll';
+type Part = 'frame' | 'type' | 'body' | 'transport' | 'nd_sll' | 'nd_tll';
 
 /** A field lies in `bytes` bytes at `offset` of a part, `bits` wide from bit `shift` up. */
 type Position = readonly [Part, offset: number, bytes: number, shift?: number, bits?: number];
@@ -11,6 +11,7 @@ type Position = readonly [Part, offset: number, bytes: number, shift?: number, b
 const POSITIONS: Partial<Record<BaseFieldName, Position>> = {
   eth_dst: ['frame', 0, 6],
   eth_src: ['frame', 6, 6],
+  eth_type: ['type', 0, 2],
   mpls_label: ['body', 0, 4, 12, 20],
   mpls_tc: ['body', 0, 4, 9, 3],
   mpls_bos: ['body', 0, 4, 8, 1],
@@ -51,6 +52,17 @@ const IPV6_POSITIONS: Partial<Record<BaseFieldName, Position>> = {
  * A copy of the frame with one field changed; the frame itself, if it lacks the field.
  * Checksums are adjusted, not computed anew, so a wrong one stays wrong, as in a switch.
  */
+export function withField(frame: Buffer, field: BaseFieldName, value: bigint): Buffer {
+  const parts = dissect(frame);
+  if (field !== 'vlan_tci') return rewriteField(frame, parts, field, value);
+  const tag = Buffer.alloc(4);
+  tag.writeUInt16BE(parts.tags ? frame.readUInt16BE(12) : Number(ETH_TYPE.vlan));
+  writeValue(tag, 2, 2, value & ~VLAN_PRESENT);
+  const tags = value & VLAN_PRESENT ? [tag] : [];
+  return Buffer.concat([frame.subarray(0, 12), ...tags, frame.subarray(12 + 4 * parts.tags)]);
+}
+
+/** `withField` for a frame that is already dissected, and any field but `vlan_tci`. */
 export function rewriteField(
   frame: Buffer,
   parts: Dissection,
@@ -61,14 +73,14 @@ export function rewriteField(
   const position = (headers.eth_type === ETH_TYPE.ipv6 ? IPV6_POSITIONS : POSITIONS)[field];
   if (!position || headers[field] === undefined) return frame;
   const [part, offset, bytes, shift = 0, bits = bytes * 8] = position;
-  const start = part === 'frame' ? 0 : parts[part];
+  const start = part === 'frame' ? 0 : part === 'type' ? parts.body - 2 : parts[part];
   if (start === undefined) return frame;
 
   const at = start + offset;
   const mask = ((1n << BigInt(bits)) - 1n) << BigInt(shift);
   const copy = Buffer.from(frame);
   writeValue(copy, at, bytes, (readValue(frame, at, bytes) & ~mask) | (value << BigInt(shift)));
-  if (part === 'frame') return copy;
+  if (part === 'frame' || part === 'type') return copy;
 
   const before = onesSum(frame, at, at + bytes);
   const after = onesSum(copy, at, at + bytes);

@@ -1,0 +1,69 @@
+import type { Action } from '../network/actions.js';
+import { VLAN_PRESENT } from '../network/fields.js';
+import {
+  OVS_LABELS,
+  copyTtl,
+  countLabels,
+  popMpls,
+  popPbb,
+  popVlan,
+  pushMpls,
+  pushPbb,
+  pushVlan,
+} from './encapsulation.js';
+import { type Pass, failTranslation } from './pass.js';
+
+/** Carries out an action that only changes the packet or its metadata; ignores any other. */
+export function edit(pass: Pass, action: Action): void {
+  const { flow } = pass;
+  switch (action.type) {
+    case 'set_field':
+      if (flow.has(action.field)) flow.set(action.field, action.value, action.mask);
+      return;
+    case 'move':
+      if (!flow.has(action.source.field) || !flow.has(action.target.field)) return;
+      return flow.write(action.target, flow.read(action.source));
+    case 'push':
+      pass.stack = [...pass.stack, flow.read(action.subfield)];
+      return;
+    case 'pop': {
+      const value = pass.stack.at(-1);
+      pass.stack = pass.stack.slice(0, -1);
+      if (value !== undefined) flow.write(action.subfield, value);
+      return;
+    }
+    case 'write_metadata':
+      return flow.set('metadata', action.value, action.mask);
+    case 'mod_vlan_vid':
+      return flow.set('vlan_tci', VLAN_PRESENT | BigInt(action.value), 0x1fffn);
+    case 'mod_vlan_pcp':
+      return flow.set('vlan_tci', VLAN_PRESENT | BigInt(action.value << 13), 0xf000n);
+    case 'set_nw_ttl':
+      if (flow.has('nw_ttl')) flow.set('nw_ttl', BigInt(action.ttl));
+      return;
+    case 'set_mpls_ttl':
+      if (flow.has('mpls_ttl')) flow.set('mpls_ttl', BigInt(action.ttl));
+      return;
+    case 'push_vlan':
+      return pushVlan(flow, action.ethType);
+    case 'pop_vlan':
+      return popVlan(flow);
+    case 'push_mpls':
+      if (flow.dialect === 'ovs' && countLabels(flow) >= OVS_LABELS) {
+        return failTranslation(pass, `it would have more than ${OVS_LABELS} MPLS labels`);
+      }
+      return pushMpls(flow, action.ethType);
+    case 'pop_mpls':
+      return popMpls(flow, action.ethType);
+    case 'push_pbb':
+      return pushPbb(flow, action.ethType);
+    case 'pop_pbb':
+      return popPbb(flow);
+    case 'copy_ttl_in':
+      return copyTtl(flow, 'in');
+    case 'copy_ttl_out':
+      return copyTtl(flow, 'out');
+    default:
+      return;
+  }
+}

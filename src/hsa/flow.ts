@@ -1,0 +1,164 @@
+import type { Subfield } from '../network/actions.js';
+import {
+  type BaseFieldName,
+  ETH_TYPE,
+  type FieldName,
+  type Headers,
+  fieldOf,
+  ones,
+} from '../network/fields.js';
+import { lower } from '../network/match.js';
+import type { Dialect } from '../network/network.js';
+import { meets } from '../network/prerequisites.js';
+import { type Dissection, dissect, isLaterFragment } from '../packet/parse.js';
+import { rewriteField } from '../packet/rewrite.js';
+
+/** A VLAN tag as Open vSwitch holds it: bit 0x1000 of `tci` says that it is there at all. */
+export interface Tag {
+  readonly type: number;
+  readonly tci: number;
+}
+
+export const TAG_PRESENT = 0x1000;
+const NO_TAGS: readonly Tag[] = [];
+
+/**
+ * A packet inside a switch: the fields that tables see, and the bytes behind them.
+ *
+ * As in Open vSwitch, the fields are not parsed anew after a rewrite. A frame that is given a
+ * second tag is still IP to later tables; one that loses the first of two shows no tag.
+ */
+export class Flow {
+  /** A pop has uncovered headers that Open vSwitch must parse before it goes on. */
+  poppedMpls = false;
+  /** The datapath has hashed the packet for a select group. */
+  hashed = false;
+  /** Left out while the tags are those that `bytes` has. */
+  #tags?: readonly Tag[];
+
+  constructor(
+    readonly dialect: Dialect,
+    /** The frame, but for changes to its tags. Never written to, so it can be shared. */
+    public bytes: Buffer,
+    public parts: Dissection,
+    public headers: Headers,
+  ) {}
+
+  copy(): Flow {
+    const flow = new Flow(this.dialect, this.bytes, this.parts, { ...this.headers });
+    flow.#tags = this.#tags;
+    flow.poppedMpls = this.poppedMpls;
+    flow.hashed = this.hashed;
+    return flow;
+  }
+
+  /** Outermost first. */
+  get tags(): readonly Tag[] {
+    return this.#tags ?? this.#parsedTags();
+  }
+
+  set tags(tags: readonly Tag[]) {
+    this.#tags = tags;
+    this.headers.vlan_tci = BigInt(tags[0]?.tci ?? 0);
+  }
+
+  /** The frame that an output would send now. */
+  get frame(): Buffer {
+    if (!this.#tags) return this.bytes;
+    const absent = this.#tags.findIndex(({ tci }) => !(tci & TAG_PRESENT));
+    const fresh = this.#tags.slice(0, absent < 0 ? undefined : absent);
+    // Inner tags that have not changed stay as they are, with their DEI bits.
+    const stale = [...this.#parsedTags()];
+    while (fresh.length > 0 && sameTag(fresh.at(-1), stale.at(-1))) {
+      fresh.pop();
+      stale.pop();
+    }
+    if (fresh.length + stale.length === 0) return this.bytes;
+    const pushed = Buffer.alloc(4 * fresh.length);
+    fresh.forEach(({ type, tci }, index) => {
+      pushed.writeUInt32BE(type * 0x10000 + (tci & ~TAG_PRESENT), 4 * index);
+    });
+    const rest = this.bytes.subarray(12 + 4 * stale.length);
+    return Buffer.concat([this.bytes.subarray(0, 12), pushed, rest]);
+  }
+
+  /** Whether the packet has the field, so that an action may read or write it. */
+  has(field: FieldName): boolean {
+    const { prerequisite, slices } = fieldOf(field);
+    if (prerequisite === 'none') return true;
+    const isPort = slices[0]?.base === 'tp_src' || slices[0]?.base === 'tp_dst';
+    return meets(this.headers, prerequisite) && !(isPort && isLaterFragment(this.headers));
+  }
+
+  read({ field, offset, bits }: Subfield): bigint {
+    let value = 0n;
+    for (const slice of fieldOf(field).slices) {
+      const stored = (this.headers[slice.base] ?? 0n) >> BigInt(slice.offset);
+      value |= (stored & ones(slice.bits)) << BigInt(slice.at);
+    }
+    return (value >> BigInt(offset)) & ones(bits);
+  }
+
+  write({ field, offset, bits }: Subfield, value: bigint): void {
+    this.set(field, value << BigInt(offset), ones(bits) << BigInt(offset));
+  }
+
+  set(field: FieldName, value: bigint, mask = -1n): void {
+    const old = this.read({ field, offset: 0, bits: fieldOf(field).bits });
+    const whole = ((old & ~mask) | (value & mask)) & ones(fieldOf(field).bits);
+    for (const term of lower({ field, value: whole })) {
+      this.#store(term.field, ((this.headers[term.field] ?? 0n) & ~term.mask) | term.value);
+    }
+  }
+
+  /** Takes other bytes behind the same tags, and reads their fields. */
+  replaceBytes(bytes: Buffer): void {
+    this.bytes = bytes;
+    this.parts = dissect(bytes, this.dialect);
+    const metadata = Object.entries(this.headers).filter(
+      ([field]) => fieldOf(field as BaseFieldName).kind === 'metadata',
+    );
+    this.headers = { ...Object.fromEntries(metadata), ...this.parts.headers };
+    if (this.#tags) this.tags = this.#tags;
+  }
+
+  /** Parses a frame from the start, as after a recirculation. Metadata stays. */
+  reparse(frame = this.frame): void {
+    this.#tags = undefined;
+    this.poppedMpls = false;
+    this.replaceBytes(frame);
+  }
+
+  #store(field: BaseFieldName, value: bigint): void {
+    if (field === 'vlan_tci') {
+      const [outer, ...inner] = this.tags;
+      this.tags = [{ type: outer?.type ?? Number(ETH_TYPE.vlan), tci: Number(value) }, ...inner];
+      return;
+    }
+    const { headers, parts } = this;
+    if (fieldOf(field).kind === 'metadata') {
+      headers[field] = value;
+      return;
+    }
+    // Open vSwitch keeps 8 bits of an ARP opcode, and takes IP protocol 0 for no IP header.
+    const isOvs = this.dialect === 'ovs';
+    const kept = isOvs && field === 'arp_op' ? value & 0xffn : value;
+    const isLost = isOvs && headers.nw_proto === 0n && !field.startsWith('eth_');
+    if (headers[field] === kept) return;
+    headers[field] = kept;
+    if (!isLost) this.bytes = rewriteField(this.bytes, parts, field, kept);
+    if (field === 'eth_type' || field === 'nw_proto') this.replaceBytes(this.bytes);
+  }
+
+  #parsedTags(): readonly Tag[] {
+    if (this.parts.tags === 0) return NO_TAGS;
+    return Array.from({ length: this.parts.tags }, (_, index) => ({
+      type: this.bytes.readUInt16BE(12 + 4 * index),
+      tci: this.bytes.readUInt16BE(14 + 4 * index) | TAG_PRESENT,
+    }));
+  }
+}
+
+function sameTag(a?: Tag, b?: Tag): boolean {
+  return a?.type === b?.type && a?.tci === b?.tci;
+}

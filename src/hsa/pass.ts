@@ -1,0 +1,116 @@
+import type { Action } from '../network/actions.js';
+import type { Cabling } from '../network/cabling.js';
+import type { BaseFieldName } from '../network/fields.js';
+import type { Match } from '../network/match.js';
+import type { Network, Switch } from '../network/network.js';
+import type { Classifier } from './classifier.js';
+import type { Flow } from './flow.js';
+import type { Output, Unmodelled } from './step.js';
+
+/** One packet's pass through one switch's pipeline: what it carries, and what has come of it. */
+export interface Pass {
+  readonly network: Network;
+  readonly cabling: Cabling;
+  readonly sw: Switch;
+  readonly classifier: Classifier;
+  /** A row that is taken to be absent. */
+  readonly without: number | undefined;
+  /** Picks one of `count` ways in which the switch is free to go. */
+  readonly choose: (count: number) => number;
+
+  flow: Flow;
+  actionSet: readonly Written[];
+  stack: readonly bigint[];
+  table: number;
+  /** The rule whose actions are running. */
+  row: number;
+  translation: Translation;
+  exited: boolean;
+  /** A meter may have dropped the packet. */
+  metered: boolean;
+  lookups: number;
+  /** The connections that this packet has committed, by zone and tuple. */
+  connections?: Map<string, { mark: bigint; label: bigint }>;
+  learned?: { row: number; table: number; priority: number; match: Match }[];
+
+  readonly outputs: Output[];
+  readonly rules: number[];
+  readonly unmodelled: Unmodelled[];
+  /** Kept only for an explanation. */
+  readonly events: PipelineEvent[] | undefined;
+}
+
+/** An action of the action set, and the rule that put it there. */
+export interface Written {
+  readonly action: Action;
+  readonly row: number;
+}
+
+/**
+ * What Open vSwitch works out in one go, between two recirculations. Its limits count afresh in
+ * each, and one that breaks a limit sends nothing, not even what it had already ordered.
+ */
+export interface Translation {
+  readonly recirculations: number;
+  readonly firstOutput: number;
+  depth: number;
+  resubmits: number;
+  failed: boolean;
+}
+
+export type PipelineEvent =
+  | { readonly kind: 'rule' | 'clause'; readonly table: number; readonly row: number }
+  | { readonly kind: 'miss'; readonly table: number }
+  | { readonly kind: 'bucket'; readonly group: number; readonly bucket: number }
+  | { readonly kind: 'action-set' }
+  | {
+      readonly kind: 'rewrite';
+      readonly field: BaseFieldName;
+      readonly from?: bigint;
+      readonly to: bigint;
+    }
+  | { readonly kind: 'output'; readonly port: number; readonly optional: boolean }
+  | { readonly kind: 'discard'; readonly reason: string }
+  | { readonly kind: 'unmodelled'; readonly what: string };
+
+/** The userspace datapath drops a packet that recirculates more often; the kernel's limit differs. */
+const MAX_RECIRCULATIONS = 6;
+
+/** Sends the packet through the datapath again, which parses it anew. */
+export function recirculate(pass: Pass): void {
+  const recirculations = pass.translation.recirculations + 1;
+  const failed = recirculations > MAX_RECIRCULATIONS;
+  if (failed) giveUpOn(pass, 'recirculation-depth');
+  const firstOutput = pass.outputs.length;
+  pass.translation = { recirculations, firstOutput, depth: 0, resubmits: 0, failed };
+  pass.flow.reparse();
+}
+
+export function failTranslation(pass: Pass, reason: string): void {
+  pass.translation.failed = true;
+  pass.outputs.length = pass.translation.firstOutput;
+  discard(pass, `${reason}, so Open vSwitch drops the packet and its copies`);
+}
+
+/** Records why a packet, or one copy of it, goes no further. */
+export function discard(pass: Pass, reason: string): void {
+  pass.events?.push({ kind: 'discard', reason });
+}
+
+/** Records that the effect of something on this packet is not predicted. */
+export function giveUpOn(pass: Pass, what: string, rule = pass.row): void {
+  if (pass.unmodelled.some((known) => known.rule === rule && known.what === what)) return;
+  pass.unmodelled.push({ rule, what });
+  pass.events?.push({ kind: 'unmodelled', what });
+}
+
+/** Runs `change`, and records how the packet's fields differ after it. */
+export function recordRewrites(pass: Pass, change: () => void): void {
+  const before = pass.events && { ...pass.flow.headers };
+  change();
+  if (!before) return;
+  for (const [field, to] of Object.entries(pass.flow.headers) as [BaseFieldName, bigint][]) {
+    const from = before[field];
+    if (to !== (from ?? 0n)) pass.events.push({ kind: 'rewrite', field, from, to });
+  }
+}

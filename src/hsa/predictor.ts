@@ -1,0 +1,115 @@
+import { Cabling } from '../network/cabling.js';
+import { type Network, type Switch, switchOf } from '../network/network.js';
+import type { Arrival } from '../network/trajectory.js';
+import { type Dissection, dissect } from '../packet/parse.js';
+import { Classifier } from './classifier.js';
+import { Flow } from './flow.js';
+import { type Prediction, followPacket } from './outcomes.js';
+import { type Pass, type PipelineEvent, discard, giveUpOn } from './pass.js';
+import { NO_ACTSET_OUTPUT, runPipeline } from './pipeline.js';
+import type { Step } from './step.js';
+
+export type { PredictedHop, PredictedTrajectory, Prediction } from './outcomes.js';
+
+/** A step with all that happened in the switch, in order. */
+export interface ExplainedStep extends Step {
+  readonly events: readonly PipelineEvent[];
+}
+
+/** The most ways through one switch that are followed. */
+const MAX_STEPS = 1024;
+const UNSET = BigInt(NO_ACTSET_OUTPUT);
+
+/** Works out what a network's rules order for single packets. */
+export class Predictor {
+  readonly #cabling: Cabling;
+  readonly #classifiers = new Map<Switch, Classifier>();
+
+  constructor(readonly network: Network) {
+    this.#cabling = new Cabling(network);
+  }
+
+  /** Every way in which one switch may treat the packet; with `without`, if it lacked that row. */
+  step(arrival: Arrival, { without }: { without?: number } = {}): readonly Step[] {
+    return this.#passes(arrival, dissect, without).map(stepOf);
+  }
+
+  /** Every way that the packet may take through the network. */
+  predict(arrival: Arrival): Prediction {
+    // Most hops pass the frame on as it is, and it need not be parsed again.
+    let last: { frame: Buffer; dialect: unknown; parts: Dissection } | undefined;
+    const parse: typeof dissect = (frame, dialect) => {
+      if (last?.frame !== frame || last.dialect !== dialect) {
+        last = { frame, dialect, parts: dissect(frame, dialect) };
+      }
+      return last.parts;
+    };
+    return followPacket(arrival, this.#cabling, (next) => this.#passes(next, parse).map(stepOf));
+  }
+
+  /** `predict`, with each table, rewrite and drop on the way. */
+  explain(arrival: Arrival): Prediction<ExplainedStep> {
+    return followPacket(arrival, this.#cabling, (next) =>
+      this.#passes(next, dissect, undefined, true).map((pass) => ({
+        ...stepOf(pass),
+        events: pass.events ?? [],
+      })),
+    );
+  }
+
+  /** Runs the pipeline once for each combination of choices, counting through them like an odometer. */
+  #passes(arrival: Arrival, parse: typeof dissect, without?: number, explained = false): Pass[] {
+    const sw = switchOf(this.network, arrival.switch);
+    const parts = parse(arrival.frame, sw.dialect);
+    const passes: Pass[] = [];
+    const choices: { taken: number; count: number }[] = [];
+    for (;;) {
+      let made = 0;
+      const headers = { ...parts.headers, in_port: BigInt(arrival.inPort), actset_output: UNSET };
+      const pass: Pass = {
+        network: this.network,
+        cabling: this.#cabling,
+        sw,
+        classifier: this.#classifier(sw),
+        without,
+        choose: (count) => (choices[made++] ??= { taken: 0, count }).taken,
+        flow: new Flow(sw.dialect, arrival.frame, parts, Object.assign(headers, arrival.metadata)),
+        actionSet: [],
+        stack: [],
+        table: 0,
+        row: 0,
+        translation: { recirculations: 0, firstOutput: 0, depth: 0, resubmits: 0, failed: false },
+        exited: false,
+        metered: false,
+        lookups: 0,
+        outputs: [],
+        rules: [],
+        unmodelled: [],
+        events: explained ? [] : undefined,
+      };
+      if (sw.ports.get(arrival.inPort)?.down) discard(pass, `port ${arrival.inPort} is down`);
+      else runPipeline(pass);
+      passes.push(pass);
+
+      let latest = choices.at(-1);
+      while (latest && ++latest.taken === latest.count) {
+        choices.pop();
+        latest = choices.at(-1);
+      }
+      if (!latest) return passes;
+      if (passes.length < MAX_STEPS) continue;
+      giveUpOn(pass, 'too-many-alternatives', pass.rules[0]);
+      return passes;
+    }
+  }
+
+  #classifier(sw: Switch): Classifier {
+    let classifier = this.#classifiers.get(sw);
+    if (!classifier) this.#classifiers.set(sw, (classifier = new Classifier(sw.rules)));
+    return classifier;
+  }
+}
+
+function stepOf({ outputs, rules, unmodelled }: Pass): Step {
+  return { outputs, rules, unmodelled };
+}

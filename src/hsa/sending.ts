@@ -1,0 +1,100 @@
+import { ETH_TYPE, type Headers } from '../network/fields.js';
+import { PORT, type Port, formatPort, portAddress } from '../network/ports.js';
+import { carriageOf } from './carriage.js';
+import { type Flow, TAG_PRESENT } from './flow.js';
+import { MULTICAST_BIT, RESERVED_DESTINATIONS, normalOutputs } from './normal.js';
+import { floodPorts } from './output-ports.js';
+import { type Pass, discard } from './pass.js';
+
+const VID = 0x0fff;
+const PCP = 0xe000;
+
+/** Outputs the packet to an ordinary or reserved port, other than `TABLE`. */
+export function send(pass: Pass, port: number, maxLength?: number): void {
+  const inPort = Number(pass.flow.headers.in_port ?? 0n);
+  if (port === PORT.NORMAL) return switchNormally(pass, inPort);
+  const frame = maxLength ? pass.flow.frame.subarray(0, maxLength) : pass.flow.frame;
+  if (port === PORT.CONTROLLER) emit(pass, port, frame);
+  else if (port === PORT.IN_PORT) transmit(pass, inPort, frame);
+  else if (port === PORT.FLOOD || port === PORT.ALL) {
+    for (const each of floodPorts(pass.sw, inPort)) transmit(pass, each, frame);
+  } else if (port !== inPort) transmit(pass, port, frame);
+  else discard(pass, `port ${formatPort(port)} is the ingress port, which only IN_PORT sends to`);
+}
+
+/** A packet-in that only some controllers are sent. */
+export function offerToController(pass: Pass): void {
+  emit(pass, PORT.CONTROLLER, pass.flow.frame, true);
+}
+
+function transmit(pass: Pass, number: number, frame: Buffer, optional = false): void {
+  if (number === PORT.LOCAL) return emit(pass, number, frame, optional);
+  const { sw, flow } = pass;
+  const port = sw.ports.get(number);
+  if (!port) return discard(pass, `${sw.name} has no port ${formatPort(number)}`);
+  if (port.down) return discard(pass, `port ${number} is down`);
+  const peer = pass.cabling.peer({ switch: sw.name, port: number });
+  const far = peer && pass.network.switches.get(peer.switch)?.ports.get(peer.port);
+  if (peer && far?.down)
+    return discard(pass, `${portAddress(peer)}, behind port ${number}, is down`);
+  const carried = carry(flow, port, far);
+  if (typeof carried === 'string') discard(pass, carried);
+  else emit(pass, number, frame, optional, carried);
+}
+
+/** The metadata that the far end sees, or why the packet does not get there. */
+function carry({ headers }: Flow, port: Port, far?: Port): Headers | string | undefined {
+  if (port.type === 'system') return undefined;
+  const { kept, fixed, requiredKey, needsDestination } = carriageOf(port, far);
+  if (needsDestination && !headers.tun_dst && !headers.tun_ipv6_dst) {
+    return `port ${port.number} has remote_ip=flow, and no tun_dst is set`;
+  }
+  const values = kept.map(({ field, mask }) => [field, (headers[field] ?? 0n) & mask] as const);
+  const entries = [...values, ...Object.entries(fixed)].filter(([, value]) => value);
+  const metadata: Headers = Object.fromEntries(entries);
+  if (requiredKey !== undefined && requiredKey !== (metadata.tun_id ?? 0n)) {
+    return `the far end of port ${port.number} takes only the key ${requiredKey}`;
+  }
+  return entries.length > 0 ? metadata : undefined;
+}
+
+function emit(pass: Pass, port: number, frame: Buffer, mayLack = false, metadata?: Headers): void {
+  const optional = mayLack || pass.metered;
+  const output = { port, frame, rule: pass.row };
+  pass.outputs.push(
+    optional || metadata
+      ? { ...output, ...(optional && { optional }), ...(metadata && { metadata }) }
+      : output,
+  );
+  pass.events?.push({ kind: 'output', port, optional });
+}
+
+function switchNormally(pass: Pass, inPort: number): void {
+  const { flow } = pass;
+  const { eth_dst: destination = 0n, eth_type: type } = flow.headers;
+  if (RESERVED_DESTINATIONS.some(({ value, mask }) => (destination & mask) === value)) {
+    return discard(pass, 'NORMAL does not forward to a reserved multicast address');
+  }
+  const [outer, ...inner] = flow.has('vlan_pcp') ? flow.tags : [];
+  if (!outer && (type === ETH_TYPE.vlan || type === ETH_TYPE.qinq)) {
+    return discard(pass, 'NORMAL drops a frame whose VLAN tag it has not parsed');
+  }
+  const tci = outer?.tci ?? 0;
+  const outputs = normalOutputs(pass.sw, inPort, tci & VID);
+  if (outputs.length === 0) {
+    return discard(
+      pass,
+      `NORMAL has no port for VLAN ${tci & VID} from port ${formatPort(inPort)}`,
+    );
+  }
+  const fromAccess = pass.sw.ports.get(inPort)?.tag !== undefined;
+  for (const { port, vid, access } of outputs) {
+    const copy = flow.copy();
+    const tag = {
+      type: outer?.type ?? Number(ETH_TYPE.vlan),
+      tci: TAG_PRESENT | vid | (tci & PCP),
+    };
+    copy.tags = access || tag.tci === TAG_PRESENT ? [] : [tag, ...(fromAccess ? [] : inner)];
+    transmit(pass, port, copy.frame, !(destination & MULTICAST_BIT));
+  }
+}
