@@ -1,0 +1,126 @@
+import { type RawBuilder, sql } from 'kysely';
+import { present } from '../network/errors.js';
+import { batchesOf, holdsIn, numberList } from './batches.js';
+import type { RuleRow, Session } from './schema.js';
+
+const COLUMNS = [
+  'id',
+  'table_id',
+  'priority',
+  'match_id',
+  'actions_id',
+  'options_id',
+  'source_line',
+  'refused',
+] as const;
+
+/** One statement reads the rules of this many matches, which bounds the size of its answer. */
+const MATCHES_A_READ = 100_000;
+
+/** A switch's stored rules, column by column. */
+export type RuleColumns = Record<(typeof COLUMNS)[number], number[]>;
+
+/** What names a stored rule within its switch. */
+export type RuleKey = Pick<RuleRow, 'id' | 'match_id'>;
+
+/** The rules that a switch has in a revision: all, or those with one of `matchIds`. */
+export async function readRules(
+  session: Session,
+  switchId: number,
+  revision: number,
+  matchIds?: readonly number[],
+): Promise<RuleColumns> {
+  const filters = matchIds
+    ? [...batchesOf(matchIds)].map((batch) => sql`match_id in ${numberList(batch)}`)
+    : await matchRanges(session, switchId);
+  const pieces: RuleColumns[] = [];
+  for (const filter of filters) {
+    const from = sql`from wedgetail_rules
+      where switch_id = ${switchId} and ${filter} and ${holdsIn(revision)}`;
+    pieces.push(await readColumns(session, from));
+  }
+  return columnsBy((name) => ([] as number[]).concat(...pieces.map((piece) => piece[name])));
+}
+
+async function matchRanges({ db }: Session, switchId: number): Promise<RawBuilder<unknown>[]> {
+  const ranges = [];
+  for (let start = 0; ; start += MATCHES_A_READ) {
+    const next = await db
+      .selectFrom('wedgetail_rules')
+      .select('match_id')
+      .where('switch_id', '=', switchId)
+      .where('match_id', '>=', start)
+      .orderBy('match_id')
+      .limit(1)
+      .executeTakeFirst();
+    if (!next) return ranges;
+    start = next.match_id;
+    ranges.push(sql`match_id >= ${start} and match_id < ${start + MATCHES_A_READ}`);
+  }
+}
+
+async function readColumns(
+  { db, dialect }: Session,
+  from: RawBuilder<unknown>,
+): Promise<RuleColumns> {
+  if (dialect === 'mysql') {
+    const { rows } = await sql<RuleRow>`select ${sql.raw(COLUMNS.join())} ${from}`.execute(db);
+    return columnsBy((name) => rows.map((row) => row[name]));
+  }
+  // libsql takes several times longer to hand over rows than JSON.parse takes over the same numbers.
+  const arrays = sql.raw(COLUMNS.map((name) => `json_group_array(${name}) as ${name}`).join());
+  const { rows } = await sql<Record<string, string>>`select ${arrays} ${from}`.execute(db);
+  return columnsBy((name) => JSON.parse(present(rows[0]?.[name])) as number[]);
+}
+
+function columnsBy(column: (name: keyof RuleColumns) => number[]): RuleColumns {
+  return Object.fromEntries(COLUMNS.map((name) => [name, column(name)])) as RuleColumns;
+}
+
+/** Each row is turned into text as it comes, so `rows` may reuse one object. */
+export async function insertRules(
+  { db }: Session,
+  switchId: number,
+  rows: Iterable<RuleRow>,
+): Promise<void> {
+  const start = `insert into wedgetail_rules (switch_id,${COLUMNS.join()},added_in,removed_in) values `;
+  let values: string[] = [];
+  const flush = async (): Promise<void> => {
+    await sql.raw(start + values.join()).execute(db);
+    values = [];
+  };
+  for (const row of rows) {
+    values.push(
+      `(${switchId},${row.id},${row.table_id},${row.priority},${row.match_id},${row.actions_id},` +
+        `${row.options_id},${row.source_line},${row.refused},${row.added_in},${row.removed_in ?? 'null'})`,
+    );
+    if (values.length === 1000) await flush();
+  }
+  if (values.length > 0) await flush();
+}
+
+export async function removeRules(
+  { db }: Session,
+  switchId: number,
+  revision: number,
+  rules: readonly RuleKey[],
+): Promise<void> {
+  for (const batch of batchesOf(rules)) {
+    // `+ 0` keeps the planner from trying every pair of match and id in the key.
+    await sql`update wedgetail_rules set removed_in = ${sql.lit(revision)}
+      where switch_id = ${sql.lit(switchId)}
+      and match_id in ${numberList(batch.map((rule) => rule.match_id))}
+      and id + 0 in ${numberList(batch.map((rule) => rule.id))}`.execute(db);
+  }
+}
+
+/** Equal for the rules of a switch that have the same table, priority and match. */
+export function identityOf(table: number, priority: number, matchId: number): number | string {
+  const slot = table * 2 ** 16 + priority;
+  return matchId < 2 ** 29 ? matchId * 2 ** 24 + slot : `${matchId}/${slot}`;
+}
+
+export function identityAt(rules: RuleColumns, index: number): number | string {
+  const { table_id, priority, match_id } = rules;
+  return identityOf(present(table_id[index]), present(priority[index]), present(match_id[index]));
+}

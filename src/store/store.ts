@@ -1,0 +1,73 @@
+import type { Network } from '../network/network.js';
+import { type LoadOptions, loadNetwork } from './load.js';
+import { parseLocation } from './location.js';
+import { migrate } from './migrations.js';
+import { type SaveOptions, saveNetwork } from './save.js';
+import type { Backend, Session } from './schema.js';
+
+/** Opens, and if need be creates, a SQLite file or a MySQL database; by default, one in memory. */
+export async function openStore(url?: string): Promise<Store> {
+  const location = parseLocation(url);
+  const backend =
+    location.dialect === 'mysql'
+      ? await (await import('./mysql.js')).openMysql(location)
+      : await (await import('./sqlite.js')).openSqlite(location);
+  const store = new Store(backend);
+  try {
+    await migrate(backend);
+  } catch (error) {
+    await store.close();
+    throw backend.explain(error);
+  }
+  return store;
+}
+
+/**
+ * Networks and their histories. An id names one revision of one network, which never changes, so
+ * writers that share a database and a network's name do not disturb each other.
+ */
+class Store {
+  constructor(private readonly backend: Backend) {}
+
+  /** Names the database for a person, without its password. */
+  get description(): string {
+    return this.backend.description;
+  }
+
+  /** Adds a revision to the history of the network of that name, and returns its id. */
+  saveNetwork(network: Network, options: SaveOptions = {}): Promise<number> {
+    return this.#transact('read write', (session) => saveNetwork(session, network, options));
+  }
+
+  loadNetwork(id: number, options: LoadOptions = {}): Promise<Network> {
+    return this.#transact('read only', (session) => loadNetwork(session, id, options));
+  }
+
+  async close(): Promise<void> {
+    // Whatever was stored has been committed, so a connection that is already lost is no failure.
+    await this.backend.db.destroy().catch(() => undefined);
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+
+  // A reader sees one snapshot. A writer must see what was committed while it waited for its lock.
+  async #transact<T>(
+    mode: 'read only' | 'read write',
+    work: (session: Session) => Promise<T>,
+  ): Promise<T> {
+    const { db, dialect } = this.backend;
+    try {
+      return await db
+        .transaction()
+        .setAccessMode(mode)
+        .setIsolationLevel(mode === 'read only' ? 'repeatable read' : 'read committed')
+        .execute((transaction) => work({ db: transaction, dialect }));
+    } catch (error) {
+      throw this.backend.explain(error);
+    }
+  }
+}
+
+export type { Store };
