@@ -28,11 +28,13 @@ export interface Hop {
   readonly frame?: Buffer;
   readonly metadata?: Headers;
   readonly timeUs?: number;
+  /** A witness took the packet out of the network here, as being off its expected way. */
+  readonly stopped?: boolean;
 }
 
 /** A packet leaving the network, by an edge port, `CONTROLLER` or `LOCAL`. */
 export interface Exit extends Packet {
-  /** The index of the hop that sent it. */
+  /** The index of the hop that sent it; -1 if the switch made the packet up. */
   readonly parent: number;
   readonly port: PortRef;
   readonly timeUs?: number;
