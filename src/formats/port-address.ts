@@ -5,9 +5,10 @@ import { listed, quoted, suggestion } from './suggestion.js';
 
 type Switches = Pick<Network, 'switches'>;
 
-/** `s1:2`, `s1:eth2`, `s1:LOCAL` or `s1:CONTROLLER`, checked against the network. */
+/** `s1:2`, `s1:eth2`, `s1:LOCAL` or `s1:CONTROLLER`, checked against the network. A lone switch's name is optional. */
 export function parsePortAddress(text: string, network: Switches): PortRef {
-  const [name, port] = splitPortAddress(text);
+  const [only] = network.switches.size === 1 && !text.includes(':') ? network.switches.keys() : [];
+  const [name, port] = only === undefined || only === text ? splitPortAddress(text) : [only, text];
   return { switch: name, port: findPort(findSwitch(name, network), port) };
 }
 

@@ -13,7 +13,7 @@ export type YamlNode = { readonly place: Required<Place> } & (
   | { readonly kind: 'map'; readonly entries: ReadonlyMap<string, YamlNode> }
   | { readonly kind: 'list'; readonly items: readonly YamlNode[] }
   /** `text` is the scalar as written, so that `007` and `1e3` can still be read as names. */
-  | { readonly kind: 'scalar'; readonly value: unknown; readonly text: string }
+  | { readonly kind: 'scalar'; readonly value: unknown; readonly text: string; readonly block?: boolean }
 );
 
 /** Reads one YAML or JSON document, with aliases and merge keys resolved. */
@@ -88,7 +88,8 @@ class TreeBuilder {
   #convert(source: ParsedNode, place: Required<Place>, depth: number): YamlNode {
     if (isScalar(source)) {
       this.#length += source.source.length;
-      return { kind: 'scalar', value: source.value, text: source.source, place };
+      const block = source.type?.startsWith('BLOCK');
+      return { kind: 'scalar', value: source.value, text: source.source, block, place };
     }
     const child = (node: ParsedNode | null, at = node): YamlNode =>
       this.build(node, at ? this.placeAt(at.range[0]) : place, depth + 1);

@@ -106,6 +106,14 @@ export class RuleList implements Iterable<Rule> {
     return this.#size++;
   }
 
+  /** Gives a row another rule's body, as adding a rule with the same identity does on a switch. */
+  replace(row: number, actionsId: number, optionsId: number, line = 0): void {
+    const start = row * Column.Count;
+    this.#cells[start + Column.Actions] = actionsId;
+    this.#cells[start + Column.Options] = optionsId;
+    this.#cells[start + Column.Line] = line;
+  }
+
   table(row: number): number {
     return this.#cell(row, Column.TableAndPriority) >>> 16;
   }

@@ -1,14 +1,14 @@
-import { DEFAULT_PRIORITY, NO_OPTIONS, RULE_FLAGS, type Rule } from '../../network/rule.js';
+import { DEFAULT_PRIORITY, NO_OPTIONS, RULE_FLAGS, type Rule, type RuleOptions } from '../../network/rule.js';
 import { quoted } from '../suggestion.js';
 import { type FlowContext, parseTable } from './context.js';
 import { formatActions } from './format-actions.js';
 import { formatMatch } from './format-match.js';
 import { parseActions } from './parse-actions.js';
 import { matchOfPairs } from './parse-match.js';
-import { type Pair, commas, fail, hex, parseBigInteger, parseInteger, splitPairs } from './syntax.js';
+import { type Pair, fail, hex, parseBigInteger, parseInteger, splitPairs } from './syntax.js';
 
 /** All of a rule but its actions. */
-export type RuleHead = Omit<Rule, 'actions' | 'line'>;
+type RuleHead = Omit<Rule, 'actions' | 'line'>;
 
 export const ACTIONS_KEY = /(?<![^\s,])actions?=/;
 
@@ -25,9 +25,15 @@ export function parseRule(text: string, context: FlowContext = {}): Rule {
 }
 
 /** One line that `ovs-ofctl add-flows` accepts. */
-export function formatRule(rule: Omit<Rule, 'options'> & Partial<Rule>): string {
-  const head = formatRuleHead({ ...rule, options: rule.options ?? NO_OPTIONS });
-  return `${head}actions=${formatActions(rule.actions)}`;
+export function formatRule({ table, priority, match, actions, options }: Rule): string {
+  const settings = formatSettings(table, options);
+  return joinRule(settings, priority, formatMatch(match), formatActions(actions));
+}
+
+/** A rule from its printed parts, for those who print many and keep the parts. */
+export function joinRule(settings: string, priority: number, match: string, actions: string): string {
+  if (priority === DEFAULT_PRIORITY) return `${settings}${match}${match && ' '}actions=${actions}`;
+  return `${settings}priority=${priority}${match && ','}${match} actions=${actions}`;
 }
 
 /** The text before `actions=`, less its counters, and the text after. */
@@ -61,8 +67,8 @@ export function parseRuleHead(text: string, context: FlowContext): RuleHead {
   return { table, priority, match: matchOfPairs(fields, context), options };
 }
 
-/** Empty, or ending in the space that comes before `actions=`. */
-export function formatRuleHead({ table, priority, match, options }: RuleHead): string {
+/** What comes before the priority. It is empty, or ends in a space. */
+export function formatSettings(table: number, options: RuleOptions): string {
   const { cookie, idleTimeout, hardTimeout, importance, flags } = options;
   const parts = [
     cookie !== 0n && `cookie=${hex(cookie)},`,
@@ -71,7 +77,6 @@ export function formatRuleHead({ table, priority, match, options }: RuleHead): s
     hardTimeout !== 0 && `hard_timeout=${hardTimeout},`,
     ...Object.entries(RULE_FLAGS).map(([name, bit]) => (flags & bit) !== 0 && name),
     importance !== 0 && `importance=${importance},`,
-    commas(priority !== DEFAULT_PRIORITY && `priority=${priority}`, formatMatch(match)),
   ];
   return parts.map((part) => (part ? `${part} ` : '')).join('');
 }

@@ -1,0 +1,124 @@
+import { stat } from 'node:fs/promises';
+import { basename, dirname, resolve } from 'node:path';
+import { InputError } from '../network/errors.js';
+import type { InputNote, Network, Switch } from '../network/network.js';
+import { RulePool } from '../network/rule-list.js';
+import { RuleParts } from './dump/rule-parts.js';
+import { type Source, fileOf } from './dump/sources.js';
+import { type SwitchDescription, loadSwitch } from './network-file/load-switch.js';
+import { readExpectations } from './network-file/read-expectations.js';
+import { type LinkEnds, readLinks, resolveLinks } from './network-file/read-links.js';
+import { readSwitches } from './network-file/read-switches.js';
+import { integerOf, keysOf, refuse, textOf } from './network-file/shapes.js';
+import { FILE_VERSION } from './network-file/vocabulary.js';
+import { decodeText, readTextFile } from './text-file.js';
+import { type YamlNode, parseYaml } from './yaml-text.js';
+
+/** No network file is this large, so a file that is gets streamed as a dump. */
+const STREAMED_BYTES = 32 * 2 ** 20;
+const KEYS = ['version', 'name', 'switches', 'links', 'expect', '$schema'] as const;
+const YAML_NAME = /\.(?:ya?ml|json)$/i;
+
+export interface LoadedNetwork {
+  readonly network: Network;
+  readonly notes: InputNote[];
+}
+
+export interface ParseOptions {
+  /** Names the text in errors. Paths in the text are relative to it. */
+  readonly file?: string;
+  /** Set to false for text from someone else: it may then name no file and no `connect`. */
+  readonly allowFiles?: boolean;
+}
+
+/** Loads a network file, or a flow dump as a network of one switch. */
+export async function loadNetwork(path: string): Promise<LoadedNetwork> {
+  const status = await stat(path).catch(() => undefined);
+  if (status?.isDirectory()) {
+    const remedy = 'Name a network file or a dump, or turn the folder into one with "import".';
+    throw new InputError(`this is a folder. ${remedy}`, { file: path });
+  }
+  if (status && status.size > STREAMED_BYTES && !YAML_NAME.test(path)) return loadDump({ path });
+  return parseNetwork(await readTextFile(path), { file: path });
+}
+
+/** `loadNetwork` for text that is already at hand. */
+export async function parseNetwork(
+  raw: string,
+  { file = 'network.yaml', allowFiles = true }: ParseOptions = {},
+): Promise<LoadedNetwork> {
+  const text = decodeText(Buffer.from(raw), file);
+  const content = text.replace(/^[ \t]*#.*/gm, '').trim();
+  if (!content) throw new InputError('the file is empty: it has no switch and no rule.', { file });
+  if (/^(?:<|graph\s*\[|\?SNDlib)/.test(content)) {
+    const reason = 'this is a topology, not a network file. Convert it with "wedgetail import".';
+    throw new InputError(reason, { file });
+  }
+  const hasKeys = /^(?:[{[]\s*["{[\w]+[":]|---)/.test(content) || /^[ \t]*"?(?:version|switches)"? *:/m.test(text);
+  if (hasKeys || (YAML_NAME.test(file) && !/actions?=|ST_FLOW/.test(text))) {
+    return readNetwork(parseYaml(text, file), allowFiles);
+  }
+  return loadDump({ text, place: { file } });
+}
+
+async function loadDump(source: Source): Promise<LoadedNetwork> {
+  const file = fileOf(source);
+  const isPipe = /^\/(?:dev\/(?:fd\/|stdin)|proc\/)/.test(file);
+  const name = (!isPipe && basename(file).split('.')[0]?.trim()) || 's1';
+  const { switches, pool, notes } = await loadSwitches([
+    { name, dialect: 'ovs', place: { file }, infersTunnels: true, sources: [source] },
+  ]);
+  return { network: { name, switches, links: [], expectations: [], pool }, notes };
+}
+
+async function readNetwork(root: YamlNode, allowFiles: boolean): Promise<LoadedNetwork> {
+  // A newer file's keys would be unknown, which is not what its reader needs to hear.
+  checkVersion(root.kind === 'map' ? root.entries.get('version') : undefined);
+  const given = keysOf(root, 'a network file', KEYS);
+  const name = given.name ? textOf(given.name, 'name') : defaultName(root.place.file);
+  const descriptions = given.switches ? readSwitches(given.switches, allowFiles) : [];
+  if (descriptions.length === 0) refuse(root, 'the network has no switch. Add one under "switches".');
+  const names = new Set(descriptions.map((description) => description.name));
+  const ends = given.links ? readLinks(given.links, names) : [];
+  const { switches, pool, notes } = await loadSwitches(withLinkedPorts(descriptions, ends));
+  const links = resolveLinks(ends, { switches });
+  const expectations = given.expect ? readExpectations(given.expect, { switches }) : [];
+  return { network: { name, switches, links, expectations, pool }, notes };
+}
+
+async function loadSwitches(
+  descriptions: readonly SwitchDescription[],
+): Promise<Pick<Network, 'switches' | 'pool'> & { notes: InputNote[] }> {
+  const parts = new RuleParts(new RulePool());
+  const switches = new Map<string, Switch>();
+  const notes: InputNote[][] = [];
+  for (const description of descriptions) {
+    const result = await loadSwitch(description, parts);
+    switches.set(description.name, result.loaded);
+    notes.push(result.notes);
+  }
+  return { switches, pool: parts.pool, notes: notes.flat() };
+}
+
+function withLinkedPorts(
+  descriptions: readonly SwitchDescription[],
+  links: readonly LinkEnds[],
+): SwitchDescription[] {
+  const linked = new Map(descriptions.map(({ name }) => [name, [] as (number | string)[]]));
+  for (const end of links.flat()) linked.get(end.switch)?.push(end.port);
+  return descriptions.map((each) => ({ ...each, linkedPorts: linked.get(each.name) }));
+}
+
+function checkVersion(node: YamlNode | undefined): void {
+  if (!node) return;
+  const version = integerOf(node, 'version', 1, 1_000_000);
+  if (version > FILE_VERSION) {
+    const known = `this WedgeTail reads version ${FILE_VERSION}`;
+    refuse(node, `the file is of version ${version}, but ${known}. Upgrade WedgeTail.`);
+  }
+}
+
+function defaultName(file: string): string {
+  const stem = basename(file).replace(YAML_NAME, '');
+  return stem === 'network' && file !== basename(file) ? basename(dirname(resolve(file))) : stem;
+}

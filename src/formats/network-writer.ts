@@ -1,0 +1,175 @@
+import { mkdir, writeFile } from 'node:fs/promises';
+import { join } from 'node:path';
+import { Document, isScalar, visit } from 'yaml';
+import { InputError, messageOf } from '../network/errors.js';
+import type { Endpoint, Expectation, Network, Switch } from '../network/network.js';
+import { type Port, portAddress } from '../network/ports.js';
+import type { RuleList, RulePool } from '../network/rule-list.js';
+import { portsOfActions, portsOfGroup, portsOfMatch } from './dump/mentioned-ports.js';
+import { formatActions, formatGroup, formatMatch, formatMeter } from './flow-text/index.js';
+import { formatSettings, joinRule } from './flow-text/rule-text.js';
+import { FILE_VERSION } from './network-file/vocabulary.js';
+
+const CHUNK_LENGTH = 2 ** 18;
+
+/** Writes `dir/network.yaml` and the flow files beside it, and returns the former's path. */
+export async function writeNetwork(network: Network, dir: string): Promise<string> {
+  const path = join(dir, 'network.yaml');
+  const printer = new RulePrinter(network.pool);
+  const stems = new Set<string>();
+  const switches = new Map<string, object>();
+  try {
+    await mkdir(join(dir, 'flows'), { recursive: true });
+    for (const each of network.switches.values()) {
+      switches.set(each.name, await writeSwitch(each, dir, uniqueStem(each.name, stems), printer));
+    }
+    await writeFile(path, networkText(network, switches));
+  } catch (error) {
+    if (typeof error !== 'object' || error === null || !('syscall' in error)) throw error;
+    throw new InputError(`the network cannot be written here: ${messageOf(error)}`, { file: dir });
+  }
+  return path;
+}
+
+async function writeSwitch(
+  { dpid, dialect, connect, ports, rules, groups, meters }: Switch,
+  dir: string,
+  stem: string,
+  printer: RulePrinter,
+): Promise<object> {
+  const write = async (kind: string, chunks: Iterable<string>): Promise<string> => {
+    await writeFile(join(dir, 'flows', `${stem}.${kind}`), chunks);
+    return `flows/${stem}.${kind}`;
+  };
+  const mentioned = new Set([...groups.values()].flatMap(portsOfGroup));
+  const groupLines = [...groups.values()].map((group) => `${formatGroup(group)}\n`);
+  const meterLines = [...meters.values()].map((meter) => `${formatMeter(meter)}\n`);
+  const flows = await write('flows', printer.chunks(rules, mentioned));
+  // Real tables outlive their ports. A port that is down treats packets as a missing one does.
+  const gone = [...mentioned]
+    .filter((number) => !ports.has(number))
+    .map((number): Port => ({ number, type: 'system', down: true, options: {} }));
+  return {
+    dpid: dpid?.toString(16).padStart(16, '0'),
+    dialect: dialect === 'ovs' ? undefined : dialect,
+    connect,
+    ports: portsValue([...ports.values(), ...gone]),
+    flows,
+    groups: groups.size > 0 ? await write('groups', groupLines) : undefined,
+    meters: meters.size > 0 ? await write('meters', meterLines) : undefined,
+  };
+}
+
+interface Printed {
+  readonly text: string;
+  readonly ports: readonly number[];
+}
+
+/** Prints each distinct match and list of actions once, for all the switches of a network. */
+class RulePrinter {
+  readonly #matches = new Map<number, Printed>();
+  readonly #actions = new Map<number, Printed>();
+
+  constructor(private readonly pool: RulePool) {}
+
+  /** The rules' lines, many to a chunk. The ports that they name are added to `ports`. */
+  *chunks(rules: RuleList, ports: Set<number>): Generator<string> {
+    let [chunk, settings, settingsKey] = ['', '', -1];
+    for (let row = 0; row < rules.size; row++) {
+      const key = rules.optionsId(row) * 256 + rules.table(row);
+      if (key !== settingsKey) {
+        settings = formatSettings(rules.table(row), this.pool.options.get(rules.optionsId(row)));
+        settingsKey = key;
+      }
+      const match = this.#match(rules.matchId(row));
+      const actions = this.#actionList(rules.actionsId(row));
+      for (const port of match.ports) ports.add(port);
+      for (const port of actions.ports) ports.add(port);
+      chunk += `${joinRule(settings, rules.priority(row), match.text, actions.text)}\n`;
+      if (chunk.length >= CHUNK_LENGTH) {
+        yield chunk;
+        chunk = '';
+      }
+    }
+    yield chunk;
+  }
+
+  #match(id: number): Printed {
+    let printed = this.#matches.get(id);
+    if (!printed) {
+      const match = this.pool.matches.get(id);
+      this.#matches.set(id, (printed = { text: formatMatch(match), ports: portsOfMatch(match) }));
+    }
+    return printed;
+  }
+
+  #actionList(id: number): Printed {
+    let printed = this.#actions.get(id);
+    if (!printed) {
+      const actions = this.pool.actions.get(id);
+      printed = { text: formatActions(actions), ports: portsOfActions(actions) };
+      this.#actions.set(id, printed);
+    }
+    return printed;
+  }
+}
+
+function networkText({ name, links, expectations }: Network, switches: object): string {
+  const document = new Document(
+    {
+      version: FILE_VERSION,
+      name,
+      switches,
+      links: links.map((link) => link.map(portAddress)),
+      expect: expectations.length > 0 ? expectations.map(expectationValue) : undefined,
+    },
+    { aliasDuplicateObjects: false },
+  );
+  visit(document, {
+    Seq(_, list) {
+      list.flow = list.items.every(isScalar);
+    },
+    // Readers of YAML 1.1 stumble over a bare `s1:2` inside brackets.
+    Scalar(key, scalar) {
+      if (typeof key === 'number' && typeof scalar.value === 'string') scalar.type = 'QUOTE_DOUBLE';
+    },
+  });
+  return document.toString({ lineWidth: 0, flowCollectionPadding: false });
+}
+
+function portsValue(ports: readonly Port[]): number[] | Map<number, unknown> {
+  const values = new Map(ports.map((port) => [port.number, portValue(port)]));
+  return [...values.values()].every((value) => value === null) ? [...values.keys()] : values;
+}
+
+function portValue({ name, type, tag, trunks, down, options }: Port): object | string | null {
+  const settings = {
+    type: type === 'system' ? undefined : type,
+    tag,
+    trunks,
+    down: down ? true : undefined,
+    options: Object.keys(options).length > 0 ? options : undefined,
+  };
+  const isPlain = Object.values(settings).every((value) => value === undefined);
+  return isPlain ? (name ?? null) : { name, ...settings };
+}
+
+function expectationValue({ name, from, packet, claim, target }: Expectation): object {
+  const address = ({ switch: owner, port }: Endpoint): string =>
+    port === undefined ? owner : portAddress({ switch: owner, port });
+  return {
+    name,
+    from: from.length > 0 ? from.map(address) : undefined,
+    packet: formatMatch(packet) || undefined,
+    [claim]: address(target),
+  };
+}
+
+/** A switch's name is data: it may hold slashes, or differ from another only in case. */
+function uniqueStem(name: string, taken: Set<string>): string {
+  const safe = name.replace(/[^\w.-]|^[.-]/g, '_').slice(0, 100);
+  let stem = safe;
+  for (let copy = 2; taken.has(stem.toLowerCase()); copy++) stem = `${safe}-${copy}`;
+  taken.add(stem.toLowerCase());
+  return stem;
+}
