@@ -3,6 +3,7 @@ import { createRequire } from 'node:module';
 import { Command, CommanderError } from 'commander';
 import { InputError, UnavailableError } from '../network/errors.js';
 import { EXIT } from './exit-status.js';
+import { addImportCommand } from './import.js';
 
 const { version, description } = createRequire(import.meta.url)('../../package.json') as {
   version: string;
@@ -12,6 +13,7 @@ const { version, description } = createRequire(import.meta.url)('../../package.j
 const program = new Command('wedgetail').description(description).version(version).exitOverride();
 
 // A verb imports what it needs only when it runs, which keeps the quick ones quick.
+addImportCommand(program);
 
 // `wedgetail ... | head` closes the pipe early; the exit status should still be the verdict.
 process.stdout.on('error', (error: NodeJS.ErrnoException) => {

@@ -1,0 +1,64 @@
+import type { Port, PortRef } from '../../../network/ports.js';
+import type { YamlNode } from '../../yaml-text.js';
+import { itemsOf, optional, optionalText, required, textOf } from '../document.js';
+import { type Topology, hexDpid, portNumber } from '../topology.js';
+
+export function isOnos(reply: YamlNode): boolean {
+  const keys = { devices: 'id', links: 'src', hosts: 'mac', ports: 'isEnabled' };
+  return Object.entries(keys).some(([list, key]) => {
+    const node = optional(reply, list);
+    return node?.kind === 'list' && (!node.items[0] || optional(node.items[0], key) !== undefined);
+  });
+}
+
+/** Reads the reply of `/onos/v1/devices`, `/links`, `/hosts`, `/devices/ports` or `/devices/ID/ports`. */
+export function addOnos(topology: Topology, reply: YamlNode): void {
+  for (const device of itemsOf(optional(reply, 'devices'))) {
+    const name = addDevice(topology, required(device, 'id'));
+    if (optionalText(device, 'available') === 'false') {
+      topology.assume(`ONOS cannot reach ${name}; it is kept.`, device.place);
+    }
+  }
+  for (const port of itemsOf(optional(reply, 'ports'))) {
+    addPort(topology, optional(port, 'element') ?? required(reply, 'id'), port, {
+      name: optionalText(optional(port, 'annotations'), 'portName'),
+      down: optionalText(port, 'isEnabled') === 'false' || undefined,
+    });
+  }
+  for (const host of itemsOf(optional(reply, 'hosts'))) {
+    for (const location of itemsOf(optional(host, 'locations', 'location'))) {
+      addPort(topology, required(location, 'elementId'), location);
+    }
+  }
+  for (const link of itemsOf(optional(reply, 'links'))) {
+    const [a, b] = [required(link, 'src'), required(link, 'dst')].map((end) =>
+      addPort(topology, required(end, 'device'), end),
+    );
+    const traits = [optionalText(link, 'type'), optionalText(link, 'state')];
+    const flaw = traits.find((trait) => trait === 'INDIRECT' || trait === 'INACTIVE');
+    if (a && b && !flaw) topology.addLink(a, b, link.place);
+    else topology.setAside(`this ${flaw ?? 'LOCAL'} link is left out.`, link.place);
+  }
+}
+
+function addDevice(topology: Topology, id: YamlNode): string {
+  const name = textOf(id);
+  topology.addSwitch(name, name.startsWith('of:') ? hexDpid(name.slice(3), id.place) : undefined);
+  return name;
+}
+
+function addPort(
+  topology: Topology,
+  device: YamlNode,
+  holder: YamlNode,
+  details?: Partial<Port>,
+): PortRef | undefined {
+  const name = addDevice(topology, device);
+  const node = required(holder, 'port');
+  // A port that has a name is printed as `[name](number)`.
+  const text = textOf(node).replace(/^\[.*\]\((\d+)\)$/, '$1');
+  if (/^local$/i.test(text)) return undefined;
+  const port = { switch: name, port: portNumber(text, node.place) };
+  topology.addPort(port, details);
+  return port;
+}

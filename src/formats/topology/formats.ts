@@ -1,0 +1,111 @@
+import { InputError } from '../../network/errors.js';
+import { parseXml } from '../xml-text.js';
+import { type YamlNode, parseYaml } from '../yaml-text.js';
+import { addFloodlight, isFloodlight } from './controllers/floodlight.js';
+import { addOnos, isOnos } from './controllers/onos.js';
+import { addOpenDaylight, isOpenDaylight } from './controllers/opendaylight.js';
+import { addRyu, isRyu } from './controllers/ryu.js';
+import { documentOfXml } from './document.js';
+import { isGml, parseGml } from './graphs/gml.js';
+import { type Graph, addGraph } from './graphs/graph.js';
+import { parseGraphMl } from './graphs/graphml.js';
+import {
+  isRocketfuelLinks,
+  isRocketfuelMap,
+  parseRocketfuelLinks,
+  parseRocketfuelMap,
+} from './graphs/rocketfuel.js';
+import { isSndlibNative, parseSndlibNative, parseSndlibXml } from './graphs/sndlib.js';
+import { addFaucet, isFaucet } from './labs/faucet.js';
+import { addMiniEdit, isMiniEdit } from './labs/miniedit.js';
+import { addMininetNet, isMininetNet } from './labs/mininet-net.js';
+import { withoutPrompts } from './lines.js';
+import { type Source, Topology } from './topology.js';
+
+/** A recognised file. A controller's or Faucet's may be one of several; any other is a whole network. */
+export type TopologyFile = { readonly file: string; readonly format: string } & (
+  { readonly addWhole: (topology: Topology) => void } | { readonly part: YamlNode }
+);
+
+/** In the order in which they are tried: a MiniEdit file has ONOS's keys too. */
+const REPLIES = new Map([
+  ['Floodlight', { is: isFloodlight, add: addFloodlight }],
+  ['ONOS', { is: isOnos, add: addOnos }],
+  ['OpenDaylight', { is: isOpenDaylight, add: addOpenDaylight }],
+  ['Ryu', { is: isRyu, add: addRyu }],
+]);
+
+/** The topology that texts already at hand describe together, such as a controller's replies. */
+export function parseTopology(sources: readonly Source[]): Topology {
+  return topologyOf(sources.map((source) => recognise(source) ?? refuseUnknown(source)));
+}
+
+export function topologyOf(files: readonly TopologyFile[]): Topology {
+  const topology = new Topology();
+  const telling = files.filter((each) => !('part' in each && isEmptyList(each.part)));
+  const [first] = telling;
+  const faucet: YamlNode[] = [];
+  for (const each of telling) {
+    if (first && each !== first && ('addWhole' in each || each.format !== first.format)) {
+      throw new InputError(
+        `this ${each.format} file describes a network, and so does ${first.file} ` +
+          `(${first.format}). Import one of them.`,
+        { file: each.file },
+      );
+    }
+    if ('addWhole' in each) each.addWhole(topology);
+    else if (each.format === 'Faucet') faucet.push(each.part);
+    else REPLIES.get(each.format)?.add(topology, each.part);
+  }
+  addFaucet(topology, faucet);
+  return topology;
+}
+
+/** Tells the format by content alone. XML, JSON or YAML that does not parse is an error. */
+export function recognise({ file, text: raw }: Source): TopologyFile | undefined {
+  const text = withoutPrompts(raw);
+  const source = { file, text };
+  const map = (format: string, read: (topology: Topology) => Graph): TopologyFile => ({
+    file,
+    format,
+    addWhole: (topology) => addGraph(topology, read(topology), file),
+  });
+  if (/^\s*</.test(text)) {
+    const root = parseXml(text, file);
+    if (root.name === 'graphml') return map('GraphML', () => parseGraphMl(root, file));
+    if (root.name === 'network') return map('SNDlib', () => parseSndlibXml(root, file));
+    return recogniseDocument(documentOfXml(root, file), file);
+  }
+  if (/^\s*[[{]/.test(text) || /^ *["']?dps["']? *:/m.test(text)) {
+    return recogniseDocument(parseYaml(text, file), file);
+  }
+  if (isGml(text)) return map('GML', () => parseGml(source));
+  if (isSndlibNative(text)) return map('SNDlib', () => parseSndlibNative(source));
+  if (isMininetNet(text)) {
+    return { file, format: 'Mininet', addWhole: (topology) => addMininetNet(topology, source) };
+  }
+  if (isRocketfuelMap(text)) return map('Rocketfuel', (each) => parseRocketfuelMap(source, each));
+  if (isRocketfuelLinks(text)) return map('Rocketfuel', () => parseRocketfuelLinks(source));
+  return undefined;
+}
+
+export function refuseUnknown({ file, text }: Source): never {
+  const reason =
+    text.trim() === ''
+      ? 'the file is empty.'
+      : 'this is in no format that can be imported. "wedgetail import --help" lists them.';
+  throw new InputError(reason, { file, line: 1 });
+}
+
+function recogniseDocument(part: YamlNode, file: string): TopologyFile | undefined {
+  if (isFaucet(part)) return { file, format: 'Faucet', part };
+  if (isMiniEdit(part)) {
+    return { file, format: 'MiniEdit', addWhole: (topology) => addMiniEdit(topology, part) };
+  }
+  const [format] = [...REPLIES].find(([, { is }]) => is(part)) ?? [];
+  return format === undefined ? undefined : { file, format, part };
+}
+
+function isEmptyList(node: YamlNode): boolean {
+  return node.kind === 'list' && node.items.length === 0;
+}

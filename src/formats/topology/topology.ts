@@ -1,0 +1,123 @@
+import { InputError, type Place, formatPlace, present } from '../../network/errors.js';
+import type { InputNote, Link, Network, Switch } from '../../network/network.js';
+import { MAX_PORT, type Port, type PortRef, portAddress } from '../../network/ports.js';
+import { RuleList, type RulePool } from '../../network/rule-list.js';
+import { quoted } from '../suggestion.js';
+
+/** What a file says, already decoded. `file` may also be the address that it was fetched from. */
+export interface Source {
+  readonly file: string;
+  readonly text: string;
+}
+
+export type Tables = Pick<Switch, 'rules' | 'rulesFile' | 'groups' | 'meters'>;
+
+interface SwitchOutline {
+  dpid?: bigint;
+  readonly ports: Map<number, Port>;
+}
+
+/** Switches, ports and links, gathered from files that each tell a part and often repeat it. */
+export class Topology {
+  name?: string;
+  readonly switches = new Map<string, SwitchOutline>();
+  readonly links: Link[] = [];
+  readonly notes: InputNote[] = [];
+  readonly #peers = new Map<string, { peer: PortRef; place: Place }>();
+
+  addSwitch(name: string, dpid?: bigint): void {
+    const outline = this.switches.get(name) ?? { ports: new Map<number, Port>() };
+    this.switches.set(name, { ...outline, dpid: dpid ?? outline.dpid });
+  }
+
+  /** Adds the port and its switch, or adds `details` to what is known of them. */
+  addPort({ switch: name, port }: PortRef, details: Partial<Port> = {}): void {
+    if (!this.switches.has(name)) this.addSwitch(name);
+    const { ports } = present(this.switches.get(name));
+    const known = ports.get(port);
+    const merged = { ...known, ...details, name: details.name ?? known?.name };
+    ports.set(port, { type: 'system', options: {}, ...merged, number: port });
+  }
+
+  /** Adds a port after those that the switch has, for files that do not number them. */
+  appendPort(name: string, details?: Partial<Port>): PortRef {
+    const ports = this.switches.get(name)?.ports;
+    let port = (ports?.size ?? 0) + 1;
+    while (ports?.has(port)) port++;
+    this.addPort({ switch: name, port }, details);
+    return { switch: name, port };
+  }
+
+  /** The same link may be given again, from either end. */
+  addLink(a: PortRef, b: PortRef, place: Place): void {
+    if (portAddress(a) === portAddress(b)) {
+      throw new InputError(`${portAddress(a)} is linked to itself. Remove that link.`, place);
+    }
+    const ends = [[a, b] as const, [b, a] as const];
+    for (const [near, far] of ends) {
+      const known = this.#peers.get(portAddress(near));
+      if (!known) continue;
+      if (portAddress(known.peer) === portAddress(far)) return;
+      throw new InputError(
+        `${portAddress(near)} is linked to ${portAddress(far)} here, but to ` +
+          `${portAddress(known.peer)} at ${formatPlace(known.place)}. Remove one of the two.`,
+        place,
+      );
+    }
+    for (const [near, peer] of ends) {
+      this.addPort(near);
+      this.#peers.set(portAddress(near), { peer, place });
+    }
+    this.links.push([a, b]);
+  }
+
+  isLinked(port: PortRef): boolean {
+    return this.#peers.has(portAddress(port));
+  }
+
+  switchWithDpid(dpid: bigint): string | undefined {
+    for (const [name, outline] of this.switches) if (outline.dpid === dpid) return name;
+    return undefined;
+  }
+
+  assume(message: string, place: Place): void {
+    this.notes.push({ kind: 'assumed', message, place });
+  }
+
+  setAside(message: string, place: Place): void {
+    this.notes.push({ kind: 'set-aside', message, place });
+  }
+
+  /** A switch that `tables` leaves out gets empty ones. */
+  toNetwork(pool: RulePool, tables: ReadonlyMap<string, Tables> = new Map()): Network {
+    const switches = new Map<string, Switch>();
+    for (const [name, { dpid, ports }] of this.switches) {
+      switches.set(name, {
+        name,
+        dpid,
+        dialect: 'ovs',
+        ports: new Map([...ports].sort(([a], [b]) => a - b)),
+        ...(tables.get(name) ?? {
+          rules: new RuleList(pool),
+          groups: new Map(),
+          meters: new Map(),
+        }),
+      });
+    }
+    return { name: this.name ?? 'network', switches, links: this.links, expectations: [], pool };
+  }
+}
+
+/** The number of an ordinary port, in decimal or with `0x`. */
+export function portNumber(text: string, place: Place): number {
+  const number = /^(\d+|0x[\da-f]+)$/i.test(text) ? Number(text) : 0;
+  if (number >= 1 && number <= MAX_PORT) return number;
+  throw new InputError(`${quoted(text)} is not a port number (1 to ${MAX_PORT}).`, place);
+}
+
+/** A datapath id in hex, with or without colons. */
+export function hexDpid(text: string, place: Place): bigint {
+  const digits = text.replaceAll(':', '');
+  if (/^[\da-f]{1,16}$/i.test(digits)) return BigInt(`0x${digits}`);
+  throw new InputError(`${quoted(text)} is not a datapath id (up to 16 hex digits).`, place);
+}
