@@ -4,6 +4,7 @@ import { Command, CommanderError } from 'commander';
 import { InputError, UnavailableError } from '../network/errors.js';
 import { EXIT } from './exit-status.js';
 import { addImportCommand } from './import.js';
+import { addTraceCommand } from './trace.js';
 
 const { version, description } = createRequire(import.meta.url)('../../package.json') as {
   version: string;
@@ -13,6 +14,7 @@ const { version, description } = createRequire(import.meta.url)('../../package.j
 const program = new Command('wedgetail').description(description).version(version).exitOverride();
 
 // A verb imports what it needs only when it runs, which keeps the quick ones quick.
+addTraceCommand(program);
 addImportCommand(program);
 
 // `wedgetail ... | head` closes the pipe early; the exit status should still be the verdict.

@@ -1,4 +1,4 @@
-import type { Action } from '../network/actions.js';
+import type { Action, Actions } from '../network/actions.js';
 import type { Cabling } from '../network/cabling.js';
 import type { BaseFieldName } from '../network/fields.js';
 import type { Match } from '../network/match.js';
@@ -13,6 +13,8 @@ export interface Pass {
   readonly cabling: Cabling;
   readonly sw: Switch;
   readonly classifier: Classifier;
+  /** Of the frame as it arrived. */
+  readonly arrivalLength: number;
   /** A row that is taken to be absent. */
   readonly without: number | undefined;
   /** Picks one of `count` ways in which the switch is free to go. */
@@ -61,8 +63,13 @@ export interface Translation {
 export type PipelineEvent =
   | { readonly kind: 'rule' | 'clause'; readonly table: number; readonly row: number }
   | { readonly kind: 'miss'; readonly table: number }
-  | { readonly kind: 'bucket'; readonly group: number; readonly bucket: number }
-  | { readonly kind: 'action-set' }
+  | {
+      readonly kind: 'bucket';
+      readonly group: number;
+      readonly bucket: number;
+      readonly actions: Actions;
+    }
+  | { readonly kind: 'action-set'; readonly actions: Actions }
   | {
       readonly kind: 'rewrite';
       readonly field: BaseFieldName;

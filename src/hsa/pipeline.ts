@@ -246,11 +246,12 @@ function runActionSet(pass: Pass): void {
   const ordered = orderActionSet(pass.actionSet, ({ action }) => action, pass.sw.dialect);
   pass.actionSet = [];
   if (ordered.length === 0) return discard(pass, 'the action set has no output');
-  pass.events?.push({ kind: 'action-set' });
+  const actions = ordered.map(({ action }) => action);
+  pass.events?.push({ kind: 'action-set', actions });
   const { row } = pass;
   runActions(
     pass,
-    ordered.map(({ action }) => action),
+    actions,
     ordered.map((written) => written.row),
   );
   pass.row = row;
@@ -269,14 +270,17 @@ function runGroup(pass: Pass, group: Group): void {
   for (const bucket of buckets) {
     const { flow, translation } = pass;
     if (translation.failed || !isWithinLimits(pass)) return;
-    pass.events?.push({ kind: 'bucket', group: group.id, bucket: group.buckets.indexOf(bucket) });
+    const actions = orderActionSet(bucket.actions, (action) => action, sw.dialect);
+    pass.events?.push({
+      kind: 'bucket',
+      group: group.id,
+      bucket: group.buckets.indexOf(bucket),
+      actions,
+    });
     // Unlike a clone, a bucket shares the stack and the action set with what follows it.
     pass.flow = flow.copy();
     translation.depth++;
-    runActions(
-      pass,
-      orderActionSet(bucket.actions, (action) => action, sw.dialect),
-    );
+    runActions(pass, actions);
     if (pass.translation !== translation) onCopy(pass, () => runActionSet(pass));
     translation.depth--;
     Object.assign(pass, { flow, translation, exited: false });

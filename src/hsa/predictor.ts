@@ -52,7 +52,7 @@ export class Predictor {
     return followPacket(arrival, this.#cabling, (next) =>
       this.#passes(next, dissect, undefined, true).map((pass) => ({
         ...stepOf(pass),
-        events: pass.events ?? [],
+        events: withReasonForDrop(pass),
       })),
     );
   }
@@ -71,6 +71,7 @@ export class Predictor {
         cabling: this.#cabling,
         sw,
         classifier: this.#classifier(sw),
+        arrivalLength: arrival.frame.length,
         without,
         choose: (count) => (choices[made++] ??= { taken: 0, count }).taken,
         flow: new Flow(sw.dialect, arrival.frame, parts, Object.assign(headers, arrival.metadata)),
@@ -112,4 +113,14 @@ export class Predictor {
 
 function stepOf({ outputs, rules, unmodelled }: Pass): Step {
   return { outputs, rules, unmodelled };
+}
+
+/** A packet that goes nowhere is always given a reason, even if it has only run out of actions. */
+function withReasonForDrop({ events = [], outputs, unmodelled, sw }: Pass): PipelineEvent[] {
+  if (outputs.length + unmodelled.length > 0 || events.at(-1)?.kind === 'discard') return events;
+  const last = events.findLast(({ kind }) => kind === 'rule' || kind === 'miss');
+  let reason = 'no action sends it anywhere';
+  if (last?.kind === 'miss') reason = `no rule of table ${last.table} matches it`;
+  if (last?.kind === 'rule' && sw.rules.actions(last.row).length === 0) reason = 'the rule says so';
+  return [...events, { kind: 'discard', reason }];
 }

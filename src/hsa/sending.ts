@@ -6,6 +6,7 @@ import { MULTICAST_BIT, RESERVED_DESTINATIONS, normalOutputs } from './normal.js
 import { floodPorts } from './output-ports.js';
 import { type Pass, discard } from './pass.js';
 
+const MIN_FRAME = 60;
 const VID = 0x0fff;
 const PCP = 0xe000;
 
@@ -60,13 +61,19 @@ function carry({ headers }: Flow, port: Port, far?: Port): Headers | string | un
 
 function emit(pass: Pass, port: number, frame: Buffer, mayLack = false, metadata?: Headers): void {
   const optional = mayLack || pass.metered;
-  const output = { port, frame, rule: pass.row };
+  const output = { port, frame: padded(pass, frame), rule: pass.row };
   pass.outputs.push(
     optional || metadata
       ? { ...output, ...(optional && { optional }), ...(metadata && { metadata }) }
       : output,
   );
   pass.events?.push({ kind: 'output', port, optional });
+}
+
+/** A frame that a pop has made too short for Ethernet is padded, but not by Open vSwitch itself. */
+function padded({ sw, arrivalLength }: Pass, frame: Buffer): Buffer {
+  const isRunt = frame.length < MIN_FRAME && arrivalLength >= MIN_FRAME;
+  return isRunt && sw.dialect === 'openflow13' ? Buffer.concat([frame], MIN_FRAME) : frame;
 }
 
 function switchNormally(pass: Pass, inPort: number): void {

@@ -1,0 +1,73 @@
+import { type Command, Option } from 'commander';
+import { InputError, formatPlace } from '../network/errors.js';
+import { type Network, switchOf } from '../network/network.js';
+import type { Arrival } from '../network/trajectory.js';
+import { EXIT } from './exit-status.js';
+import { formatOption } from './options.js';
+
+interface TraceOptions {
+  readonly from: string;
+  readonly packet?: string;
+  readonly frame?: string;
+  readonly format: 'text' | 'json';
+}
+
+const HELP = `
+Examples:
+  wedgetail trace network.yaml --from s1:1 --packet tcp,nw_dst=192.0.2.7,tp_dst=22
+  wedgetail trace br-int.flows --from 3 --packet arp,arp_tpa=192.0.2.1 --format json`;
+
+export function addTraceCommand(program: Command): void {
+  program
+    .command('trace')
+    .description("predict one packet's way, rule by rule")
+    .argument('<network>', 'a network file, or the flow dump of one switch')
+    .requiredOption('--from <port>', 'where the packet enters, as SWITCH:PORT')
+    .addOption(new Option('--packet <spec>', 'its fields, in ovs-ofctl syntax').conflicts('frame'))
+    .option('--frame <hex>', 'or its bytes')
+    .addOption(formatOption('text', 'json'))
+    .addHelpText('after', HELP)
+    .action(trace);
+}
+
+async function trace(path: string, options: TraceOptions): Promise<void> {
+  const [{ loadNetwork }, { Predictor }, { traceDocument }, { formatTrace }] = await Promise.all([
+    import('../formats/network-file.js'),
+    import('../hsa/predictor.js'),
+    import('../report/trace.js'),
+    import('../report/trace-text.js'),
+  ]);
+  const { network, notes } = await loadNetwork(path);
+  for (const { place, message } of notes) console.error(`${formatPlace(place)}: ${message}`);
+  const arrival = await arrivalOf(network, options);
+  const document = traceDocument(network, arrival, new Predictor(network).explain(arrival));
+  if (document.truncated) process.exitCode = EXIT.couldNotTell;
+  const isJson = options.format === 'json';
+  process.stdout.write(isJson ? `${JSON.stringify(document, null, 2)}\n` : formatTrace(document));
+}
+
+async function arrivalOf(
+  network: Network,
+  { from, packet, frame }: TraceOptions,
+): Promise<Arrival> {
+  const { parsePortAddress } = await import('../formats/port-address.js');
+  const { parseFrameText, parsePacket } = await import('../formats/packet-text.js');
+  const { switch: name, port: inPort } = inOption('--from', () => parsePortAddress(from, network));
+  const ingress = { switch: name, inPort };
+  if (frame !== undefined)
+    return { ...ingress, ...inOption('--frame', () => parseFrameText(frame)) };
+  if (packet === undefined) {
+    throw new InputError('say which packet to trace, with --packet SPEC or --frame HEX.');
+  }
+  const sw = switchOf(network, name);
+  return { ...ingress, ...inOption('--packet', () => parsePacket(packet, sw, inPort)) };
+}
+
+/** Names the option as the place of any error in its value. */
+function inOption<T>(option: string, parse: () => T): T {
+  try {
+    return parse();
+  } catch (error) {
+    throw error instanceof InputError ? new InputError(error.reason, { file: option }) : error;
+  }
+}

@@ -1,0 +1,68 @@
+import { InputError } from '../network/errors.js';
+import { type Headers, fieldOf } from '../network/fields.js';
+import { exactMatch, makeMatch, matches } from '../network/match.js';
+import type { Switch } from '../network/network.js';
+import { Random } from '../network/random.js';
+import type { Packet } from '../network/trajectory.js';
+import { drawHeaders } from '../packet/draw.js';
+import { makePacket } from '../packet/packet.js';
+import { dissect } from '../packet/parse.js';
+import { contextOf, formatMatch, parseMatch } from './flow-text/index.js';
+
+/**
+ * Addresses are zero, as in `ofproto/trace`. A zero protocol, port or MAC would make a switch treat
+ * the packet as no real one, so those get values that rules are unlikely to name.
+ */
+const DEFAULTS: Headers = {
+  eth_src: 0x025754000001n,
+  eth_dst: 0x025754000002n,
+  mpls_label: 16n,
+  nw_src: 0n,
+  nw_dst: 0n,
+  ipv6_src: 0n,
+  ipv6_dst: 0n,
+  ipv6_label: 0n,
+  arp_spa: 0n,
+  arp_tpa: 0n,
+  arp_tha: 0n,
+  tp_src: 49152n,
+  tp_dst: 49153n,
+  nd_target: 0n,
+};
+const EXPERIMENTAL_PROTOCOL = 253n;
+const PAYLOAD = Buffer.alloc(26);
+
+/** The packet that a match in `ovs-ofctl` syntax describes, as it arrives at `inPort` of `sw`. */
+export function parsePacket(text: string, sw: Switch, inPort: number): Packet {
+  const match = parseMatch(text, contextOf(sw));
+  const isLaterIpv6 = matches(parseMatch('ipv6,ip_frag=later'), drawHeaders(match, new Random(0)));
+  const defaults = isLaterIpv6 ? DEFAULTS : { ...DEFAULTS, nw_proto: EXPERIMENTAL_PROTOCOL };
+  const headers = drawHeaders(makeMatch([...exactMatch(defaults), ...match]), new Random(0));
+  const packet = makePacket(headers, PAYLOAD);
+
+  const built = {
+    ...dissect(packet.frame, sw.dialect).headers,
+    ...packet.metadata,
+    in_port: BigInt(inPort),
+  };
+  const unmet = match.filter((term) => !matches([term], built));
+  if (unmet.length === 0) return packet;
+  throw new InputError(
+    unmet.every(({ field }) => fieldOf(field).kind === 'metadata')
+      ? `${formatMatch(unmet)} is not the port that the packet comes from. Leave it out.`
+      : `no frame has ${formatMatch(unmet)} together with the rest of this packet.`,
+  );
+}
+
+/** A whole Ethernet frame in hex. Spaces and colons may stand between its bytes. */
+export function parseFrameText(text: string): Packet {
+  const digits = text.replace(/^0x|[\s:]/gi, '');
+  if (!/^[\da-f]*$/i.test(digits) || digits.length % 2 !== 0) {
+    throw new InputError('a frame is written as two hex digits for each byte.');
+  }
+  const frame = Buffer.from(digits, 'hex');
+  if (frame.length >= 14 && frame.length <= 0xffff) return { frame };
+  throw new InputError(
+    `an Ethernet frame has 14 to 65535 bytes, and this one has ${frame.length}.`,
+  );
+}

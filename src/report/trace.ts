@@ -1,0 +1,87 @@
+import { formatActions, formatRule, formatValue } from '../formats/flow-text/index.js';
+import type { PipelineEvent } from '../hsa/pass.js';
+import type { ExplainedStep, PredictedTrajectory, Prediction } from '../hsa/predictor.js';
+import { formatPlace, present } from '../network/errors.js';
+import { type Network, placeOfRule, switchOf } from '../network/network.js';
+import { portAddress } from '../network/ports.js';
+import { type Arrival, ingressOf } from '../network/trajectory.js';
+import type { TraceDocument, TraceEvent, TraceOutcome } from './documents/trace.js';
+import { formatPacket, trajectoryDocument } from './trajectory.js';
+
+export function traceDocument(
+  network: Network,
+  arrival: Arrival,
+  { outcomes, loops, truncated }: Prediction<ExplainedStep>,
+): TraceDocument {
+  const notModelled = new Map<string, TraceDocument['notModelled'][number]>();
+  for (const { switch: name, step } of outcomes.flatMap(({ hops }) => hops)) {
+    for (const { rule: row, what } of step.unmodelled) {
+      notModelled.set(`${row} ${what} ${name}`, {
+        switch: name,
+        what,
+        ...cite(network, name, row),
+      });
+    }
+  }
+  return {
+    version: 1,
+    from: portAddress(ingressOf(arrival)),
+    packet: formatPacket(arrival),
+    frame: arrival.frame.toString('hex'),
+    outcomes: outcomes.map((outcome) => outcomeDocument(network, outcome)),
+    loops,
+    truncated,
+    notModelled: [...notModelled.values()],
+  };
+}
+
+function outcomeDocument(
+  network: Network,
+  outcome: PredictedTrajectory<ExplainedStep>,
+): TraceOutcome {
+  const { hops, exits } = trajectoryDocument(outcome);
+  return {
+    hops: outcome.hops.map(({ switch: name, step, optional }, index) => ({
+      ...present(hops[index]),
+      optional: optional ? true : undefined,
+      events: step.events.map((event) => eventDocument(network, name, event)),
+    })),
+    exits: outcome.exits.map(({ optional }, index) => ({
+      ...present(exits[index]),
+      optional: optional ? true : undefined,
+    })),
+    repeats: outcome.repeats.map(({ parent, port }) => ({ parent, port: portAddress(port) })),
+  };
+}
+
+function eventDocument(network: Network, name: string, event: PipelineEvent): TraceEvent {
+  switch (event.kind) {
+    case 'rule':
+    case 'clause':
+      return { kind: event.kind, table: event.table, ...cite(network, name, event.row) };
+    case 'miss':
+      return event;
+    case 'bucket':
+    case 'action-set':
+      return { ...event, actions: formatActions(event.actions) };
+    case 'rewrite': {
+      const { field, from, to } = event;
+      const before = from === undefined ? undefined : formatValue(field, from);
+      return { kind: 'rewrite', field, from: before, to: formatValue(field, to) };
+    }
+    case 'output': {
+      const port = portAddress({ switch: name, port: event.port });
+      return { kind: 'output', port, optional: event.optional ? true : undefined };
+    }
+    case 'discard':
+      return { kind: 'drop', reason: event.reason };
+    case 'unmodelled':
+      return { kind: 'not-modelled', what: event.what };
+  }
+}
+
+function cite(network: Network, name: string, row: number): { rule: string; place?: string } {
+  const place = placeOfRule(network, { switch: name, row });
+  const rule = formatRule(switchOf(network, name).rules.get(row));
+  return { rule, place: place && formatPlace(place) };
+}
