@@ -1,0 +1,88 @@
+import { present } from '../network/errors.js';
+import type { Arrival, Packet } from '../network/trajectory.js';
+import { fingerprintOf, samePacket } from '../probing/fingerprint.js';
+import type { Examination, Visit } from './examination.js';
+
+export const FORWARDING_ACTIONS = ['drop', 'replay', 'misroute', 'generate', 'delay'] as const;
+export type ForwardingAction = (typeof FORWARDING_ACTIONS)[number];
+
+/** One probe's departure from the prediction. It is no finding until it has been seen again. */
+export interface Deviation {
+  /** `misreport`: the switch's account of an arrival differs from what is known to be true. */
+  readonly action: ForwardingAction | 'misreport';
+  /** The switches that it leaves open, in the packet's order. */
+  readonly suspects: readonly string[];
+  /** Where to send the packet in to see it again: at the first suspect. */
+  readonly entry: Arrival;
+  /** The visit at which it showed; none for a misreport. */
+  readonly visit?: Visit;
+  /** How long the suspects held the packet, for a delay. */
+  readonly latencyUs?: number;
+  readonly examination: Examination;
+}
+
+/** Every deviation in a trajectory, but for delays, which `timing.ts` judges. */
+export function deviationsOf(examination: Examination): Deviation[] {
+  const { visits, observation } = examination;
+  const deviations: Deviation[] = [];
+  for (const visit of visits) {
+    const action = classify(visit, observation.round.whole);
+    if (!action) continue;
+    const chain = action === 'generate' ? sinceSeen(visits, visit) : [visit];
+    deviations.push({ action, visit, examination, ...blame(chain) });
+  }
+  for (const { arrival } of observation.misreported) {
+    deviations.push({
+      action: 'misreport',
+      suspects: [arrival.switch],
+      entry: arrival,
+      examination,
+    });
+  }
+  return deviations;
+}
+
+export function blame(chain: readonly Visit[]): Pick<Deviation, 'suspects' | 'entry'> {
+  return {
+    suspects: [...new Set(chain.map(({ arrival }) => arrival.switch))],
+    entry: present(chain[0]).arrival,
+  };
+}
+
+/** The visits from the nearest one that `isAnchor` accepts, which the first always is, to this one. */
+export function chainTo(
+  visits: readonly Visit[],
+  visit: Visit,
+  isAnchor: (visit: Visit) => boolean,
+): Visit[] {
+  const chain = [visit];
+  for (let at = visit; !isAnchor(at) && at.parent !== null; chain.unshift(at))
+    at = present(visits[at.parent]);
+  return chain;
+}
+
+function classify(
+  { step, arrival, missing, extra }: Visit,
+  whole: boolean,
+): ForwardingAction | undefined {
+  if (!step || step.unmodelled.length > 0) return undefined;
+  if (extra.length === 0) return missing.length > 0 && whole ? 'drop' : undefined;
+
+  const isKnown = (packet: Packet): boolean =>
+    step.outputs.some((output) => samePacket(output, packet)) || packet.frame.equals(arrival.frame);
+  const altered = extra.some((sent) => missing.some(({ port }) => port === sent.from.port));
+  if (altered) return 'generate';
+  if (missing.length > 0 || step.outputs.length === 0) return 'misroute';
+  return extra.some(isKnown) ? 'replay' : 'generate';
+}
+
+/** A change may have been made by any switch since the changed part was last seen to be right. */
+function sinceSeen(visits: readonly Visit[], visit: Visit): Visit[] {
+  const expected = new Set(visit.step?.outputs.map((output) => fingerprintOf(output).key));
+  const inHeaders = visit.extra.some((sent) => !expected.has(fingerprintOf(sent).key));
+  return chainTo(
+    visits,
+    visit,
+    ({ sight }) => sight === 'frame' || (inHeaders && sight === 'headers'),
+  );
+}

@@ -1,0 +1,174 @@
+import type { Predictor } from '../hsa/predictor.js';
+import type { Output, Step } from '../hsa/step.js';
+import type { Cabling } from '../network/cabling.js';
+import { present } from '../network/errors.js';
+import type { Arrival, Exit, Hop } from '../network/trajectory.js';
+import { fingerprintOf, samePacket } from '../probing/fingerprint.js';
+import type { Observation, Sighting } from '../probing/observation.js';
+import type { Examination, Visit } from './examination.js';
+
+/**
+ * Joins a probe's sightings into its trajectory. Each hop is predicted from the packet that really
+ * arrived, so that a switch behind a faulty one answers only for what it did itself.
+ */
+export function examine(
+  observation: Observation,
+  predictor: Predictor,
+  cabling: Cabling,
+): Examination {
+  return new Reconstruction(observation, predictor, cabling).run();
+}
+
+class Reconstruction {
+  readonly #visits: Visit[] = [];
+  readonly #exits: Exit[] = [];
+  #unclaimed: Sighting[];
+  /** Arrivals that have yet to claim their outputs. */
+  readonly #pending: Pick<Visit, 'parent' | 'arrival' | 'sight' | 'timeUs'>[];
+
+  constructor(
+    private readonly observation: Observation,
+    private readonly predictor: Predictor,
+    private readonly cabling: Cabling,
+  ) {
+    const { sightings, probe, sentAtUs } = observation;
+    this.#unclaimed = sightings.toSorted((a, b) => (a.timeUs ?? 0) - (b.timeUs ?? 0));
+    this.#pending = [{ parent: null, arrival: probe.arrival, sight: 'frame', timeUs: sentAtUs }];
+  }
+
+  run(): Examination {
+    do {
+      for (let next = this.#pending.shift(); next; next = this.#pending.shift()) this.#visit(next);
+    } while (this.#attachOneExtra());
+    const trajectory = { hops: this.#visits.map(hopOf), exits: this.#exits };
+    return {
+      observation: this.observation,
+      trajectory,
+      visits: this.#visits,
+      orphans: this.#unclaimed,
+    };
+  }
+
+  #visit(entry: Pick<Visit, 'parent' | 'arrival' | 'sight' | 'timeUs'>): void {
+    const { arrival, parent } = entry;
+    const index = this.#visits.length;
+    if (parent !== null && this.observation.round.stops(arrival)) {
+      this.#visits.push({ ...entry, seen: [], missing: [], hidden: [], extra: [] });
+      return;
+    }
+    const fits = this.#stepsAt(arrival).map((step) => this.#fit(arrival, step));
+    const best = fits.reduce((a, b) => (misfit(b) < misfit(a) ? b : a));
+    const { step, pairs, missing, hidden } = best;
+    const seen = pairs.map(([, sighting]) => sighting);
+    this.#visits.push({ ...entry, step, seen, missing, hidden, extra: [] });
+    this.#unclaimed = this.#unclaimed.filter((sighting) => !seen.includes(sighting));
+    for (const [{ frame, metadata }, sighting] of pairs)
+      this.#follow(index, { ...sighting, frame, metadata });
+  }
+
+  #stepsAt(arrival: Arrival): readonly Step[] {
+    const { outcomes, truncated } = this.observation.probe.prediction;
+    const known =
+      outcomes.length === 1 && !truncated
+        ? outcomes[0]?.hops.find(
+            (hop) =>
+              hop.frame === arrival.frame &&
+              hop.metadata === arrival.metadata &&
+              hop.inPort === arrival.inPort &&
+              hop.switch === arrival.switch,
+          )
+        : undefined;
+    return known ? [known.step] : this.predictor.step(arrival);
+  }
+
+  #fit({ switch: name }: Arrival, step: Step): Fit {
+    const fit: Fit = { step, pairs: [], missing: [], hidden: [] };
+    const taken = new Set<Sighting>();
+    // An optional output must not take the sighting that a required one needs.
+    for (const output of step.outputs.toSorted(
+      (a, b) => Number(!!a.optional) - Number(!!b.optional),
+    )) {
+      const sighting = this.#unclaimed.find(
+        (each) =>
+          each.from.port === output.port &&
+          each.from.switch === name &&
+          !taken.has(each) &&
+          shows(each, output),
+      );
+      if (sighting) {
+        taken.add(sighting);
+        fit.pairs.push([output, sighting]);
+      } else if (!this.observation.round.witnessOf({ switch: name, port: output.port }))
+        fit.hidden.push(output);
+      else if (!output.optional) fit.missing.push(output);
+    }
+    return fit;
+  }
+
+  /** Gives one sighting that no prediction explains to the visit that most likely sent it. */
+  #attachOneExtra(): boolean {
+    const candidates = this.#unclaimed.filter(({ from }) =>
+      this.#visits.some(({ arrival }) => arrival.switch === from.switch),
+    );
+    // What a switch sent may be explained by an arrival that is itself still unclaimed.
+    const awaited = new Set(this.#unclaimed.map(({ from }) => this.cabling.peer(from)?.switch));
+    const depth = ({ from }: Sighting): number =>
+      this.#visits.findIndex(({ arrival }) => arrival.switch === from.switch);
+    const sighting =
+      candidates.find(({ from }) => !awaited.has(from.switch)) ??
+      candidates.toSorted((a, b) => (a.timeUs ?? 0) - (b.timeUs ?? 0) || depth(a) - depth(b))[0];
+    if (!sighting) return false;
+
+    const there = this.#visits.filter(({ arrival }) => arrival.switch === sighting.from.switch);
+    const sender =
+      there.find(({ step }) => step?.unmodelled.length) ??
+      there.find(({ missing, extra }) => missing.length > extra.length) ??
+      there.find(({ step, extra }) => step && extra.length === 0) ??
+      present(there[0]);
+    sender.extra.push(sighting);
+    this.#unclaimed.splice(this.#unclaimed.indexOf(sighting), 1);
+    this.#follow(this.#visits.indexOf(sender), sighting);
+    return true;
+  }
+
+  #follow(parent: number, { from, frame, metadata, sight, timeUs }: Sighting): void {
+    const peer = this.cabling.peer(from);
+    if (peer) {
+      const arrival = { switch: peer.switch, inPort: peer.port, frame, metadata };
+      this.#pending.push({ parent, arrival, sight, timeUs });
+    } else {
+      this.#exits.push({ parent, port: from, frame, metadata, timeUs });
+    }
+  }
+}
+
+interface Fit {
+  readonly step: Step;
+  readonly pairs: [Output, Sighting][];
+  readonly missing: Output[];
+  readonly hidden: Output[];
+}
+
+/** Lower is better: nothing missing, then most explained. */
+function misfit({ missing, pairs, step }: Fit): number {
+  const excused = step.unmodelled.length > 0;
+  return (excused ? 0 : missing.length * 1024) - pairs.length * 2 - Number(excused);
+}
+
+function shows(sighting: Sighting, output: Output): boolean {
+  if (sighting.sight === 'frame' || sighting.frame === output.frame)
+    return samePacket(sighting, output);
+  return fingerprintOf(sighting).key === fingerprintOf(output).key;
+}
+
+function hopOf({ parent, arrival, sight, timeUs, step }: Visit): Hop {
+  const { switch: name, inPort, frame, metadata } = arrival;
+  return {
+    parent,
+    switch: name,
+    inPort,
+    timeUs,
+    stopped: !step,
+    ...(sight === 'frame' && { frame, metadata }),
+  };
+}

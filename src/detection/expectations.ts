@@ -1,0 +1,61 @@
+import { present } from '../network/errors.js';
+import type { Endpoint, Expectation } from '../network/network.js';
+import { PORT } from '../network/ports.js';
+import type { Exit, Trajectory } from '../network/trajectory.js';
+import { deviationsOf } from './deviation.js';
+import type { Examination } from './examination.js';
+import type { Finding } from './finding.js';
+import { witnessesOf } from './trial.js';
+
+/**
+ * The finding, if a probe for an expectation went as predicted and thereby broke it. Where it did
+ * not go as predicted, the fault is a switch's and is reported as that.
+ */
+export function brokenExpectation(
+  examination: Examination,
+  expectations: readonly Expectation[],
+): Finding | undefined {
+  const { observation, visits, trajectory } = examination;
+  const { expectation, arrival, prediction } = observation.probe;
+  if (expectation === undefined || !observation.round.whole) return undefined;
+  const claim = present(expectations[expectation]);
+  const isClear = visits.every(
+    ({ step, hidden }) => step?.unmodelled.length === 0 && hidden.length === 0,
+  );
+  if (!isClear || deviationsOf(examination).length > 0 || holds(claim, trajectory))
+    return undefined;
+  // An optional output that stayed away says nothing against the rules.
+  if (prediction.outcomes.every((outcome) => holds(claim, outcome))) return undefined;
+  return {
+    kind: 'expectation',
+    expectation,
+    suspects: [],
+    witnesses: witnessesOf(examination),
+    rules: [],
+    evidence: [
+      { frame: arrival.frame, sent: arrival, expected: prediction.outcomes, actual: trajectory },
+    ],
+  };
+}
+
+function holds({ claim, target }: Expectation, trajectory: Trajectory): boolean {
+  const delivered = trajectory.exits.filter(({ port }) => port.port !== PORT.CONTROLLER);
+  const isAtTarget = ({ port }: Exit): boolean =>
+    port.switch === target.switch &&
+    (target.port === undefined ? port.port !== PORT.CONTROLLER : port.port === target.port);
+  switch (claim) {
+    case 'reaches':
+      return trajectory.exits.some(isAtTarget);
+    case 'never_reaches':
+      return !trajectory.exits.some(isAtTarget);
+    case 'passes_through':
+      return delivered.every((exit) => isAtTarget(exit) || passes(trajectory, exit, target));
+  }
+}
+
+function passes({ hops }: Trajectory, exit: Exit, target: Endpoint): boolean {
+  for (let hop = hops[exit.parent]; hop; hop = hops[hop.parent ?? -1]) {
+    if (hop.switch === target.switch && (target.port ?? hop.inPort) === hop.inPort) return true;
+  }
+  return false;
+}

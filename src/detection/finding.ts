@@ -1,0 +1,85 @@
+import type { Output } from '../hsa/step.js';
+import type { RuleRef } from '../network/rule.js';
+import type { Arrival, Trajectory } from '../network/trajectory.js';
+import type { Sighting } from '../probing/observation.js';
+import type { WitnessName } from '../probing/witnesses/witness.js';
+import type { Deviation, ForwardingAction } from './deviation.js';
+
+/** A fault that was seen, and seen again. */
+export interface Finding {
+  /**
+   * - `forwarding`: a switch treats packets otherwise than its rules say.
+   * - `false-report`: a switch's counters or postcards contradict what is known to have arrived.
+   * - `expectation`: the switches obey, and the rules break an `expect:` of the network file.
+   */
+  readonly kind: 'forwarding' | 'false-report' | 'expectation';
+  readonly action?: ForwardingAction;
+  readonly suspects: readonly string[];
+  readonly witnesses: readonly WitnessName[];
+  readonly evidence: readonly Evidence[];
+  /** The intended rules under which the fault showed. */
+  readonly rules: readonly RuleRef[];
+  /** The reported rule that explains it, if the switch owns up to one. */
+  readonly reportedRule?: RuleRef;
+  /** What came of sending again. */
+  readonly trial?: TrialRecord;
+  /** For `generate`: the frames are no changed probes, but frames that nobody sent. */
+  readonly fabricated?: boolean;
+  /** An index into the network's expectations. */
+  readonly expectation?: number;
+}
+
+export interface TrialRecord {
+  readonly sent: number;
+  readonly affected: number;
+  readonly confidence: number;
+  /** For a delay, the median time that the suspects held an affected probe. */
+  readonly latencyUs?: number;
+}
+
+export interface Evidence {
+  readonly frame: Buffer;
+  /** Where the frame was sent in; nowhere, if it was fabricated. */
+  readonly sent?: Arrival;
+  readonly expected: readonly Trajectory[];
+  readonly actual: Trajectory;
+  /** The hop of `actual` at which it leaves the prediction. */
+  readonly hop?: number;
+  readonly rule?: RuleRef;
+  /** For a changed frame: what the switch should have sent, and what it did send. */
+  readonly change?: { readonly expected: Buffer; readonly actual: Buffer };
+}
+
+export function evidenceOf({ examination, visit, action }: Deviation): Evidence {
+  const { arrival, prediction } = examination.observation.probe;
+  return {
+    frame: arrival.frame,
+    sent: arrival,
+    expected: prediction.outcomes,
+    actual: examination.trajectory,
+    hop: visit && examination.visits.indexOf(visit),
+    rule: ruleOf({ visit }),
+    change:
+      visit && action === 'generate'
+        ? changeOf(visit.missing, visit.extra, visit.arrival)
+        : undefined,
+  };
+}
+
+/** The rule that ordered the missing output, or else the last that the packet should have hit. */
+export function ruleOf({ visit }: Pick<Deviation, 'visit'>): RuleRef | undefined {
+  const row = visit?.missing[0]?.rule ?? visit?.step?.rules.at(-1);
+  return visit && row !== undefined ? { switch: visit.arrival.switch, row } : undefined;
+}
+
+function changeOf(
+  missing: readonly Output[],
+  extra: readonly Sighting[],
+  arrival: Arrival,
+): Evidence['change'] {
+  for (const { port, frame } of missing) {
+    const sent = extra.find(({ from }) => from.port === port);
+    if (sent) return { expected: frame, actual: sent.frame };
+  }
+  return extra[0] && { expected: arrival.frame, actual: extra[0].frame };
+}

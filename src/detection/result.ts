@@ -1,0 +1,86 @@
+import type { Place } from '../network/errors.js';
+import type { Network } from '../network/network.js';
+import type { RuleRef } from '../network/rule.js';
+import type { PlannedLoop } from '../probing/plan.js';
+import type { Zone } from '../probing/ranking/zones.js';
+import type { WitnessName } from '../probing/witnesses/witness.js';
+import type { Coverage } from './coverage.js';
+import type { Finding } from './finding.js';
+
+/** What one scan of a testbed came to. */
+export interface ScanResult {
+  readonly findings: readonly Finding[];
+  readonly gaps: readonly Gap[];
+  readonly coverage: Coverage;
+  readonly loops: readonly PlannedLoop[];
+  /** Probes of the plan; `framesSent` also counts those sent again, and ordinary traffic. */
+  readonly probes: number;
+  readonly framesSent: number;
+  readonly witnesses: readonly WitnessName[];
+  readonly zones: readonly Zone[];
+  readonly traffic?: TrafficSummary;
+  readonly baselineUs: number;
+  readonly scanMs: number;
+  readonly firstFindingMs?: number;
+}
+
+export interface TrafficSummary {
+  readonly frames: number;
+  readonly checked: number;
+  /** Set aside: frames that share a label, that would loop, or that continue a tracked connection. */
+  readonly collisions: number;
+  readonly looping: number;
+  readonly stateful: number;
+}
+
+/** Something that keeps an audit from vouching for the network. With one, it is never clean. */
+export interface Gap {
+  readonly kind:
+    | 'refused'
+    | 'missing-group'
+    | 'witness'
+    | 'unconfirmed'
+    | 'analysis-limit'
+    | 'nothing-probed'
+    | 'interrupted';
+  readonly message: string;
+  readonly switch?: string;
+  readonly place?: Place;
+}
+
+/** Something worth knowing that does not bear on the verdict. */
+export interface Note {
+  readonly kind: string;
+  readonly message: string;
+  readonly place?: Place;
+}
+
+export interface AuditResult extends ScanResult {
+  readonly subject: 'shadow' | 'installed' | 'live';
+  readonly network: Network;
+  /** The tables that the switches were loaded with or reported, where those are not the network's. */
+  readonly reported?: Network;
+  /** Rules in one of the two and not in the other. */
+  readonly differences?: {
+    readonly missing: readonly RuleRef[];
+    readonly added: readonly RuleRef[];
+  };
+  readonly notModelled: readonly (RuleRef & { readonly what: readonly string[] })[];
+  /** Rules that a switch refused. `network` is without them, as the switch was. */
+  readonly refusedRules: number;
+  readonly notes: readonly Note[];
+  readonly seed: number;
+  readonly shadow?: {
+    readonly runtime: string;
+    readonly ovsVersion: string;
+    readonly implants: readonly string[];
+  };
+  readonly mirrorMs: number;
+}
+
+export type Verdict = 'clean' | 'faults' | 'inconclusive';
+
+export function verdictOf({ findings, gaps }: Pick<ScanResult, 'findings' | 'gaps'>): Verdict {
+  if (findings.length > 0) return 'faults';
+  return gaps.length > 0 ? 'inconclusive' : 'clean';
+}

@@ -1,0 +1,60 @@
+import { present } from '../network/errors.js';
+import { type Deviation, blame, chainTo } from './deviation.js';
+import type { Examination, Visit } from './examination.js';
+
+/** The time from a timed arrival to a timed output: one hop, or several if the witness only counts. */
+export interface Span {
+  readonly chain: readonly Visit[];
+  readonly latencyUs: number;
+}
+
+export function spansOf({ visits }: Examination): Span[] {
+  return visits.flatMap((visit) => {
+    const times = visit.seen.flatMap(({ timeUs }) => timeUs ?? []);
+    if (times.length === 0) return [];
+    const chain = chainTo(visits, visit, ({ timeUs }) => timeUs !== undefined);
+    return [{ chain, latencyUs: Math.max(...times) - present(chain[0]?.timeUs) }];
+  });
+}
+
+const MAX_SAMPLES = 4096;
+
+/** Judges spans against the time that a hop usually takes in this network. */
+export class Stopwatch {
+  readonly #samples: number[] = [];
+  #baselineUs = 0;
+
+  constructor(private readonly allowanceUs: number) {}
+
+  /**
+   * The first decile of the measured time per hop. It is capped by the allowance, so that a
+   * network in which every switch delays cannot pass that off as normal.
+   */
+  get baselineUs(): number {
+    return this.#baselineUs;
+  }
+
+  learn(examinations: readonly Examination[]): void {
+    const samples = this.#samples;
+    for (const examination of examinations) {
+      if (samples.length >= MAX_SAMPLES) break;
+      for (const { chain, latencyUs } of spansOf(examination))
+        samples.push(latencyUs / chain.length);
+    }
+    const decile = samples.sort((a, b) => a - b)[Math.floor(samples.length / 10)] ?? 0;
+    this.#baselineUs = Math.min(Math.max(decile, 0), this.allowanceUs);
+  }
+
+  /** However many hops a span has, it gets one allowance: each of them must be within it. */
+  delaysOf(examination: Examination): Deviation[] {
+    return spansOf(examination)
+      .filter(({ latencyUs }) => latencyUs > this.#baselineUs + this.allowanceUs)
+      .map(({ chain, latencyUs }) => ({
+        action: 'delay',
+        visit: chain.at(-1),
+        latencyUs,
+        examination,
+        ...blame(chain),
+      }));
+  }
+}
