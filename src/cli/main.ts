@@ -2,6 +2,7 @@
 import { createRequire } from 'node:module';
 import { Command, CommanderError } from 'commander';
 import { InputError, UnavailableError } from '../network/errors.js';
+import { addAuditCommand } from './audit.js';
 import { EXIT } from './exit-status.js';
 import { addImportCommand } from './import.js';
 import { addTraceCommand } from './trace.js';
@@ -15,6 +16,7 @@ const program = new Command('wedgetail').description(description).version(versio
 
 // A verb imports what it needs only when it runs, which keeps the quick ones quick.
 addTraceCommand(program);
+addAuditCommand(program);
 addImportCommand(program);
 
 // `wedgetail ... | head` closes the pipe early; the exit status should still be the verdict.

@@ -1,0 +1,94 @@
+import type { Finding } from '../detection/finding.js';
+import { Predictor } from '../hsa/predictor.js';
+import { allActions } from '../network/actions.js';
+import { Cabling } from '../network/cabling.js';
+import type { Network } from '../network/network.js';
+import type { WorkOptions } from '../network/progress.js';
+import { Random } from '../network/random.js';
+import { Observer } from '../probing/observer.js';
+import { ProbeMaker } from '../probing/probe.js';
+import type { Testbed } from '../probing/testbed.js';
+import type { WitnessName } from '../probing/witnesses/witness.js';
+import type { Tolerance } from '../detection/trial.js';
+import { type Viewings, chooseViewings } from './viewings.js';
+
+export interface ContextOptions extends WorkOptions {
+  readonly seed: number;
+  /** The tables that the switches are known to hold, where they may differ from the intent. */
+  readonly reported?: Network;
+  /** Chosen by the testbed's abilities when left out. */
+  readonly witnesses?: readonly WitnessName[];
+  /** The share of packets that a hop may lose. */
+  readonly lossAllowance?: number;
+  readonly delayAllowanceMs?: number;
+  /** Called as soon as a finding is confirmed. */
+  readonly onFinding?: (finding: Finding) => void;
+}
+
+/** What the parts of one scan share. */
+export interface ScanContext {
+  readonly network: Network;
+  readonly reported?: Network;
+  readonly cabling: Cabling;
+  readonly predictor: Predictor;
+  readonly random: Random;
+  readonly maker: ProbeMaker;
+  readonly observer: Observer;
+  readonly viewings: Viewings;
+  readonly tolerance: Tolerance;
+  readonly labelKey: Buffer;
+  /** Whether probes are the only traffic, and nothing is lost without a fault. */
+  readonly quiet: boolean;
+  /** Whether the rules keep state: tracked connections or learned rules. */
+  readonly stateful: boolean;
+  readonly announce: (finding: Finding) => void;
+}
+
+/** A test needs an allowance above 0; this one lets three losses in a row convict. */
+const LOSS_WHEN_QUIET = 0.001;
+const LOSS_UNDER_LOAD = 0.03;
+const DELAY_ALLOWANCE_MS = 8;
+
+export function createContext(
+  network: Network,
+  testbed: Testbed,
+  options: ContextOptions,
+): ScanContext {
+  const { reported, signal, onFinding } = options;
+  const random = new Random(options.seed).fork('probes');
+  const cabling = new Cabling(network);
+  const predictor = new Predictor(network);
+  const stateful = keepsState(network) || (reported !== undefined && keepsState(reported));
+  const labelKey = random.fork('labels').bytes(16);
+  const viewings = chooseViewings(
+    { testbed, cabling, intended: network, reported },
+    options.witnesses,
+  );
+  const loss = options.lossAllowance ?? (testbed.quiet ? 0 : LOSS_UNDER_LOAD);
+  return {
+    network,
+    reported,
+    cabling,
+    predictor,
+    random,
+    maker: new ProbeMaker(predictor, random.fork('frames'), stateful),
+    observer: new Observer({ testbed, cabling, labelKey, stateful, signal, guard: viewings.guard }),
+    viewings,
+    tolerance: {
+      loss: Math.max(loss, LOSS_WHEN_QUIET),
+      delayUs: 1000 * (options.delayAllowanceMs ?? DELAY_ALLOWANCE_MS),
+    },
+    labelKey,
+    quiet: testbed.quiet,
+    stateful,
+    announce: (finding) => onFinding?.(finding),
+  };
+}
+
+function keepsState({ pool }: Network): boolean {
+  for (let id = 0; id < pool.actions.size; id++) {
+    for (const { type } of allActions(pool.actions.get(id)))
+      if (type === 'ct' || type === 'learn') return true;
+  }
+  return false;
+}

@@ -1,0 +1,71 @@
+import type { Viewing } from '../probing/observer.js';
+import { type CheckpointSetting, checkpointWitness } from '../probing/witnesses/checkpoints.js';
+import { wireWitness } from '../probing/witnesses/wire.js';
+import type { Witness, WitnessName } from '../probing/witnesses/witness.js';
+
+/** Which witnesses attend each part of a scan, and at what pace. */
+export interface Viewings {
+  /** Every probe, at full speed. */
+  readonly sweep: Viewing;
+  /** Probes that are sent again. */
+  readonly close: Viewing;
+  /** Probes that are sent again to be timed. */
+  readonly timing: Viewing;
+  /** Ordinary traffic, which must meet the switches as they are. */
+  readonly passive: Viewing;
+  readonly guard: () => Witness;
+}
+
+/** Slow enough that a probe does not queue behind the one before it. */
+const CLOSE_RATE_PER_SECOND = 2000;
+
+/**
+ * Left to choose, flow stats sweep, and the wire joins them for whatever they find or cannot
+ * settle. Among other traffic the wire works alone, since counting there takes many more rules.
+ */
+export function chooseViewings(
+  setting: CheckpointSetting,
+  chosen: readonly WitnessName[] = [],
+): Viewings {
+  const { testbed, cabling, intended } = setting;
+  const made = new Map<WitnessName, Witness>();
+  const witness = (name: WitnessName): Witness => {
+    const found =
+      made.get(name) ??
+      (name === 'wire' ? wireWitness(testbed, cabling) : checkpointWitness(name, setting));
+    made.set(name, found);
+    return found;
+  };
+  const view = (names: readonly WitnessName[], ratePerSecond?: number): Viewing => ({
+    witnesses: names.map(witness),
+    lingerMs: 0,
+    ratePerSecond,
+  });
+
+  const ends = intended.links.flat();
+  const tapped = ends.filter((end) => testbed.hasTap(end)).length;
+  // Links without a tap, such as patch ports, are left to postcards.
+  const wire: WitnessName[] = tapped === ends.length ? ['wire'] : ['wire', 'postcards'];
+  const [sweep, close, timing] = ((): [WitnessName[], WitnessName[], WitnessName[]] => {
+    if (chosen.length > 0) {
+      const own = [...new Set(chosen)].filter((name) => name !== 'wire').slice(0, 1);
+      const all = chosen.includes('wire')
+        ? own.length > 0
+          ? (['wire', ...own] satisfies WitnessName[])
+          : wire
+        : own;
+      return [all, all, all];
+    }
+    if (tapped === 0) return [['flow-stats'], ['postcards'], ['postcards']];
+    if (!testbed.quiet) return [wire, wire, wire];
+    return [['flow-stats'], wire.length > 1 ? wire : ['wire', 'flow-stats'], wire];
+  })();
+
+  return {
+    sweep: view(sweep),
+    close: view(close, testbed.quiet ? undefined : CLOSE_RATE_PER_SECOND),
+    timing: view(timing, CLOSE_RATE_PER_SECOND),
+    passive: view(wire),
+    guard: () => witness('flow-stats'),
+  };
+}

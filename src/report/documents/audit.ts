@@ -1,0 +1,156 @@
+import { z } from 'zod';
+import { hexSchema, trajectorySchema } from './trajectory.js';
+
+const count = z.int().nonnegative();
+const place = { file: z.string().optional(), line: z.int().optional() };
+
+const rule = z.object({
+  switch: z.string(),
+  rule: z.string().describe('In ovs-ofctl syntax.'),
+  ...place,
+});
+
+const evidence = z.object({
+  frame: hexSchema,
+  packet: z.string().describe("The frame's headers, as trace --packet takes them."),
+  from: z
+    .string()
+    .optional()
+    .describe('The port that it was sent into; none if it was fabricated.'),
+  expected: z.array(trajectorySchema).describe('Each way that it may rightly go.'),
+  actual: trajectorySchema,
+  hop: count.optional().describe('The hop of actual at which it leaves the prediction.'),
+  rule: rule.optional().describe('The intended rule at that hop.'),
+  changes: z
+    .array(
+      z.object({
+        field: z.string(),
+        expected: z.string().optional(),
+        actual: z.string().optional(),
+      }),
+    )
+    .optional()
+    .describe(
+      'How the frame differs from the predicted one. "payload" stands for all that is no field.',
+    ),
+});
+
+const finding = z.object({
+  kind: z.string().describe('An open set: forwarding, false-report, expectation and so on.'),
+  action: z.enum(['drop', 'replay', 'misroute', 'generate', 'delay']).optional(),
+  summary: z.string(),
+  suspects: z
+    .array(z.string())
+    .describe('One switch where the evidence decides, else all that it leaves open.'),
+  witnesses: z.array(z.string()).describe('What it rests on: flow-stats, postcards, wire.'),
+  evidence: z.array(evidence),
+  rules: z.array(rule).describe('Intended rules under which it showed; the first 100.'),
+  ruleCount: count,
+  reportedRule: rule.optional().describe('The installed rule that explains it.'),
+  probes: z
+    .object({ sent: count, affected: count })
+    .optional()
+    .describe('What came of sending again.'),
+  rate: z
+    .number()
+    .optional()
+    .describe('The share of those probes that were affected: for a drop, the loss rate.'),
+  confidence: z
+    .number()
+    .optional()
+    .describe('One less the chance that an innocent switch looks this bad in one test.'),
+  delayMs: z.number().optional().describe('The median time that an affected probe was held.'),
+  fabricated: z
+    .literal(true)
+    .optional()
+    .describe('The frames are not changed probes: nobody sent them.'),
+});
+
+const remark = z.object({
+  kind: z.string(),
+  message: z.string(),
+  switch: z.string().optional(),
+  ...place,
+});
+
+export const auditSchema = z.object({
+  version: z.literal(1),
+  verdict: z.enum(['clean', 'faults', 'inconclusive']),
+  subject: z.enum(['shadow', 'installed', 'live']),
+  network: z.object({ name: z.string(), switches: count, links: count }),
+  seed: count,
+  shadow: z
+    .object({ runtime: z.string(), ovsVersion: z.string(), implants: z.array(z.string()) })
+    .optional(),
+  witnesses: z.array(z.string()),
+  findings: z.array(finding),
+  gaps: z
+    .array(remark)
+    .describe('What keeps the audit from vouching for the network. A clean one has none.'),
+  warnings: z
+    .array(
+      z.object({
+        kind: z.string(),
+        message: z.string(),
+        packet: z.string(),
+        from: z.string(),
+        cycle: z.array(z.string()),
+      }),
+    )
+    .describe('Loops that the rules order. Their packets were held back.'),
+  notes: z.array(remark),
+  coverage: z.object({
+    complete: z
+      .boolean()
+      .describe('There is no gap, and a probe hit every rule that can be tested.'),
+    rules: z.object({
+      total: count,
+      exercised: count.describe('A probe hit the rule.'),
+      distinguished: count.describe("The probe's outcome would differ without it."),
+      unreachable: count.describe('No packet from an edge port hits it.'),
+      looping: count.describe('Every packet that hits it would loop.'),
+      stateful: count.describe("Only a connection's later packets, or learned state, lead to it."),
+      behindNotModelled: count.describe('It lies behind an action that is not modelled.'),
+      missed: count.describe('A packet could hit it, but no probe was seen to.'),
+      refused: count.describe(
+        'The switch refused it. With exercised and the four above, this makes the total.',
+      ),
+      notModelled: count.describe(
+        'It uses an action that is not modelled, whether or not it was exercised.',
+      ),
+    }),
+    links: z
+      .object({ total: count, exercised: count })
+      .describe('Each direction of a link counts.'),
+    probes: count,
+    framesSent: count.describe('Probes, those sent again, and ordinary traffic.'),
+    unjudgedHops: count.describe(
+      'Hops at which an action that is not modelled kept a probe from being judged.',
+    ),
+    switches: z.array(
+      z.object({ name: z.string(), total: count, exercised: count, distinguished: count }),
+    ),
+    untested: z
+      .array(rule.extend({ reason: z.string() }))
+      .describe('The rules that no probe hit; the first 10,000.'),
+    notModelled: z.array(rule.extend({ what: z.array(z.string()) })).describe('The first 10,000.'),
+    traffic: z
+      .object({ frames: count, checked: count, collisions: count, looping: count, stateful: count })
+      .optional()
+      .describe('Ordinary traffic that was followed, and why the rest was set aside.'),
+  }),
+  zones: z
+    .array(z.array(z.object({ name: z.string(), score: z.number() })))
+    .describe('The switches, in the order of scanning.'),
+  timings: z.object({
+    mirrorMs: z.number(),
+    scanMs: z.number().describe('Planning, probing, tracking and localising.'),
+    firstFindingMs: z.number().optional().describe('From the start of the scan.'),
+    hopBaselineMs: z.number().describe('The measured time of an honest hop.'),
+  }),
+});
+
+export type AuditDocument = z.infer<typeof auditSchema>;
+export type FindingDocument = z.infer<typeof finding>;
+export type EvidenceDocument = z.infer<typeof evidence>;
+export type RuleDocument = z.infer<typeof rule>;

@@ -1,0 +1,98 @@
+import type { Evidence, Finding } from '../detection/finding.js';
+import { formatRule, formatValue } from '../formats/flow-text/index.js';
+import type { BaseFieldName } from '../network/fields.js';
+import { type Network, placeOfRule, switchOf } from '../network/network.js';
+import { portAddress } from '../network/ports.js';
+import type { RuleRef } from '../network/rule.js';
+import { ingressOf } from '../network/trajectory.js';
+import { parseFrame } from '../packet/parse.js';
+import type { EvidenceDocument, FindingDocument, RuleDocument } from './documents/audit.js';
+import { formatPacket, trajectoryDocument } from './trajectory.js';
+
+const MAX_RULES = 100;
+
+export function findingDocument(
+  finding: Finding,
+  network: Network,
+  reported?: Network,
+): FindingDocument {
+  const { kind, action, suspects, witnesses, evidence, rules, reportedRule, trial, fabricated } =
+    finding;
+  return {
+    kind,
+    action,
+    summary: summaryOf(finding, network),
+    suspects: [...suspects],
+    witnesses: [...witnesses],
+    evidence: evidence.map((each) => evidenceDocument(each, network)),
+    rules: rules.slice(0, MAX_RULES).map((ref) => ruleDocument(network, ref)),
+    ruleCount: rules.length,
+    reportedRule: reported && reportedRule && ruleDocument(reported, reportedRule),
+    probes: trial && { sent: trial.sent, affected: trial.affected },
+    rate: trial && trial.affected / trial.sent,
+    confidence: trial?.confidence,
+    delayMs: trial?.latencyUs === undefined ? undefined : Math.round(trial.latencyUs / 100) / 10,
+    fabricated: fabricated ? true : undefined,
+  };
+}
+
+export function ruleDocument(network: Network, ref: RuleRef): RuleDocument {
+  const rule = formatRule(switchOf(network, ref.switch).rules.get(ref.row));
+  return { switch: ref.switch, rule, ...placeOfRule(network, ref) };
+}
+
+const DEEDS = {
+  drop: 'drops packets',
+  replay: 'replays packets',
+  misroute: 'misroutes packets',
+  generate: 'changes packets',
+  delay: 'delays packets',
+} as const;
+
+/** One line that says who does what. */
+export function summaryOf(
+  { action, suspects, fabricated, expectation }: Finding,
+  { expectations }: Network,
+): string {
+  const who = suspects.join(' or ');
+  const broken = expectations[expectation ?? -1];
+  if (broken) {
+    const { name, place } = broken;
+    const which = name === undefined ? `number ${(expectation ?? 0) + 1}` : `"${name}"`;
+    return `the rules break expectation ${which}${place?.line === undefined ? '' : ` (line ${place.line})`}`;
+  }
+  if (fabricated) return `${who} sends packets that it never received`;
+  return `${who} ${action ? DEEDS[action] : 'reports falsely what it receives'}`;
+}
+
+function evidenceDocument(
+  { frame, sent, expected, actual, hop, rule, change }: Evidence,
+  network: Network,
+): EvidenceDocument {
+  return {
+    frame: frame.toString('hex'),
+    packet: formatPacket(sent ?? { frame }),
+    from: sent && portAddress(ingressOf(sent)),
+    expected: expected.map(trajectoryDocument),
+    actual: trajectoryDocument(actual),
+    hop,
+    rule: rule && ruleDocument(network, rule),
+    changes: change && changesBetween(change.expected, change.actual),
+  };
+}
+
+function changesBetween(expected: Buffer, actual: Buffer): EvidenceDocument['changes'] {
+  if (expected.equals(actual)) return [{ field: 'metadata' }];
+  const before = parseFrame(expected);
+  const after = parseFrame(actual);
+  const show = (field: BaseFieldName, value?: bigint): string | undefined =>
+    value === undefined ? undefined : formatValue(field, value);
+  const changes = (Object.keys({ ...before, ...after }) as BaseFieldName[])
+    .filter((field) => before[field] !== after[field])
+    .map((field) => ({
+      field,
+      expected: show(field, before[field]),
+      actual: show(field, after[field]),
+    }));
+  return changes.length > 0 ? changes : [{ field: 'payload' }];
+}
