@@ -12,4 +12,4 @@ ENGINE_PACKAGES=(docker.io)
 IMAGE_BUILD_PACKAGES=(mmdebstrap)
 
 # Real peers that the integration tests start on this machine.
-TEST_PACKAGES=("${SHADOW_PACKAGES[@]}" openssh-server)
+TEST_PACKAGES=("${SHADOW_PACKAGES[@]}" openssh-server python3-os-ken openvswitch-testcontroller)
