@@ -1,0 +1,200 @@
+import { LimitError, type Limits } from './limits.js';
+
+/** A set of packets: a node of one `Bdd`. Equal sets are equal numbers. */
+export type PacketSet = number;
+
+export const NONE: PacketSet = 0;
+export const ALL: PacketSet = 1;
+
+/** One value for each variable, in the lowest bit of its byte. */
+export type Assignment = Uint8Array;
+
+const [AND, OR, WITHOUT, MEETS] = [1, 2, 3, 4];
+/** A node is its variable, its two children and the next node of its hash chain. */
+const [LOW, HIGH, NEXT, STRIDE] = [1, 2, 3, 4];
+const TERMINAL = 2 ** 30;
+const MAX_MEMO_ENTRIES = 2 ** 21;
+
+/**
+ * Reduced ordered binary decision diagrams in typed arrays. Nodes are never freed: a diagram
+ * lives for one analysis.
+ */
+export class Bdd {
+  #nodes = new Int32Array(2 ** 14 * STRIDE);
+  #chains = new Int32Array(2 ** 14);
+  /** Results of recent operations: operator, two operands, result. A collision overwrites. */
+  #memo = new Int32Array(2 ** 14 * STRIDE);
+  #size = 2;
+  #steps = 0;
+
+  constructor(private readonly limits: Limits) {
+    this.#nodes[NONE * STRIDE] = this.#nodes[ALL * STRIDE] = TERMINAL;
+  }
+
+  variable(index: number): PacketSet {
+    return this.#node(index, NONE, ALL);
+  }
+
+  and(a: PacketSet, b: PacketSet): PacketSet {
+    if (a === NONE || b === NONE) return NONE;
+    if (a === ALL || a === b) return b;
+    if (b === ALL) return a;
+    return a < b ? this.#apply(AND, a, b) : this.#apply(AND, b, a);
+  }
+
+  or(a: PacketSet, b: PacketSet): PacketSet {
+    if (a === ALL || b === ALL) return ALL;
+    if (a === NONE || a === b) return b;
+    if (b === NONE) return a;
+    return a < b ? this.#apply(OR, a, b) : this.#apply(OR, b, a);
+  }
+
+  without(a: PacketSet, b: PacketSet): PacketSet {
+    if (a === NONE || b === ALL || a === b) return NONE;
+    return b === NONE ? a : this.#apply(WITHOUT, a, b);
+  }
+
+  not(a: PacketSet): PacketSet {
+    return this.without(ALL, a);
+  }
+
+  xor(a: PacketSet, b: PacketSet): PacketSet {
+    return this.or(this.without(a, b), this.without(b, a));
+  }
+
+  intersection(sets: readonly PacketSet[]): PacketSet {
+    return sets.reduce((all, set) => this.and(all, set), ALL);
+  }
+
+  /** Joins halves, which keeps the intermediate results small. */
+  union(sets: readonly PacketSet[], from = 0, to = sets.length): PacketSet {
+    if (to - from <= 1) return sets[from] ?? NONE;
+    const middle = (from + to) >> 1;
+    return this.or(this.union(sets, from, middle), this.union(sets, middle, to));
+  }
+
+  /** Whether the sets have a packet in common. Unlike `and`, it makes no nodes. */
+  meets(a: PacketSet, b: PacketSet): boolean {
+    if (a === NONE || b === NONE) return false;
+    if (a === ALL || b === ALL || a === b) return true;
+    const known = this.#recall(MEETS, a, b);
+    if (known >= 0) return known === ALL;
+    const top = Math.min(this.#cell(a, 0), this.#cell(b, 0));
+    const result =
+      this.meets(this.#child(a, top, LOW), this.#child(b, top, LOW)) ||
+      this.meets(this.#child(a, top, HIGH), this.#child(b, top, HIGH));
+    this.#remember(MEETS, a, b, result ? ALL : NONE);
+    return result;
+  }
+
+  /** With `read`, it marks there the variables that the answer rests on. */
+  has(set: PacketSet, values: Assignment, read?: Uint8Array): boolean {
+    const nodes = this.#nodes;
+    let node = set;
+    while (node > ALL) {
+      const variable = nodes[node * STRIDE] ?? 0;
+      if (read) read[variable] = 1;
+      node = nodes[node * STRIDE + LOW + ((values[variable] ?? 0) & 1)] ?? NONE;
+    }
+    return node === ALL;
+  }
+
+  /** Moves `values` into a set that is not empty, changing a variable only where it has to. */
+  steer(set: PacketSet, values: Assignment): void {
+    for (let node = set; node > ALL;) {
+      const variable = this.#cell(node, 0);
+      let bit = (values[variable] ?? 0) & 1;
+      if (this.#cell(node, LOW + bit) === NONE) values[variable] = bit ^= 1;
+      node = this.#cell(node, LOW + bit);
+    }
+  }
+
+  #apply(operator: number, a: PacketSet, b: PacketSet): PacketSet {
+    const known = this.#recall(operator, a, b);
+    if (known >= 0) return known;
+    const top = Math.min(this.#cell(a, 0), this.#cell(b, 0));
+    const low = this.#operate(operator, this.#child(a, top, LOW), this.#child(b, top, LOW));
+    const high = this.#operate(operator, this.#child(a, top, HIGH), this.#child(b, top, HIGH));
+    const result = this.#node(top, low, high);
+    this.#remember(operator, a, b, result);
+    return result;
+  }
+
+  #operate(operator: number, a: PacketSet, b: PacketSet): PacketSet {
+    if (operator === AND) return this.and(a, b);
+    return operator === OR ? this.or(a, b) : this.without(a, b);
+  }
+
+  #cell(node: PacketSet, offset: number): number {
+    return this.#nodes[node * STRIDE + offset] ?? 0;
+  }
+
+  #child(node: PacketSet, variable: number, side: number): PacketSet {
+    return this.#cell(node, 0) === variable ? this.#cell(node, side) : node;
+  }
+
+  /** -1 if the result is not known. */
+  #recall(operator: number, a: PacketSet, b: PacketSet): number {
+    const memo = this.#memo;
+    const at = (hash(operator, a, b) * STRIDE) & (memo.length - 1);
+    const hit = memo[at] === operator && memo[at + 1] === a && memo[at + 2] === b;
+    return hit ? (memo[at + 3] ?? -1) : -1;
+  }
+
+  #remember(operator: number, a: PacketSet, b: PacketSet, result: PacketSet): void {
+    if (++this.#steps > this.limits.diagramSteps) {
+      throw new LimitError(this.limits.diagramSteps, 'steps of set operations');
+    }
+    const memo = this.#memo;
+    const at = (hash(operator, a, b) * STRIDE) & (memo.length - 1);
+    memo[at] = operator;
+    memo[at + 1] = a;
+    memo[at + 2] = b;
+    memo[at + 3] = result;
+  }
+
+  #node(variable: number, low: PacketSet, high: PacketSet): PacketSet {
+    if (low === high) return low;
+    if (this.#size === this.#chains.length) this.#grow();
+    const nodes = this.#nodes;
+    const chain = hash(variable, low, high) & (this.#chains.length - 1);
+    const first = this.#chains[chain] ?? 0;
+    for (let node = first; node !== 0; node = nodes[node * STRIDE + NEXT] ?? 0) {
+      const at = node * STRIDE;
+      if (nodes[at] === variable && nodes[at + LOW] === low && nodes[at + HIGH] === high) {
+        return node;
+      }
+    }
+    const at = this.#size * STRIDE;
+    nodes[at] = variable;
+    nodes[at + LOW] = low;
+    nodes[at + HIGH] = high;
+    nodes[at + NEXT] = first;
+    return (this.#chains[chain] = this.#size++);
+  }
+
+  #grow(): void {
+    if (this.#size >= this.limits.diagramNodes) {
+      throw new LimitError(this.limits.diagramNodes, 'decision diagram nodes');
+    }
+    const capacity = this.#size * 2;
+    const nodes = new Int32Array(capacity * STRIDE);
+    nodes.set(this.#nodes);
+    const chains = new Int32Array(capacity);
+    this.#nodes = nodes;
+    this.#chains = chains;
+    for (let node = 2; node < this.#size; node++) {
+      const key = hash(this.#cell(node, 0), this.#cell(node, LOW), this.#cell(node, HIGH));
+      const chain = key & (capacity - 1);
+      nodes[node * STRIDE + NEXT] = chains[chain] ?? 0;
+      chains[chain] = node;
+    }
+    if (capacity <= MAX_MEMO_ENTRIES) this.#memo = new Int32Array(capacity * STRIDE);
+  }
+}
+
+/** Below 2^27, so that it stays a small integer when multiplied by the stride. */
+function hash(a: number, b: number, c: number): number {
+  const mixed = Math.imul(a, 0x9e3779b1) ^ Math.imul(b, 0x85ebca6b) ^ Math.imul(c, 0xc2b2ae35);
+  return Math.imul(mixed ^ (mixed >>> 15), 0x2c1b3c6d) >>> 5;
+}

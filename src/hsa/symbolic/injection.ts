@@ -1,0 +1,71 @@
+import { type BaseFieldName, ETH_TYPE, FRAG, IP_PROTO } from '../../network/fields.js';
+import { type Port, isTunnel } from '../../network/ports.js';
+import { MIN_ETH_TYPE, NO_ETH_TYPE } from '../../packet/parse.js';
+import { carriageOf, keyOf } from '../carriage.js';
+import type { PacketSet } from './bdd.js';
+import type { HeaderSpace } from './header-space.js';
+import { SymbolicPacket } from './symbolic-packet.js';
+
+const IPV6_FRAGMENT = 44n;
+/** Hop-by-hop options, routing, fragment, authentication, destination options. */
+const IPV6_EXTENSIONS = [0n, 43n, IPV6_FRAGMENT, 51n, 60n];
+
+/**
+ * The frames that the analysis speaks of: those with at most one VLAN tag that `buildFrame` can
+ * make and Open vSwitch reads back as they were meant.
+ */
+export function wellFormed(space: HeaderSpace): PacketSet {
+  const { bdd, words } = space;
+  const implies = (a: PacketSet, b: PacketSet): PacketSet => bdd.or(bdd.not(a), b);
+  const zero = (...fields: BaseFieldName[]): PacketSet =>
+    space.where(...fields.map((field) => ({ field, value: 0n })));
+
+  const typed = bdd.or(
+    words.atLeastPower(space.input('eth_type'), 11),
+    space.where({ field: 'eth_type', value: MIN_ETH_TYPE, mask: MIN_ETH_TYPE }),
+  );
+  const whole = zero('ip_frag');
+  const later = space.oneOf('ip_frag', FRAG.any | FRAG.later);
+  const ipv6Protocol = bdd.or(
+    bdd.and(later, space.oneOf('nw_proto', IPV6_FRAGMENT)),
+    bdd.not(bdd.or(later, space.oneOf('nw_proto', ...IPV6_EXTENSIONS))),
+  );
+  const ip = bdd.intersection([
+    bdd.not(bdd.or(zero('nw_proto'), space.oneOf('ip_frag', FRAG.later))),
+    // A table sees 0 in the ports of any fragment.
+    bdd.or(whole, zero('tp_src', 'tp_dst', 'icmp_type', 'icmp_code')),
+    implies(later, zero('tcp_flags')),
+  ]);
+  const hasNoOptions = bdd.without(space.oneOf('nw_proto', IP_PROTO.icmpv6), zero('icmp_code'));
+  const ipv6 = bdd.and(ipv6Protocol, implies(hasNoOptions, zero('nd_target', 'nd_sll', 'nd_tll')));
+  const tags = space.oneOf('eth_type', ETH_TYPE.vlan, ETH_TYPE.qinq);
+  return bdd.intersection([
+    bdd.or(bdd.without(typed, tags), space.oneOf('eth_type', NO_ETH_TYPE)),
+    bdd.or(zero('vlan_tci'), space.meeting('vlan')),
+    implies(space.meeting('ip'), ip),
+    implies(space.meeting('ipv6'), ipv6),
+    implies(space.meeting('arp'), space.where({ field: 'arp_op', value: 0n, mask: 0xff00n })),
+  ]);
+}
+
+/** A packet as it enters by a port. Only a tunnel brings metadata: what its far end can choose. */
+export function injectedAt(space: HeaderSpace, port: Port | undefined): SymbolicPacket {
+  const packet = new SymbolicPacket(space);
+  if (!port || !isTunnel(port)) return packet;
+  const { remote_ip: remote, local_ip: local, exts } = port.options;
+  const key = keyOf(port, 'in_key');
+  const farEnd = {
+    key: key === undefined ? 'flow' : String(key),
+    remote_ip: local ?? (remote === 'flow' ? 'flow' : ''),
+    local_ip: remote ?? '',
+    exts: exts ?? '',
+  };
+  const { kept, fixed } = carriageOf({ ...port, options: farEnd });
+  return packet.with(
+    ...kept.map(({ field, mask }) => {
+      const bits = space.input(field).bits.slice(0, mask.toString(2).length);
+      return [field, space.words.of(bits)] as const;
+    }),
+    ...(Object.entries(fixed) as [BaseFieldName, bigint][]),
+  );
+}

@@ -1,0 +1,106 @@
+import { allActions } from '../../network/actions.js';
+import type { PortRef } from '../../network/ports.js';
+import type { WorkOptions } from '../../network/progress.js';
+import type { RuleRef } from '../../network/rule.js';
+import { NONE, type PacketSet } from './bdd.js';
+import { ReachGraph } from './reach-graph.js';
+import type { SymbolicNetwork } from './symbolic-network.js';
+import type { TableView } from './table-view.js';
+
+/** A set of a network's rules, in a byte for each. */
+export class RuleSet {
+  readonly #marks = new Map<string, Uint8Array>();
+
+  constructor(private readonly network: SymbolicNetwork) {}
+
+  /** The bytes of one switch, by row. */
+  of(name: string): Uint8Array {
+    let marks = this.#marks.get(name);
+    if (!marks) {
+      marks = new Uint8Array(this.network.model.switches.get(name)?.rules.size ?? 0);
+      this.#marks.set(name, marks);
+    }
+    return marks;
+  }
+
+  has({ switch: name, row }: RuleRef): boolean {
+    return this.of(name)[row] === 1;
+  }
+
+  missing(): RuleRef[] {
+    const refs: RuleRef[] = [];
+    for (const name of this.network.model.switches.keys()) {
+      this.of(name).forEach((mark, row) => {
+        if (!mark) refs.push({ switch: name, row });
+      });
+    }
+    return refs;
+  }
+}
+
+/** For each switch, the packets that are looked up in each view, over all its ingresses. */
+export function lookupsOf(graph: ReachGraph): Map<string, Map<TableView, PacketSet>> {
+  const { bdd } = graph.network.space;
+  const lookups = new Map<string, Map<TableView, PacketSet>>();
+  for (const { port, visits } of graph.ingresses) {
+    const views = lookups.get(port.switch) ?? new Map<TableView, PacketSet>();
+    lookups.set(port.switch, views);
+    for (const { view, guard } of visits) views.set(view, bdd.or(views.get(view) ?? NONE, guard));
+  }
+  return lookups;
+}
+
+/** The rules that some packet of the graph may hit. */
+export function reachedRules(graph: ReachGraph): RuleSet {
+  const { bdd } = graph.network.space;
+  const reached = new RuleSet(graph.network);
+  for (const [name, views] of lookupsOf(graph)) {
+    const marks = reached.of(name);
+    for (const [{ entries }, guard] of views) {
+      for (const { row, set } of entries) if (!marks[row] && bdd.meets(set, guard)) marks[row] = 1;
+    }
+  }
+  return reached;
+}
+
+export type Obstacle = 'not-modelled' | 'stateful' | 'unreachable';
+
+/**
+ * Says why each of these rules is hit by no first packet of `graph`. If a limit is met it is added
+ * to `limits`, and no rule is called unreachable.
+ */
+export function obstaclesOf(
+  graph: ReachGraph,
+  rules: readonly RuleRef[],
+  limits: Set<string>,
+  options: WorkOptions,
+): (RuleRef & { reason: Obstacle })[] {
+  const origins: PortRef[] = graph.origins.map(({ port }) => port);
+  const hasUnmodelled = graph.ingresses.some(({ treatments }) =>
+    treatments.some(({ unmodelled }) => unmodelled.length > 0),
+  );
+  const assumptions = [
+    ['any-result', 'not-modelled', hasUnmodelled],
+    ['any-state', 'stateful', rules.length > 0 && keepsState(graph.network)],
+  ] as const;
+  const explained: (RuleRef & { reason: Obstacle })[] = [];
+  let open = rules;
+  for (const [assumption, reason, applies] of assumptions) {
+    if (!applies || open.length === 0) continue;
+    const wider = new ReachGraph(graph.network, origins, { signal: options.signal, assumption });
+    for (const limit of wider.limits) limits.add(limit);
+    const reached = wider.limits.size > 0 ? undefined : reachedRules(wider);
+    for (const rule of open) if (reached?.has(rule) ?? true) explained.push({ ...rule, reason });
+    open = open.filter((rule) => reached?.has(rule) === false);
+  }
+  return explained.concat(open.map((rule) => ({ ...rule, reason: 'unreachable' })));
+}
+
+function keepsState({ model: { pool, switches } }: SymbolicNetwork): boolean {
+  const lists = Array.from({ length: pool.actions.size }, (_, id) => pool.actions.get(id));
+  const groups = [...switches.values()].flatMap((each) => [...each.groups.values()]);
+  const buckets = groups.flatMap((group) => group.buckets.map(({ actions }) => actions));
+  return [...lists, ...buckets].some((actions) =>
+    [...allActions(actions)].some(({ type }) => type === 'ct' || type === 'learn'),
+  );
+}

@@ -1,0 +1,123 @@
+import type { Actions } from '../../network/actions.js';
+import type { RuleList } from '../../network/rule-list.js';
+import { ALL, type Assignment, type Bdd, NONE, type PacketSet } from './bdd.js';
+import { conjunctionsOf, isClause } from './conjunctions.js';
+import { SetTree } from './set-tree.js';
+import type { SymbolicPacket } from './symbolic-packet.js';
+
+/** A rule and the packets that may hit it. */
+export interface Entry {
+  readonly row: number;
+  readonly set: PacketSet;
+}
+
+/** The rules of one priority, each with all the packets that it matches. */
+export interface Level {
+  readonly priority: number;
+  readonly rules: readonly Entry[];
+  readonly set: PacketSet;
+}
+
+/** One table, as it divides the injected packets once they have been rewritten in one way. */
+export class TableView {
+  /** The rules that some packet may hit, conjunctive clauses included, by falling priority. */
+  readonly entries: Entry[] = [];
+  readonly levels: Level[] = [];
+  /** The entries that decide, by what they do. */
+  readonly byActions = new Map<Actions, SetTree<Entry>>();
+  readonly missed: PacketSet;
+  /** Packets that match several rules of the highest priority, any of which may win. */
+  readonly tied: PacketSet = NONE;
+  /** Those of them for which the winner matters. */
+  readonly forked: PacketSet = NONE;
+  /** Packets whose winner depends on an unknown bit. */
+  readonly doubtful: PacketSet = NONE;
+  readonly #clauses: Entry[] = [];
+
+  /** `rows` is the table's rules, in runs of equal priority from the highest down. */
+  constructor(
+    readonly table: number,
+    readonly rules: RuleList,
+    rows: readonly (readonly number[])[],
+    packet: SymbolicPacket,
+  ) {
+    const { bdd } = packet.space;
+    const hasUnknown = [...packet.changed.values()].some(({ unknownMask }) => unknownMask !== 0n);
+    const isDoubtful = ({ row }: Entry): boolean =>
+      hasUnknown &&
+      rules.match(row).some(({ field, mask }) => (packet.get(field).unknownMask & mask) !== 0n);
+    const deciding = new Map<Actions, Entry[]>();
+    let taken = NONE;
+    for (const [index, run] of rows.entries()) {
+      const matched = matchingRules(rules, run, packet);
+      if (matched.length === 0) continue;
+      const plain = matched.filter(({ row }) => !isClause(rules.actions(row)));
+      const [union, shared] = unionAndOverlap(bdd, plain);
+      const sure = hasUnknown ? unionOf(bdd, plain, (rule) => !isDoubtful(rule)) : union;
+      const hit = plain.map(({ row, set }) => ({ row, set: bdd.without(set, taken) }));
+      this.levels.push({ priority: rules.priority(run[0] ?? 0), rules: plain, set: union });
+      this.tied = bdd.or(this.tied, bdd.without(shared, taken));
+      if (hasUnknown) {
+        const doubt = bdd.without(unionOf(bdd, matched, isDoubtful), taken);
+        this.doubtful = bdd.or(this.doubtful, doubt);
+      }
+      taken = bdd.or(taken, sure);
+      if (plain.length < matched.length) {
+        const clauses = matched.filter(({ row }) => isClause(rules.actions(row)));
+        const met = conjunctionsOf(rules, rows, index, clauses, packet, taken);
+        hit.push(...met.winners);
+        this.#clauses.push(...met.clauses);
+        this.entries.push(...met.clauses);
+        this.tied = bdd.or(this.tied, unionAndOverlap(bdd, met.winners)[1]);
+        if (!matched.some(isDoubtful)) taken = bdd.or(taken, unionOf(bdd, met.winners));
+      }
+      for (const entry of hit.filter(({ set }) => set !== NONE)) {
+        this.entries.push(entry);
+        const actions = rules.actions(entry.row);
+        if (!deciding.get(actions)?.push(entry)) deciding.set(actions, [entry]);
+      }
+    }
+    for (const [actions, entries] of deciding)
+      this.byActions.set(actions, new SetTree(bdd, entries));
+    this.missed = bdd.without(ALL, taken);
+    if (this.tied !== NONE) {
+      const outcomes = Array.from(this.byActions.values(), ({ union }) => ({ set: union }));
+      this.forked = bdd.and(this.tied, unionAndOverlap(bdd, outcomes)[1]);
+    }
+  }
+
+  /** The entries that one packet may hit; those that decide come first. */
+  hitBy(bdd: Bdd, values: Assignment): Entry[] {
+    const hit: Entry[] = [];
+    for (const entries of this.byActions.values()) entries.holding(values, hit);
+    for (const clause of this.#clauses) if (bdd.has(clause.set, values)) hit.push(clause);
+    return hit;
+  }
+}
+
+function matchingRules(rules: RuleList, rows: readonly number[], packet: SymbolicPacket): Entry[] {
+  const matched: Entry[] = [];
+  for (const row of rows) {
+    const set = packet.matching(rules.match(row));
+    if (set !== NONE) matched.push({ row, set });
+  }
+  return matched;
+}
+
+function unionOf(bdd: Bdd, entries: Entry[], keep?: (entry: Entry) => boolean): PacketSet {
+  return bdd.union((keep ? entries.filter(keep) : entries).map(({ set }) => set));
+}
+
+/** The packets in at least one of the sets, and those in at least two. */
+function unionAndOverlap(
+  bdd: Bdd,
+  items: readonly { readonly set: PacketSet }[],
+  from = 0,
+  to = items.length,
+): [PacketSet, PacketSet] {
+  if (to - from <= 1) return [items[from]?.set ?? NONE, NONE];
+  const middle = (from + to) >> 1;
+  const [left, inLeft] = unionAndOverlap(bdd, items, from, middle);
+  const [right, inRight] = unionAndOverlap(bdd, items, middle, to);
+  return [bdd.or(left, right), bdd.or(bdd.or(inLeft, inRight), bdd.and(left, right))];
+}

@@ -1,0 +1,110 @@
+import type { BaseFieldName } from '../../network/fields.js';
+import type { Match, Term } from '../../network/match.js';
+import { makeMatch } from '../../network/match.js';
+import type { Assignment } from './bdd.js';
+import type { SetAt } from './fixpoints.js';
+import type { Crossing, Ingress, ReachGraph } from './reach-graph.js';
+import type { Sampler } from './samples.js';
+import { isHeader } from './symbolic-packet.js';
+import type { Entry, TableView } from './table-view.js';
+
+/** Everywhere that one packet may go. */
+export interface Way {
+  readonly origin: Ingress;
+  readonly values: Assignment;
+  /** Marks the variables that decide it: a packet that agrees in them goes the same way. */
+  readonly read: Uint8Array;
+  readonly stops: readonly Stop[];
+}
+
+export interface Stop {
+  readonly ingress: Ingress;
+  /** The packet gets here whatever the switches choose. */
+  readonly isCertain: boolean;
+  /** The switch sends it on, or out of the network. */
+  readonly isForwarded: boolean;
+  readonly hits: readonly Hit[];
+}
+
+export interface Hit {
+  readonly view: TableView;
+  readonly entry: Entry;
+  readonly isCertain: boolean;
+}
+
+export function wayOf(graph: ReachGraph, origin: Ingress, values: Assignment): Way {
+  const { bdd, variables } = graph.network.space;
+  const read = new Uint8Array(variables);
+  const stops: Stop[] = [];
+  const found = new Map([[origin, true]]);
+  bdd.has(origin.injected, values, read);
+  for (const [ingress, isCertain] of found) {
+    const hits: Hit[] = [];
+    for (const { view, guard, certain } of ingress.visits) {
+      if (!bdd.has(guard, values)) continue;
+      const entries = view.hitBy(bdd, values);
+      const isSure = isCertain && (certain === guard || bdd.has(certain, values));
+      if (entries.length === 0) bdd.has(view.missed, values, read);
+      // This keeps a class from straying into a tie that its sample is not in.
+      const isTied = bdd.has(view.tied, values, read);
+      for (const entry of entries) {
+        bdd.has(entry.set, values, read);
+        hits.push({ view, entry, isCertain: isSure && !isTied });
+      }
+    }
+    let isForwarded = false;
+    for (const { guard, outputs } of ingress.treatments) {
+      if (!bdd.has(guard, values)) continue;
+      bdd.has(guard, values, read);
+      isForwarded ||= outputs.length > 0;
+    }
+    for (const { to, set, certain } of ingress.outgoing) {
+      if (found.has(to) || !bdd.has(set, values)) continue;
+      bdd.has(set, values, read);
+      found.set(to, isCertain && (certain === set || bdd.has(certain, values)));
+    }
+    stops.push({ ingress, isCertain, isForwarded, hits });
+  }
+  return { origin, values, read, stops };
+}
+
+/**
+ * An origin from which this packet gets to the ingress, the nearest or the farthest. It goes back
+ * only through the crossings that `over` allows, and the ingresses where `within` holds it.
+ */
+export function originOf(
+  graph: ReachGraph,
+  target: Ingress,
+  values: Assignment,
+  choice: 'nearest' | 'farthest',
+  within: SetAt = ({ reached }) => reached,
+  over: (crossing: Crossing) => number = ({ set }) => set,
+): Ingress | undefined {
+  const { bdd } = graph.network.space;
+  let origin: Ingress | undefined;
+  const found = new Set([target]);
+  for (const ingress of found) {
+    if (bdd.has(ingress.injected, values)) origin = ingress;
+    if (origin && choice === 'nearest') break;
+    for (const crossing of ingress.incoming) {
+      if (bdd.has(over(crossing), values) && bdd.has(within(crossing.from), values)) {
+        found.add(crossing.from);
+      }
+    }
+  }
+  return origin;
+}
+
+/** The packets that go this way, with the tunnel fields that the origin brings. */
+export function matchOf(sampler: Sampler, { origin, values, read }: Way, whole = false): Match {
+  const match = sampler.around(values, read, whole);
+  const { packet } = origin;
+  if (packet.changed.size === 0) return match;
+  const tunnel = (field: BaseFieldName): Term[] => {
+    const word = packet.get(field);
+    const isRead = word.constant !== undefined || match.some((term) => term.field === field);
+    return isRead ? [{ field, value: packet.space.words.evaluate(word, values), mask: -1n }] : [];
+  };
+  const headers = match.filter(({ field }) => isHeader(field));
+  return makeMatch([...[...packet.changed.keys()].flatMap(tunnel), ...headers]);
+}
