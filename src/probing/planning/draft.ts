@@ -1,0 +1,92 @@
+import { NONE, type PacketSet } from '../../hsa/symbolic/bdd.js';
+import { RuleSet } from '../../hsa/symbolic/reached-rules.js';
+import { Sampler } from '../../hsa/symbolic/samples.js';
+import type { SymbolicNetwork } from '../../hsa/symbolic/symbolic-network.js';
+import { type Way, matchOf, wayOf } from '../../hsa/symbolic/ways.js';
+import type { Ingress } from '../../hsa/symbolic/reach-graph.js';
+import { IP_PROTO } from '../../network/fields.js';
+import { portAddress } from '../../network/ports.js';
+import type { Random } from '../../network/random.js';
+import type { ProbeClass } from '../plan.js';
+import type { Course, Grade } from './course.js';
+import { Rivals } from './rivals.js';
+
+/** A place to send a probe through, and the packets that would do. */
+export interface Aim {
+  readonly course: Course;
+  readonly ingress: Ingress;
+  readonly grade: Grade;
+  /** Not empty, and within `course.packets(ingress, grade)`. */
+  readonly set: PacketSet;
+  /** Every packet of the class has to be in this set, as its sample is. */
+  readonly within?: PacketSet;
+  /** The probe is injected at the ingress, even if it could come from farther away. */
+  readonly startsThere?: boolean;
+  readonly purpose: Pick<ProbeClass, 'aim' | 'expectation'>;
+}
+
+/** The classes planned so far, and what they cover. */
+export class Draft {
+  readonly classes: ProbeClass[] = [];
+  readonly sampler: Sampler;
+  readonly rules: RuleSet;
+  readonly rivals: Rivals;
+  /** By address, the ports that a probe enters; true if it is then forwarded. */
+  readonly ports = new Map<string, boolean>();
+  /** For each switch, the TCP and UDP destination ports that no probe has yet taken across it. */
+  readonly services = new Map<string, Set<PacketSet>>();
+  readonly #allServices: PacketSet[];
+
+  constructor(
+    readonly network: SymbolicNetwork,
+    random: Random,
+    transportPorts: readonly number[],
+  ) {
+    const { space, model } = network;
+    this.sampler = new Sampler(space, random);
+    this.rules = new RuleSet(network);
+    this.rivals = new Rivals(space.bdd);
+    this.#allServices = transportPorts.flatMap((port) =>
+      [IP_PROTO.tcp, IP_PROTO.udp].map((value) => {
+        const kind = space.where({ field: 'nw_proto', value }, { field: 'ip_frag', value: 0n });
+        const destination = space.oneOf('tp_dst', BigInt(port));
+        return space.bdd.intersection([space.meeting('ip'), kind, destination]);
+      }),
+    );
+    for (const name of model.switches.keys()) this.services.set(name, new Set(this.#allServices));
+  }
+
+  /** Adds a class. If it costs nothing, the class also takes a missing service across the switch. */
+  add({ course, ingress, grade, set, within = NONE, ...aim }: Aim): void {
+    const { bdd } = this.network.space;
+    const [service] = this.services.get(ingress.port.switch) ?? [];
+    const values = this.sampler.pick(set, service);
+    const way = aim.startsThere
+      ? wayOf(course.graph, ingress, values)
+      : course.through(ingress, values, grade);
+    bdd.has(within, values, way.read);
+    this.#credit(way, grade);
+    this.classes.push({ from: way.origin.port, match: matchOf(this.sampler, way), ...aim.purpose });
+  }
+
+  /** What a probe meets only by chance counts when nothing better is left. */
+  #credit(way: Way, grade: Grade): void {
+    const { bdd } = this.network.space;
+    const service = this.#allServices.find((set) => bdd.has(set, way.values));
+    for (const { ingress, isCertain, isForwarded, hits } of way.stops) {
+      if (!isCertain && grade !== 'possible') continue;
+      const { port, packet } = ingress;
+      const marks = this.rules.of(port.switch);
+      for (const hit of hits) {
+        if (!hit.isCertain && grade !== 'possible') continue;
+        marks[hit.entry.row] = 1;
+        this.rivals.credit(hit, way);
+      }
+      const address = portAddress(port);
+      if (!this.ports.get(address)) this.ports.set(address, isForwarded);
+      if (service && isForwarded && !packet.changed.has('tp_dst')) {
+        if (this.services.get(port.switch)?.delete(service)) bdd.has(service, way.values, way.read);
+      }
+    }
+  }
+}

@@ -1,0 +1,119 @@
+import { ALL, NONE, type PacketSet } from '../../hsa/symbolic/bdd.js';
+import type { Ingress } from '../../hsa/symbolic/reach-graph.js';
+import type { TableView } from '../../hsa/symbolic/table-view.js';
+import { portAddress } from '../../network/ports.js';
+import { type Course, GRADES, type Grade } from './course.js';
+import type { Draft } from './draft.js';
+
+/** Adds classes until every rule is hit that a packet of the course can hit without looping. */
+export function coverRules(draft: Draft, course: Course): void {
+  const { origins, ingresses } = course.graph;
+  // Packets that no link brings to a switch have to start there, and they go the longest ways.
+  // Each edge port takes one such class first, so that it needs no class of its own later.
+  const unbrought = packetsNotBrought(course);
+  for (const most of [1, Infinity]) {
+    for (const origin of origins) {
+      if (most === 1 && draft.ports.get(portAddress(origin.port))) continue;
+      const only = unbrought.get(origin.port.switch) ?? ALL;
+      coverAt(draft, course, origin, 'delivered', { only, most, onlyTelling: true });
+    }
+  }
+  for (const grade of GRADES) {
+    for (const onlyTelling of grade === 'possible' ? [false] : [true, false]) {
+      for (const ingress of ingresses) coverAt(draft, course, ingress, grade, { onlyTelling });
+    }
+  }
+}
+
+/** Adds a class for each overlap in which a wrong priority would show, and no class lies yet. */
+export function coverOverlaps(draft: Draft, course: Course): void {
+  const { bdd } = draft.network.space;
+  for (const grade of ['delivered', 'certain'] as const) {
+    const searched = new Map<TableView, PacketSet>();
+    for (const ingress of course.graph.ingresses) {
+      for (const { view, certain } of ingress.visits) {
+        if (view.levels.length < 2) continue;
+        const arriving = bdd.without(bdd.and(certain, course.packets(ingress, grade)), view.tied);
+        const fresh = bdd.without(arriving, searched.get(view) ?? NONE);
+        if (fresh === NONE) continue;
+        searched.set(view, bdd.or(searched.get(view) ?? NONE, fresh));
+        for (const entry of view.entries) {
+          for (;;) {
+            const overlaps = draft.rivals.unprobed(view, entry);
+            const first = overlaps.find(({ set }) => bdd.meets(set, fresh));
+            if (first === undefined) break;
+            const set = draft.sampler.prefer(
+              bdd.and(first.set, fresh),
+              ...overlaps.map((each) => each.set),
+            );
+            draft.add({
+              course,
+              ingress,
+              grade,
+              set,
+              within: first.set,
+              purpose: { aim: 'overlap' },
+            });
+            draft.rivals.settle(view, entry, first);
+          }
+        }
+      }
+    }
+  }
+}
+
+interface Choice {
+  /** Leaves out the packets that would fare the same without the rule. */
+  readonly onlyTelling: boolean;
+  readonly only?: PacketSet;
+  readonly most?: number;
+}
+
+function coverAt(
+  draft: Draft,
+  course: Course,
+  ingress: Ingress,
+  grade: Grade,
+  choice: Choice,
+): void {
+  const { bdd } = draft.network.space;
+  const { onlyTelling, only = ALL, most = Infinity } = choice;
+  const marks = draft.rules.of(ingress.port.switch);
+  let added = 0;
+  // A probe for a rule of a late table hits rules of the earlier ones on its way.
+  for (const { view, guard, certain } of ingress.visits.toReversed()) {
+    let arriving: PacketSet | undefined;
+    for (const entry of view.entries) {
+      if (marks[entry.row]) continue;
+      arriving ??= bdd.intersection([
+        grade === 'possible' ? guard : bdd.without(certain, view.tied),
+        course.packets(ingress, grade),
+        only,
+      ]);
+      if (arriving === NONE) break;
+      if (!bdd.meets(entry.set, arriving)) continue;
+      const within = onlyTelling ? draft.rivals.telling(view, entry) : entry.set;
+      const candidates = bdd.and(within, arriving);
+      if (candidates === NONE) continue;
+      const wishes = draft.rivals.unprobed(view, entry).map((overlap) => overlap.set);
+      if (grade !== 'delivered') wishes.unshift(course.forwarded(ingress));
+      const set = draft.sampler.prefer(candidates, ...wishes);
+      draft.add({ course, ingress, grade, set, within, purpose: { aim: 'rule' } });
+      marks[entry.row] = 1;
+      if (++added >= most) return;
+    }
+  }
+}
+
+/** For each switch, the packets that never come to it from a neighbour's edge port. */
+function packetsNotBrought(course: Course): Map<string, PacketSet> {
+  const { bdd } = course.graph.network.space;
+  const sets = new Map<string, PacketSet>();
+  for (const origin of course.graph.origins) {
+    for (const { to, certain } of origin.outgoing) {
+      const brought = bdd.and(certain, course.packets(origin, 'delivered'));
+      sets.set(to.port.switch, bdd.without(sets.get(to.port.switch) ?? ALL, brought));
+    }
+  }
+  return sets;
+}
