@@ -54,7 +54,9 @@ export async function parseNetwork(
     const reason = 'this is a topology, not a network file. Convert it with "wedgetail import".';
     throw new InputError(reason, { file });
   }
-  const hasKeys = /^(?:[{[]\s*["{[\w]+[":]|---)/.test(content) || /^[ \t]*"?(?:version|switches)"? *:/m.test(text);
+  const hasKeys =
+    /^(?:[{[]\s*["{[\w]+[":]|---)/.test(content) ||
+    /^[ \t]*"?(?:version|switches)"? *:/m.test(text);
   if (hasKeys || (YAML_NAME.test(file) && !/actions?=|ST_FLOW/.test(text))) {
     return readNetwork(parseYaml(text, file), allowFiles);
   }
@@ -68,6 +70,10 @@ async function loadDump(source: Source): Promise<LoadedNetwork> {
   const { switches, pool, notes } = await loadSwitches([
     { name, dialect: 'ovs', place: { file }, infersTunnels: true, sources: [source] },
   ]);
+  if (switches.get(name)?.rules.size === 0) {
+    const message = 'the dump holds no rule, so the switch is taken to have empty tables.';
+    notes.push({ kind: 'assumed', message, place: { file } });
+  }
   return { network: { name, switches, links: [], expectations: [], pool }, notes };
 }
 
@@ -77,7 +83,8 @@ async function readNetwork(root: YamlNode, allowFiles: boolean): Promise<LoadedN
   const given = keysOf(root, 'a network file', KEYS);
   const name = given.name ? textOf(given.name, 'name') : defaultName(root.place.file);
   const descriptions = given.switches ? readSwitches(given.switches, allowFiles) : [];
-  if (descriptions.length === 0) refuse(root, 'the network has no switch. Add one under "switches".');
+  if (descriptions.length === 0)
+    refuse(root, 'the network has no switch. Add one under "switches".');
   const names = new Set(descriptions.map((description) => description.name));
   const ends = given.links ? readLinks(given.links, names) : [];
   const { switches, pool, notes } = await loadSwitches(withLinkedPorts(descriptions, ends));

@@ -1,5 +1,15 @@
-import { LineCounter, type ParsedNode, isAlias, isMap, isScalar, parseDocument } from 'yaml';
-import { InputError, type Place } from '../network/errors.js';
+import {
+  type CST,
+  Composer,
+  Lexer,
+  LineCounter,
+  type ParsedNode,
+  Parser,
+  isAlias,
+  isMap,
+  isScalar,
+} from 'yaml';
+import { InputError, type Place, present } from '../network/errors.js';
 import { quoted } from './suggestion.js';
 
 const MAX_LENGTH = 16 * 2 ** 20;
@@ -13,8 +23,15 @@ export type YamlNode = { readonly place: Required<Place> } & (
   | { readonly kind: 'map'; readonly entries: ReadonlyMap<string, YamlNode> }
   | { readonly kind: 'list'; readonly items: readonly YamlNode[] }
   /** `text` is the scalar as written, so that `007` and `1e3` can still be read as names. */
-  | { readonly kind: 'scalar'; readonly value: unknown; readonly text: string; readonly block?: boolean }
+  | {
+      readonly kind: 'scalar';
+      readonly value: unknown;
+      readonly text: string;
+      readonly block?: boolean;
+    }
 );
+
+type Locator = (offset: number) => Required<Place>;
 
 /** Reads one YAML or JSON document, with aliases and merge keys resolved. */
 export function parseYaml(text: string, file: string): YamlNode {
@@ -22,19 +39,26 @@ export function parseYaml(text: string, file: string): YamlNode {
     throw new InputError('the document is larger than the limit of 16 MiB.', { file });
   }
   const lineCounter = new LineCounter();
-  const placeAt = (offset: number): Required<Place> => ({
+  const placeAt: Locator = (offset) => ({
     file,
     line: Math.max(1, lineCounter.linePos(offset).line),
   });
-  refuseRunawayNesting(text, file);
+  lineCounter.addNewLine(0);
+  const tokens = tokensOf(text, new Parser(lineCounter.addNewLine), placeAt);
   // The library's own check for repeated keys is quadratic.
-  const document = parseDocument(text, { lineCounter, prettyErrors: false, uniqueKeys: false });
+  const [first, second] = new Composer({ uniqueKeys: false }).compose(tokens, true, text.length);
+  const document = present(first, 'a document');
   const [error] = document.errors;
   if (error) {
-    const cause = error.code === 'MULTIPLE_DOCS' ? 'it holds several documents' : error.message;
-    throw new InputError(`this is not valid YAML or JSON: ${cause}.`, placeAt(error.pos[0]));
+    throw new InputError(
+      `this is not valid YAML or JSON: ${error.message}.`,
+      placeAt(error.pos[0]),
+    );
   }
-  return new TreeBuilder(placeAt).build(document.contents, placeAt(0), 0);
+  if (second) {
+    throw new InputError('the file holds several documents. Keep one.', placeAt(second.range[0]));
+  }
+  return new TreeBuilder(placeAt).build(document.contents, placeAt(0));
 }
 
 /** The node as `JSON.parse` would give it. */
@@ -44,14 +68,16 @@ export function plainValue(node: YamlNode): unknown {
   return Object.fromEntries([...node.entries].map(([key, value]) => [key, plainValue(value)]));
 }
 
-/** Spares the parser a run of opening brackets, on which it would spend seconds. */
-function refuseRunawayNesting(text: string, file: string): void {
-  const run = /(?:[[{]\s*){200}/.exec(text);
-  if (run) throw tooDeep({ file, line: text.slice(0, run.index).split('\n').length });
-}
-
-function tooDeep(place: Place): InputError {
-  return new InputError(`values are nested deeper than the limit of ${MAX_DEPTH}.`, place);
+/** Depth is watched while the text is read, since the library recurses once for each level. */
+function* tokensOf(text: string, parser: Parser, placeAt: Locator): Generator<CST.Token> {
+  for (const lexeme of new Lexer().lex(text)) {
+    yield* parser.next(lexeme);
+    if (parser.stack.length > MAX_DEPTH + 2) {
+      const reason = `values are nested deeper than the limit of ${MAX_DEPTH}.`;
+      throw new InputError(reason, placeAt(parser.offset));
+    }
+  }
+  yield* parser.end();
 }
 
 class TreeBuilder {
@@ -59,14 +85,13 @@ class TreeBuilder {
   #values = 0;
   #length = 0;
 
-  constructor(private readonly placeAt: (offset: number) => Required<Place>) {}
+  constructor(private readonly placeAt: Locator) {}
 
-  build(source: ParsedNode | null, place: Required<Place>, depth: number): YamlNode {
-    if (depth > MAX_DEPTH) throw tooDeep(place);
+  build(source: ParsedNode | null, place: Required<Place>): YamlNode {
     if (source === null) return { kind: 'scalar', value: null, text: '', place };
     if (isAlias(source)) return this.#expand(source.source, place);
     const [values, length] = [this.#values++, this.#length];
-    const node = this.#convert(source, place, depth);
+    const node = this.#convert(source, place);
     if (source.anchor) {
       const size = { values: this.#values - values, length: this.#length - length };
       this.#anchors.set(source.anchor, { node, ...size });
@@ -82,17 +107,17 @@ class TreeBuilder {
     if (this.#values > MAX_VALUES || this.#length > MAX_EXPANDED_LENGTH) {
       throw new InputError('aliases expand past the limit of 5 million values or 256 MiB.', place);
     }
-    return anchor.node;
+    return { ...anchor.node, place };
   }
 
-  #convert(source: ParsedNode, place: Required<Place>, depth: number): YamlNode {
+  #convert(source: ParsedNode, place: Required<Place>): YamlNode {
     if (isScalar(source)) {
       this.#length += source.source.length;
       const block = source.type?.startsWith('BLOCK');
       return { kind: 'scalar', value: source.value, text: source.source, block, place };
     }
     const child = (node: ParsedNode | null, at = node): YamlNode =>
-      this.build(node, at ? this.placeAt(at.range[0]) : place, depth + 1);
+      this.build(node, at ? this.placeAt(at.range[0]) : place);
     if (!isMap(source)) {
       const items = 'items' in source ? source.items : [];
       // Tags such as !!omap put bare pairs in a list.

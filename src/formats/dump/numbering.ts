@@ -43,7 +43,10 @@ export async function surveyReferences(
       entry(kind, text) {
         if (kind === 'group') {
           const group = parseGroup(text, inActions);
-          record(portsOfGroup(group), group.buckets.flatMap(({ actions }) => actions));
+          record(
+            portsOfGroup(group),
+            group.buckets.flatMap(({ actions }) => actions),
+          );
         } else if (kind === 'rule' && !isInternalRule(text)) {
           const [head, actionsText] = splitRule(text);
           const { table, match } = parseRuleHead(head, inHead);

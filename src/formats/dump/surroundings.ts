@@ -11,7 +11,7 @@ const TABLE_BANNER = /^(?:OFPST|NXST)_(?:FLOW|GROUP_DESC|METER_CONFIG)$/;
 
 /** `$`, `user@host:~$`, `[root@host ~]#`, `(venv) host dir %`, `mininet>`, `PS C:\>`. */
 const PROMPT =
-  /^(?:\([^\s()]+\) )?(?:\[[^\]]* [^\]]*\] ?[$#]|(?:PS |[A-Z]:\\)[^>]*>|[^\s=,@]+@[^\s=,]+ \S+ ?[$#%]|(?:[a-z~/][^\s=,]*)?(?:[$%❯]|(?<!-)>)|[^\s=,@]+@[^\s=,]+#|(?:[a-z~][\w.~/-]*|\/ )#)(?: |$|(?=ovs-|sudo))/i;
+  /^(?:\([^\s()]+\) )?(?:\[[^\]]* [^\]]*\] ?[$#>]|(?:PS |[A-Z]:\\)[^>]*>|[^\s=,@]+@[^\s=,]+ \S+ ?[$#%]|(?:[a-z~/][^\s=,]*)?(?:[$%❯]|(?<!-)>)|[^\s=,@]+@[^\s=,]+#|(?:[a-z~][\w.~/-]*|\/ )#)(?: |$|(?=ovs-|sudo))/i;
 const COMMAND = /^(?:\+ |sudo |sh |dpctl )*(?:ovs-ofctl|ovs-appctl|dpctl|antctl|kubectl) /;
 const DUMP_COMMAND = /dump-flows((?: +\S+)*)/;
 

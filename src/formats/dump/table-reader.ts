@@ -6,11 +6,11 @@ import { type FlowContext, parseGroup, parseMeter } from '../flow-text/index.js'
 import { lacksPrerequisite } from '../flow-text/parse-match.js';
 import { splitRule } from '../flow-text/rule-text.js';
 import { fail } from '../flow-text/syntax.js';
-import type { EntryKind } from './entries.js';
 import { portsOfGroup } from './mentioned-ports.js';
 import { RowIndex } from './row-index.js';
 import type { HeadPart, RuleParts } from './rule-parts.js';
 import { type Source, fileOf, scanSource } from './sources.js';
+import type { EntryKind } from './wrapping.js';
 
 const MAX_REPLACEMENT_NOTES = 100;
 

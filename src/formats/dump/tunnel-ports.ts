@@ -48,7 +48,8 @@ function tunnelUse(actions: Actions): TunnelUse {
   const use: TunnelUse = { read: [], written: [], outputs: [], nextTables: [] };
   for (const action of allActions(actions)) {
     const fresh = use.written.length === 0;
-    if (fresh && action.type === 'move') use.read.push(...[action.source.field].filter(isTunnelField));
+    if (fresh && action.type === 'move')
+      use.read.push(...[action.source.field].filter(isTunnelField));
     if (fresh && (action.type === 'resubmit' || action.type === 'goto_table')) {
       use.nextTables.push(action.table ?? -1);
     }
@@ -65,7 +66,9 @@ function writtenFields(action: Action): FieldName[] {
 
 /** A match on zero is also true of packets from ordinary ports. */
 function matchedTunnelFields(match: Match): FieldName[] {
-  return match.filter(({ field, value }) => value && isTunnelField(field)).map(({ field }) => field);
+  return match
+    .filter(({ field, value }) => value && isTunnelField(field))
+    .map(({ field }) => field);
 }
 
 function isTunnelField(field: FieldName): boolean {

@@ -87,6 +87,8 @@ function parseRange(text: string): Pick<NatAction, 'addresses' | 'ports'> {
   const port = (digits: string): number => parseInteger(digits, 16, 'a port of nat');
   return {
     addresses: { family: ipv4 ? 4 : 6, min: address(min), ...(max ? { max: address(max) } : {}) },
-    ...(minPort ? { ports: { min: port(minPort), ...(maxPort ? { max: port(maxPort) } : {}) } } : {}),
+    ...(minPort
+      ? { ports: { min: port(minPort), ...(maxPort ? { max: port(maxPort) } : {}) } }
+      : {}),
   };
 }

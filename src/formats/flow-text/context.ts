@@ -57,5 +57,7 @@ function parseName(text: string, what: string): string {
   } catch {
     fail(`the ${what} name ${quoted(text)} is badly quoted.`);
   }
-  return fail(text ? `${quoted(text)} is not a ${what}'s number or name.` : `a ${what} is missing.`);
+  return fail(
+    text ? `${quoted(text)} is not a ${what}'s number or name.` : `a ${what} is missing.`,
+  );
 }

@@ -32,7 +32,10 @@ export function parseFlags(text: string, format: FlagFormat, bits: number): Mask
       ? parseBigInteger(name, bits, format)
       : 1n << BigInt(names.indexOf(oneOf(name, names, `a flag of ${format}`)));
   if (!/^[+-]/.test(text)) {
-    return { value: text.split('|').reduce((all, name) => all | bitOf(name), 0n), mask: ones(bits) };
+    return {
+      value: text.split('|').reduce((all, name) => all | bitOf(name), 0n),
+      mask: ones(bits),
+    };
   }
   let [value, mask] = [0n, 0n];
   for (const flag of text.split(/(?=[+-])/)) {

@@ -36,7 +36,8 @@ function rankOf(field: BaseFieldName): number {
 }
 
 function protocolOf(match: Match): { shorthand?: string; covered: BaseFieldName[] } {
-  if (ethTypeOf(termOf(match, 'packet_type')?.value) !== undefined) return { covered: ['eth_type'] };
+  if (ethTypeOf(termOf(match, 'packet_type')?.value) !== undefined)
+    return { covered: ['eth_type'] };
   const [type, protocol] = [termOf(match, 'eth_type'), termOf(match, 'nw_proto')];
   if (type?.mask !== 0xffffn) return { covered: [] };
   for (const [shorthand, [ethType, ipProtocol]] of PROTOCOLS) {

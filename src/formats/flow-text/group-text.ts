@@ -6,7 +6,15 @@ import { type FlowContext, parsePort } from './context.js';
 import { actionField, actionFieldName } from './field-names.js';
 import { formatActions } from './format-actions.js';
 import { parseActions } from './parse-actions.js';
-import { commas, fail, namedArguments, oneOf, parseBigInteger, parseInteger, splitPairs } from './syntax.js';
+import {
+  commas,
+  fail,
+  namedArguments,
+  oneOf,
+  parseBigInteger,
+  parseInteger,
+  splitPairs,
+} from './syntax.js';
 import { formatValue, parseValue } from './values.js';
 
 const TYPES = ['all', 'select', 'indirect', 'ff', 'fast_failover'] as const;

@@ -2,7 +2,15 @@ import type { Action, ControllerAction } from '../../network/actions.js';
 import { PORT } from '../../network/ports.js';
 import { type FlowContext, parsePort } from './context.js';
 import { isSubfield, parseSubfield } from './field-names.js';
-import { commas, fail, formatBytes, namedArguments, oneOf, parseBytes, parseInteger } from './syntax.js';
+import {
+  commas,
+  fail,
+  formatBytes,
+  namedArguments,
+  oneOf,
+  parseBytes,
+  parseInteger,
+} from './syntax.js';
 
 const WHOLE_PACKET = 0xffff;
 

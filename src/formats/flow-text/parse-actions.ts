@@ -8,7 +8,14 @@ import { UnmodelledFieldError, parseSubfield } from './field-names.js';
 import { parseBundle, parseMultipath } from './hashing.js';
 import { parseLearn } from './learn.js';
 import { outputTo, parseController, parseOutput } from './outputs.js';
-import { SETTERS, parseLoad, parseMove, parseSetField, parseTarget, splitArrow } from './rewrites.js';
+import {
+  SETTERS,
+  parseLoad,
+  parseMove,
+  parseSetField,
+  parseTarget,
+  splitArrow,
+} from './rewrites.js';
 import { SPELLINGS } from './spellings.js';
 import { type Pair, fail, namedArguments, parseBytes, parseInteger, splitPairs } from './syntax.js';
 import { parseValue } from './values.js';
@@ -24,7 +31,14 @@ const UNMODELLED = [
 const RESPELLED = new Set(['load', 'strip_vlan', ...Object.keys(SETTERS)]);
 
 /** The order of instructions; the applied actions stand at the gap. */
-const INSTRUCTIONS = ['meter', '', 'clear_actions', 'write_actions', 'write_metadata', 'goto_table'];
+const INSTRUCTIONS = [
+  'meter',
+  '',
+  'clear_actions',
+  'write_actions',
+  'write_metadata',
+  'goto_table',
+];
 
 const bare =
   (action: Action): Parser =>

@@ -102,7 +102,7 @@ function withPrerequisites(terms: Match): { match: Match; ignored: FieldName[] }
   const kept: Term[] = [];
   let pending = terms;
   // A term that moves to its twin may be what a term before it was waiting for.
-  for (let before = -1; pending.length > 0 && kept.length > before; ) {
+  for (let before = -1; pending.length > 0 && kept.length > before;) {
     before = kept.length;
     pending = pending.filter((term) => {
       const home = [term.field, TWINS.get(term.field)].find(

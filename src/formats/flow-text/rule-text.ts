@@ -1,4 +1,10 @@
-import { DEFAULT_PRIORITY, NO_OPTIONS, RULE_FLAGS, type Rule, type RuleOptions } from '../../network/rule.js';
+import {
+  DEFAULT_PRIORITY,
+  NO_OPTIONS,
+  RULE_FLAGS,
+  type Rule,
+  type RuleOptions,
+} from '../../network/rule.js';
 import { quoted } from '../suggestion.js';
 import { type FlowContext, parseTable } from './context.js';
 import { formatActions } from './format-actions.js';
@@ -31,7 +37,12 @@ export function formatRule({ table, priority, match, actions, options }: Rule): 
 }
 
 /** A rule from its printed parts, for those who print many and keep the parts. */
-export function joinRule(settings: string, priority: number, match: string, actions: string): string {
+export function joinRule(
+  settings: string,
+  priority: number,
+  match: string,
+  actions: string,
+): string {
   if (priority === DEFAULT_PRIORITY) return `${settings}${match}${match && ' '}actions=${actions}`;
   return `${settings}priority=${priority}${match && ','}${match} actions=${actions}`;
 }
@@ -41,6 +52,9 @@ export function splitRule(text: string): [head: string, actions: string] {
   const at = text.search(ACTIONS_KEY);
   if (at < 0) {
     refuseCommand(/\w*/.exec(text.trimStart())?.[0] ?? '');
+    if (/\bused:.* actions:/.test(text.slice(0, 4096))) {
+      fail("this is an entry of the datapath's cache. Save the output of ovs-ofctl dump-flows.");
+    }
     fail(`${quoted(text.trim())} is not a rule: it has no "actions=".`);
   }
   const head = text.slice(0, at);

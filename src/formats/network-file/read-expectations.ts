@@ -7,7 +7,10 @@ import { CLAIMS } from './vocabulary.js';
 
 const KEYS = ['name', 'from', 'packet', ...CLAIMS] as const;
 
-export function readExpectations(list: YamlNode, network: Pick<Network, 'switches'>): Expectation[] {
+export function readExpectations(
+  list: YamlNode,
+  network: Pick<Network, 'switches'>,
+): Expectation[] {
   const endpoint = (node: YamlNode): Endpoint =>
     at(node.place, () => parseEndpoint(textOf(node, 'a switch or a port'), network));
   return itemsOf(list, 'expect').map((node) => {

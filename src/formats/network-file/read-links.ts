@@ -23,7 +23,10 @@ export function readLinks(node: YamlNode, switchNames: ReadonlySet<string>): Lin
   });
 }
 
-export function resolveLinks(links: readonly LinkEnds[], network: Pick<Network, 'switches'>): Link[] {
+export function resolveLinks(
+  links: readonly LinkEnds[],
+  network: Pick<Network, 'switches'>,
+): Link[] {
   const usedOn = new Map<string, number>();
   const resolve = ({ switch: name, port, place }: LinkEnd): PortRef => {
     const found = at(place, () => parsePortAddress(`${name}:${port}`, network));

@@ -23,7 +23,8 @@ export function readPorts(node: YamlNode): Map<number, Port> {
     const port = readPort(integerOf(key, "a port's number", 1, MAX_PORT), settings);
     if (ports.has(port.number)) refuse(key, `port ${port.number} is listed twice. Remove one.`);
     if (port.name !== undefined) {
-      if (names.has(port.name)) refuse(key, `two ports are named ${quoted(port.name)}. Rename one.`);
+      if (names.has(port.name))
+        refuse(key, `two ports are named ${quoted(port.name)}. Rename one.`);
       names.add(port.name);
     }
     ports.set(port.number, port);

@@ -8,7 +8,16 @@ import { readPorts } from './read-ports.js';
 import { at, entriesOf, integerOf, keysOf, refuse, textOf } from './shapes.js';
 import { CONNECT, DIALECTS, DPID, MAX_TABLE } from './vocabulary.js';
 
-const KEYS = ['ports', 'flows', 'groups', 'meters', 'tables', 'dialect', 'dpid', 'connect'] as const;
+const KEYS = [
+  'ports',
+  'flows',
+  'groups',
+  'meters',
+  'tables',
+  'dialect',
+  'dpid',
+  'connect',
+] as const;
 
 export function readSwitches(node: YamlNode, allowFiles: boolean): SwitchDescription[] {
   const owners = new Map<bigint | undefined, string>();
@@ -80,7 +89,9 @@ function readSources(node: YamlNode, allowFiles: boolean): Source[] {
   if (node.text.includes('\0')) refuse(node, `${quoted(node.text)} is not a path.`);
   // A file written on Windows should load elsewhere too.
   const path = node.text.replaceAll('\\', '/');
-  return [{ path: isAbsolute(path) ? path : join(dirname(node.place.file), path), namedAt: node.place }];
+  return [
+    { path: isAbsolute(path) ? path : join(dirname(node.place.file), path), namedAt: node.place },
+  ];
 }
 
 function inlineSource(node: YamlNode): Source {

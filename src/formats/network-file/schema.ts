@@ -1,9 +1,21 @@
 import { z } from 'zod';
 import { MAX_PORT } from '../../network/ports.js';
-import { CLAIMS, CONNECT, DIALECTS, DPID, FILE_VERSION, MAX_TABLE, MAX_VLAN, PORT_TYPES } from './vocabulary.js';
+import {
+  CLAIMS,
+  CONNECT,
+  DIALECTS,
+  DPID,
+  FILE_VERSION,
+  MAX_TABLE,
+  MAX_VLAN,
+  PORT_TYPES,
+} from './vocabulary.js';
 
 const vlan = z.int().min(0).max(MAX_VLAN);
-const portAddress = z.string().regex(/^.+:.+$/).describe('SWITCH:PORT, split at the last colon.');
+const portAddress = z
+  .string()
+  .regex(/^.+:.+$/)
+  .describe('SWITCH:PORT, split at the last colon.');
 const endpoint = z.string().describe('A switch, or SWITCH:PORT.');
 
 const flowText = (command: string): z.ZodOptional =>

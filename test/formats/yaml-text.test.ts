@@ -1,0 +1,22 @@
+import { expect, test } from '@jest/globals';
+import { parseYaml, plainValue } from '../../src/formats/yaml-text.js';
+
+test('aliases and merge keys are resolved', () => {
+  const root = parseYaml('a: &x {b: 1, c: [true]}\nd: {<<: *x, b: 2}', 'f');
+  expect(plainValue(root)).toEqual({ a: { b: 1, c: [true] }, d: { b: 2, c: [true] } });
+});
+
+const laughs = Array.from({ length: 30 }, (_, n) => `k${n + 1}: &a${n + 1} [*a${n}, *a${n}]`);
+
+test.each([
+  ['aliases expand past the limit', ['k0: &a0 x', ...laughs].join('\n')],
+  ['no anchor "a" ends before', '&a [*a]'],
+  ['nested deeper than the limit', '['.repeat(100_000)],
+  ['nested deeper than the limit', '- '.repeat(100_000)],
+  ['nested deeper than the limit', '{a: '.repeat(100_000)],
+  ['nested deeper than the limit', `${'['.repeat(70)}${']'.repeat(70)}`],
+  ['several documents', 'a: 1\n---\nb: 2'],
+  ['limit of 16 MiB', ' '.repeat(2 ** 24 + 1)],
+])('%s', (reason, text) => {
+  expect(() => parseYaml(text, 'f')).toThrow(reason);
+});
