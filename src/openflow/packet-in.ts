@@ -1,0 +1,76 @@
+import type { Headers } from '../network/fields.js';
+import { valuesOf } from '../network/match.js';
+import { matchOfWire } from './match/from-wire.js';
+import type { MatchField } from './match/oxm.js';
+import type { Message, MessageOf } from './messages.js';
+
+/** A packet-in of any version and format. */
+export interface ReceivedPacket {
+  readonly frame: Buffer;
+  /** More than the frame's length if the switch sent only its start. */
+  readonly totalLength: number;
+  readonly inPort: number;
+  readonly reason: 'no_match' | 'action' | 'invalid_ttl';
+  readonly table: number;
+  /** Of the rule that sent it. All ones if no rule did, or the format does not say. */
+  readonly cookie: bigint;
+  /** The pipeline's other known fields that are not 0: registers, metadata, tunnel fields. */
+  readonly metadata: Headers;
+  /** Of a `controller(userdata=...)`. Only Open vSwitch's own format carries it. */
+  readonly userdata?: Buffer;
+}
+
+interface Parts {
+  readonly frame: Buffer;
+  readonly reason: number;
+  readonly totalLength?: number;
+  readonly table?: number;
+  readonly cookie?: bigint;
+  readonly inPort?: number;
+  readonly match?: readonly MatchField[];
+  readonly userdata?: Buffer;
+}
+
+/** Later reasons tell apart where the action stood: in an action set, a group or a packet-out. */
+const REASONS = ['no_match', 'action', 'invalid_ttl'] as const;
+const NO_COOKIE = 0xffffffffffffffffn;
+const USERDATA = 7;
+
+/** Undefined for any other message. */
+export function packetOfMessage(message: Message): ReceivedPacket | undefined {
+  switch (message.type) {
+    case 'packet_in':
+    case 'nx_packet_in':
+      return packetOf({ ...message, frame: message.data });
+    case 'nx_packet_in2':
+      return packetOf(partsOf(message));
+    default:
+      return undefined;
+  }
+}
+
+function partsOf({ properties }: MessageOf<'nx_packet_in2'>): Parts {
+  return properties.reduce<Parts>(
+    (parts, property) =>
+      property.type === USERDATA && 'data' in property
+        ? { ...parts, userdata: property.data }
+        : { ...parts, ...property },
+    { frame: Buffer.alloc(0), reason: 0 },
+  );
+}
+
+function packetOf(parts: Parts): ReceivedPacket {
+  const { frame, userdata, match = [] } = parts;
+  const known = match.filter(({ field }) => field !== 'opaque');
+  const { in_port: inPort = 0n, ...metadata } = valuesOf(matchOfWire(known));
+  return {
+    frame,
+    totalLength: parts.totalLength ?? frame.length,
+    inPort: parts.inPort ?? Number(inPort),
+    reason: REASONS[parts.reason] ?? 'action',
+    table: parts.table ?? 0,
+    cookie: parts.cookie ?? NO_COOKIE,
+    metadata,
+    ...(userdata && { userdata }),
+  };
+}

@@ -1,0 +1,102 @@
+import { MAX_PORT } from '../../network/ports.js';
+import { EncodeError, UnmodelledError } from './errors.js';
+import { type Layout, byVersion, mapped } from './layout.js';
+
+export const u8 = uint(1);
+export const u16 = uint(2);
+export const u32 = uint(4);
+export const u48 = big(6);
+export const u64 = big(8);
+
+/** The rest of the enclosing part. */
+export const rest: Layout<Buffer> = {
+  read: (reader) => reader.bytes(),
+  write: (writer, bytes) => writer.bytes(bytes),
+};
+
+/** The same, as the model keeps byte strings. */
+export const restAsHex: Layout<string> = {
+  read: (reader) => reader.hex(),
+  write: (writer, hex) => writer.hex(hex),
+};
+
+const FIRST_RESERVED_16 = 0xff00;
+
+/** A port in 16 bits, as OpenFlow 1.0 and Nicira's actions have it. */
+export const port16 = mapped(u16, widenPort, narrowPort);
+export const port = byVersion(port16, u32);
+
+function widenPort(number: number): number {
+  return number < FIRST_RESERVED_16 ? number : number + 0xffff0000;
+}
+
+export function narrowPort(number: number): number {
+  if (number >= MAX_PORT) return number & 0xffff;
+  if (number < FIRST_RESERVED_16) return number;
+  throw new EncodeError(`port ${number} does not fit in 16 bits`);
+}
+
+export function pad(bytes: number): Layout<undefined> {
+  return {
+    read: (reader) => void reader.skip(bytes),
+    write: (writer) => writer.zeros(bytes),
+  };
+}
+
+/** A member that this form of a message has no room for, and that so has one value only. */
+export function implied<T extends number | bigint>(what: string, only: T): Layout<Widened<T>> {
+  return {
+    read: () => only as unknown as Widened<T>,
+    write(_writer, value) {
+      if (!Object.is(value, only))
+        throw new EncodeError(`this form of the message cannot carry ${what}`);
+    },
+  };
+}
+
+type Widened<T> = T extends bigint ? bigint : number;
+
+/** Names for the numbers from 0 up. */
+export function named<const N extends string>(
+  layout: Layout<number>,
+  what: string,
+  names: readonly N[],
+): Layout<N> {
+  const nameOf = (number: number): N => {
+    const name = names[number];
+    if (name === undefined) throw new UnmodelledError(`${what} ${number} is unknown`);
+    return name;
+  };
+  return mapped(layout, nameOf, (name) => names.indexOf(name));
+}
+
+/** UTF-8, filled up with zeros. */
+export function text(bytes: number): Layout<string> {
+  return {
+    read(reader) {
+      const field = reader.bytes(bytes);
+      const end = field.indexOf(0);
+      return field.toString('utf8', 0, end < 0 ? bytes : end);
+    },
+    write(writer, value) {
+      const encoded = Buffer.from(value);
+      if (encoded.length > bytes) throw new EncodeError(`"${value}" is over ${bytes} bytes long`);
+      writer.bytes(encoded);
+      writer.zeros(bytes - encoded.length);
+    },
+  };
+}
+
+export function big(bytes: number): Layout<bigint> {
+  return {
+    read: (reader) => reader.big(bytes),
+    write: (writer, value) => writer.big(bytes, value),
+  };
+}
+
+function uint(bytes: number): Layout<number> {
+  return {
+    read: (reader) => reader.uint(bytes),
+    write: (writer, value) => writer.uint(bytes, value),
+  };
+}
