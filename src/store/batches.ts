@@ -9,6 +9,12 @@ export function* batchesOf<T>(items: readonly T[], size = BATCH_ROWS): Generator
   for (let start = 0; start < items.length; start += size) yield items.slice(start, start + size);
 }
 
+export function appendTo<K, T>(lists: Map<K, T[]>, key: K, item: T): void {
+  const list = lists.get(key);
+  if (list) list.push(item);
+  else lists.set(key, [item]);
+}
+
 /** `(1,2,3)`. Numbers alone are written into statements; a parameter each costs far more. */
 export function numberList(numbers: readonly number[]): RawBuilder<number> {
   return sql.raw(`(${numbers.join()})`);

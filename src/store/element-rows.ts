@@ -1,5 +1,5 @@
 import { type Expression, type SqlBool, sql } from 'kysely';
-import { batchesOf, holdsIn, insertRows, numberList } from './batches.js';
+import { appendTo, batchesOf, holdsIn, insertRows, numberList } from './batches.js';
 import type { Element } from './elements.js';
 import type { Head } from './revisions.js';
 import type { ElementRow, Session } from './schema.js';
@@ -49,10 +49,7 @@ export class ElementEdits {
 
   remove(row: ElementRow, revision: number): void {
     row.removed_in = revision;
-    if (this.#added.has(row)) return;
-    const ids = this.#removedIn.get(revision) ?? [];
-    ids.push(row.id);
-    this.#removedIn.set(revision, ids);
+    if (!this.#added.has(row)) appendTo(this.#removedIn, revision, row.id);
   }
 
   async write(session: Session): Promise<void> {

@@ -3,6 +3,7 @@ import type { Group, Meter } from '../network/groups.js';
 import type { Link, Network, Switch } from '../network/network.js';
 import type { WorkOptions } from '../network/progress.js';
 import { RuleList, RulePool } from '../network/rule-list.js';
+import { appendTo } from './batches.js';
 import { checkpoint } from './checkpoint.js';
 import { readElements } from './element-rows.js';
 import {
@@ -20,8 +21,8 @@ import { type RuleColumns, identityAt, readRules } from './rule-rows.js';
 import type { ElementKind, ElementRow, Session } from './schema.js';
 
 export interface LoadOptions extends WorkOptions {
-  /** Load the network as it was at this time, instead of as the id names it. */
-  readonly at?: Date;
+  /** Load the network as it was at this time, or as it is now, instead of as the id names it. */
+  readonly at?: Date | 'latest';
   /**
    * `intended`, the default, is what the controller asked for, refused or not. `accepted` is what
    * the switches should hold. They differ only after changes that mark rules as refused.
@@ -66,12 +67,13 @@ export async function loadNetwork(
 async function findRevision(
   { db }: Session,
   id: number,
-  at?: Date,
+  at: LoadOptions['at'],
 ): Promise<{ networkId: number; name: string; revision: number }> {
   const network = await networkOf(db, id);
-  const revision = at ? (await newestRevision(db, network.id, at))?.id : id;
+  const time = at === 'latest' ? undefined : at;
+  const revision = at ? (await newestRevision(db, network.id, time))?.id : id;
   if (revision === undefined || revision < network.oldest_revision) {
-    const when = at ? `at ${at.toISOString()}` : `with the id ${id}`;
+    const when = time ? `at ${time.toISOString()}` : `with the id ${id}`;
     const why = network.oldest_revision > 0 ? 'its history has been pruned' : 'it was saved later';
     throw new InputError(`The database does not hold the network ${network.name} ${when}: ${why}.`);
   }
@@ -87,10 +89,7 @@ function indexElements(
   const ids = rows.map(({ id }) => id);
   visitInOrder(ids, order, (position) => {
     const row = present(rows[position]);
-    const key = `${row.kind}/${row.kind === 'switch' ? 0 : row.switch_id}`;
-    const list = index.get(key);
-    if (list) list.push(row);
-    else index.set(key, [row]);
+    appendTo(index, `${row.kind}/${row.kind === 'switch' ? 0 : row.switch_id}`, row);
   });
   return (kind, owner = 0) => index.get(`${kind}/${owner}`) ?? [];
 }

@@ -28,9 +28,8 @@ export function visitInOrder(
 ): void {
   const idAt = (index: number): number => present(ids[index]);
   const indexes = ids.map((_, index) => index).sort((a, b) => idAt(a) - idAt(b));
-  const unvisited = new Map<number, number>();
   if (runs.length === 0) return indexes.forEach((index) => visit(index, 0));
-  for (const index of indexes) unvisited.set(idAt(index), index);
+  const unvisited = new Map(indexes.map((index) => [idAt(index), index]));
   for (const [first, count, lineShift] of runs) {
     for (let id = first; id < first + count; id++) {
       const index = unvisited.get(id);

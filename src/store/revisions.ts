@@ -20,7 +20,7 @@ export interface SwitchHead {
 }
 
 /** A network's identity is its name. A digest compares exactly, whatever the collation. */
-export function nameDigest(name: string): string {
+function nameDigest(name: string): string {
   return createHash('sha256').update(encodeData(name)).digest('hex');
 }
 
@@ -80,9 +80,13 @@ export async function withHead<T>(
   return result;
 }
 
+export function findSwitch(head: Head, name: string): SwitchHead | undefined {
+  return head.switches.get(encodeData(name));
+}
+
 export async function ensureSwitch({ db }: Session, head: Head, name: string): Promise<SwitchHead> {
   const encoded = encodeData(name);
-  const known = head.switches.get(encoded);
+  const known = findSwitch(head, name);
   if (known) return known;
   const { insertId } = await db
     .insertInto('wedgetail_switches')
@@ -123,6 +127,19 @@ export function newestRevision(
     .orderBy('id', 'desc')
     .limit(1)
     .executeTakeFirst();
+}
+
+export async function newestSave(db: Db, name: string): Promise<number | undefined> {
+  const revision = await db
+    .selectFrom('wedgetail_networks as network')
+    .innerJoin('wedgetail_revisions as revision', 'revision.network_id', 'network.id')
+    .select('revision.id')
+    .where('name_digest', '=', nameDigest(name))
+    .where('made_by', '=', 'save')
+    .orderBy('revision.id', 'desc')
+    .limit(1)
+    .executeTakeFirst();
+  return revision?.id;
 }
 
 /** The network that a revision belongs to. */

@@ -2,6 +2,7 @@ import { present } from '../network/errors.js';
 import { type Network, type Switch, countRules } from '../network/network.js';
 import type { WorkOptions } from '../network/progress.js';
 import type { RuleList } from '../network/rule-list.js';
+import { appendTo } from './batches.js';
 import { checkpoint } from './checkpoint.js';
 import { ElementEdits, readElements } from './element-rows.js';
 import {
@@ -141,7 +142,7 @@ async function saveElements(
   // Lists, since a network may state one expectation twice.
   const unclaimed = new Map<string, ElementRow[]>();
   for (const row of await readElements(session, head.networkId, revision)) {
-    unclaimed.set(keyOf(row), [...(unclaimed.get(keyOf(row)) ?? []), row]);
+    appendTo(unclaimed, keyOf(row), row);
   }
   const edits = new ElementEdits(head);
   const idOf = (element: Element): number =>

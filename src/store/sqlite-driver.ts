@@ -58,7 +58,15 @@ function withStatementCache(database: Libsql.Database): SqliteDatabase {
     get inTransaction() {
       return database.inTransaction;
     },
-    close: () => database.close(),
+    close() {
+      cache.clear();
+      try {
+        // libsql really closes only once its statements are collected, so the log is emptied here.
+        database.exec('pragma wal_checkpoint(truncate)');
+      } finally {
+        database.close();
+      }
+    },
     prepare(sql) {
       if (!sql.includes('?') && !/^(select|pragma)/.test(sql)) return unprepared(database, sql);
       const statement = cache.get(sql) ?? (database.prepare(sql) as SqliteStatement);

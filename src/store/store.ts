@@ -1,7 +1,11 @@
 import type { Network } from '../network/network.js';
+import { applyChanges } from './apply.js';
+import type { Change } from './change.js';
 import { type LoadOptions, loadNetwork } from './load.js';
 import { parseLocation } from './location.js';
 import { migrate } from './migrations.js';
+import { pruneNetwork } from './prune.js';
+import { newestSave } from './revisions.js';
 import { type SaveOptions, saveNetwork } from './save.js';
 import type { Backend, Session } from './schema.js';
 
@@ -41,6 +45,29 @@ class Store {
 
   loadNetwork(id: number, options: LoadOptions = {}): Promise<Network> {
     return this.#transact('read only', (session) => loadNetwork(session, id, options));
+  }
+
+  /** The id that the last save under this name returned. */
+  findNetwork(name: string): Promise<number | undefined> {
+    return this.#transact('read only', ({ db }) => newestSave(db, name));
+  }
+
+  /**
+   * Applies all of the changes or none, to the latest state of the network that `id` belongs to,
+   * and returns the id of the result. An id from a save serves for this even after pruning.
+   */
+  applyChanges(id: number, changes: readonly Change[]): Promise<number> {
+    return this.#transact('read write', (session) => applyChanges(session, id, changes));
+  }
+
+  /** Forgets the history of every network up to a time. That moment and all later ones still load. */
+  async prune(before: Date): Promise<void> {
+    const networks = await this.#transact('read only', ({ db }) =>
+      db.selectFrom('wedgetail_networks').select('id').execute(),
+    );
+    for (const { id } of networks) {
+      await this.#transact('read write', (session) => pruneNetwork(session, id, before));
+    }
   }
 
   async close(): Promise<void> {
