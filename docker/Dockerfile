@@ -7,10 +7,12 @@ LABEL org.wedgetail.role=shadow-image
 
 COPY packages.txt /usr/share/wedgetail/packages.txt
 
+ARG MORE_PACKAGES=
+
 # A base that has the packages already needs no network.
 RUN set -e; \
     missing=; \
-    for package in $(tr -d '\r' < /usr/share/wedgetail/packages.txt); do \
+    for package in $(tr -d '\r' < /usr/share/wedgetail/packages.txt) $MORE_PACKAGES; do \
       dpkg-query --show --showformat='${Status}' "$package" 2>/dev/null | grep -q 'ok installed' \
         || missing="$missing $package"; \
     done; \

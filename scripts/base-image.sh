@@ -1,20 +1,22 @@
 #!/usr/bin/env bash
-# Makes the image `wedgetail-base` from this machine's own apt sources, with no image registry.
-#
-#   base-image.sh build   writes the root file system to the cache, unless it is there
-#   base-image.sh load    the same, then imports it into the engine at DOCKER_HOST
+# Gives the Docker engine the image `wedgetail-base`. On Debian and Ubuntu it is made from the
+# machine's own apt sources, with no image registry, and its root file system is cached.
 set -euo pipefail
 here=$(dirname "${BASH_SOURCE[0]}")
 source "$here/system.sh"
 source "$here/packages.sh"
 
 IMAGE=wedgetail-base
-CACHE=${XDG_CACHE_HOME:-$HOME/.cache}/wedgetail
 
-main() {
+from_apt() {
   local sources key tarball
   sources=$(apt_sources)
-  [[ $sources ]] || fail "apt lists no Debian or Ubuntu source. Run 'apt-get update' first."
+  if [[ ! $sources ]]; then
+    say "Fetching apt's package lists."
+    as_root apt-get update -qq || true
+    sources=$(apt_sources)
+  fi
+  [[ $sources ]] || fail "apt lists no Debian or Ubuntu source."
   key=$({
     echo "$sources" "${IMAGE_PACKAGES[@]}"
     dpkg --print-architecture
@@ -22,17 +24,16 @@ main() {
   } | sha256sum | cut -c1-16)
   tarball=$CACHE/base-$key.tar
 
-  case ${1:-} in
-  build) build "$sources" "$tarball" ;;
-  load)
-    if ! docker image inspect "$IMAGE:$key" &>/dev/null; then
-      build "$sources" "$tarball"
-      docker import --change 'ENV PATH=/usr/sbin:/usr/bin:/sbin:/bin' "$tarball" "$IMAGE:$key" >/dev/null
-    fi
-    docker tag "$IMAGE:$key" "$IMAGE:latest"
-    ;;
-  *) fail "Usage: $0 build|load" ;;
-  esac
+  if ! docker image inspect "$IMAGE:$key" &>/dev/null; then
+    build "$sources" "$tarball"
+    docker import --change 'ENV PATH=/usr/sbin:/usr/bin:/sbin:/bin' "$tarball" "$IMAGE:$key" >/dev/null
+  fi
+  docker tag "$IMAGE:$key" "$IMAGE:latest"
+}
+
+from_registry() {
+  say "Building the image $IMAGE on Debian's public image."
+  docker build --quiet --tag "$IMAGE:latest" --build-arg "MORE_PACKAGES=${IMAGE_PACKAGES[*]}" "$here/../docker"
 }
 
 # The distribution's own archives, without third-party ones.
@@ -65,4 +66,4 @@ build() {
   mv "$partial" "$tarball"
 }
 
-main "$@"
+if has_apt; then from_apt; else from_registry; fi

@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # A private Docker engine that keeps everything in one folder.
 #
-#   engine.sh start DIR   starts it, and prints the variables that select it
+#   engine.sh start DIR   starts it, and prints its DOCKER_HOST
 #   engine.sh stop DIR    stops it and removes DIR
 set -euo pipefail
 source "$(dirname "${BASH_SOURCE[0]}")/system.sh"
@@ -20,7 +20,7 @@ start() {
     </dev/null &>"$dir/docker.log"
   for _ in {1..300}; do
     if docker --host "unix://$dir/docker.sock" version &>/dev/null; then
-      printf 'export DOCKER_HOST=%q\n' "unix://$dir/docker.sock"
+      echo "unix://$dir/docker.sock"
       return
     fi
     grep -q -e '^failed to start daemon' -e '^unshare:' "$dir/docker.log" && break

@@ -1,8 +1,10 @@
 # shellcheck shell=bash
-# Speaking to the user, and acting as root. Source this file.
+# What the scripts ask of the machine. Source this file.
 
-# The daemons live here, and Debian leaves these off an ordinary user's PATH.
-PATH=$PATH:/usr/sbin:/sbin
+CACHE=${XDG_CACHE_HOME:-$HOME/.cache}/wedgetail
+
+# The daemons live in sbin, which Debian leaves off an ordinary user's PATH.
+PATH=$CACHE/node/bin:$PATH:/usr/sbin:/sbin
 
 say() {
   echo "==> $*" >&2
@@ -15,6 +17,14 @@ fail() {
 
 has() {
   command -v "$1" >/dev/null
+}
+
+has_apt() {
+  has apt-get && has dpkg-query
+}
+
+engine_answers() {
+  docker version &>/dev/null
 }
 
 as_root() {

@@ -1,0 +1,38 @@
+# Each target installs what it lacks, and says so first. See docs/contributing.md.
+
+# Where scripts/provide.sh puts Node on a machine whose own is too old.
+export PATH := $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/wedgetail/node/bin:$(PATH)
+
+.PHONY: build modules lint format test demo clean bench-store
+
+build: modules
+	rm -rf dist
+	npm run --silent build
+
+modules:
+	@scripts/provide.sh node modules
+
+lint: modules
+	@scripts/provide.sh linters
+	npx prettier --check --log-level warn .
+	flake8
+	mypy
+	npx tsc --noEmit
+	npx tsc --project test
+	npx eslint --max-warnings 0 .
+
+format: modules
+	npx prettier --write --log-level warn .
+
+test:
+	@scripts/test.sh
+
+demo: build
+	@scripts/demo.sh
+
+clean:
+	rm -rf dist coverage .cache
+
+bench-store: modules
+	npx tsx bench/store.ts 54 800 $(DB)
+	npx tsx bench/store.ts 316 49000 $(DB)
