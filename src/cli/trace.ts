@@ -1,21 +1,27 @@
 import { type Command, Option } from 'commander';
+import type { SendOptions } from '../audit/send.js';
 import { InputError, formatPlace } from '../network/errors.js';
 import { type Network, switchOf } from '../network/network.js';
+import { freshSeed } from '../network/random.js';
 import type { Arrival } from '../network/trajectory.js';
+import type { TraceDocument } from '../report/documents/trace.js';
+import { printable } from '../report/wording.js';
 import { EXIT } from './exit-status.js';
-import { formatOption } from './options.js';
+import { dbOption, formatOption, imageOption, runtimeOption, seedOption } from './options.js';
 
-interface TraceOptions {
+interface TraceOptions extends Pick<SendOptions, 'runtime' | 'image' | 'db' | 'seed'> {
   readonly from: string;
   readonly packet?: string;
   readonly frame?: string;
+  readonly send?: boolean;
   readonly format: 'text' | 'json';
 }
 
 const HELP = `
 Examples:
   wedgetail trace network.yaml --from s1:1 --packet tcp,nw_dst=192.0.2.7,tp_dst=22
-  wedgetail trace br-int.flows --from 3 --packet arp,arp_tpa=192.0.2.1 --format json`;
+  wedgetail trace br-int.flows --from 3 --packet arp,arp_tpa=192.0.2.1 --format json
+  wedgetail trace network.yaml --from s1:1 --packet icmp,nw_dst=192.0.2.7 --send`;
 
 export function addTraceCommand(program: Command): void {
   program
@@ -26,6 +32,11 @@ export function addTraceCommand(program: Command): void {
     .addOption(new Option('--packet <spec>', 'its fields, in ovs-ofctl syntax').conflicts('frame'))
     .option('--frame <hex>', 'or its bytes')
     .addOption(formatOption('text', 'json'))
+    .option('--send', 'also send it through a shadow of the network, and compare')
+    .addOption(runtimeOption())
+    .addOption(imageOption())
+    .addOption(dbOption())
+    .addOption(seedOption())
     .addHelpText('after', HELP)
     .action(trace);
 }
@@ -38,12 +49,39 @@ async function trace(path: string, options: TraceOptions): Promise<void> {
     import('../report/trace-text.js'),
   ]);
   const { network, notes } = await loadNetwork(path);
-  for (const { place, message } of notes) console.error(`${formatPlace(place)}: ${message}`);
+  for (const { place, message } of notes)
+    console.error(printable(`${formatPlace(place)}: ${message}`));
   const arrival = await arrivalOf(network, options);
   const document = traceDocument(network, arrival, new Predictor(network).explain(arrival));
   if (document.truncated) process.exitCode = EXIT.couldNotTell;
+  if (options.send) {
+    document.sent = await send(network, arrival, options);
+    if (!document.sent.agrees) process.exitCode = EXIT.faults;
+    else if (document.notModelled.length > 0) process.exitCode = EXIT.couldNotTell;
+  }
   const isJson = options.format === 'json';
   process.stdout.write(isJson ? `${JSON.stringify(document, null, 2)}\n` : formatTrace(document));
+}
+
+async function send(
+  network: Network,
+  arrival: Arrival,
+  options: TraceOptions,
+): Promise<NonNullable<TraceDocument['sent']>> {
+  const inside = Object.keys(arrival.metadata ?? {}).filter((field) => !field.startsWith('tun_'));
+  if (inside.length > 0) {
+    throw new InputError(
+      `a packet that is sent cannot carry ${inside.join(', ')} into a switch. Leave that out, or trace without --send.`,
+    );
+  }
+  const { sendPacket } = await import('../audit/send.js');
+  const { trajectoryDocument } = await import('../report/trajectory.js');
+  const { withTerminal } = await import('./terminal.js');
+  const { runtime, image, db, seed = freshSeed() } = options;
+  const { actual, agrees } = await withTerminal(({ signal, onProgress }) =>
+    sendPacket(network, arrival, { runtime, image, db, seed, signal, onProgress }),
+  );
+  return { actual: trajectoryDocument(actual), agrees, seed };
 }
 
 async function arrivalOf(

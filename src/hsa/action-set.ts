@@ -1,6 +1,9 @@
 import type { Action } from '../network/actions.js';
 import type { Dialect } from '../network/network.js';
 
+/** `OFPP_UNSET`, the value of `actset_output` while the action set has no output. */
+export const NO_ACTSET_OUTPUT = 0xfffffff7;
+
 type Type = Action['type'];
 
 /** Of each of these an action set keeps the last, and runs them in this order. */

@@ -1,5 +1,6 @@
 import type { Action } from '../network/actions.js';
 import { VLAN_PRESENT } from '../network/fields.js';
+import { sctpChecksum } from '../packet/checksum.js';
 import {
   OVS_LABELS,
   copyTtl,
@@ -11,14 +12,25 @@ import {
   pushPbb,
   pushVlan,
 } from './encapsulation.js';
-import { type Pass, failTranslation } from './pass.js';
+import type { Flow } from './flow.js';
+import { type Pass, discard, failTranslation, giveUpOn, recordRewrites } from './pass.js';
+import { offerToController } from './sending.js';
 
 /** Carries out an action that only changes the packet or its metadata; ignores any other. */
 export function edit(pass: Pass, action: Action): void {
   const { flow } = pass;
   switch (action.type) {
     case 'set_field':
-      if (flow.has(action.field)) flow.set(action.field, action.value, action.mask);
+      if (!flow.has(action.field)) return;
+      // The specification does not say whether a rewrite mends a checksum that was already wrong.
+      if (
+        flow.dialect === 'openflow13' &&
+        action.field.startsWith('sctp_') &&
+        isDamagedSctp(flow)
+      ) {
+        giveUpOn(pass, `set_field:${action.field}`);
+      }
+      flow.set(action.field, action.value, action.mask);
       return;
     case 'move':
       if (!flow.has(action.source.field) || !flow.has(action.target.field)) return;
@@ -54,6 +66,10 @@ export function edit(pass: Pass, action: Action): void {
       }
       return pushMpls(flow, action.ethType);
     case 'pop_mpls':
+      // Open vSwitch leaves out a push and pop that cancel, and then the type stays as it was.
+      if (flow.dialect === 'ovs' && (flow.typeUnderLabel ?? action.ethType) !== action.ethType) {
+        giveUpOn(pass, 'pop_mpls');
+      }
       return popMpls(flow, action.ethType);
     case 'push_pbb':
       return pushPbb(flow, action.ethType);
@@ -66,4 +82,27 @@ export function edit(pass: Pass, action: Action): void {
     default:
       return;
   }
+}
+
+export function decrement(pass: Pass, field: 'nw_ttl' | 'mpls_ttl'): 'go on' | 'end list' {
+  const { flow } = pass;
+  if (!flow.has(field)) return 'go on';
+  const ttl = flow.headers[field] ?? 0n;
+  if (ttl > 1n) {
+    recordRewrites(pass, () => flow.set(field, ttl - 1n));
+    return 'go on';
+  }
+  discard(pass, `its ${field} of ${ttl} has run out`);
+  offerToController(pass);
+  // The specification drops the packet; Open vSwitch only leaves the current list.
+  if (flow.dialect === 'openflow13') {
+    pass.actionSet = [];
+    pass.exited = true;
+  }
+  return 'end list';
+}
+
+function isDamagedSctp({ bytes, parts }: Flow): boolean {
+  const packet = bytes.subarray(parts.transport, parts.end);
+  return packet.length >= 12 && packet.readUInt32LE(8) !== sctpChecksum(packet);
 }

@@ -1,4 +1,6 @@
+import type { Action } from '../network/actions.js';
 import { ETH_TYPE } from '../network/fields.js';
+import { PORT } from '../network/ports.js';
 import { dissect, isMpls } from '../packet/parse.js';
 import { rewriteField } from '../packet/rewrite.js';
 import { type Flow, TAG_PRESENT } from './flow.js';
@@ -37,6 +39,8 @@ export function pushMpls(flow: Flow, type: number): void {
   entry.writeInt32BE(label, 2);
   flow.replaceBytes(splice(bytes, parts.body - 2, 2, entry));
   flow.hashed = false;
+  flow.resized = true;
+  flow.typeUnderLabel = Number(parts.headers.eth_type);
 }
 
 function firstLabel({ headers, dialect }: Flow): number {
@@ -50,6 +54,8 @@ export function popMpls(flow: Flow, type: number): void {
   if (countLabels(flow) === 0) return;
   const ethType = Buffer.from([type >> 8, type & 0xff]);
   flow.replaceBytes(splice(flow.bytes, flow.parts.body - 2, 6, ethType));
+  flow.resized = true;
+  flow.typeUnderLabel = undefined;
   flow.poppedMpls = flow.dialect === 'ovs' && !isMpls(BigInt(type));
 }
 
@@ -91,4 +97,25 @@ export function copyTtl(flow: Flow, direction: 'in' | 'out'): void {
 
 function splice(bytes: Buffer, at: number, removed: number, inserted: Buffer): Buffer {
   return Buffer.concat([bytes.subarray(0, at), inserted, bytes.subarray(at + removed)]);
+}
+
+/** Whether Open vSwitch recirculates before this action, once a label has been popped. */
+export function needsParsing(action: Action): boolean {
+  switch (action.type) {
+    case 'output':
+      return action.port === PORT.NORMAL || action.port === PORT.TABLE;
+    case 'group':
+    case 'output_field':
+    case 'output_truncated':
+    case 'enqueue':
+    case 'controller':
+    case 'mod_vlan_vid':
+    case 'mod_vlan_pcp':
+    case 'set_queue':
+      return false;
+    case 'set_field':
+      return !/^(eth_|vlan_|reg|xreg|xxreg|tun_|metadata|in_port|pkt_mark)/.test(action.field);
+    default:
+      return true;
+  }
 }

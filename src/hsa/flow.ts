@@ -33,6 +33,10 @@ export class Flow {
   poppedMpls = false;
   /** The datapath has hashed the packet for a select group. */
   hashed = false;
+  /** Tags or labels may have come or gone since it was parsed. */
+  resized = false;
+  /** The Ethernet type that the latest push of a label has replaced. */
+  typeUnderLabel?: number;
   /** Left out while the tags are those that `bytes` has. */
   #tags?: readonly Tag[];
 
@@ -47,9 +51,8 @@ export class Flow {
   copy(): Flow {
     const flow = new Flow(this.dialect, this.bytes, this.parts, { ...this.headers });
     flow.#tags = this.#tags;
-    flow.poppedMpls = this.poppedMpls;
-    flow.hashed = this.hashed;
-    return flow;
+    const { poppedMpls, hashed, resized, typeUnderLabel } = this;
+    return Object.assign(flow, { poppedMpls, hashed, resized, typeUnderLabel });
   }
 
   /** Outermost first. */
@@ -59,6 +62,7 @@ export class Flow {
 
   set tags(tags: readonly Tag[]) {
     this.#tags = tags;
+    this.resized = true;
     this.headers.vlan_tci = BigInt(tags[0]?.tci ?? 0);
   }
 
@@ -125,7 +129,8 @@ export class Flow {
   /** Parses a frame from the start, as after a recirculation. Metadata stays. */
   reparse(frame = this.frame): void {
     this.#tags = undefined;
-    this.poppedMpls = false;
+    this.poppedMpls = this.resized = false;
+    this.typeUnderLabel = undefined;
     this.replaceBytes(frame);
   }
 

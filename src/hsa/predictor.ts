@@ -2,11 +2,12 @@ import { Cabling } from '../network/cabling.js';
 import { type Network, type Switch, switchOf } from '../network/network.js';
 import type { Arrival } from '../network/trajectory.js';
 import { type Dissection, dissect } from '../packet/parse.js';
+import { NO_ACTSET_OUTPUT } from './action-set.js';
 import { Classifier } from './classifier.js';
 import { Flow } from './flow.js';
 import { type Prediction, followPacket } from './outcomes.js';
 import { type Pass, type PipelineEvent, discard, giveUpOn } from './pass.js';
-import { NO_ACTSET_OUTPUT, runPipeline } from './pipeline.js';
+import { runPipeline } from './pipeline.js';
 import type { Step } from './step.js';
 
 export type { PredictedHop, PredictedTrajectory, Prediction } from './outcomes.js';

@@ -95,13 +95,15 @@ function switchNormally(pass: Pass, inPort: number): void {
     );
   }
   const fromAccess = pass.sw.ports.get(inPort)?.tag !== undefined;
+  // A tag of VLAN 0 and priority 0 says nothing, and is left out.
+  const innerTags = fromAccess ? [] : inner.filter((tag) => tag.tci !== TAG_PRESENT);
   for (const { port, vid, access } of outputs) {
     const copy = flow.copy();
     const tag = {
       type: outer?.type ?? Number(ETH_TYPE.vlan),
       tci: TAG_PRESENT | vid | (tci & PCP),
     };
-    copy.tags = access || tag.tci === TAG_PRESENT ? [] : [tag, ...(fromAccess ? [] : inner)];
+    copy.tags = access || tag.tci === TAG_PRESENT ? [] : [tag, ...innerTags];
     transmit(pass, port, copy.frame, !(destination & MULTICAST_BIT));
   }
 }

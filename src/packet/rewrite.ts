@@ -20,7 +20,7 @@ const POSITIONS: Partial<Record<BaseFieldName, Position>> = {
   ip_dscp: ['body', 0, 2, 2, 6],
   nw_ecn: ['body', 0, 2, 0, 2],
   nw_ttl: ['body', 8, 2, 8, 8],
-  nw_proto: ['body', 8, 2, 0, 8],
+  nw_proto: ['body', 9, 1],
   nw_src: ['body', 12, 4],
   nw_dst: ['body', 16, 4],
   arp_op: ['body', 6, 2],
@@ -82,8 +82,10 @@ export function rewriteField(
   writeValue(copy, at, bytes, (readValue(frame, at, bytes) & ~mask) | (value << BigInt(shift)));
   if (part === 'frame' || part === 'type') return copy;
 
-  const before = onesSum(frame, at, at + bytes);
-  const after = onesSum(copy, at, at + bytes);
+  // The protocol is the low byte of a word in the pseudo-header, wherever it lies in the frame.
+  const sumOf = (data: Buffer): number =>
+    field === 'nw_proto' ? data.readUInt8(at) : onesSum(data, at, at + bytes);
+  const [before, after] = [sumOf(frame), sumOf(copy)];
   const adjust = (checksumAt: number): void => {
     copy.writeUInt16BE(adjustChecksum(copy.readUInt16BE(checksumAt), before, after), checksumAt);
   };
@@ -94,6 +96,7 @@ export function rewriteField(
   const proto = headers.nw_proto;
   const size = end - transport;
   const inPseudoHeader =
+    field === 'nw_proto' ||
     field === 'nw_src' ||
     field === 'nw_dst' ||
     field === 'ipv6_src' ||

@@ -1,6 +1,7 @@
 import { formatPort } from '../network/ports.js';
 import type { TraceDocument, TraceEvent, TraceOutcome } from './documents/trace.js';
 import { formatPathDocument } from './trajectory.js';
+import { printable } from './wording.js';
 
 /** Beyond these, an outcome is given by its path alone. */
 const DETAILED_OUTCOMES = 8;
@@ -26,12 +27,13 @@ export function formatTrace(trace: TraceDocument): string {
     );
   }
   if (sent) {
-    const verdict = sent.agrees ? 'as predicted' : 'NOT as predicted';
+    const agreement = trace.notModelled.length > 0 ? 'not fully compared' : 'as predicted';
+    const verdict = sent.agrees ? agreement : 'NOT as predicted';
     summary.push(
       row('shadow', `${formatPathDocument(sent.actual)}  (${verdict}; seed ${sent.seed})`),
     );
   }
-  return `${[...sections, summary].map((lines) => lines.join('\n')).join('\n\n')}\n`;
+  return `${[...sections, summary].map((lines) => lines.map(printable).join('\n')).join('\n\n')}\n`;
 }
 
 function pathOf({ hops, exits, repeats }: TraceOutcome): string {

@@ -6,7 +6,7 @@ export const TABLES = 5;
 export const FEATURES = [
   ...['rewrites', 'vlan', 'mpls', 'ttl', 'action-set', 'groups', 'meters', 'reserved-ports'],
   ...['normal', 'registers', 'moves', 'stack', 'resubmit', 'resubmit-loops', 'clone', 'exit'],
-  ...['conjunction', 'ct', 'fragments', 'length', 'ties'],
+  ...['conjunction', 'ct', 'fragments', 'length', 'ties', 'select'],
 ] as const;
 
 export type Feature = (typeof FEATURES)[number];
@@ -23,6 +23,8 @@ export interface Scene {
 export interface Known {
   protocol: string;
   tags: number;
+  /** `ct` has found it invalid, so it cannot be committed. */
+  invalid?: boolean;
 }
 
 type Maker = (scene: Scene, known: Known) => string | false | undefined;
@@ -161,25 +163,30 @@ const APPLIED: [Feature, Maker][] = [
   ['resubmit-loops', ({ random }) => !random.below(6) && `resubmit(,${random.below(TABLES)})`],
   [
     'clone',
-    (scene, known) => `clone(${[...list(scene, { ...known }, APPLIED, 2), port(scene)].join()})`,
+    (scene, known) => {
+      const features = new Set(
+        [...scene.features].filter((each) => each !== 'clone' || !scene.random.below(3)),
+      );
+      return `clone(${[...list({ ...scene, features }, { ...known }, APPLIED, 2), port(scene)].join()})`;
+    },
   ],
   ['exit', ({ random }) => !random.below(3) && 'exit'],
   [
     'length',
     ({ random }) => random.pick(['check_pkt_larger(80)->reg0[0]', 'output(port=2,max_len=60)']),
   ],
-  ['ct', (scene, known) => isIp(known) && conntrack(scene)],
-  ['ct', (scene, known) => isIp(known) && conntrack(scene)],
+  ['ct', (scene, known) => isIp(known) && conntrack(scene, known)],
+  ['ct', (scene, known) => isIp(known) && conntrack(scene, known)],
   ['ct', ({ random }) => !random.below(3) && 'ct_clear'],
 ];
 
-function conntrack(scene: Scene) {
+function conntrack(scene: Scene, { invalid }: Known) {
   const { random } = scene;
   const commits = ['commit', 'commit,exec(set_field:1->ct_mark)', 'commit,nat(src)'];
   const parts = [
     `zone=${random.pick(['1', '1', '2', 'NXM_NX_REG0[0..15]'])}`,
     random.below(4) && `table=${laterTable(scene)}`,
-    random.pick(['', '', 'nat', ...commits]),
+    random.pick(['', '', 'nat', ...(invalid ? [] : commits)]),
   ];
   return `ct(${parts.filter(Boolean).join()})`;
 }

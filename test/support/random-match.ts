@@ -87,6 +87,10 @@ export function randomMatch(
   const isLater = chosen.some((term) => term === 'ip_frag=later');
   return {
     text: [protocol, ...chosen].filter(Boolean).join(),
-    known: { protocol: isLater ? 'ip' : protocol, tags: Number(tagged) },
+    known: {
+      protocol: isLater ? 'ip' : protocol,
+      tags: Number(tagged),
+      invalid: chosen.includes('ct_state=+trk+inv'),
+    },
   };
 }

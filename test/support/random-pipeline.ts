@@ -45,6 +45,11 @@ const GROUPS = 4;
 export function randomPipeline(random: Random, allowed: readonly Feature[] = FEATURES): Pipeline {
   const share = 0.3 + 0.7 * random.fraction();
   const features = new Set(allowed.filter(() => random.fraction() < share));
+  // Open vSwitch 3.1.0 can abort when it recirculates a packet that has an action set.
+  if (features.has('action-set') && random.below(10) > 0) {
+    const parted: Feature[] = random.below(2) ? ['action-set'] : ['ct', 'mpls', 'select'];
+    for (const feature of parted) features.delete(feature);
+  }
   const scene = { random, features, groups: features.has('groups') ? GROUPS : 0 };
   const flows = new Map<string, string>();
   const add = (table: number, priority: number, match: string, actions: string) => {
@@ -84,7 +89,12 @@ export function randomPipeline(random: Random, allowed: readonly Feature[] = FEA
 /** The group after the `scene.groups` that exist; it leads only to those. */
 function randomGroup(scene: Scene) {
   const { random, groups } = scene;
-  const type = random.pick(['all', 'all', 'select', 'indirect', 'ff']);
+  const type = random.pick([
+    'all',
+    scene.features.has('select') ? 'select' : 'all',
+    'indirect',
+    'ff',
+  ]);
   const buckets = Array.from({ length: type === 'indirect' ? 1 : random.below(4) }, () => {
     const watches = [
       'watch_port:1,',

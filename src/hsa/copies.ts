@@ -1,0 +1,112 @@
+import type { Action, Actions, CtAction } from '../network/actions.js';
+import { present } from '../network/errors.js';
+import type { Group } from '../network/groups.js';
+import { orderActionSet } from './action-set.js';
+import { bucketChoices } from './buckets.js';
+import { track, untrack } from './conntrack.js';
+import { type Pass, discard, giveUpOn, recirculate, recordRewrites } from './pass.js';
+import { runActionSet, runActions, runPipeline } from './pipeline.js';
+import { isWithinLimits } from './tables.js';
+import { unmodelledName } from './unmodelled.js';
+
+/**
+ * A clone ends by running its own copy of the action set. If it has had to recirculate the packet,
+ * for a select group or after `pop_mpls`, Open vSwitch never comes back to what follows it.
+ */
+export function runClone(pass: Pass, actions: Actions): void {
+  const recirculated = onCopy(pass, () => {
+    runActions(pass, actions);
+    runActionSet(pass);
+  });
+  pass.exited ||= recirculated;
+}
+
+/** The rest of the list runs on a copy, so that the lists around it do not see the result. */
+export function checkLength(
+  pass: Pass,
+  { length, target }: Extract<Action, { type: 'check_pkt_larger' }>,
+  rest: Actions,
+): void {
+  const isLarger = pass.flow.frame.length > length;
+  // Open vSwitch works out both branches, and what one does to their shared state leaks into the
+  // other, in ways that differ between releases.
+  const untaken: Pass = {
+    ...pass,
+    ...{ outputs: [], rules: [], unmodelled: [], events: undefined, choose: () => 0 },
+    ...{ translation: { ...pass.translation }, connections: undefined, learned: undefined },
+  };
+  const leaks = (branch: Pass, result: boolean): boolean => {
+    const { stack, translation } = branch;
+    let isShared = branch.actionSet.length > 0;
+    const recirculated = onCopy(branch, () => {
+      branch.flow.write(target, BigInt(result));
+      runActions(branch, rest);
+      isShared ||= branch.actionSet.length > 0 || branch.stack !== stack;
+      runActionSet(branch);
+    });
+    return isShared || recirculated || branch.exited || translation.failed;
+  };
+  const otherLeaks = leaks(untaken, !isLarger);
+  pass.lookups = untaken.lookups;
+  if (leaks(pass, isLarger) || otherLeaks) giveUpOn(pass, 'check_pkt_larger');
+}
+
+export function runGroup(pass: Pass, group: Group): void {
+  const { sw } = pass;
+  const byDatapath = group.type === 'select' && group.selection?.method !== 'hash';
+  if (byDatapath && sw.dialect === 'ovs' && group.buckets.length > 0 && !pass.flow.hashed) {
+    recirculate(pass);
+    pass.flow.hashed = true;
+  }
+  const choices = bucketChoices(sw, group);
+  const buckets = present(choices[choices.length > 1 ? pass.choose(choices.length) : 0]);
+  if (buckets.length === 0) discard(pass, `group ${group.id} has no live bucket`);
+  for (const bucket of buckets) {
+    const { flow, translation } = pass;
+    if (translation.failed || !isWithinLimits(pass)) return;
+    const actions = orderActionSet(bucket.actions, (action) => action, sw.dialect);
+    pass.events?.push({
+      kind: 'bucket',
+      group: group.id,
+      bucket: group.buckets.indexOf(bucket),
+      actions,
+    });
+    // Unlike a clone, a bucket shares the stack and the action set with what follows it.
+    pass.flow = flow.copy();
+    translation.depth++;
+    runActions(pass, actions);
+    if (pass.translation !== translation) onCopy(pass, () => runActionSet(pass));
+    translation.depth--;
+    Object.assign(pass, { flow, translation, exited: false });
+  }
+}
+
+/** With a table, `ct` forks: a tracked copy goes on there, and the packet itself stays untracked. */
+export function runCt(pass: Pass, action: CtAction): void {
+  for (const nested of action.actions) {
+    const name = unmodelledName(pass.sw, nested);
+    if (name !== undefined) giveUpOn(pass, name);
+  }
+  const tracked = track(pass, action);
+  const { table } = action;
+  if (table !== undefined) {
+    onCopy(pass, () => {
+      recirculate(pass);
+      untrack(pass.flow);
+      recordRewrites(pass, () => Object.assign(pass.flow.headers, tracked));
+      if (!pass.translation.failed) runPipeline(pass, table);
+    });
+  }
+  untrack(pass.flow);
+}
+
+/** Tells whether the copy was recirculated. */
+function onCopy(pass: Pass, run: () => void): boolean {
+  const { flow, stack, actionSet, translation, exited } = pass;
+  pass.flow = flow.copy();
+  run();
+  const recirculated = pass.translation !== translation;
+  if (recirculated) pass.exited = exited;
+  Object.assign(pass, { flow, stack, actionSet, translation });
+  return recirculated;
+}

@@ -1,0 +1,80 @@
+import type { Headers } from '../network/fields.js';
+import { heedLearned } from './learning.js';
+import { lookUp } from './lookup.js';
+import { type Pass, failTranslation, giveUpOn } from './pass.js';
+import { runActions } from './pipeline.js';
+
+export const MAX_DEPTH = 64;
+export const MAX_RESUBMITS = 4096;
+/** Forks multiply Open vSwitch's limits; this one bounds the work of predicting them. */
+const MAX_LOOKUPS = 50_000;
+
+/** Looks `headers` up, which are the packet's own unless `resubmit` says otherwise, and runs the rule. */
+export function runTable(pass: Pass, table: number, headers: Headers, missDrops: boolean): void {
+  const { rules } = pass.sw;
+  if (++pass.lookups > MAX_LOOKUPS) {
+    pass.translation.failed = true;
+    return giveUpOn(pass, 'too-many-lookups');
+  }
+  const key = headers.ip_frag ? withoutPorts(headers) : headers;
+  const hits = lookUp(pass.classifier, table, key, pass.without);
+  const hit = hits[hits.length > 1 ? pass.choose(hits.length) : 0];
+  if (pass.learned) heedLearned(pass, table, key, hit ? rules.priority(hit.row) : 0);
+  const hashing = pass.flow.hashed ? pass.classifier.ruleMatchingOn(table, 'dp_hash') : undefined;
+  if (hashing !== undefined) giveUpOn(pass, 'dp_hash', hashing);
+  if (!hit) {
+    pass.events?.push({ kind: 'miss', table });
+    // Open vSwitch still runs the action set.
+    if (missDrops && pass.sw.dialect === 'openflow13') pass.actionSet = [];
+    return;
+  }
+  for (const row of hit.clauses) pass.events?.push({ kind: 'clause', table, row });
+  pass.events?.push({ kind: 'rule', table, row: hit.row });
+  pass.rules.push(...hit.clauses, hit.row);
+
+  const { table: outerTable, row: outerRow } = pass;
+  pass.table = table;
+  pass.row = hit.row;
+  runActions(pass, rules.actions(hit.row));
+  pass.table = outerTable;
+  pass.row = outerRow;
+}
+
+export function resubmit(pass: Pass, table: number, headers: Headers, missDrops = false): void {
+  const { translation } = pass;
+  if (!isWithinLimits(pass)) return;
+  const deepens = table <= pass.table ? 1 : 0;
+  translation.resubmits++;
+  translation.depth += deepens;
+  runTable(pass, table, headers, missDrops);
+  translation.depth -= deepens;
+}
+
+export function isWithinLimits(pass: Pass): boolean {
+  const { depth, resubmits } = pass.translation;
+  if (depth >= MAX_DEPTH) failTranslation(pass, `resubmits nest more than ${MAX_DEPTH} deep`);
+  else if (resubmits >= MAX_RESUBMITS) failTranslation(pass, `over ${MAX_RESUBMITS} resubmits`);
+  return !pass.translation.failed;
+}
+
+/** No fragment shows its ports, not even the first. */
+function withoutPorts(headers: Headers): Headers {
+  return { ...headers, tp_src: 0n, tp_dst: 0n, icmp_type: 0n, icmp_code: 0n };
+}
+
+export function withOriginalTuple(headers: Headers): Headers | undefined {
+  const { ct_nw_proto: nw_proto, ct_tp_src: tp_src, ct_tp_dst: tp_dst } = headers;
+  if (!nw_proto) return undefined;
+  return {
+    ...headers,
+    ...{ nw_proto, nw_src: headers.ct_nw_src, nw_dst: headers.ct_nw_dst },
+    ...{ ipv6_src: headers.ct_ipv6_src, ipv6_dst: headers.ct_ipv6_dst },
+    ...{ tp_src, tp_dst, icmp_type: tp_src, icmp_code: tp_dst },
+    ...{ ct_nw_src: headers.nw_src, ct_nw_dst: headers.nw_dst },
+    ...{ ct_ipv6_src: headers.ipv6_src, ct_ipv6_dst: headers.ipv6_dst },
+    ...{
+      ct_tp_src: headers.tp_src ?? headers.icmp_type,
+      ct_tp_dst: headers.tp_dst ?? headers.icmp_code,
+    },
+  };
+}
