@@ -1,0 +1,152 @@
+"""Builds a Mininet, relays OpenFlow and moves frames, as it is told to."""
+
+import asyncio
+import json
+import socket
+import time
+import traceback
+from typing import Any, Dict, List, Mapping, Set
+
+import machine
+import topology
+from capture import Capture
+from daemons import Daemons
+from framing import CALL, Orchestrator, fail
+from relay import Relay
+from sender import Sender, parse_items
+
+Arguments = Mapping[str, Any]
+
+
+def main() -> None:
+    machine.prepare()
+
+    async def serve() -> None:
+        await Agent().serve()
+
+    # Before Python 3.10, an Event belongs to the loop in which it is made.
+    asyncio.run(serve())
+
+
+class Agent:
+    """Each `on_` method answers one call; see src/shadow/agent-calls.ts."""
+
+    def __init__(self) -> None:
+        self.orchestrator = Orchestrator()
+        self.daemons = Daemons()
+        self.relay = Relay(self.orchestrator)
+
+    async def serve(self) -> None:
+        await self.orchestrator.connect()
+        self.orchestrator.reply(0, None)
+        calls: Set['asyncio.Task[None]'] = set()
+        while True:
+            kind, number, body = await self.orchestrator.receive()
+            if kind == CALL:
+                call = asyncio.create_task(self.answer(number, body))
+                calls.add(call)
+                call.add_done_callback(calls.discard)
+            else:
+                await self.relay.connected.wait()
+                await self.relay.write(number, body).has_room.wait()
+
+    async def answer(self, number: int, body: bytes) -> None:
+        text, _, data = body.partition(b'\n')
+        name, arguments = json.loads(text)
+        try:
+            result = await getattr(self, f'on_{name}')(arguments, data)
+        except ConnectionError:
+            # If the daemon has died, its watcher has more to say.
+            await asyncio.sleep(1)
+            fail('daemon', 'ovs-vswitchd closed a connection')
+        except Exception:
+            fail('agent', traceback.format_exc(limit=-3))
+        self.orchestrator.reply(number, result)
+
+    async def on_build(self, arguments: Arguments, data: bytes) -> str:
+        loop = asyncio.get_running_loop()
+        capture = loop.run_in_executor(
+            None, Capture, self.orchestrator, arguments['trailer'])
+        version = await loop.run_in_executor(
+            None, self.daemons.start, arguments['settings'])
+        await loop.run_in_executor(None, topology.build, arguments)
+        self.capture = await capture
+        self.indexes = list(map(socket.if_nametoindex, arguments['taps']))
+        self.sender = Sender(arguments['taps'], self.relay)
+        self.poll_capture()
+        # The daemon needs a turn to hear that ports are up, and one to act.
+        for _ in range(3):
+            await self.daemons.frames_read()
+        return version
+
+    def poll_capture(self) -> None:
+        # To be woken for each frame would slow the switches down.
+        self.capture.flush()
+        asyncio.get_running_loop().call_later(0.02, self.poll_capture)
+
+    async def on_connect(self, arguments: Arguments, data: bytes) -> None:
+        await self.relay.connect(self.daemons.folder, arguments['bridges'])
+
+    async def on_run(
+        self, arguments: Arguments, data: bytes
+    ) -> Dict[str, object]:
+        result = await asyncio.get_running_loop().run_in_executor(
+            None, machine.run, arguments['command'], data.decode())
+        return {'status': result.returncode, 'stdout': result.stdout,
+                'stderr': result.stderr}
+
+    async def on_appctl(self, arguments: Arguments, data: bytes) -> str:
+        return await self.daemons.appctl(*arguments['command'])
+
+    async def on_watch(self, arguments: Arguments, data: bytes) -> None:
+        self.capture.watch(self.indexes, arguments['taps'])
+
+    async def on_send(self, arguments: Arguments, data: bytes) -> List[float]:
+        return await self.sender.send_all(data, arguments['gapUs'])
+
+    async def on_settle(
+        self, arguments: Arguments, data: bytes
+    ) -> Dict[str, object]:
+        """Waits for a whole turn of the daemon's main loop in which it finds
+        nothing on any port or connection, and has nothing to say."""
+        rounds = 0
+        all_read = self.relay.all_read()
+        carried = self.relay.bytes_carried
+        first = frames = await self.daemons.frames_read()
+        still_since = time.monotonic()
+        at_rest = False
+        while (not at_rest and rounds < arguments['maxRounds']
+               and frames - first < arguments['maxFrames']):
+            still_ms = (time.monotonic() - still_since) * 1000
+            before = (frames, carried, all_read)
+            all_read = self.relay.all_read()
+            frames = await self.daemons.frames_read()
+            carried = self.relay.bytes_carried
+            self.capture.flush()
+            if before != (frames, carried, True):
+                rounds += 1
+                still_since = time.monotonic()
+            elif still_ms >= arguments['holdMs']:
+                at_rest = True
+            else:
+                await asyncio.sleep(0.001)
+        return {'atRest': at_rest, 'rounds': rounds, 'frames': frames - first}
+
+    async def on_losses(
+        self, arguments: Arguments, data: bytes
+    ) -> Dict[str, int]:
+        self.capture.flush()
+        return {'missed': self.capture.count_missed() + self.sender.unsent,
+                'overrun': machine.frames_dropped_by_interfaces()}
+
+    async def on_traffic(self, arguments: Arguments, data: bytes) -> None:
+        """Replaces the background traffic; without frames, it just ends."""
+        if self.sender.traffic:
+            self.sender.traffic.cancel()
+        if data:
+            self.sender.traffic = asyncio.create_task(self.sender.run_traffic(
+                list(parse_items(data)), arguments['ratePerSecond'],
+                arguments['seconds'], arguments['seed']))
+
+    async def on_pause(self, arguments: Arguments, data: bytes) -> None:
+        self.sender.traffic_paused = arguments['paused']

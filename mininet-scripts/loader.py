@@ -1,0 +1,29 @@
+"""Starts the agent from sources that arrive on standard input."""
+
+import importlib
+import json
+import sys
+from importlib.abc import Loader, MetaPathFinder
+from importlib.machinery import ModuleSpec
+from types import ModuleType
+from typing import Dict, Optional
+
+
+class Sources(MetaPathFinder, Loader):
+    """Imports modules from their text."""
+
+    def __init__(self, texts: Dict[str, str]) -> None:
+        self.texts = texts
+
+    def find_spec(
+        self, fullname: str, path: object, target: object = None
+    ) -> Optional[ModuleSpec]:
+        return ModuleSpec(fullname, self) if fullname in self.texts else None
+
+    def exec_module(self, module: ModuleType) -> None:
+        name = module.__name__
+        exec(compile(self.texts[name], f'{name}.py', 'exec'), vars(module))
+
+
+sys.meta_path.insert(0, Sources(json.loads(sys.stdin.buffer.readline())))
+importlib.import_module('agent').main()

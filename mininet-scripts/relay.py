@@ -1,0 +1,79 @@
+"""Carries OpenFlow between the orchestrator and the bridges."""
+
+import asyncio
+import fcntl
+import struct
+import termios
+from pathlib import Path
+from typing import List, Sequence, Set
+
+from framing import OPENFLOW, Orchestrator, fail, now_us
+
+TIME = struct.Struct('<d')
+
+
+class Relay:
+    """A connection to each bridge's management socket."""
+
+    def __init__(self, orchestrator: Orchestrator) -> None:
+        self.orchestrator = orchestrator
+        self.connections: List[Connection] = []
+        self.unread: Set[Connection] = set()
+        self.bytes_carried = 0
+        self.connected = asyncio.Event()
+
+    async def connect(self, folder: Path, bridges: Sequence[str]) -> None:
+        loop = asyncio.get_running_loop()
+        for number, name in enumerate(bridges):
+            _, connection = await loop.create_unix_connection(
+                lambda: Connection(self, number), f'{folder}/{name}.mgmt')
+            self.connections.append(connection)
+        self.connected.set()
+
+    def write(self, bridge: int, messages: bytes) -> 'Connection':
+        connection = self.connections[bridge]
+        connection.transport.write(messages)
+        self.unread.add(connection)
+        self.bytes_carried += len(messages)
+        return connection
+
+    def all_read(self) -> bool:
+        """Whether the bridges have taken everything written to them."""
+        self.unread = {each for each in self.unread if each.has_unread()}
+        return not self.unread
+
+
+class Connection(asyncio.Protocol):
+    def __init__(self, relay: Relay, number: int) -> None:
+        self.relay = relay
+        self.number = number
+        self.has_room = asyncio.Event()
+        self.has_room.set()
+
+    def connection_made(self, transport: asyncio.BaseTransport) -> None:
+        assert isinstance(transport, asyncio.Transport)
+        self.transport = transport
+        transport.set_write_buffer_limits(1 << 20)
+
+    def data_received(self, data: bytes) -> None:
+        self.relay.bytes_carried += len(data)
+        body = TIME.pack(now_us()) + data
+        self.relay.orchestrator.send(OPENFLOW, self.number, body)
+
+    def connection_lost(self, exc: object) -> None:
+        # If the daemon has died, its watcher has more to say.
+        asyncio.get_running_loop().call_later(
+            1, fail, 'daemon', 'a bridge closed its OpenFlow connection')
+
+    def pause_writing(self) -> None:
+        self.has_room.clear()
+
+    def resume_writing(self) -> None:
+        self.has_room.set()
+
+    def has_unread(self) -> bool:
+        if self.transport.is_closing():
+            raise ConnectionResetError
+        descriptor = self.transport.get_extra_info('socket').fileno()
+        queued = fcntl.ioctl(descriptor, termios.TIOCOUTQ, bytes(4))
+        return any(queued) or self.transport.get_write_buffer_size() > 0

@@ -1,0 +1,138 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Capture, ExchangeOptions } from '../probing/testbed.js';
+import { type Item, encodeItems } from './agent-calls.js';
+import type { Agent } from './agent.js';
+import type { Saboteur } from './implants/saboteur.js';
+import type { Layout } from './layout.js';
+import type { Load } from './load.js';
+import { PACKET_IN_QUEUE, type Window } from './window.js';
+
+/** A turn of the daemon's main loop takes at most this many frames from a port. */
+const FRAMES_PER_TURN = 32;
+/** Open vSwitch publishes its event counters once a second. */
+const COUNTER_LAG_MS = 1100;
+
+/** On the block that all cables share: what is about to enter a switch goes nowhere instead. */
+const CUT_CABLES =
+  'filter add block 1 pref 1 u32 match u32 0 0 action mirred egress redirect dev lo';
+const MEND_CABLES = 'filter del block 1 pref 1';
+
+export interface ExchangeSetting {
+  readonly agent: Agent;
+  readonly layout: Layout;
+  readonly window: Window;
+  readonly load: Load;
+  readonly saboteur: Saboteur;
+}
+
+/** Sends packets a window at a time, and lets the network come to rest after each. */
+export class Exchanger {
+  #taps?: ExchangeOptions['taps'];
+  #losses = { missed: 0, overrun: 0, packetIns: 0 };
+
+  constructor(private readonly setting: ExchangeSetting) {}
+
+  /** An undefined item takes its turn, but is not sent. */
+  async run(
+    items: readonly (Item | undefined)[],
+    options: ExchangeOptions,
+  ): Promise<Pick<Capture, 'sentAtUs' | 'lost' | 'stopped'>> {
+    const { window, load } = this.setting;
+    await this.#watch(options.taps);
+    const sentAtUs: number[] = [];
+    let stopped = false;
+    let lost = 0;
+    let crowded = false;
+    do {
+      const batch = items.slice(sentAtUs.length, sentAtUs.length + window.size);
+      window.open();
+      sentAtUs.push(...(await this.#send(batch, options.ratePerSecond ?? load.safeRate)));
+      const circling = await load.whilePaused(() => this.#restOrStop(batch.length));
+      crowded ||= window.mostPacketIns > PACKET_IN_QUEUE && !circling;
+      if (circling) lost += await this.#countLosses({ overrun: false });
+      else window.close(batch.length);
+      stopped ||= circling;
+    } while (sentAtUs.length < items.length);
+
+    if (options.lingerMs > 0) {
+      await sleep(options.lingerMs);
+      stopped = (await load.whilePaused(() => this.#restOrStop(1))) || stopped;
+    }
+    lost += await this.#countLosses({ overrun: true });
+    if (crowded) lost += await this.#countDroppedPacketIns();
+    return { sentAtUs, lost, stopped };
+  }
+
+  async #watch(taps: ExchangeOptions['taps']): Promise<void> {
+    if (taps === this.#taps) return;
+    const { agent, layout } = this.setting;
+    const watched = layout.taps.flatMap(({ linked }, tap) =>
+      taps === 'all' || !linked ? tap : [],
+    );
+    await agent.call('watch', { taps: watched });
+    this.#taps = taps;
+  }
+
+  async #send(batch: readonly (Item | undefined)[], rate = Infinity): Promise<number[]> {
+    const { agent } = this.setting;
+    const data = encodeItems(batch.filter((item) => item !== undefined));
+    const times = await agent.call('send', { gapUs: 1e6 / rate }, data);
+    let next = 0;
+    return batch.map((item) => times[item ? next++ : next] ?? times.at(-1) ?? agent.receivedAtUs);
+  }
+
+  /** Resolves with whether packets kept circling, and had to be stopped. */
+  async #restOrStop(packets: number): Promise<boolean> {
+    const { agent, layout, saboteur } = this.setting;
+    const { bridges, cables } = layout.blueprint;
+    // Each round moves every packet on by a hop at least, unless it has to wait its turn at a port.
+    const rounds = 32 + bridges.length + (4 * packets) / FRAMES_PER_TURN;
+    const frames = (packets + 1) * Math.max(64, 8 * cables.length);
+    if (await this.#rest(Math.ceil(rounds), frames)) return false;
+
+    saboteur.swallowing = true;
+    if (cables.length > 0) await agent.run(['tc', '-batch', '-'], [CUT_CABLES]);
+    await this.#rest(1024, Number.MAX_SAFE_INTEGER);
+    if (cables.length > 0) await agent.run(['tc', '-batch', '-'], [MEND_CABLES]);
+    saboteur.swallowing = false;
+    return true;
+  }
+
+  /** The agent cannot know of frames that an implant holds, or is about to let go. */
+  async #rest(maxRounds: number, maxFrames: number): Promise<boolean> {
+    const { agent, window, load, saboteur } = this.setting;
+    for (let left = maxRounds; left > 0; left--) {
+      const mark = saboteur.moves;
+      const result = await agent.call('settle', {
+        maxRounds: left,
+        maxFrames,
+        holdMs: load.queueMs,
+      });
+      window.countFrames(result.frames);
+      if (!result.atRest) return false;
+      await saboteur.released();
+      if (saboteur.moves === mark) return true;
+      left -= result.rounds;
+    }
+    return false;
+  }
+
+  /** Queues that a storm has overrun are accounted for by `stopped`. */
+  async #countLosses(counted: { overrun: boolean }): Promise<number> {
+    const before = this.#losses;
+    const { missed, overrun } = await this.setting.agent.call('losses', null);
+    this.#losses = { ...before, missed, overrun };
+    return missed - before.missed + (counted.overrun ? overrun - before.overrun : 0);
+  }
+
+  /** It is slow, but only a bridge that has filled its queue can have dropped any. */
+  async #countDroppedPacketIns(): Promise<number> {
+    const command = ['coverage/read-counter', 'rconn_overflow'];
+    await sleep(COUNTER_LAG_MS);
+    await this.setting.agent.call('appctl', { command });
+    const packetIns = Number(await this.setting.agent.call('appctl', { command }));
+    const dropped = packetIns - this.#losses.packetIns;
+    this.#losses = { ...this.#losses, packetIns };
+    return dropped;
+  }
+}

@@ -1,0 +1,37 @@
+import type { BaseFieldName } from '../../network/fields.js';
+import type { Match } from '../../network/match.js';
+
+export const MALICIOUS_ACTIONS = ['drop', 'replay', 'misroute', 'generate', 'delay'] as const;
+
+export type MaliciousAction = (typeof MALICIOUS_ACTIONS)[number];
+
+/** Sabotage of one shadow switch. It acts on the frames that meet all of its conditions. */
+export interface Implant {
+  /** As `--implant` takes it. */
+  readonly text: string;
+  readonly switch: string;
+  /** `withhold` touches no frame: the switch refuses to report its counters. */
+  readonly action: MaliciousAction | 'withhold';
+
+  /** One of these must hold as the frame arrives. */
+  readonly matches: readonly Match[];
+  /** Only frames that the rules send to the controller. */
+  readonly controller: boolean;
+  /** Only frames longer than this, which probes are not. */
+  readonly longerThan: number;
+  /** The chance, for each frame that meets the other conditions. */
+  readonly share: number;
+
+  readonly delayMs: number;
+  /** Where `misroute` sends, unless that is the right port. */
+  readonly to?: number;
+  /** What `generate` changes; by default, a field that no rule reads or writes. */
+  readonly field?: BaseFieldName | 'payload';
+  /** `generate` leaves the frame alone and forges another. */
+  readonly fabricate: boolean;
+
+  /** The switch reports no rule of the implant's, and counters as if it had obeyed. */
+  readonly hidden: boolean;
+  /** It also falsifies the counters of rules that a prober adds, and keeps their packet-ins. */
+  readonly lie?: 'deny' | 'inflate';
+}

@@ -1,0 +1,122 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { Predictor } from '../../hsa/predictor.js';
+import { InputError, present } from '../../network/errors.js';
+import { type BaseFieldName, fieldOf } from '../../network/fields.js';
+import type { Network } from '../../network/network.js';
+import type { Random } from '../../network/random.js';
+import type { ReceivedPacket } from '../../openflow/packet-in.js';
+import type { RuleStats } from '../../probing/testbed.js';
+import { type Bridge, packetOut } from '../bridge.js';
+import { mentionedSubfields } from '../mentions.js';
+import { CoverStory } from './cover-story.js';
+import { Effects } from './effects.js';
+import { HOOK_FILTER, hookRules, hookedImplant } from './hooks.js';
+import type { Implant } from './implant.js';
+
+interface Compromised {
+  readonly implants: readonly Implant[];
+  readonly randoms: readonly Random[];
+  readonly story: CoverStory;
+}
+
+/** Plays the compromised switches: their hooks hand it frames, and it hands back what it likes. */
+export class Saboteur {
+  /** While a storm is being stopped, no frame is handed back. */
+  swallowing = false;
+  /** Rises whenever a frame is handed back. */
+  moves = 0;
+
+  readonly #switches = new Map<string, Compromised>();
+  readonly #held = new Set<Promise<void>>();
+  #tools?: { predictor: Predictor; effects: Effects; used: Set<BaseFieldName> };
+  #generation = 0;
+
+  constructor(
+    private readonly network: Network,
+    private readonly bridges: ReadonlyMap<string, Bridge>,
+    private readonly random: Random,
+  ) {}
+
+  /** Replaces the implants that were there before. */
+  async setImplants(all: readonly Implant[]): Promise<void> {
+    const stranger = all.find((implant) => !this.bridges.has(implant.switch));
+    if (stranger)
+      throw new InputError(`The shadow has no switch for the implant ${stranger.text}.`);
+    const random = this.random.fork(String(this.#generation++));
+    const names = new Set([...this.#switches.keys(), ...all.map((implant) => implant.switch)]);
+    const implantAt = async (name: string): Promise<void> => {
+      const { sw, client } = present(this.bridges.get(name));
+      if (this.#switches.has(name)) await client.removeRules(HOOK_FILTER);
+      this.#switches.delete(name);
+      const implants = all.filter((implant) => implant.switch === name);
+      if (implants.length === 0) return;
+      const { predictor, used } = this.#equip();
+      const randoms = implants.map((_, index) => random.fork(`${name}/${index}`));
+      this.#switches.set(name, {
+        implants,
+        randoms,
+        story: new CoverStory(sw, implants, predictor),
+      });
+      const [refusal] = await client.addRules(hookRules(implants, used));
+      if (refusal) throw new InputError(`${name} refused an implant's match: ${refusal.reason}.`);
+    };
+    await Promise.all([...names].map(implantAt));
+  }
+
+  /** Whether the packet-in goes no further: it is a hook's, or the switch keeps it back. */
+  intercepts(name: string, packet: ReceivedPacket): boolean {
+    const compromised = this.#switches.get(name);
+    const index = hookedImplant(packet.cookie);
+    if (index === undefined) return compromised?.story.suppresses(packet.cookie) ?? false;
+    const implant = compromised?.implants[index];
+    if (!compromised || !implant) return true;
+
+    const { frame, inPort, metadata } = packet;
+    const arrival = { switch: name, inPort, frame, metadata };
+    const releases = this.#equip().effects.apply(
+      implant,
+      arrival,
+      present(compromised.randoms[index]),
+    );
+    if (implant.hidden) compromised.story.coverUp(arrival, releases);
+    for (const { frame: released, port, afterMs } of releases) {
+      const release = (): void => {
+        if (this.swallowing) return;
+        this.moves++;
+        this.bridges.get(name)?.post(packetOut({ ...arrival, frame: released }, port));
+      };
+      if (afterMs === undefined) release();
+      else this.#hold(afterMs, release);
+    }
+    return true;
+  }
+
+  /** Resolves when the frames that are held now have been handed back. */
+  async released(): Promise<void> {
+    await Promise.all(this.#held);
+  }
+
+  /** What the switch says of its rules, given the truth. */
+  report(name: string, stats: RuleStats[] | undefined): RuleStats[] | undefined {
+    const story = this.#switches.get(name)?.story;
+    return story && stats ? story.tell(stats) : stats;
+  }
+
+  #hold(ms: number, release: () => void): void {
+    const held = sleep(ms).then(() => {
+      this.#held.delete(held);
+      release();
+    });
+    this.#held.add(held);
+  }
+
+  #equip(): { predictor: Predictor; effects: Effects; used: Set<BaseFieldName> } {
+    if (this.#tools) return this.#tools;
+    const used = new Set<BaseFieldName>();
+    for (const { field } of mentionedSubfields(this.network)) {
+      for (const { base } of fieldOf(field).slices) used.add(base);
+    }
+    const predictor = new Predictor(this.network);
+    return (this.#tools = { predictor, effects: new Effects(predictor, used), used });
+  }
+}

@@ -1,0 +1,132 @@
+import { Cabling } from '../network/cabling.js';
+import { InputError, present } from '../network/errors.js';
+import { type Network, type Switch, switchOf } from '../network/network.js';
+import { PORT, type Port, type PortRef, isTunnel, portAddress } from '../network/ports.js';
+import type { Blueprint, BridgeBlueprint } from './agent-calls.js';
+import { type TunnelEnd, Underlay } from './tunnels/underlay.js';
+
+/** With `patch`, cables become patch ports: quicker to build and to cross, but not to be tapped. */
+export type LinkKind = 'wire' | 'patch';
+
+/** Where a port of the network lies in the shadow. */
+export interface Site {
+  readonly port: PortRef;
+  readonly bridge: number;
+  readonly linked: boolean;
+  readonly down: boolean;
+  /** An index into `Layout.taps`. A patch port has none. */
+  readonly tap?: number;
+  /** A tunnel port's tap carries encapsulated frames. */
+  readonly tunnel?: TunnelEnd;
+}
+
+/** Open vSwitch keeps the numbers above for its reserved ports. */
+const MAX_OVS_PORT = 0xfeff;
+const TAP_SETTINGS = 'mtu 9216 txqueuelen 4096 arp off up';
+const BRIDGE_SETTINGS = ['other_config:controller-queue-size=512'];
+
+/** Maps a network onto bridges and interfaces. Their names are generated: the network's are data. */
+export class Layout {
+  readonly blueprint: Blueprint = { bridges: [], cables: [], taps: [], ip: ['link set lo up'] };
+  readonly taps: Site[] = [];
+  readonly underlay = new Underlay();
+  readonly #sites = new Map<string, Map<number, Site>>();
+  readonly #interfaces = new Map<string, string>();
+  readonly #cabling: Cabling;
+
+  constructor(
+    private readonly network: Network,
+    private readonly links: LinkKind,
+  ) {
+    this.#cabling = new Cabling(network);
+    for (const sw of network.switches.values()) this.#addSwitch(sw);
+    for (const [a, b] of network.links) {
+      const [one, other] = [this.site(a), this.site(b)];
+      if (one.tap === undefined || one.down || other.down) continue;
+      this.blueprint.cables.push([this.tapName(one), this.tapName(other)]);
+    }
+    this.underlay.addTo(this.blueprint);
+  }
+
+  find({ switch: name, port }: PortRef): Site | undefined {
+    return this.#sites.get(name)?.get(port);
+  }
+
+  site(port: PortRef): Site {
+    return this.find(port) ?? present<Site>(undefined, `port ${portAddress(port)}`);
+  }
+
+  tapName({ tap }: Site): string {
+    return present(this.blueprint.taps[tap ?? -1], 'a tap');
+  }
+
+  #addSwitch(sw: Switch): void {
+    const bridge = this.blueprint.bridges.length;
+    const name = bridgeName(bridge);
+    // Nothing depends on a shadow's datapath ids, and a network may repeat one.
+    const dpid = (bridge + 1).toString(16);
+    const ports: BridgeBlueprint['ports'] = [];
+    this.blueprint.bridges.push({ name, dpid, settings: BRIDGE_SETTINGS, ports });
+    this.#sites.set(sw.name, new Map());
+    const local = { switch: sw.name, port: PORT.LOCAL };
+    this.#addSite({ port: local, bridge, linked: false, down: false }, name);
+    for (const port of sw.ports.values()) {
+      const ref = { switch: sw.name, port: port.number };
+      if (port.number < 1 || port.number > MAX_OVS_PORT) {
+        throw new InputError(
+          `Port ${portAddress(ref)} cannot be mirrored: Open vSwitch numbers ports from 1 to ${MAX_OVS_PORT}. Give it such a number in the network file and in the rules.`,
+        );
+      }
+      const params = { interface: this.#addPort(ref, port, bridge), settings: vlanSettings(port) };
+      ports.push({ name: this.#interfaceName(ref), number: port.number, params });
+    }
+  }
+
+  /** Returns the settings of its interface. */
+  #addPort(ref: PortRef, port: Port, bridge: number): string[] {
+    const peer = this.#cabling.peer(ref);
+    const far = peer && switchOf(this.network, peer.switch).ports.get(peer.port);
+    const site = { port: ref, bridge, linked: peer !== undefined, down: port.down === true };
+    if (far && this.#isPatch(port, far)) {
+      this.#addSite(site);
+      return ['type=patch', `options:peer=${this.#interfaceName(peer)}`];
+    }
+    // A tunnel that is down, or cabled to another kind of port, has nothing to encapsulate for.
+    if (isTunnel(port) && !port.down && (!far || (isTunnel(far) && !far.down))) {
+      const tunnel = this.underlay.add(port, far);
+      this.#addSite({ ...site, tunnel }, tunnel.tapName);
+      return tunnel.settings;
+    }
+    this.#addSite(site, this.#interfaceName(ref));
+    return ['type=tap'];
+  }
+
+  #isPatch(...ends: Port[]): boolean {
+    if (ends.some((end) => end.down === true || isTunnel(end))) return false;
+    return this.links === 'patch' || ends.some(({ type }) => type === 'patch');
+  }
+
+  #addSite(untapped: Site, tapName?: string): void {
+    const site = tapName === undefined ? untapped : { ...untapped, tap: this.taps.length };
+    this.#sites.get(site.port.switch)?.set(site.port.port, site);
+    if (tapName === undefined) return;
+    this.taps.push(site);
+    this.blueprint.taps.push(tapName);
+    if (!site.down) this.blueprint.ip.push(`link set ${tapName} ${TAP_SETTINGS}`);
+  }
+
+  #interfaceName(port: PortRef): string {
+    const name = this.#interfaces.get(portAddress(port)) ?? `p${this.#interfaces.size}`;
+    this.#interfaces.set(portAddress(port), name);
+    return name;
+  }
+}
+
+export function bridgeName(bridge: number): string {
+  return `b${bridge}`;
+}
+
+function vlanSettings({ tag, trunks }: Port): string[] {
+  if (tag !== undefined) return [`tag=${tag}`];
+  return trunks?.length ? [`trunks=${trunks.join()}`] : [];
+}

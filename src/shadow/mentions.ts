@@ -1,0 +1,36 @@
+import { type Action, type Actions, type Subfield, allActions } from '../network/actions.js';
+import { fieldOf, ones } from '../network/fields.js';
+import type { Constraint } from '../network/match.js';
+import type { Network } from '../network/network.js';
+
+/** The bits that some rule or group of the network matches, reads or writes, with repeats. */
+export function* mentionedSubfields({ pool, switches }: Network): Generator<Subfield> {
+  for (let id = 0; id < pool.matches.size; id++) yield* pool.matches.get(id).map(span);
+  for (let id = 0; id < pool.actions.size; id++) yield* inActions(pool.actions.get(id));
+  for (const { groups } of switches.values()) {
+    for (const { buckets } of groups.values()) {
+      for (const { actions } of buckets) yield* inActions(actions);
+    }
+  }
+}
+
+function inActions(actions: Actions): Subfield[] {
+  return [...allActions(actions)].flatMap(inAction);
+}
+
+function inAction(action: Action): Subfield[] {
+  if (action.type === 'set_field') return [span(action)];
+  const parts: unknown[] =
+    action.type === 'learn'
+      ? action.specs.flatMap((spec): unknown[] => Object.values(spec))
+      : Object.values(action);
+  return parts.filter(
+    (part): part is Subfield => typeof part === 'object' && part !== null && 'offset' in part,
+  );
+}
+
+/** Of a whole field, only as many bits as the value needs. */
+function span({ field, value, mask }: Constraint): Subfield {
+  const whole = mask === undefined || mask === ones(fieldOf(field).bits);
+  return { field, offset: 0, bits: (whole ? value : mask).toString(2).length };
+}

@@ -1,0 +1,42 @@
+import { present } from '../network/errors.js';
+import type { ReceivedPacket } from '../openflow/packet-in.js';
+import type { TunnelOption } from '../openflow/switch-client.js';
+import type { Capture, Departure, PacketIn } from '../probing/testbed.js';
+import type { Layout } from './layout.js';
+import { isBackground } from './load.js';
+import { decapsulate } from './tunnels/encapsulation.js';
+
+/** Gathers what the taps and the control channels see between two exchanges. */
+export class Recorder {
+  #departures: Departure[] = [];
+  #packetIns: PacketIn[] = [];
+
+  constructor(
+    private readonly layout: Layout,
+    private readonly options: readonly TunnelOption[],
+  ) {}
+
+  addFrame(tap: number, frame: Buffer, timeUs: number): void {
+    const { port, tunnel } = present(this.layout.taps[tap], 'a tap');
+    if (tunnel)
+      this.#departures.push({ ...decapsulate(frame, tunnel, this.options), port, timeUs });
+    else this.#departures.push({ frame, port, timeUs });
+  }
+
+  addPacketIn(name: string, packet: ReceivedPacket, timeUs: number): void {
+    const { frame, inPort, reason, cookie } = packet;
+    if (isBackground(frame)) return;
+    // Registers are the pipeline's own business, and no part of the packet.
+    const carried = Object.entries(packet.metadata).filter(([field]) => /^(tun|pkt)_/.test(field));
+    const metadata = carried.length > 0 ? { metadata: Object.fromEntries(carried) } : {};
+    this.#packetIns.push({ switch: name, inPort, frame, reason, cookie, timeUs, ...metadata });
+  }
+
+  take(): Pick<Capture, 'departures' | 'packetIns'> {
+    const departures = this.#departures.sort((a, b) => a.timeUs - b.timeUs);
+    const packetIns = this.#packetIns;
+    this.#departures = [];
+    this.#packetIns = [];
+    return { departures, packetIns };
+  }
+}

@@ -1,0 +1,185 @@
+import { present } from '../network/errors.js';
+import type { Network } from '../network/network.js';
+import type { PortRef } from '../network/ports.js';
+import type { Random } from '../network/random.js';
+import type { Arrival } from '../network/trajectory.js';
+import type { TunnelOption } from '../openflow/switch-client.js';
+import type { Capture, ExchangeOptions, SwitchAccess } from '../probing/testbed.js';
+import type { Item } from './agent-calls.js';
+import type { Agent } from './agent.js';
+import type { Bridge } from './bridge.js';
+import { Exchanger } from './exchange.js';
+import type { Implant } from './implants/implant.js';
+import { Saboteur } from './implants/saboteur.js';
+import { injectionOf } from './injection.js';
+import type { Layout } from './layout.js';
+import { type Bottleneck, Load, type Traffic } from './load.js';
+import { Recorder } from './recorder.js';
+import type { RuntimeName } from './runtimes/runtime.js';
+import type { Shadow } from './shadow.js';
+import { type LearnTarget, type ShadowRefusal, learnTargetsOf, unlearn } from './translator.js';
+import { Window } from './window.js';
+
+interface Parts {
+  readonly network: Network;
+  readonly agent: Agent;
+  readonly layout: Layout;
+  readonly bridges: ReadonlyMap<string, Bridge>;
+  readonly tunnelOptions: readonly TunnelOption[];
+  readonly datapathCache: boolean;
+  readonly random: Random;
+}
+
+/** A shadow whose bridges hold their rules. */
+export class RunningShadow implements Shadow {
+  readonly #window = new Window();
+  readonly #recorder: Recorder;
+  readonly #saboteur: Saboteur;
+  readonly #load: Load;
+  readonly #exchanger: Exchanger;
+  #learners?: (readonly [Bridge, LearnTarget[]])[];
+  #lastTurn: Promise<unknown> = Promise.resolve();
+  /** Whether the cache may hold decisions, and counts that the rules do not show yet. */
+  #cacheInUse = false;
+  #purged: Promise<unknown> = Promise.resolve();
+
+  constructor(
+    readonly runtime: RuntimeName,
+    readonly ovsVersion: string,
+    readonly refusals: readonly ShadowRefusal[],
+    private readonly parts: Parts,
+  ) {
+    const { network, agent, layout, bridges, tunnelOptions, random } = parts;
+    const window = this.#window;
+    const saboteur = (this.#saboteur = new Saboteur(network, bridges, random.fork('implants')));
+    const load = (this.#load = new Load(agent, layout, (arrival) => this.#injection(arrival)));
+    this.#recorder = new Recorder(layout, tunnelOptions);
+    this.#exchanger = new Exchanger({ agent, layout, window, load, saboteur });
+  }
+
+  async listen(): Promise<void> {
+    const { agent, bridges } = this.parts;
+    agent.onFrame = (tap, frame, timeUs) => this.#recorder.addFrame(tap, frame, timeUs);
+    const listening = [...bridges].map(([name, { client }]) =>
+      client.onPacketIn((packet) => {
+        this.#window.countPacketIn(name);
+        if (this.#saboteur.intercepts(name, packet)) return;
+        this.#recorder.addPacketIn(name, packet, agent.receivedAtUs);
+      }),
+    );
+    await Promise.all(listening);
+  }
+
+  get quiet(): boolean {
+    return this.#load.quiet;
+  }
+
+  switch(name: string): SwitchAccess {
+    const { client } = present(this.parts.bridges.get(name), `switch ${name}`);
+    return {
+      addRules: (rules) => this.#changeRules(() => client.addRules(rules)),
+      removeRules: (filter) => this.#changeRules(() => client.removeRules(filter)),
+      readRules: async (filter) => {
+        // Rules with fields that the codec lacks are in no network, and so of no prober's concern.
+        const truth = await this.#explained(client.readRules(filter, () => undefined));
+        return this.#saboteur.report(name, truth);
+      },
+    };
+  }
+
+  hasTap(port: PortRef): boolean {
+    return this.parts.layout.find(port)?.tap !== undefined;
+  }
+
+  exchange(packets: readonly Arrival[], options: ExchangeOptions): Promise<Capture> {
+    return this.#inTurn(async () => {
+      const items = packets.map((packet) => this.#injection(packet));
+      await this.parts.layout.underlay.setNeighbours(this.parts.agent);
+      if (!this.quiet) await this.settleCounters();
+      const result = await this.#exchanger.run(items, options);
+      this.#cacheInUse = true;
+      return { ...result, ...this.#recorder.take() };
+    });
+  }
+
+  async settleCounters(): Promise<void> {
+    const { agent, datapathCache } = this.parts;
+    if (agent.failure) throw agent.failure;
+    if (datapathCache && (this.#cacheInUse || !this.quiet)) {
+      this.#cacheInUse = false;
+      this.#purged = agent.call('appctl', { command: ['revalidator/purge'] });
+    }
+    await this.#purged;
+  }
+
+  forget(): Promise<void> {
+    const { agent, bridges } = this.parts;
+    this.#learners ??= [...bridges.values()].map((bridge) => [bridge, learnTargetsOf(bridge)]);
+    const learners = this.#learners;
+    return this.#changeRules(async () => {
+      await Promise.all([
+        agent.call('appctl', { command: ['dpctl/flush-conntrack'] }),
+        agent.call('appctl', { command: ['fdb/flush'] }),
+        ...learners.map(([bridge, targets]) => unlearn(bridge, targets)),
+      ]);
+    });
+  }
+
+  setImplants(implants: readonly Implant[]): Promise<void> {
+    return this.#inTurn(() => this.#changeRules(() => this.#saboteur.setImplants(implants)));
+  }
+
+  startTraffic(traffic: Traffic): Promise<void> {
+    return this.#inTurn(async () => {
+      await this.parts.layout.underlay.setNeighbours(this.parts.agent);
+      await this.#load.startTraffic(traffic, this.parts.random.bytes(8).toString('hex'));
+    });
+  }
+
+  async stopTraffic(): Promise<void> {
+    await this.#inTurn(() => this.#load.stopTraffic());
+    // What is still under way would be counted as a probe.
+    await this.exchange([], { taps: 'edge', lingerMs: 0 });
+  }
+
+  setBottlenecks(bottlenecks: readonly Bottleneck[]): Promise<void> {
+    return this.#inTurn(() => this.#load.setBottlenecks(bottlenecks));
+  }
+
+  readBottlenecks(): ReturnType<Shadow['readBottlenecks']> {
+    return this.#load.readBottlenecks();
+  }
+
+  stop(): Promise<void> {
+    return this.parts.agent.stop();
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.stop();
+  }
+
+  #injection(arrival: Arrival): Item | undefined {
+    return injectionOf(arrival, this.parts.layout, this.parts.tunnelOptions);
+  }
+
+  /** A cached decision would pass the new rules by, or credit them with earlier packets. */
+  async #changeRules<T>(change: () => Promise<T>): Promise<T> {
+    if (this.quiet) await this.settleCounters();
+    return this.#explained(change());
+  }
+
+  #inTurn<T>(work: () => Promise<T>): Promise<T> {
+    const turn = this.#lastTurn.then(work);
+    this.#lastTurn = turn.catch(() => undefined);
+    return turn;
+  }
+
+  /** A channel knows only that it was closed. The agent knows why. */
+  async #explained<T>(work: Promise<T>): Promise<T> {
+    try {
+      return await work;
+    } catch (error) {
+      throw this.parts.agent.failure ?? error;
+    }
+  }
+}

@@ -1,0 +1,111 @@
+import { type Network, countRules } from '../network/network.js';
+import type { PortRef } from '../network/ports.js';
+import { Random } from '../network/random.js';
+import type { Testbed } from '../probing/testbed.js';
+import { Agent } from './agent.js';
+import { Bridge } from './bridge.js';
+import type { Implant } from './implants/implant.js';
+import { Layout, type LinkKind, bridgeName } from './layout.js';
+import { type Bottleneck, TRAILER, type Traffic } from './load.js';
+import { RunningShadow } from './running.js';
+import { type LaunchOptions, launch } from './runtimes/launch.js';
+import type { RuntimeName } from './runtimes/runtime.js';
+import { type ShadowRefusal, mirrorSwitch } from './translator.js';
+import { tunnelOptionsOf } from './tunnels/option-map.js';
+
+export interface ShadowOptions extends LaunchOptions {
+  /** For implants and background traffic, which draw apart from the probes. */
+  readonly seed: number;
+  readonly implants?: readonly Implant[];
+  readonly links?: LinkKind;
+  /**
+   * Whether the switches cache their decisions, as they do in production. Without it, counters
+   * never lag and probes pass sooner. It is on by default for an `image`, whose cache is on trial.
+   */
+  readonly datapathCache?: boolean;
+}
+
+/** A network mirrored into real Open vSwitch bridges, in namespaces with no way out. */
+export interface Shadow extends Testbed, AsyncDisposable {
+  readonly runtime: RuntimeName;
+  readonly ovsVersion: string;
+  readonly refusals: readonly ShadowRefusal[];
+  /** Replaces the implants. */
+  setImplants(implants: readonly Implant[]): Promise<void>;
+  /** Replaces the background traffic. No capture holds it. */
+  startTraffic(traffic: Traffic): Promise<void>;
+  stopTraffic(): Promise<void>;
+  /** Replaces the bottlenecks. What they drop is not `lost`. */
+  setBottlenecks(bottlenecks: readonly Bottleneck[]): Promise<void>;
+  /** What each bottleneck has passed and dropped since it was set, by the kernel's count. */
+  readBottlenecks(): Promise<{ port: PortRef; sent: number; dropped: number }[]>;
+  /** Resolves when nothing of the shadow remains. */
+  stop(): Promise<void>;
+}
+
+const DAEMON_SETTINGS = [
+  'other_config:n-handler-threads=1',
+  'other_config:n-revalidator-threads=1',
+  'other_config:stats-update-interval=2000000000',
+];
+const NO_CACHE = 'other_config:flow-limit=0';
+/** Enough to keep the daemon busy, and few enough that none waits long for its turn. */
+const SWITCHES_AT_ONCE = 16;
+
+export async function startShadow(network: Network, options: ShadowOptions): Promise<Shadow> {
+  const { signal, onProgress, datapathCache = options.image !== undefined } = options;
+  signal?.throwIfAborted();
+  const layout = new Layout(network, options.links ?? 'wire');
+  const { runtime, process } = await launch(options);
+  const agent = new Agent(process, signal);
+  try {
+    onProgress?.({ task: 'starting the shadow' });
+    await agent.load();
+    const settings = datapathCache ? DAEMON_SETTINGS : [...DAEMON_SETTINGS, NO_CACHE];
+    const ovsVersion = await agent.call('build', {
+      ...layout.blueprint,
+      settings,
+      trailer: TRAILER,
+    });
+    await layout.underlay.start(agent);
+    const bridges = await openBridges(agent, network);
+    const tunnelOptions = tunnelOptionsOf(network);
+
+    const total = countRules(network);
+    let done = 0;
+    const waiting = bridges.entries();
+    const refusals: ShadowRefusal[][] = [];
+    const work = async (): Promise<void> => {
+      for (const [index, bridge] of waiting) {
+        onProgress?.({ task: 'installing rules', done, total });
+        refusals[index] = await mirrorSwitch(bridge, tunnelOptions);
+        done += bridge.sw.rules.size;
+      }
+    };
+    await Promise.all(Array.from({ length: SWITCHES_AT_ONCE }, work));
+
+    const shadow = new RunningShadow(runtime, ovsVersion, refusals.flat(), {
+      network,
+      agent,
+      layout,
+      bridges: new Map(bridges.map((bridge) => [bridge.sw.name, bridge])),
+      tunnelOptions,
+      datapathCache,
+      random: new Random(options.seed).fork('shadow'),
+    });
+    await shadow.listen();
+    await shadow.setImplants(options.implants ?? []);
+    return shadow;
+  } catch (error) {
+    const cause = agent.failure ?? error;
+    await agent.stop();
+    throw cause;
+  }
+}
+
+async function openBridges(agent: Agent, { switches }: Network): Promise<Bridge[]> {
+  const all = [...switches.values()];
+  const connected = agent.call('connect', { bridges: all.map((_, index) => bridgeName(index)) });
+  const opened = Promise.all(all.map((sw, index) => Bridge.open(agent, sw, index)));
+  return (await Promise.all([opened, connected]))[0];
+}

@@ -1,0 +1,165 @@
+import { formatGroup, formatMeter, formatRule } from '../formats/flow-text/index.js';
+import { allActions } from '../network/actions.js';
+import { type Place, present } from '../network/errors.js';
+import type { Group } from '../network/groups.js';
+import { RuleList } from '../network/rule-list.js';
+import { NO_OPTIONS } from '../network/rule.js';
+import type { Refusal, TunnelOption } from '../openflow/switch-client.js';
+import type { Bridge } from './bridge.js';
+
+/** Something of the network's that the shadow's switch would not take. */
+export interface ShadowRefusal {
+  readonly switch: string;
+  /** Of a rule. */
+  readonly row?: number;
+  /** "the rule priority=1,...", "the group ...". */
+  readonly what: string;
+  readonly reason: string;
+  readonly place?: Place;
+}
+
+/** Of the versions that can express its input, `ovs-ofctl` takes one that these allow. */
+const RULE_PROTOCOLS = ['OpenFlow13,OpenFlow14,OpenFlow15', 'OpenFlow10'];
+const GROUP_PROTOCOLS = ['OpenFlow15'];
+
+/** Loads a switch's option map, meters, groups and rules into its bridge. */
+export async function mirrorSwitch(
+  bridge: Bridge,
+  options: readonly TunnelOption[],
+): Promise<ShadowRefusal[]> {
+  const { sw, client } = bridge;
+  const refusals: ShadowRefusal[] = [];
+  const refuse = (what: string, reason: string, place?: Place, row?: number): void => {
+    refusals.push({ switch: sw.name, row, what, reason, place });
+  };
+
+  for (const { index, reason } of options.length ? await client.mapTunnelOptions(options) : []) {
+    refuse(`the tunnel option tun_metadata${present(options[index]).index}`, reason);
+  }
+  const meters = [...sw.meters.values()];
+  for (const { index, reason } of meters.length ? await client.addMeters(meters) : []) {
+    const meter = present(meters[index]);
+    refuse(`the meter ${formatMeter(meter)}`, reason, meter.place);
+  }
+  const groups = inOrderOfUse(sw.groups);
+  const groupText = (index: number): string => formatGroup(present(groups[index]));
+  const failed = groups.length ? await client.addGroups(groups) : [];
+  for (const { index, reason } of await retry(bridge, 'add-groups', failed, groupText)) {
+    refuse(`the group ${groupText(index)}`, reason, groups[index]?.place);
+  }
+  for (const { index, reason } of await installRules(bridge, sw.rules)) {
+    const place = sw.rulesFile ? { file: sw.rulesFile, line: sw.rules.line(index) } : undefined;
+    refuse(`the rule ${formatRule(sw.rules.get(index))}`, reason, place, index);
+  }
+  return refusals;
+}
+
+/** Removes the rules that `learn` actions have added. */
+export async function unlearn(bridge: Bridge, targets: readonly LearnTarget[]): Promise<void> {
+  for (const { table, cookie, ownRules } of targets) {
+    await bridge.client.removeRules({ table, cookie });
+    await installRules(bridge, ownRules);
+  }
+}
+
+/** Where a switch's `learn` actions put rules, and its own rules that go when those are removed. */
+export interface LearnTarget {
+  readonly table: number;
+  readonly cookie: bigint;
+  readonly ownRules: RuleList;
+}
+
+export function learnTargetsOf({ sw: { rules, groups } }: Bridge): LearnTarget[] {
+  const ids = new Set<number>();
+  for (let row = 0; row < rules.size; row++) ids.add(rules.actionsId(row));
+  const lists = [
+    ...Array.from(ids, (id) => rules.pool.actions.get(id)),
+    ...[...groups.values()].flatMap(({ buckets }) => buckets.map(({ actions }) => actions)),
+  ];
+  const targets = new Map<string, LearnTarget>();
+  for (const action of allActions(lists.flat())) {
+    if (action.type !== 'learn' || targets.has(`${action.table}/${action.cookie}`)) continue;
+    const { table, cookie } = action;
+    const own = [...rules].filter((rule) => rule.table === table && rule.options.cookie === cookie);
+    targets.set(`${table}/${cookie}`, { table, cookie, ownRules: RuleList.from(own, rules.pool) });
+  }
+  return [...targets.values()];
+}
+
+async function installRules(bridge: Bridge, given: RuleList): Promise<Refusal[]> {
+  const rules = lasting(given);
+  const failed = await bridge.client.installRules(rules);
+  return retry(bridge, 'add-flows', failed, (row) => formatRule(rules.get(row)));
+}
+
+/** Without timeouts and flags: no rule may expire in mid-audit, or go uncounted. */
+function lasting(rules: RuleList): RuleList {
+  const { options } = rules.pool;
+  const plain = new Map<number, number>();
+  for (let row = 0; row < rules.size; row++) {
+    const id = rules.optionsId(row);
+    if (!plain.has(id))
+      plain.set(id, options.intern({ ...NO_OPTIONS, cookie: options.get(id).cookie }));
+  }
+  if ([...plain].every(([id, plainId]) => id === plainId)) return rules;
+  const copy = new RuleList(rules.pool);
+  for (let row = 0; row < rules.size; row++) {
+    const id = present(plain.get(rules.optionsId(row)));
+    copy.addInterned(
+      rules.table(row),
+      rules.priority(row),
+      rules.matchId(row),
+      rules.actionsId(row),
+      id,
+    );
+  }
+  return copy;
+}
+
+/** Gives `ovs-ofctl` what the codec could not load, and returns what is still refused. */
+async function retry(
+  bridge: Bridge,
+  command: 'add-flows' | 'add-groups',
+  failed: readonly Refusal[],
+  textOf: (index: number) => string,
+): Promise<Refusal[]> {
+  // It stops at the first line that fails, so a batch that fails is halved.
+  const load = async (batch: readonly Refusal[]): Promise<Refusal[]> => {
+    if (batch.length === 0) return [];
+    const lines = batch.map(({ index }) => textOf(index));
+    let reason: string | undefined;
+    for (const protocols of command === 'add-flows' ? RULE_PROTOCOLS : GROUP_PROTOCOLS) {
+      const complaint = await bridge.ofctl(protocols, command, lines);
+      if (complaint === undefined) return [];
+      reason ??= complaint;
+    }
+    if (batch.length === 1) return batch.map((each) => ({ ...each, reason: present(reason) }));
+    const half = batch.length >> 1;
+    return [...(await load(batch.slice(0, half))), ...(await load(batch.slice(half)))];
+  };
+  const refused = failed.filter(({ retryAsText }) => !retryAsText);
+  const retried = failed.filter(({ retryAsText }) => retryAsText);
+  // Adding a rule again does no harm, but adding a group again fails.
+  for (const batch of command === 'add-flows' ? [retried] : retried.map((each) => [each])) {
+    for (const refusal of await load(batch)) refused.push(refusal);
+  }
+  return refused.sort((a, b) => a.index - b.index);
+}
+
+/** Each group after those that it uses. */
+function inOrderOfUse(groups: ReadonlyMap<number, Group>): Group[] {
+  const seen = new Set<number>();
+  const ordered: Group[] = [];
+  const visit = (id: number): void => {
+    const group = groups.get(id);
+    if (!group || seen.has(id)) return;
+    seen.add(id);
+    for (const { actions, watchGroup } of group.buckets) {
+      if (watchGroup !== undefined) visit(watchGroup);
+      for (const action of allActions(actions)) if (action.type === 'group') visit(action.id);
+    }
+    ordered.push(group);
+  };
+  for (const id of groups.keys()) visit(id);
+  return ordered;
+}

@@ -1,0 +1,113 @@
+import { isIPv4 } from 'node:net';
+import { formatIpv4, formatMac, parseIpv4 } from '../../formats/flow-text/addresses.js';
+import { keyOf } from '../../hsa/carriage.js';
+import type { Port } from '../../network/ports.js';
+import type { Blueprint } from '../agent-calls.js';
+import type { Agent } from '../agent.js';
+
+/** A real tunnel port of the shadow. */
+export interface TunnelEnd {
+  readonly port: Port;
+  /** The other end, if the port is in a link. */
+  readonly far?: Port;
+  /** Its addresses in the underlay: the declared ones where possible. `remote_ip=flow` has none. */
+  readonly local: bigint;
+  readonly remote?: bigint;
+  readonly tapName: string;
+  readonly settings: string[];
+}
+
+const BRIDGE = 'underlay';
+const MAC = formatMac(0x02_00_00_00_00_01n);
+const GATEWAY_MAC = formatMac(0x02_00_00_00_00_02n);
+/** The start of the range for benchmarks (RFC 2544). The addresses that follow it stand in. */
+const GATEWAY = parseIpv4('198.18.0.1');
+
+/**
+ * The bridge behind all tunnel ports. It gives each a tap, on which its encapsulated frames leave
+ * and arrive, so that tunnels are cabled, tapped and probed as other ports are.
+ */
+export class Underlay {
+  readonly #ends: TunnelEnd[] = [];
+  readonly #identities = new Set<string>();
+  #lastAddress = GATEWAY;
+
+  add(port: Port, far?: Port): TunnelEnd {
+    const { remote_ip: remoteIp, local_ip: localIp } = port.options;
+    const remote =
+      remoteIp === 'flow'
+        ? undefined
+        : (usable(remoteIp ?? far?.options.local_ip) ?? ++this.#lastAddress);
+    const inKey = keyOf(port, 'in_key');
+    const outKey = keyOf(port, 'out_key');
+    // All bridges share one datapath, which tells tunnels apart by these alone.
+    const identity = (local: bigint): string => [port.type, local, remote, inKey].join();
+    let local = usable(localIp ?? far?.options.remote_ip);
+    if (local === undefined || this.#identities.has(identity(local))) local = ++this.#lastAddress;
+    this.#identities.add(identity(local));
+
+    const number = this.#ends.length + 1;
+    const options = [
+      `local_ip=${formatIpv4(local)}`,
+      `remote_ip=${remote === undefined ? 'flow' : formatIpv4(remote)}`,
+      `in_key=${inKey ?? 'flow'}`,
+      `out_key=${outKey ?? 'flow'}`,
+      `egress_pkt_mark=${number}`,
+    ];
+    const settings = [`type=${port.type}`, ...options.map((option) => `options:${option}`)];
+    const end = { port, far, local, remote, tapName: `t${number}`, settings };
+    this.#ends.push(end);
+    return end;
+  }
+
+  addTo({ bridges, ip }: Blueprint): void {
+    if (this.#ends.length === 0) return;
+    bridges.push({
+      name: BRIDGE,
+      dpid: (bridges.length + 1).toString(16),
+      settings: [`other_config:hwaddr=${MAC}`],
+      ports: this.#ends.map(({ tapName }, index) => ({
+        name: tapName,
+        number: index + 1,
+        params: { interface: ['type=tap'], settings: [] },
+      })),
+    });
+    ip.push(`link set ${BRIDGE} arp off up`);
+    for (const local of this.#locals()) ip.push(`address add ${local}/32 dev ${BRIDGE}`);
+  }
+
+  async start(agent: Agent): Promise<void> {
+    if (this.#ends.length === 0) return;
+    const rules = this.#ends.flatMap(({ local, remote }, index) => {
+      const source = remote === undefined ? '' : `mod_nw_src:${formatIpv4(remote)},`;
+      const address = `mod_dl_dst:${MAC},${source}mod_nw_dst:${formatIpv4(local)}`;
+      return [
+        `in_port=LOCAL,pkt_mark=${index + 1},ip,actions=output:${index + 1}`,
+        `in_port=${index + 1},ip,actions=${address},LOCAL`,
+      ];
+    });
+    await agent.run(['ovs-ofctl', '-O', 'OpenFlow14', '--bundle', 'add-flows', BRIDGE, '-'], rules);
+    const route = ['ovs/route/add', '0.0.0.0/0', BRIDGE, formatIpv4(GATEWAY)];
+    await agent.call('appctl', { command: route });
+  }
+
+  /** Open vSwitch forgets an idle neighbour, and would drop frames while it asks in vain. */
+  async setNeighbours(agent: Agent): Promise<void> {
+    if (this.#ends.length === 0) return;
+    for (const address of [formatIpv4(GATEWAY), ...this.#locals()]) {
+      await agent.call('appctl', { command: ['tnl/neigh/set', BRIDGE, address, GATEWAY_MAC] });
+    }
+  }
+
+  #locals(): Set<string> {
+    return new Set(this.#ends.map(({ local }) => formatIpv4(local)));
+  }
+}
+
+/** A unicast IPv4 address that is not a loopback one. */
+function usable(address = ''): bigint | undefined {
+  const first = Number(address.split('.')[0]);
+  return isIPv4(address) && first > 0 && first < 224 && first !== 127
+    ? parseIpv4(address)
+    : undefined;
+}
