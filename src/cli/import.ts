@@ -1,6 +1,7 @@
 import type { Command } from 'commander';
 import { formatPlace } from '../network/errors.js';
 import { countRules } from '../network/network.js';
+import { counted, printable } from '../report/wording.js';
 import { wholeNumber } from './options.js';
 
 interface ImportOptions {
@@ -33,18 +34,16 @@ export function addImportCommand(program: Command): void {
     .action(async (paths: string[], { out, subnets, force }: ImportOptions) => {
       const { importFiles } = await import('../formats/import.js');
       const { writeNetworkSafely } = await import('../formats/topology/output-folder.js');
-      const { network, notes, files } = await importFiles(paths, { subnets });
-      for (const { place, message } of notes) console.error(`${formatPlace(place)}: ${message}`);
+      const { network, notes, files } = await importFiles(paths, { subnets, out });
+      for (const { place, message } of notes) {
+        console.error(printable(`${formatPlace(place)}: ${message}`));
+      }
       const file = await writeNetworkSafely(network, out, { force, inputs: files });
       const counts = [
         counted(network.switches.size, 'switch', 'switches'),
-        counted(network.links.length, 'link', 'links'),
-        counted(countRules(network), 'rule', 'rules'),
+        counted(network.links.length, 'link'),
+        counted(countRules(network), 'rule'),
       ];
       console.log(`Wrote ${file}: ${counts.join(', ')}.`);
     });
-}
-
-function counted(count: number, one: string, many: string): string {
-  return `${count.toLocaleString('en-US')} ${count === 1 ? one : many}`;
 }

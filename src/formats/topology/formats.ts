@@ -37,7 +37,9 @@ const REPLIES = new Map([
 
 /** The topology that texts already at hand describe together, such as a controller's replies. */
 export function parseTopology(sources: readonly Source[]): Topology {
-  return topologyOf(sources.map((source) => recognise(source) ?? refuseUnknown(source)));
+  return topologyOf(
+    sources.map((source) => recognise(source) ?? refuseUnknown(source.file, !source.text.trim())),
+  );
 }
 
 export function topologyOf(files: readonly TopologyFile[]): Topology {
@@ -89,11 +91,10 @@ export function recognise({ file, text: raw }: Source): TopologyFile | undefined
   return undefined;
 }
 
-export function refuseUnknown({ file, text }: Source): never {
-  const reason =
-    text.trim() === ''
-      ? 'the file is empty.'
-      : 'this is in no format that can be imported. "wedgetail import --help" lists them.';
+export function refuseUnknown(file: string, isEmpty: boolean): never {
+  const reason = isEmpty
+    ? 'the file is empty.'
+    : 'this is in no format that can be imported. "wedgetail import --help" lists them.';
   throw new InputError(reason, { file, line: 1 });
 }
 

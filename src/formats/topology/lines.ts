@@ -1,3 +1,5 @@
+import { recognise } from '../dump/surroundings.js';
+
 export interface Line {
   readonly text: string;
   readonly line: number;
@@ -11,17 +13,13 @@ export function contentLines(text: string): Line[] {
     .filter((each) => each.text !== '');
 }
 
-/** `$ `, `user@host:~# `, `[root@host ~]# `, `mininet> ` or `PS C:\> `, then perhaps a command. */
-const PROMPT =
-  /^(?:\([\w.-]+\) ?)?(?:\[[^\]\s]+@[^\]]*\] ?[$#]|[\w.-]+@[\w.-]+[: ][^$#%]*[$#%]|[\w-]+>|PS [^>]*>|\$)(?: (.*))?$/;
-
-/** What was typed, if the line is a shell's prompt. */
-export function typedCommand(line: string): string | undefined {
-  const found = PROMPT.exec(line.trim());
-  return found ? (found[1] ?? '') : undefined;
-}
-
-/** The text with its prompt lines left blank, so that line numbers still hold. */
+/** Blanks the prompts, comments and code fences around a pasted text; line numbers still hold. */
 export function withoutPrompts(text: string): string {
-  return text.replace(/^\S.*/gm, (line) => (typedCommand(line) === undefined ? line : ''));
+  const lines = text.split('\n');
+  const isContent = (line: string): boolean => {
+    const kind = line.trim() === '' ? 'ignorable' : recognise(line.trim())?.kind;
+    return kind !== 'ignorable' && kind !== 'heading';
+  };
+  const [first, last] = [lines.findIndex(isContent), lines.findLastIndex(isContent)];
+  return first < 0 ? '' : '\n'.repeat(first) + lines.slice(first, last + 1).join('\n');
 }

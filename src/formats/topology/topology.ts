@@ -24,16 +24,28 @@ export class Topology {
   readonly links: Link[] = [];
   readonly notes: InputNote[] = [];
   readonly #peers = new Map<string, { peer: PortRef; place: Place }>();
+  readonly #owners = new Map<bigint, string>();
 
-  addSwitch(name: string, dpid?: bigint): void {
+  addSwitch(name: string, place: Place, dpid?: bigint): void {
+    if (!/^\P{Cc}{1,255}$/u.test(name) || name !== name.trim()) {
+      throw new InputError(`${quoted(name)} cannot name a switch. Rename it.`, place);
+    }
     const outline = this.switches.get(name) ?? { ports: new Map<number, Port>() };
-    this.switches.set(name, { ...outline, dpid: dpid ?? outline.dpid });
+    this.switches.set(name, outline);
+    if (dpid === undefined) return;
+    const owner = this.#owners.get(dpid) ?? name;
+    this.#owners.set(dpid, owner);
+    if (owner === name) outline.dpid = dpid;
+    else this.setAside(`the dpid of ${name} is left out, since ${owner} has the same.`, place);
   }
 
-  /** Adds the port and its switch, or adds `details` to what is known of them. */
+  portsOf(name: string): ReadonlyMap<number, Port> {
+    return present(this.switches.get(name), `switch ${name}`).ports;
+  }
+
+  /** Adds a port to its switch, or `details` to what is known of it. */
   addPort({ switch: name, port }: PortRef, details: Partial<Port> = {}): void {
-    if (!this.switches.has(name)) this.addSwitch(name);
-    const { ports } = present(this.switches.get(name));
+    const { ports } = present(this.switches.get(name), `switch ${name}`);
     const known = ports.get(port);
     const merged = { ...known, ...details, name: details.name ?? known?.name };
     ports.set(port, { type: 'system', options: {}, ...merged, number: port });
@@ -41,9 +53,9 @@ export class Topology {
 
   /** Adds a port after those that the switch has, for files that do not number them. */
   appendPort(name: string, details?: Partial<Port>): PortRef {
-    const ports = this.switches.get(name)?.ports;
-    let port = (ports?.size ?? 0) + 1;
-    while (ports?.has(port)) port++;
+    const ports = this.portsOf(name);
+    let port = ports.size + 1;
+    while (ports.has(port)) port++;
     this.addPort({ switch: name, port }, details);
     return { switch: name, port };
   }
@@ -76,8 +88,7 @@ export class Topology {
   }
 
   switchWithDpid(dpid: bigint): string | undefined {
-    for (const [name, outline] of this.switches) if (outline.dpid === dpid) return name;
-    return undefined;
+    return this.#owners.get(dpid);
   }
 
   assume(message: string, place: Place): void {
@@ -96,7 +107,7 @@ export class Topology {
         name,
         dpid,
         dialect: 'ovs',
-        ports: new Map([...ports].sort(([a], [b]) => a - b)),
+        ports: orderedPorts(ports),
         ...(tables.get(name) ?? {
           rules: new RuleList(pool),
           groups: new Map(),
@@ -106,6 +117,20 @@ export class Topology {
     }
     return { name: this.name ?? 'network', switches, links: this.links, expectations: [], pool };
   }
+}
+
+/** A name that two ports share identifies neither, so both lose it. */
+function orderedPorts(ports: ReadonlyMap<number, Port>): Map<number, Port> {
+  const uses = new Map<string | undefined, number>();
+  for (const { name } of ports.values()) uses.set(name, (uses.get(name) ?? 0) + 1);
+  return new Map(
+    [...ports]
+      .sort(([a], [b]) => a - b)
+      .map(([number, port]) => [
+        number,
+        uses.get(port.name) === 1 ? port : { ...port, name: undefined },
+      ]),
+  );
 }
 
 /** The number of an ordinary port, in decimal or with `0x`. */

@@ -8,7 +8,7 @@ const LOCAL = /^(local|-2|65534|4294967294)$/i;
 /** Reads the reply of `/wm/topology/links/json`, `/wm/core/controller/switches/json` or `/wm/device/`. */
 export function addFloodlight(topology: Topology, reply: YamlNode): void {
   const addSwitch = (id: YamlNode): string => {
-    topology.addSwitch(textOf(id), hexDpid(textOf(id), id.place));
+    topology.addSwitch(textOf(id), id.place, hexDpid(textOf(id), id.place));
     return textOf(id);
   };
   const addPort = (id: YamlNode, node: YamlNode): PortRef | undefined => {

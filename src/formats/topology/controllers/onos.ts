@@ -43,7 +43,11 @@ export function addOnos(topology: Topology, reply: YamlNode): void {
 
 function addDevice(topology: Topology, id: YamlNode): string {
   const name = textOf(id);
-  topology.addSwitch(name, name.startsWith('of:') ? hexDpid(name.slice(3), id.place) : undefined);
+  topology.addSwitch(
+    name,
+    id.place,
+    name.startsWith('of:') ? hexDpid(name.slice(3), id.place) : undefined,
+  );
   return name;
 }
 

@@ -15,7 +15,7 @@ export function addOpenDaylight(topology: Topology, reply: YamlNode): void {
   const addSwitch = (id: YamlNode): boolean => {
     const name = textOf(id);
     const dpid = SWITCH.exec(name)?.[1];
-    if (dpid !== undefined) topology.addSwitch(name, BigInt.asUintN(64, BigInt(dpid)));
+    if (dpid !== undefined) topology.addSwitch(name, id.place, BigInt.asUintN(64, BigInt(dpid)));
     return dpid !== undefined;
   };
   const addPort = (id: YamlNode, point: YamlNode): PortRef | undefined => {

@@ -16,7 +16,7 @@ export function isRyu(reply: YamlNode): boolean {
 export function addRyu(topology: Topology, reply: YamlNode): void {
   const addSwitch = (holder: YamlNode): string => {
     const id = required(holder, 'dpid');
-    topology.addSwitch(textOf(id), hexDpid(textOf(id), id.place));
+    topology.addSwitch(textOf(id), id.place, hexDpid(textOf(id), id.place));
     return textOf(id);
   };
   const addPort = (node: YamlNode): PortRef | undefined => {

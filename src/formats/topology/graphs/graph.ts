@@ -29,7 +29,10 @@ export function addGraph(topology: Topology, graph: Graph, file: string): void {
   checkNodes(graph.nodes, file);
   topology.name ??= graph.name;
   const names = switchNames(graph.nodes);
-  for (const name of names.values()) topology.appendPort(name);
+  for (const name of names.values()) {
+    topology.addSwitch(name, { file });
+    topology.appendPort(name);
+  }
 
   const joined = new Set<string>();
   const parallel: { pair: string; line: number }[] = [];

@@ -24,7 +24,7 @@ export function switchNames(nodes: readonly { id: string; label?: string }[]): M
     let name = wish;
     if (demand.get(wish.toLowerCase()) !== 1) {
       name = `${wish}-${plainWord(id) || index}`;
-      while (taken.has(name.toLowerCase())) name += `-${index}`;
+      while (taken.has(name.toLowerCase())) name += `-${plainWord(id) || index}`;
       taken.add(name.toLowerCase());
     }
     names.set(id, name);

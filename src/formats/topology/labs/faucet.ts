@@ -27,7 +27,7 @@ export function addFaucet(topology: Topology, documents: readonly YamlNode[]): v
       topology.setAside(message, include.place);
     }
     for (const [name, datapath] of entriesOf(optional(document, 'dps'))) {
-      topology.addSwitch(name, dpidOf(required(datapath, 'dp_id')));
+      topology.addSwitch(name, datapath.place, dpidOf(required(datapath, 'dp_id')));
       datapaths.set(name, interfacesOf(datapath));
     }
   }

@@ -31,7 +31,7 @@ export function addMiniEdit(topology: Topology, document: YamlNode): void {
     }
     const [dpid, number] = [optionalText(options, 'dpid'), /\d{1,18}/.exec(name)?.[0]];
     const byName = number === undefined ? undefined : BigInt(number);
-    topology.addSwitch(name, dpid === undefined ? byName : hexDpid(dpid, node.place));
+    topology.addSwitch(name, node.place, dpid === undefined ? byName : hexDpid(dpid, node.place));
     for (const external of itemsOf(optional(options, 'externalInterfaces'))) {
       topology.appendPort(name, { name: textOf(external) });
     }

@@ -27,7 +27,7 @@ export function addMininetNet(topology: Topology, { file, text }: Source): void 
       throw new InputError('expected a node, like "s1 lo: s1-eth1:h1-eth0".', place);
     }
     const isSwitch = pairs[0] === 'lo:';
-    if (isSwitch) topology.addSwitch(node);
+    if (isSwitch) topology.addSwitch(node, place);
     for (const pair of pairs.slice(isSwitch ? 1 : 0)) {
       const [name = '', peer = ''] = pair.split(':');
       const port = isSwitch ? addInterface(topology, node, name, place) : undefined;
@@ -46,7 +46,7 @@ export function addMininetNet(topology: Topology, { file, text }: Source): void 
 }
 
 /** Mininet names a switch's interfaces after their port numbers. */
-export function mininetPortNumber(node: string, name: string, place: Place): number | undefined {
+function mininetPortNumber(node: string, name: string, place: Place): number | undefined {
   const digits = name.startsWith(`${node}-eth`) ? name.slice(`${node}-eth`.length) : '';
   return /^[1-9]\d*$/.test(digits) ? portNumber(digits, place) : undefined;
 }
