@@ -18,9 +18,11 @@ const peakMb = Math.round(process.resourceUsage().maxRSS / 1024);
 console.log(`${countRules(loaded)} rules, ${store.description}, peak memory ${peakMb} MB`);
 
 async function timed<T>(what: string, work: () => T | Promise<T>) {
-  const start = performance.now();
+  const [start, usage] = [performance.now(), process.cpuUsage()];
   const result = await work();
-  console.log(`${what.padEnd(16)} ${(performance.now() - start).toFixed(0).padStart(7)} ms`);
+  const { user, system } = process.cpuUsage(usage);
+  const ms = (time: number) => `${time.toFixed(0).padStart(7)} ms`;
+  console.log(what.padEnd(16), ms(performance.now() - start), ms((user + system) / 1000), 'of CPU');
   return result;
 }
 

@@ -1,6 +1,7 @@
 import { type RawBuilder, sql } from 'kysely';
 import { present } from '../network/errors.js';
 import { batchesOf, holdsIn, numberList } from './batches.js';
+import { packRows } from './packing.js';
 import type { RuleRow, Session } from './schema.js';
 
 const COLUMNS = [
@@ -16,6 +17,7 @@ const COLUMNS = [
 
 /** One statement reads the rules of this many matches, which bounds the size of its answer. */
 const MATCHES_A_READ = 100_000;
+const RULES_AN_INSERT = 4000;
 
 /** A switch's stored rules, column by column. */
 export type RuleColumns = Record<(typeof COLUMNS)[number], number[]>;
@@ -77,26 +79,49 @@ function columnsBy(column: (name: keyof RuleColumns) => number[]): RuleColumns {
   return Object.fromEntries(COLUMNS.map((name) => [name, column(name)])) as RuleColumns;
 }
 
-/** Each row is turned into text as it comes, so `rows` may reuse one object. */
 export async function insertRules(
-  { db }: Session,
+  session: Session,
   switchId: number,
   rows: Iterable<RuleRow>,
 ): Promise<void> {
-  const start = `insert into wedgetail_rules (switch_id,${COLUMNS.join()},added_in,removed_in) values `;
-  let values: string[] = [];
-  const flush = async (): Promise<void> => {
-    await sql.raw(start + values.join()).execute(db);
-    values = [];
-  };
+  let batch: RuleRow[] = [];
   for (const row of rows) {
-    values.push(
-      `(${switchId},${row.id},${row.table_id},${row.priority},${row.match_id},${row.actions_id},` +
-        `${row.options_id},${row.source_line},${row.refused},${row.added_in},${row.removed_in ?? 'null'})`,
-    );
-    if (values.length === 1000) await flush();
+    if (batch.push(row) < RULES_AN_INSERT) continue;
+    await insertBatch(session, switchId, batch);
+    batch = [];
   }
-  if (values.length > 0) await flush();
+  if (batch.length > 0) await insertBatch(session, switchId, batch);
+}
+
+async function insertBatch(
+  { db, dialect }: Session,
+  switchId: number,
+  rows: readonly RuleRow[],
+): Promise<void> {
+  const columns = {
+    switch_id: rows.map(() => switchId),
+    id: rows.map((row) => row.id),
+    table_id: rows.map((row) => row.table_id),
+    priority: rows.map((row) => row.priority),
+    match_id: rows.map((row) => row.match_id),
+    actions_id: rows.map((row) => row.actions_id),
+    options_id: rows.map((row) => row.options_id),
+    source_line: rows.map((row) => row.source_line),
+    refused: rows.map((row) => row.refused),
+    added_in: rows.map((row) => row.added_in),
+  };
+  const into = sql.raw(`insert into wedgetail_rules (${Object.keys(columns).join()},removed_in)`);
+  const values = Object.values(columns);
+  const canPack = dialect === 'sqlite' && rows.every((row) => row.removed_in === null);
+  const packed = canPack ? packRows(values) : undefined;
+  if (packed) {
+    await sql`${into} select ${sql.join(packed.columns)}, null from ${packed.source}`.execute(db);
+    return;
+  }
+  const tuples = rows.map(
+    (row, n) => `(${values.map((column) => column[n]).join()},${row.removed_in ?? 'null'})`,
+  );
+  await sql`${into} values ${sql.raw(tuples.join())}`.execute(db);
 }
 
 export async function removeRules(

@@ -2,7 +2,7 @@ import { afterEach, beforeEach, describe, expect, test } from '@jest/globals';
 import { InputError } from '../../src/network/errors.js';
 import type { Network } from '../../src/network/network.js';
 import { Random } from '../../src/network/random.js';
-import type { Rule } from '../../src/network/rule.js';
+import { NO_OPTIONS, type Rule } from '../../src/network/rule.js';
 import type { Change } from '../../src/store/change.js';
 import type { LoadOptions } from '../../src/store/load.js';
 import { type Store, openStore } from '../../src/store/store.js';
@@ -118,6 +118,19 @@ export function describeStore(kind: string, createDatabase: () => Promise<TestDa
       const fewer = single(rules.slice(2100).reverse());
       await expectLoaded(await store.saveNetwork(fewer), fewer);
       expect(await count('rules')).toBe(4500);
+    });
+
+    test('holds rules that have nothing in common', async () => {
+      const random = new Random(3);
+      for (const size of [1, 2, 5, 40, 300]) {
+        const rules = Array.from({ length: size }, (_, n) => ({
+          ...route(n, 1 + random.below(size), 1 + random.below(2 ** 20)),
+          table: random.below(255),
+          priority: random.below(2 ** 16),
+          options: { ...NO_OPTIONS, cookie: random.bits(7) },
+        }));
+        await expectLoaded(await store.saveNetwork(single(rules)), single(rules));
+      }
     });
 
     test('serves writers that open a new database and save one name side by side', async () => {
