@@ -3,6 +3,9 @@ import { createRequire } from 'node:module';
 import { Command, CommanderError } from 'commander';
 import { InputError, UnavailableError } from '../network/errors.js';
 import { addAuditCommand } from './audit.js';
+import { addCheckCommand } from './check.js';
+import { addDiffCommand } from './diff.js';
+import { addDoctorCommand } from './doctor.js';
 import { EXIT } from './exit-status.js';
 import { addImportCommand } from './import.js';
 import { addTraceCommand } from './trace.js';
@@ -16,8 +19,11 @@ const program = new Command('wedgetail').description(description).version(versio
 
 // A verb imports what it needs only when it runs, which keeps the quick ones quick.
 addTraceCommand(program);
+addCheckCommand(program);
+addDiffCommand(program);
 addAuditCommand(program);
 addImportCommand(program);
+addDoctorCommand(program);
 
 // `wedgetail ... | head` closes the pipe early; the exit status should still be the verdict.
 process.stdout.on('error', (error: NodeJS.ErrnoException) => {

@@ -1,0 +1,36 @@
+import type { Command } from 'commander';
+import type { ExamineOptions } from './examine.js';
+import { EXIT } from './exit-status.js';
+import { dbOption, formatOption, imageOption, runtimeOption } from './options.js';
+
+const HELP = `
+It starts a shadow of one switch in each runtime, and opens the database as an audit would.
+It builds and pulls no image. The exit status is 0 if such an audit could run, else 3.
+
+Examples:
+  wedgetail doctor
+  wedgetail doctor --runtime docker --db mysql://wedgetail@localhost/networks --format json`;
+
+export function addDoctorCommand(program: Command): void {
+  program
+    .command('doctor')
+    .description('say what this machine can run, and how to mend what it cannot')
+    .addOption(runtimeOption())
+    .addOption(imageOption())
+    .addOption(dbOption())
+    .addOption(formatOption('text', 'json'))
+    .addHelpText('after', HELP)
+    .action(doctor);
+}
+
+async function doctor(options: ExamineOptions & { format: 'text' | 'json' }): Promise<void> {
+  const [{ examine }, { withTerminal }, { formatDoctor }] = await Promise.all([
+    import('./examine.js'),
+    import('./terminal.js'),
+    import('../report/doctor-text.js'),
+  ]);
+  const document = await withTerminal(({ signal }) => examine({ ...options, signal }));
+  if (!document.ready) process.exitCode = EXIT.couldNotTell;
+  const isJson = options.format === 'json';
+  process.stdout.write(isJson ? `${JSON.stringify(document, null, 2)}\n` : formatDoctor(document));
+}
