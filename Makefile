@@ -3,7 +3,7 @@
 # Where scripts/provide.sh puts Node on a machine whose own is too old.
 export PATH := $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/wedgetail/node/bin:$(PATH)
 
-.PHONY: build modules lint format test demo clean bench-store
+.PHONY: build modules lint format test demo clean bench-openflow bench-store bench-flow-files
 
 build: modules
 	rm -rf dist
@@ -33,6 +33,12 @@ demo: build
 clean:
 	rm -rf dist coverage .cache
 
+bench-openflow: modules
+	npx tsx bench/openflow.ts
+
 bench-store: modules
 	npx tsx bench/store.ts 54 800 $(DB)
 	npx tsx bench/store.ts 316 49000 $(DB)
+
+bench-flow-files: modules
+	npx tsx bench/flow-files.ts

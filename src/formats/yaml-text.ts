@@ -34,10 +34,11 @@ export type YamlNode = { readonly place: Required<Place> } & (
 type Locator = (offset: number) => Required<Place>;
 
 /** Reads one YAML or JSON document, with aliases and merge keys resolved. */
-export function parseYaml(text: string, file: string): YamlNode {
-  if (text.length > MAX_LENGTH) {
+export function parseYaml(raw: string, file: string): YamlNode {
+  if (raw.length > MAX_LENGTH) {
     throw new InputError('the document is larger than the limit of 16 MiB.', { file });
   }
+  const text = withoutPasteMarks(raw);
   const lineCounter = new LineCounter();
   const placeAt: Locator = (offset) => ({
     file,
@@ -66,6 +67,11 @@ export function plainValue(node: YamlNode): unknown {
   if (node.kind === 'scalar') return node.value;
   if (node.kind === 'list') return node.items.map(plainValue);
   return Object.fromEntries([...node.entries].map(([key, value]) => [key, plainValue(value)]));
+}
+
+/** Blanks what a copy from a web page or an editor's JSON brings along. Lines keep their numbers. */
+function withoutPasteMarks(text: string): string {
+  return text.replaceAll('\u00a0', ' ').replace(/^(?:```\w*[ \t]*|[ \t]*\/\/ .*)$/gm, '');
 }
 
 /** Depth is watched while the text is read, since the library recurses once for each level. */

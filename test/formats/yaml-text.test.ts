@@ -6,6 +6,12 @@ test('aliases and merge keys are resolved', () => {
   expect(plainValue(root)).toEqual({ a: { b: 1, c: [true] }, d: { b: 2, c: [true] } });
 });
 
+test('what a paste brings along changes neither values nor lines', () => {
+  const root = parseYaml('```yaml\n// a note\na:\u00a01\n```\n', 'f');
+  expect(plainValue(root)).toEqual({ a: 1 });
+  expect(root.kind === 'map' && root.entries.get('a')?.place.line).toBe(3);
+});
+
 const laughs = Array.from({ length: 30 }, (_, n) => `k${n + 1}: &a${n + 1} [*a${n}, *a${n}]`);
 
 test.each([

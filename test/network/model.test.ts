@@ -102,7 +102,7 @@ test('a rule list gives back its rules, and shares their parts', () => {
   expect([...list]).toEqual(rules);
   expect([list.pool.matches.size, list.pool.actions.size]).toEqual([5, 2]);
   list.replace(0, list.actionsId(1), list.optionsId(1), 7);
-  expect(list.get(0)).toEqual({ ...rules[0], actions: rules[1]!.actions, line: 7 });
+  expect(list.get(0)).toEqual({ ...rules[0], actions: rules[1].actions, line: 7 });
 });
 
 test('actions are walked in depth, and keyed whatever the order of their keys', () => {

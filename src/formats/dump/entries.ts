@@ -23,6 +23,7 @@ export class EntryScanner {
   #pendingIsWhole = false;
   #line: number;
   #width = NARROWEST_WRAP;
+  #seenWrapping = false;
   #moreAt?: number;
   #heading?: string;
   #bridge?: string;
@@ -70,7 +71,11 @@ export class EntryScanner {
     const trimmed = line.trim();
     if (!trimmed) return;
     const surrounding = recognise(trimmed);
-    if (surrounding) return this.#pass(surrounding);
+    if (surrounding) this.#pass(surrounding);
+    else this.#take(line);
+  }
+
+  #take(line: string): void {
     const text = line.replace(/"[^"]*"|#.*/g, (part) => (part.startsWith('#') ? '' : part));
     if (/(?:\.\.\.|…)$/.test(text.trimEnd())) this.#pass({ kind: 'cut' });
     const kind = /^\s*(?:(?:group )?add )?(group(?=_id=)|meter(?==))/.exec(text)?.[1];
@@ -91,10 +96,11 @@ export class EntryScanner {
     if (entry.text.length > MAX_LINE_LENGTH || this.#line - entry.line >= MAX_ENTRY_LINES) {
       this.#refuse('this entry runs past the limit of 1 MiB or 4,096 lines.', entry.line);
     }
-    if (verdict === 'likely' && entry.kind === 'rule' && !ACTIONS_KEY.test(entry.text)) {
-      const message = 'this line has no actions, so it is read together with the next as one rule.';
+    if (verdict === 'likely' && !this.#seenWrapping) {
+      const message = 'this line seems wrapped by a terminal, so it is read with the next as one.';
       this.sink.doubt(message, this.#place(entry.lastLine));
     }
+    this.#seenWrapping ||= entry.lastLength >= this.#width;
     const whole = joined(entry.text, text);
     this.#pending = { ...entry, text: whole, lastLine: this.#line, lastLength: text.length };
     return true;

@@ -86,7 +86,10 @@ export class TableReader {
   }
 
   #define(kind: Exclude<EntryKind, 'rule'>, text: string, place: Required<Place>): void {
-    if (kind === 'meter') return defineOnce(this.meters, kind, { ...parseMeter(text), place });
+    if (kind === 'meter') {
+      defineOnce(this.meters, kind, { ...parseMeter(text), place });
+      return;
+    }
     const group = { ...parseGroup(text, this.context), place };
     this.#mention(portsOfGroup(group), place.file, place.line);
     defineOnce(this.groups, kind, group);

@@ -29,7 +29,7 @@ export function continuation(entry: Entry, text: string, width: number): 'sure' 
   const before = entry.text.trimEnd();
   if (entry.kind === 'rule') {
     if (startsAnotherRule(before, text)) return 'no';
-    if (isDumped(before)) return 'sure';
+    if (isDumped(before) && !ACTIONS_KEY.test(before)) return 'sure';
   } else {
     if (WORD_START.test(text.trimStart()) && !RULE_START.test(text)) return 'sure';
     if (RULE_START.test(text) && !isInsideParentheses(before)) return 'no';

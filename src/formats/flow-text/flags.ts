@@ -16,7 +16,7 @@ const FLAG_NAMES = {
 type FlagFormat = keyof typeof FLAG_NAMES;
 
 const FRAGMENTS = {
-  no: { value: 0n, mask: 1n },
+  no: { value: 0n, mask: 3n },
   yes: { value: 1n, mask: 1n },
   first: { value: 1n, mask: 3n },
   later: { value: 3n, mask: 3n },
@@ -63,7 +63,7 @@ export function parseFragment(text: string): Masked {
   return FRAGMENTS[oneOf(text, FRAGMENT_NAMES, 'a kind of fragment')];
 }
 
-/** No packet is a later fragment without being a fragment, so six of the eight have a name. */
+/** A later fragment is always a fragment, so several masks share a name. */
 export function formatFragment({ value, mask }: Masked): string {
   if (value & 2n) return 'later';
   if (mask === 2n) return 'not_later';

@@ -49,6 +49,10 @@ export function matchOfPairs(pairs: readonly Pair[], context: FlowContext): Matc
     given.delete(name);
     given.set(name, constraintsOf(pair, context));
   }
+  // ovs-ofctl would leave these out of the flow mod without a word.
+  if ((given.has('ct_tp_src') || given.has('ct_tp_dst')) && !given.has('ct_nw_proto')) {
+    fail('ct_tp_src and ct_tp_dst need ct_nw_proto in the match.');
+  }
   const terms = [...given.values()].flat().flatMap(lower);
   const { match, ignored } = withPrerequisites(makeMatch(terms));
   if (ignored.length > 0) {

@@ -100,9 +100,14 @@ describe('what is not a whole dump', () => {
       [`${FIRST}${',1'.repeat(2 ** 19)}\n`, 'limit of 1 MiB'],
       [`actions=${'1,\n'.repeat(5000)}`, '4,096 lines'],
       ['# nothing\n', 'the file is empty'],
-    ].map(([text, reason]) => ({ text: text!, reason: reason! })),
+    ].map(([text, reason]) => ({ text: text, reason: reason })),
   )('$reason', async ({ text, reason }) => {
     await expect(load(text)).rejects.toThrow(reason);
+  });
+
+  test('a stray number does not become a part of the port before it unnoticed', async () => {
+    await expect(load(`${FIRST}\n${SECOND}\n2\n`)).rejects.toThrow(':3: "2" is not a rule');
+    expect((await load(`${FIRST}\n2\n`)).notes[0]?.message).toContain('seems wrapped');
   });
 
   test('a last line that may be cut is noted', async () => {

@@ -33,6 +33,7 @@ describe('rules', () => {
     ['ipv6,ipv6_dst=1::2::3 actions=1', 'not an IPv6 address'],
     ['priority=65536 actions=1', 'the most is 65535'],
     ['dl_type=0x800/0xf00 actions=1', 'cannot have a mask'],
+    ['ip,ct_tp_dst=1 actions=1', 'need ct_nw_proto'],
     ['nsh_spi=1 actions=1', 'nsh_spi is not supported'],
     ['ip', 'has no "actions="'],
     ['delete ip', 'changes a table'],
@@ -49,6 +50,16 @@ describe('rules', () => {
   ])('%s is refused', (rule, reason) => {
     expect(() => text.parseRule(rule)).toThrow(reason);
   });
+});
+
+test.each([
+  ['no', 0n, 3n],
+  ['yes', 1n, 1n],
+  ['first', 1n, 3n],
+  ['later', 3n, 3n],
+  ['not_later', 0n, 2n],
+])('nw_frag=%s has the bits that ovs-ofctl sends', (name, value, mask) => {
+  expect(text.parseMatch(`ip,nw_frag=${name}`)[1]).toEqual({ field: 'ip_frag', value, mask });
 });
 
 describe('actions', () => {

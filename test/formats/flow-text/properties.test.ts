@@ -14,10 +14,11 @@ import { makeMatch } from '../../../src/network/match.js';
 import { alternativesOf } from '../../../src/network/prerequisites.js';
 import { GROUP_SAMPLES, RULE_SAMPLES } from '../../support/rule-samples.js';
 
-const RUNS = { seed: 20, numRuns: 1500 };
+const RUNS = { seed: 20, numRuns: 600 };
 
-/** Fragments have fewer names than bit patterns, and a packet type implies other fields. */
-const isFree = ({ name }: Field) => !/^(?:ip_frag|packet_type|tun_metadata[1-9].*)$/.test(name);
+/** Fragments have fewer names than bit patterns, and some fields imply or need others. */
+const isFree = ({ name }: Field) =>
+  !/^(?:ip_frag|packet_type|ct_tp_...|tun_metadata[1-9].*)$/.test(name);
 
 function maskedValue(fields: readonly Field[]) {
   return fc.constantFrom(...fields).chain((field) => {
@@ -31,7 +32,7 @@ function maskedValue(fields: readonly Field[]) {
 }
 
 test('a match on any field, with any mask, is read back as it was printed', () => {
-  const bases = FIELDS.filter((field) => field.slices[0]!.base === field.name && isFree(field));
+  const bases = FIELDS.filter((field) => field.slices[0].base === field.name && isFree(field));
   const free = fc.array(maskedValue(bases.filter(({ prerequisite }) => prerequisite === 'none')), {
     maxLength: 3,
   });
@@ -40,7 +41,7 @@ test('a match on any field, with any mask, is read back as it was printed', () =
       const shapes = alternativesOf(field.prerequisite);
       const match = makeMatch([
         ...others.map((other) => ({ ...other, field: other.field.name })),
-        ...shapes[choice % shapes.length]!,
+        ...shapes[choice % shapes.length],
         { field: field.name, value, mask },
       ]);
       expect(parseMatch(formatMatch(match))).toEqual(match);

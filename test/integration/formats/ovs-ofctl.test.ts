@@ -73,7 +73,7 @@ describeWithData('real dumps', () => {
       const original = numbered
         .reduce(
           (text, [, name, number]) =>
-            text.replace(new RegExp(`(?<=[=:])"?${name!}"?(?=[ ,\n])`, 'g'), number!),
+            text.replace(new RegExp(`(?<=[=:])"?${name}"?(?=[ ,\n])`, 'g'), number),
           await readFile(dataPath('flows', file), 'utf8'),
         )
         .replace(/n_offload_\w+=\d+, /g, '')
