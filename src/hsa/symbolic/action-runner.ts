@@ -1,13 +1,15 @@
 import type { Action, Actions, CtAction } from '../../network/actions.js';
 import { present } from '../../network/errors.js';
+import type { Group } from '../../network/groups.js';
 import { PORT } from '../../network/ports.js';
 import { orderActionSet } from '../action-set.js';
 import { bucketChoices } from '../buckets.js';
 import { type Branch, notModelled } from './branch.js';
 import { tracked, untracked } from './connections.js';
+import { withUnknown } from './labels.js';
 import type { Pipeline } from './pipeline.js';
 import { rewrite } from './rewrites.js';
-import { readOneTag, withAllTags } from './tags.js';
+import { reparsed } from './tags.js';
 import { runUnmodelled, unmodelledNames } from './unmodelled.js';
 
 /** `actset_output` while the action set has no output. */
@@ -84,7 +86,11 @@ export class ActionRunner {
       case 'clear_actions':
         return branches.map((each) => withActionSet(each, []));
       case 'exit':
-        return branches.map((each) => ({ ...each, stop: 'pipeline' }));
+        // How far an `exit` reaches after a recirculation depends on what was left to do.
+        return branches.map((each) => ({
+          ...(each.recirculated ? notModelled(each, 'exit') : each),
+          stop: 'pipeline',
+        }));
       default:
         return branches.flatMap(
           (each) =>
@@ -109,7 +115,15 @@ export class ActionRunner {
     const [live, tooDeep] = this.pipeline.descend(branches, inside);
     if (live.length === 0) return tooDeep;
     const choices = bucketChoices(model, group);
-    const entering = choices.length > 1 ? live.map((each) => ({ ...each, byChance: true })) : live;
+    const isHashed = model.dialect === 'ovs' && hashesInDatapath(group);
+    const entering = live.map((each) => ({
+      ...each,
+      ...(isHashed && {
+        recirculated: true,
+        packet: withUnknown(reparsed(each.packet), ['dp_hash']),
+      }),
+      byChance: each.byChance || choices.length > 1,
+    }));
     return choices.flatMap((buckets) => {
       if (buckets.length === 0 && group.buckets.length > 0) {
         return entering.map((each) => ({ ...each, loss }));
@@ -128,9 +142,7 @@ export class ActionRunner {
     const goOn = (copies: Branch[], onward?: Jump): Branch[] => {
       const all = copies
         .map((each) =>
-          sw.model.dialect === 'ovs'
-            ? { ...each, packet: readOneTag(withAllTags(each.packet)) }
-            : each,
+          sw.model.dialect === 'ovs' ? { ...each, packet: reparsed(each.packet) } : each,
         )
         .flatMap((each) => tracked(each, action, assumption));
       if (table === undefined) return all;
@@ -166,8 +178,8 @@ export class ActionRunner {
     const copies = branches
       .filter(({ stop }) => !stop)
       .map((each) => {
-        const { packet, stack, actionSet } = each;
-        return { ...each, saved: [{ packet, stack, actionSet }, ...each.saved] };
+        const { packet, stack, actionSet, recirculated } = each;
+        return { ...each, saved: [{ packet, stack, actionSet, recirculated }, ...each.saved] };
       });
     const restored = work(copies).map((each) => {
       const [context, ...saved] = each.saved;
@@ -176,6 +188,10 @@ export class ActionRunner {
     });
     return this.pipeline.merged([...restored, ...failed]);
   }
+}
+
+function hashesInDatapath({ type, selection, buckets }: Group): boolean {
+  return type === 'select' && selection?.method !== 'hash' && buckets.length > 0;
 }
 
 function next({ table, depth }: Position, to: number): Position {

@@ -66,11 +66,33 @@ export class Bdd {
     return sets.reduce((all, set) => this.and(all, set), ALL);
   }
 
-  /** Joins halves, which keeps the intermediate results small. */
-  union(sets: readonly PacketSet[], from = 0, to = sets.length): PacketSet {
-    if (to - from <= 1) return sets[from] ?? NONE;
-    const middle = (from + to) >> 1;
-    return this.or(this.union(sets, from, middle), this.union(sets, middle, to));
+  /**
+   * Sets that each fix their first variable are sorted by it, as in a radix sort, so a table's
+   * prefixes are joined without one intermediate result. Others are joined by halves.
+   */
+  union(sets: readonly PacketSet[]): PacketSet {
+    const [first = NONE, second = NONE] = sets;
+    if (sets.length <= 2) return this.or(first, second);
+    const top = this.top(first);
+    const lows: PacketSet[] = [];
+    const highs: PacketSet[] = [];
+    for (const set of sets) {
+      if (set <= ALL || this.top(set) !== top) return this.#unionByHalves(sets);
+      if (this.#cell(set, LOW) === NONE) highs.push(this.#cell(set, HIGH));
+      else if (this.#cell(set, HIGH) === NONE) lows.push(this.#cell(set, LOW));
+      else return this.#unionByHalves(sets);
+    }
+    return this.#node(top, this.union(lows), this.union(highs));
+  }
+
+  /** The first variable that the set depends on. */
+  top(set: PacketSet): number {
+    return this.#cell(set, 0);
+  }
+
+  /** What is left of a set once a variable that is not below its first has this value. */
+  given(set: PacketSet, variable: number, bit: 0 | 1): PacketSet {
+    return this.#cell(set, 0) === variable ? this.#cell(set, LOW + bit) : set;
   }
 
   /** Whether the sets have a packet in common. Unlike `and`, it makes no nodes. */
@@ -79,10 +101,10 @@ export class Bdd {
     if (a === ALL || b === ALL || a === b) return true;
     const known = this.#recall(MEETS, a, b);
     if (known >= 0) return known === ALL;
-    const top = Math.min(this.#cell(a, 0), this.#cell(b, 0));
+    const top = Math.min(this.top(a), this.top(b));
     const result =
-      this.meets(this.#child(a, top, LOW), this.#child(b, top, LOW)) ||
-      this.meets(this.#child(a, top, HIGH), this.#child(b, top, HIGH));
+      this.meets(this.given(a, top, 0), this.given(b, top, 0)) ||
+      this.meets(this.given(a, top, 1), this.given(b, top, 1));
     this.#remember(MEETS, a, b, result ? ALL : NONE);
     return result;
   }
@@ -109,15 +131,30 @@ export class Bdd {
     }
   }
 
+  #unionByHalves(sets: readonly PacketSet[]): PacketSet {
+    const middle = sets.length >> 1;
+    return this.or(this.union(sets.slice(0, middle)), this.union(sets.slice(middle)));
+  }
+
   #apply(operator: number, a: PacketSet, b: PacketSet): PacketSet {
     const known = this.#recall(operator, a, b);
     if (known >= 0) return known;
-    const top = Math.min(this.#cell(a, 0), this.#cell(b, 0));
-    const low = this.#operate(operator, this.#child(a, top, LOW), this.#child(b, top, LOW));
-    const high = this.#operate(operator, this.#child(a, top, HIGH), this.#child(b, top, HIGH));
-    const result = this.#node(top, low, high);
+    const top = Math.min(this.top(a), this.top(b));
+    const low = this.#operate(operator, this.given(a, top, 0), this.given(b, top, 0));
+    const high = this.#operate(operator, this.given(a, top, 1), this.given(b, top, 1));
+    const result =
+      this.#same(a, top, low, high) || this.#same(b, top, low, high) || this.#node(top, low, high);
     this.#remember(operator, a, b, result);
     return result;
+  }
+
+  /** A result is often one of the operands, which saves a search of the hash table. */
+  #same(node: PacketSet, variable: number, low: PacketSet, high: PacketSet): PacketSet {
+    const isSame =
+      this.top(node) === variable &&
+      this.#cell(node, LOW) === low &&
+      this.#cell(node, HIGH) === high;
+    return isSame ? node : NONE;
   }
 
   #operate(operator: number, a: PacketSet, b: PacketSet): PacketSet {
@@ -127,10 +164,6 @@ export class Bdd {
 
   #cell(node: PacketSet, offset: number): number {
     return this.#nodes[node * STRIDE + offset] ?? 0;
-  }
-
-  #child(node: PacketSet, variable: number, side: number): PacketSet {
-    return this.#cell(node, 0) === variable ? this.#cell(node, side) : node;
   }
 
   /** -1 if the result is not known. */
@@ -189,7 +222,11 @@ export class Bdd {
       nodes[node * STRIDE + NEXT] = chains[chain] ?? 0;
       chains[chain] = node;
     }
-    if (capacity <= MAX_MEMO_ENTRIES) this.#memo = new Int32Array(capacity * STRIDE);
+    if (capacity > MAX_MEMO_ENTRIES) return;
+    // Every result belongs in one of the two copies, and does no harm in the other.
+    const memo = new Int32Array(this.#memo.length * 2);
+    for (const at of [0, this.#memo.length]) memo.set(this.#memo, at);
+    this.#memo = memo;
   }
 }
 

@@ -44,6 +44,8 @@ export interface Context {
   readonly packet: SymbolicPacket;
   readonly stack: readonly (readonly Bit[])[];
   readonly actionSet: readonly Action[];
+  /** Open vSwitch has sent the packet through its datapath again, for a hash or a popped label. */
+  readonly recirculated: boolean;
 }
 
 /** A treatment that is still under way. */
@@ -95,7 +97,8 @@ export function treatmentKey({ outputs, unmodelled, byChance, loss }: Treatment)
 
 export function branchKey(branch: Branch): string {
   const contexts = [branch, ...branch.saved].map(
-    ({ packet, stack, actionSet }) => `${packet.key}|${stack.join(';')}|${dataKey(actionSet)}`,
+    ({ packet, stack, actionSet, recirculated }) =>
+      `${packet.key}|${Number(recirculated)}|${stack.join(';')}|${dataKey(actionSet)}`,
   );
   const commits = branch.commits.map(
     ({ connection, mark, label }) => `${connection}:${mark.id}:${label.id}`,

@@ -4,7 +4,7 @@ import { termOf } from '../../network/match.js';
 import type { WorkOptions } from '../../network/progress.js';
 import { ALL, NONE, type PacketSet } from './bdd.js';
 import type { SymbolicOutput, Treatment } from './branch.js';
-import { type SetAt, leadingTo, solveBackward } from './fixpoints.js';
+import { type SetAt, leadingTo, solveBackward, treated } from './fixpoints.js';
 import { type Ingress, ReachGraph } from './reach-graph.js';
 import type { SymbolicNetwork } from './symbolic-network.js';
 import type { SymbolicPacket } from './symbolic-packet.js';
@@ -21,7 +21,11 @@ export interface Judgement {
 /** A TTL of 2 to this power is what hosts send with. */
 const USUAL_TTL_POWER = 6;
 
-export function judge(network: SymbolicNetwork, claim: Expectation, work: WorkOptions): Judgement {
+export function judge(
+  network: SymbolicNetwork,
+  claim: Expectation,
+  work: WorkOptions = {},
+): Judgement {
   const { bdd } = network.space;
   const graph = new ReachGraph(network, originsOf(network, claim.from), {
     signal: work.signal,
@@ -104,18 +108,11 @@ function passesThrough(graph: ReachGraph, target: Endpoint): [SetAt, SetAt] {
   return [isBypassed || isInDoubt ? bypassing : () => ALL, doubtful];
 }
 
-function treated(graph: ReachGraph, test: (at: Ingress, treatment: Treatment) => boolean): SetAt {
-  return (ingress) =>
-    graph.network.space.bdd.union(
-      ingress.treatments.filter((each) => test(ingress, each)).map(({ guard }) => guard),
-    );
-}
-
 function isUnmodelled(_: Ingress, { unmodelled }: Treatment): boolean {
   return unmodelled.length > 0;
 }
 
-/** A switch as a target stands for its edge ports; `CONTROLLER` and `LOCAL` have to be named. */
+/** A switch as a target stands for its edge ports and `LOCAL`; `CONTROLLER` has to be named. */
 function leavesAt(
   graph: ReachGraph,
   at: Ingress,
@@ -124,7 +121,7 @@ function leavesAt(
 ): boolean {
   if (!isAt({ switch: at.port.switch, port: output.port }, target)) return false;
   if (target.port !== undefined) return true;
-  return graph.isExit(at, output) && output.port !== PORT.CONTROLLER && output.port !== PORT.LOCAL;
+  return graph.isExit(at, output) && output.port !== PORT.CONTROLLER;
 }
 
 function isAt(port: PortRef, { switch: name, port: number = port.port }: Endpoint): boolean {

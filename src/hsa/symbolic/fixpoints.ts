@@ -1,8 +1,20 @@
 import { NONE, type PacketSet } from './bdd.js';
+import type { Treatment } from './branch.js';
 import type { Crossing, Ingress, ReachGraph } from './reach-graph.js';
 
 /** A set of injected packets for each ingress of a graph. */
 export type SetAt = (ingress: Ingress) => PacketSet;
+
+/** The packets that get a treatment which passes the test. */
+export function treated(
+  graph: ReachGraph,
+  test: (at: Ingress, treatment: Treatment) => boolean,
+): SetAt {
+  return (ingress) =>
+    graph.network.space.bdd.union(
+      ingress.treatments.filter((each) => test(ingress, each)).map(({ guard }) => guard),
+    );
+}
 
 /** The least sets that `compute` leaves unchanged, where it reads those of the next ingresses. */
 export function solveBackward(

@@ -43,7 +43,7 @@ export class HeaderSpace {
     this.bdd = new Bdd(limits);
     this.words = new Words(this.bdd);
     const widths = ORDER.map((name) => [name, fieldOf(name).bits] as const);
-    for (const [name, bits] of [...widths, ...tunnelOptionWidths(networks)]) {
+    for (const [name, bits] of [...tunnelOptionWidths(networks), ...widths]) {
       const first = this.variables;
       const variables = Array.from({ length: bits }, (_, n) => this.bdd.variable(first + n));
       this.inputs.set(name, { name, first, bits, word: this.words.of(variables.reverse()) });

@@ -1,9 +1,8 @@
 import { type BaseFieldName, FIELDS, fieldOf } from '../../network/fields.js';
-import { present } from '../../network/errors.js';
 import type { Dialect } from '../../network/network.js';
 import { OVS_LABELS } from '../encapsulation.js';
 import { ALL, NONE, type PacketSet } from './bdd.js';
-import { type Branch, split } from './branch.js';
+import { type Branch, notModelled, split } from './branch.js';
 import type { SymbolicPacket } from './symbolic-packet.js';
 import { type Word, unknownBits } from './words.js';
 
@@ -21,11 +20,13 @@ const PAYLOAD_FIELDS = FIELDS.filter(
 export function pushMpls(branch: Branch, ethType: number, dialect: Dialect): Branch[] {
   const { packet } = branch;
   const { bdd, words } = packet.space;
-  const { labels } = packet.covered;
+  const { labels, unread } = packet.covered;
+  if (unread.length > 0)
+    return [{ ...notModelled(branch, 'push_mpls'), packet: withUnknownPayload(packet) }];
   const push = (
     where: PacketSet,
     labelled: SymbolicPacket,
-    covers: readonly Word[] = [],
+    covers = [packet.get('eth_type')],
   ): Branch[] => {
     const covered = { labels: [covers, ...labels].slice(0, MAX_COVERED_LABELS) };
     const pushed = labelled.with(['eth_type', BigInt(ethType)]).covering(covered);
@@ -63,23 +64,43 @@ export function pushMpls(branch: Branch, ethType: number, dialect: Dialect): Bra
 
 /** The packets that have all the labels that Open vSwitch can hold. One is injected with at most two. */
 function fullStacks({ covered: { labels }, space }: SymbolicPacket): PacketSet {
-  const isOnInjected = labels.at(-1)?.length !== 0;
+  const isOnInjected = labels.at(-1)?.length !== 1;
   const room = OVS_LABELS - labels.length - Number(isOnInjected);
   if (room <= 0) return ALL;
   return isOnInjected && room === 1 ? space.oneOf('mpls_bos', 0n) : NONE;
 }
 
-/** What lies under a label that was injected, and not pushed on the way, is unknown. */
-export function popMpls(packet: SymbolicPacket, ethType: number): SymbolicPacket {
+/** What comes out is known only if it was covered on the way, and is now called what it was. */
+export function popMpls(branch: Branch, ethType: number): Branch[] {
+  const { packet } = branch;
   const { space } = packet;
-  const [below, ...labels] = packet.covered.labels;
-  const popped = packet.with(['eth_type', BigInt(ethType)]).covering({ labels });
-  if (below?.length) {
-    return popped.with(...LABEL_FIELDS.map((field, n) => [field, present(below[n])] as const));
-  }
-  if (below)
-    return popped.with(...LABEL_FIELDS.map((field) => [field, space.input(field)] as const));
-  return withUnknown(popped, PAYLOAD_FIELDS);
+  const type = BigInt(ethType);
+  const [below = [], ...labels] = packet.covered.labels;
+  const popped = packet.with(['eth_type', type]).covering({ labels });
+  const isLabel = below.length === LABEL_FIELDS.length;
+  const known = popped.with(
+    ...LABEL_FIELDS.map(
+      (field, n) => [field, (isLabel && below[n]) || space.input(field)] as const,
+    ),
+  );
+  const wasOfType =
+    below[0] && space.words.test(below[0], { field: 'eth_type', value: type, mask: 0xffffn });
+  const [[labelled], bare] = split(branch, packet.meeting('mpls'));
+  if (!labelled) return bare;
+  const isMpls = known.meeting('mpls');
+  // Open vSwitch parses the frame anew before some later actions, and then reads only one tag.
+  const hidesTag = isMpls === NONE && packet.covered.tags.length > 0;
+  const start = {
+    ...(hidesTag ? notModelled(labelled, 'pop_mpls') : labelled),
+    recirculated: labelled.recirculated || isMpls === NONE,
+  };
+  const [fitting, others] = split(start, isLabel ? isMpls : (wasOfType ?? NONE));
+  const unknown = withUnknown(popped, PAYLOAD_FIELDS).covering({ labels: [] });
+  return [
+    ...fitting.map((each) => ({ ...each, packet: known })),
+    ...others.map((each) => ({ ...each, packet: unknown })),
+    ...bare,
+  ];
 }
 
 /** After an action on encapsulation that is not modelled. */

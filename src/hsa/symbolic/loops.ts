@@ -18,10 +18,12 @@ export interface Cycle {
   /** The ingress ports, in order. */
   readonly ports: readonly PortRef[];
   readonly example: Way;
+  /** The ingresses that lie on the cycle. */
+  readonly ingresses: ReadonlySet<Ingress>;
 }
 
 /** More cycles than this are not listed; a broadcast in a mesh has exponentially many. */
-export const MAX_CYCLES = 1000;
+const MAX_CYCLES = 1000;
 
 /** The loops of a graph. */
 export class Loops {
@@ -60,7 +62,12 @@ export class Loops {
         const ports = ring.map(({ ingresses }) => present(ingresses[0]).port);
         const key = ports.map(portAddress).sort().join();
         const example = cycles.has(key) ? undefined : this.#example(start, values);
-        if (example) cycles.set(key, { ports, example });
+        if (example)
+          cycles.set(key, {
+            ports,
+            example,
+            ingresses: new Set(ring.flatMap((place) => place.ingresses)),
+          });
         this.#explain(ring, explained);
       }
     }

@@ -105,8 +105,8 @@ export class Pipeline {
       this.visits.add({ view, guard, certain: byChance ? NONE : guard });
       const [forked, settled] = split({ ...branch, loss: undefined }, view.forked);
       for (const part of [...settled, ...forked.map((each) => ({ ...each, byChance: true }))]) {
-        for (const [actions, { union }] of view.byActions) {
-          const hit = { ...part, guard: this.space.bdd.and(part.guard, union) };
+        for (const [actions, set] of view.byActions) {
+          const hit = { ...part, guard: this.space.bdd.and(part.guard, set) };
           if (hit.guard !== NONE && !hits.get(actions)?.push(hit)) hits.set(actions, [hit]);
         }
       }

@@ -39,7 +39,7 @@ export class RuleSet {
 }
 
 /** For each switch, the packets that are looked up in each view, over all its ingresses. */
-export function lookupsOf(graph: ReachGraph): Map<string, Map<TableView, PacketSet>> {
+function lookupsOf(graph: ReachGraph): Map<string, Map<TableView, PacketSet>> {
   const { bdd } = graph.network.space;
   const lookups = new Map<string, Map<TableView, PacketSet>>();
   for (const { port, visits } of graph.ingresses) {
@@ -73,7 +73,7 @@ export function obstaclesOf(
   graph: ReachGraph,
   rules: readonly RuleRef[],
   limits: Set<string>,
-  options: WorkOptions,
+  options: WorkOptions = {},
 ): (RuleRef & { reason: Obstacle })[] {
   const origins: PortRef[] = graph.origins.map(({ port }) => port);
   const hasUnmodelled = graph.ingresses.some(({ treatments }) =>

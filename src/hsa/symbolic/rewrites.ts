@@ -45,7 +45,7 @@ export function rewrite(branch: Branch, action: Action, table: number, dialect: 
     case 'push_mpls':
       return pushMpls(branch, action.ethType, dialect);
     case 'pop_mpls':
-      return change(branch, packet.meeting('mpls'), popMpls(packet, action.ethType));
+      return popMpls(branch, action.ethType);
     case 'dec_ttl':
       return decrementTtl(branch, 'nw_ttl', table, dialect);
     case 'dec_mpls_ttl':

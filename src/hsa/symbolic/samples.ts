@@ -5,8 +5,10 @@ import {
   IP_PROTO,
   type Prerequisite,
   fieldOf,
+  ones,
 } from '../../network/fields.js';
 import type { Match, Term } from '../../network/match.js';
+import { guarantees } from '../../network/prerequisites.js';
 import type { Random } from '../../network/random.js';
 import { MULTICAST_BIT } from '../normal.js';
 import { type Assignment, NONE, type PacketSet } from './bdd.js';
@@ -104,6 +106,42 @@ export class Sampler {
     return terms.reverse();
   }
 
+  /** A narrow match that holds all of a set that is not empty. */
+  hull(set: PacketSet): Match {
+    const { bdd, variables } = this.space;
+    const values = this.pick(set);
+    const fixed = new Uint8Array(variables);
+    bdd.has(set, values, fixed);
+    for (let index = 0; index < variables; index++) {
+      if (!fixed[index]) continue;
+      const isSet = bdd.variable(index);
+      if (bdd.meets(set, (values[index] ?? 0) & 1 ? bdd.not(isSet) : isSet)) fixed[index] = 0;
+    }
+    const terms: Term[] = [];
+    for (const input of this.#fieldsBackward.toReversed()) {
+      const { format, maskable, prerequisite } = fieldOf(input.name);
+      // People read IP addresses as prefixes.
+      const open = fixed.indexOf(0, input.first);
+      if (format.startsWith('ipv') && open >= 0) fixed.fill(0, open, input.first + input.bits);
+      const term = termOf(input, values, fixed);
+      const canBeSaid = maskable ? term.mask !== 0n : term.mask === ones(input.bits);
+      if (canBeSaid && guarantees(terms, prerequisite)) terms.push(term);
+    }
+    return terms;
+  }
+
+  /** The same packet, but for one field of at most 32 bits. */
+  with(values: Assignment, field: BaseFieldName, value: number): Assignment {
+    const changed = values.slice();
+    this.#set(changed, field, value);
+    return changed;
+  }
+
+  #set(values: Assignment, field: BaseFieldName, value: number): void {
+    const { first, bits } = present(this.space.inputs.get(field));
+    for (let n = 0; n < bits; n++) values[first + n] = value >> (bits - 1 - n);
+  }
+
   #has(prerequisite: Prerequisite, values: Assignment, read: Uint8Array): boolean {
     if (prerequisite === 'none') return true;
     let set = this.#prerequisites.get(prerequisite);
@@ -114,12 +152,8 @@ export class Sampler {
 
   #usual(): Assignment {
     const values = new Uint8Array(this.random.bytes(this.space.variables));
-    const set = (field: BaseFieldName, value: number): void => {
-      const { first, bits } = present(this.space.inputs.get(field));
-      for (let n = 0; n < bits; n++) values[first + n] = value >> (bits - 1 - n);
-    };
-    for (const [field, value] of USUAL) set(field, value);
-    set('nw_proto', Number(this.random.below(2) ? IP_PROTO.tcp : IP_PROTO.udp));
+    for (const [field, value] of USUAL) this.#set(values, field, value);
+    this.#set(values, 'nw_proto', Number(this.random.below(2) ? IP_PROTO.tcp : IP_PROTO.udp));
     for (const field of ['eth_src', 'eth_dst'] as const) {
       values[present(this.space.inputs.get(field)).first + MULTICAST_VARIABLE] = 0;
     }

@@ -92,11 +92,14 @@ export class Sender {
     const [floods, learns] = split(bridged, packet.matching(MULTICAST));
     const branches = [...dropped];
     for (const [vid, set] of this.#vlans(packet)) {
+      // Only a trunk lets a second tag in, and only behind a first.
+      const isTrunk = this.#switch.ports.get(inPort)?.tag === undefined;
+      const admitted = isTrunk && packet.meeting('vlan') ? packet : packet.covering({ tags: [] });
       const outputs = normalOutputs(this.#switch, inPort, vid);
       for (const kind of [...floods, ...learns]) {
         let sent = split(kind, set)[0];
         for (const output of outputs) {
-          const tagged = retagged(packet, vid, output);
+          const tagged = retagged(admitted, vid, output);
           sent = sent.flatMap((each) =>
             this.#send(each, output.port, table, tagged, kind === learns[0]),
           );

@@ -1,5 +1,5 @@
 import { present } from '../../network/errors.js';
-import { type Assignment, type Bdd, NONE, type PacketSet } from './bdd.js';
+import { type Bdd, NONE, type PacketSet } from './bdd.js';
 
 /** Items that each hold a set, under a tree of unions: a search skips whole runs of them. */
 export class SetTree<T extends { readonly set: PacketSet }> {
@@ -9,7 +9,7 @@ export class SetTree<T extends { readonly set: PacketSet }> {
 
   constructor(
     private readonly bdd: Bdd,
-    readonly items: readonly T[],
+    private readonly items: readonly T[],
   ) {
     this.#leaves = 2 ** Math.ceil(Math.log2(Math.max(items.length, 1)));
     this.#unions = new Int32Array(2 * this.#leaves);
@@ -17,10 +17,6 @@ export class SetTree<T extends { readonly set: PacketSet }> {
     for (let node = this.#leaves - 1; node > 0; node--) {
       this.#unions[node] = bdd.or(this.#at(2 * node), this.#at(2 * node + 1));
     }
-  }
-
-  get union(): PacketSet {
-    return this.#at(1);
   }
 
   /** The items whose sets meet `set`, in order, from the index `from` on. */
@@ -35,17 +31,6 @@ export class SetTree<T extends { readonly set: PacketSet }> {
     };
     search(1, 0, this.#leaves);
     return found;
-  }
-
-  /** Adds the items whose sets hold one packet to `found`. */
-  holding(values: Assignment, found: T[], node = 1): void {
-    if (!this.bdd.has(this.#at(node), values)) return;
-    if (node >= this.#leaves) {
-      found.push(present(this.items[node - this.#leaves]));
-      return;
-    }
-    this.holding(values, found, 2 * node);
-    this.holding(values, found, 2 * node + 1);
   }
 
   #at(node: number): PacketSet {

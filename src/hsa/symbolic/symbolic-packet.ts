@@ -10,7 +10,7 @@ export interface Covered {
   readonly tags: readonly Word[];
   /** What a switch that reads one tag does not see: the real Ethernet type, then the other tags. */
   readonly unread: readonly Word[];
-  /** For each pushed label, the MPLS fields before it was pushed. */
+  /** For each pushed label, the fields of the label below it, or else the Ethernet type. */
   readonly labels: readonly (readonly Word[])[];
 }
 

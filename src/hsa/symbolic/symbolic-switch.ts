@@ -51,7 +51,7 @@ export class SymbolicSwitch {
     const pipeline = new Pipeline(this, arriving.space, assumption);
     const empty = { outputs: [], unmodelled: [], stack: [], actionSet: [], saved: [], commits: [] };
     const treatments = pipeline
-      .run({ ...empty, guard, packet, byChance: false })
+      .run({ ...empty, guard, packet, byChance: false, recirculated: false })
       .map(({ stop, outputs, ...rest }): Treatment => ({
         guard: rest.guard,
         outputs: stop === 'error' ? [] : outputs,

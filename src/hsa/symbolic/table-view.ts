@@ -2,7 +2,7 @@ import type { Actions } from '../../network/actions.js';
 import type { RuleList } from '../../network/rule-list.js';
 import { ALL, type Assignment, type Bdd, NONE, type PacketSet } from './bdd.js';
 import { conjunctionsOf, isClause } from './conjunctions.js';
-import { SetTree } from './set-tree.js';
+import { SetIndex } from './set-index.js';
 import type { SymbolicPacket } from './symbolic-packet.js';
 
 /** A rule and the packets that may hit it. */
@@ -23,8 +23,8 @@ export class TableView {
   /** The rules that some packet may hit, conjunctive clauses included, by falling priority. */
   readonly entries: Entry[] = [];
   readonly levels: Level[] = [];
-  /** The entries that decide, by what they do. */
-  readonly byActions = new Map<Actions, SetTree<Entry>>();
+  /** The packets for which the table may do each thing. */
+  readonly byActions = new Map<Actions, PacketSet>();
   readonly missed: PacketSet;
   /** Packets that match several rules of the highest priority, any of which may win. */
   readonly tied: PacketSet = NONE;
@@ -32,7 +32,7 @@ export class TableView {
   readonly forked: PacketSet = NONE;
   /** Packets whose winner depends on an unknown bit. */
   readonly doubtful: PacketSet = NONE;
-  readonly #clauses: Entry[] = [];
+  #index: SetIndex<Entry> | undefined;
 
   /** `rows` is the table's rules, in runs of equal priority from the highest down. */
   constructor(
@@ -66,7 +66,6 @@ export class TableView {
         const clauses = matched.filter(({ row }) => isClause(rules.actions(row)));
         const met = conjunctionsOf(rules, rows, index, clauses, packet, taken);
         hit.push(...met.winners);
-        this.#clauses.push(...met.clauses);
         this.entries.push(...met.clauses);
         this.tied = bdd.or(this.tied, unionAndOverlap(bdd, met.winners)[1]);
         if (!matched.some(isDoubtful)) taken = bdd.or(taken, unionOf(bdd, met.winners));
@@ -77,21 +76,17 @@ export class TableView {
         if (!deciding.get(actions)?.push(entry)) deciding.set(actions, [entry]);
       }
     }
-    for (const [actions, entries] of deciding)
-      this.byActions.set(actions, new SetTree(bdd, entries));
+    for (const [actions, entries] of deciding) this.byActions.set(actions, unionOf(bdd, entries));
     this.missed = bdd.without(ALL, taken);
     if (this.tied !== NONE) {
-      const outcomes = Array.from(this.byActions.values(), ({ union }) => ({ set: union }));
+      const outcomes = Array.from(this.byActions.values(), (set) => ({ set }));
       this.forked = bdd.and(this.tied, unionAndOverlap(bdd, outcomes)[1]);
     }
   }
 
-  /** The entries that one packet may hit; those that decide come first. */
+  /** The entries that one packet may hit. */
   hitBy(bdd: Bdd, values: Assignment): Entry[] {
-    const hit: Entry[] = [];
-    for (const entries of this.byActions.values()) entries.holding(values, hit);
-    for (const clause of this.#clauses) if (bdd.has(clause.set, values)) hit.push(clause);
-    return hit;
+    return (this.#index ??= new SetIndex(bdd, this.entries)).holding(values);
   }
 }
 

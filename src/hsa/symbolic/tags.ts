@@ -29,14 +29,20 @@ export function pushVlan(branch: Branch, ethType: number, dialect: Dialect): Bra
     })),
     ...untagged.map((each) => ({
       ...each,
-      packet: packet.with(['vlan_tci', VLAN_PRESENT | type]),
+      packet: packet.with(['vlan_tci', VLAN_PRESENT | type]).covering({ tags: [] }),
     })),
   ];
 }
 
 export function popVlan(packet: SymbolicPacket): SymbolicPacket {
+  if (!mayBePresent(packet.get('vlan_tci'))) return packet;
   const [next = 0n, ...tags] = packet.covered.tags;
   return packet.with(['vlan_tci', next]).covering({ tags });
+}
+
+/** The packet as Open vSwitch sees it when it has parsed the frame anew. */
+export function reparsed(packet: SymbolicPacket): SymbolicPacket {
+  return readOneTag(withAllTags(packet));
 }
 
 /** Open vSwitch reads one tag, and takes the type of a second for the frame's. */
@@ -53,7 +59,9 @@ export function withAllTags(packet: SymbolicPacket): SymbolicPacket {
   const [type, ...unread] = packet.covered.unread;
   const outer = packet.get('vlan_tci');
   if (!type && mayBePresent(outer)) return packet;
-  const all = [outer, ...packet.covered.tags, ...unread].filter(mayBePresent);
+  const read = [outer, ...packet.covered.tags];
+  const absent = read.findIndex((tag) => !mayBePresent(tag));
+  const all = [...read.slice(0, absent < 0 ? undefined : absent), ...unread];
   return packet
     .with(['vlan_tci', all[0] ?? 0n], ['eth_type', type ?? packet.get('eth_type')])
     .covering({ tags: all.slice(1, 1 + MAX_COVERED_TAGS), unread: [] });

@@ -1,7 +1,7 @@
 import type { BaseFieldName } from '../../network/fields.js';
 import type { Match, Term } from '../../network/match.js';
 import { makeMatch } from '../../network/match.js';
-import type { Assignment } from './bdd.js';
+import type { Assignment, PacketSet } from './bdd.js';
 import type { SetAt } from './fixpoints.js';
 import type { Crossing, Ingress, ReachGraph } from './reach-graph.js';
 import type { Sampler } from './samples.js';
@@ -37,11 +37,13 @@ export function wayOf(graph: ReachGraph, origin: Ingress, values: Assignment): W
   const read = new Uint8Array(variables);
   const stops: Stop[] = [];
   const found = new Map([[origin, true]]);
-  bdd.has(origin.injected, values, read);
+  // Only the sets that hold the packet narrow its class.
+  const holds = (set: PacketSet): boolean => bdd.has(set, values) && bdd.has(set, values, read);
+  holds(origin.injected);
   for (const [ingress, isCertain] of found) {
     const hits: Hit[] = [];
     for (const { view, guard, certain } of ingress.visits) {
-      if (!bdd.has(guard, values)) continue;
+      if (guard !== ingress.reached && !holds(guard)) continue;
       const entries = view.hitBy(bdd, values);
       const isSure = isCertain && (certain === guard || bdd.has(certain, values));
       if (entries.length === 0) bdd.has(view.missed, values, read);
@@ -54,13 +56,11 @@ export function wayOf(graph: ReachGraph, origin: Ingress, values: Assignment): W
     }
     let isForwarded = false;
     for (const { guard, outputs } of ingress.treatments) {
-      if (!bdd.has(guard, values)) continue;
-      bdd.has(guard, values, read);
+      if (!holds(guard)) continue;
       isForwarded ||= outputs.length > 0;
     }
     for (const { to, set, certain } of ingress.outgoing) {
-      if (found.has(to) || !bdd.has(set, values)) continue;
-      bdd.has(set, values, read);
+      if (found.has(to) || !holds(set)) continue;
       found.set(to, isCertain && (certain === set || bdd.has(certain, values)));
     }
     stops.push({ ingress, isCertain, isForwarded, hits });
@@ -78,7 +78,7 @@ export function originOf(
   values: Assignment,
   choice: 'nearest' | 'farthest',
   within: SetAt = ({ reached }) => reached,
-  over: (crossing: Crossing) => number = ({ set }) => set,
+  over: (crossing: Crossing) => PacketSet = ({ set }) => set,
 ): Ingress | undefined {
   const { bdd } = graph.network.space;
   let origin: Ingress | undefined;

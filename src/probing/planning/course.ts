@@ -1,5 +1,5 @@
 import { type Assignment, NONE, type PacketSet } from '../../hsa/symbolic/bdd.js';
-import { type SetAt, comingFrom, leadingTo } from '../../hsa/symbolic/fixpoints.js';
+import { type SetAt, comingFrom, leadingTo, treated } from '../../hsa/symbolic/fixpoints.js';
 import { Loops } from '../../hsa/symbolic/loops.js';
 import type { Crossing, Ingress, ReachGraph } from '../../hsa/symbolic/reach-graph.js';
 import { type Way, originOf, wayOf } from '../../hsa/symbolic/ways.js';
@@ -12,6 +12,8 @@ export type Grade = (typeof GRADES)[number];
 /** A reach graph, with what a planner needs to know of each ingress. */
 export class Course {
   readonly loops: Loops;
+  /** The packets that the switch sends anywhere. */
+  readonly forwarded: SetAt;
   /** The packets that can be brought there from an origin at which they do not loop. */
   readonly #possible: SetAt;
   /** Those that get there whatever the switches choose. */
@@ -22,6 +24,7 @@ export class Course {
   constructor(readonly graph: ReachGraph) {
     const { bdd } = graph.network.space;
     this.loops = new Loops(graph);
+    this.forwarded = treated(graph, (_, { outputs }) => outputs.length > 0);
     const safe: SetAt = (origin) => bdd.without(origin.injected, this.loops.from(origin));
     const isLoopFree = graph.origins.every((origin) => safe(origin) === origin.injected);
     const isDetermined = graph.ingresses.every(({ outgoing }) =>
@@ -29,7 +32,17 @@ export class Course {
     );
     this.#possible = isLoopFree ? ({ reached }) => reached : comingFrom(graph, safe);
     this.#certain = isDetermined ? this.#possible : comingFrom(graph, safe, certainly);
-    const leaving = leadingTo(graph, (ingress) => this.#leaving(ingress), certainly);
+    const leaving = leadingTo(
+      graph,
+      treated(
+        graph,
+        (ingress, { outputs, unmodelled, byChance }) =>
+          !byChance &&
+          unmodelled.length === 0 &&
+          outputs.some((output) => !output.optional && graph.isExit(ingress, output)),
+      ),
+      certainly,
+    );
     const delivered = graph.ingresses.map((each) => bdd.and(leaving(each), this.#certain(each)));
     this.#delivered = ({ id }) => delivered[id] ?? NONE;
   }
@@ -39,12 +52,6 @@ export class Course {
     return grade === 'certain' ? this.#certain(ingress) : this.#possible(ingress);
   }
 
-  /** The packets that the switch sends anywhere. */
-  forwarded({ treatments }: Ingress): PacketSet {
-    const sending = treatments.filter(({ outputs }) => outputs.length > 0);
-    return this.graph.network.space.bdd.union(sending.map(({ guard }) => guard));
-  }
-
   /** The longest way of one of `packets(ingress, grade)` that leads through the ingress. */
   through(ingress: Ingress, values: Assignment, grade: Grade): Way {
     const origin =
@@ -52,16 +59,6 @@ export class Course {
         ? originOf(this.graph, ingress, values, 'farthest', this.#possible)
         : originOf(this.graph, ingress, values, 'farthest', this.#certain, certainly);
     return wayOf(this.graph, present(origin, 'the origin of a probe'), values);
-  }
-
-  #leaving(ingress: Ingress): PacketSet {
-    const leaving = ingress.treatments.filter(
-      ({ outputs, unmodelled, byChance }) =>
-        !byChance &&
-        unmodelled.length === 0 &&
-        outputs.some((output) => !output.optional && this.graph.isExit(ingress, output)),
-    );
-    return this.graph.network.space.bdd.union(leaving.map(({ guard }) => guard));
   }
 }
 

@@ -1,10 +1,10 @@
+import { ChangedRules } from '../../hsa/diff/changed-rules.js';
 import { NONE, type PacketSet } from '../../hsa/symbolic/bdd.js';
 import { divergences } from '../../hsa/symbolic/differences.js';
 import type { Ingress } from '../../hsa/symbolic/reach-graph.js';
 import type { SymbolicNetwork } from '../../hsa/symbolic/symbolic-network.js';
 import type { Visit } from '../../hsa/symbolic/visits.js';
 import type { Network } from '../../network/network.js';
-import { ChangedRules } from './changed-rules.js';
 import { type Course, GRADES, type Grade } from './course.js';
 import type { Draft } from './draft.js';
 
