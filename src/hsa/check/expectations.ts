@@ -1,0 +1,36 @@
+import { present } from '../../network/errors.js';
+import { NONE } from '../symbolic/bdd.js';
+import type { Examples } from '../symbolic/examples.js';
+import { judge } from '../symbolic/expectations.js';
+import { withinLimits } from '../symbolic/limits.js';
+import type { SymbolicNetwork } from '../symbolic/symbolic-network.js';
+import type { Problem } from './problems.js';
+
+/** Nothing, if the expectation is proved. */
+export function expectationProblem(
+  network: SymbolicNetwork,
+  expectation: number,
+  examples: Examples,
+  limits: Set<string>,
+): Problem | undefined {
+  const undecided = { kind: 'undecided-expectation', expectation, rules: [] } as const;
+  const problems = withinLimits(limits, (): Problem[] => {
+    const judgement = judge(network, present(network.model.expectations[expectation]));
+    const { graph } = judgement;
+    for (const limit of graph.limits) limits.add(limit);
+    const failing = graph.origins.filter((origin) => judgement.failing(origin) !== NONE);
+    if (failing[0]) {
+      const example = examples.at(graph, failing[0], judgement.failing(failing[0]));
+      const origins = failing.map(({ port }) => port);
+      return [{ kind: 'failed-expectation', expectation, origins, rules: [], example }];
+    }
+    if (graph.limits.size > 0) return [{ ...undecided, cause: 'limit' }];
+    if (graph.origins.every(({ injected }) => injected === NONE)) {
+      return [{ ...undecided, cause: 'no-packets' }];
+    }
+    const open = graph.origins.find((origin) => judgement.undecided(origin) !== NONE);
+    const example = open && examples.at(graph, open, judgement.undecided(open));
+    return example ? [{ ...undecided, cause: 'unpredicted', example }] : [];
+  });
+  return problems ? problems[0] : { ...undecided, cause: 'limit' };
+}

@@ -1,0 +1,50 @@
+import { z } from 'zod';
+import { auditSchema } from './audit.js';
+import { trajectorySchema } from './trajectory.js';
+
+export const rulesSchema = z.array(auditSchema.shape.findings.element.shape.rules.element);
+
+const problem = z.object({
+  kind: z
+    .string()
+    .describe(
+      'An open set: loop, failed-expectation, undecided-expectation, black-hole, dead-rule, ambiguous-overlap, missing-prerequisite.',
+    ),
+  severity: z.enum(['error', 'warning']).describe('An error makes the verdict "faults".'),
+  cause: z.string().optional().describe('An open set, which tells problems of one kind apart.'),
+  summary: z.string(),
+  packet: z
+    .string()
+    .describe(
+      'An example, as trace --packet takes it. Without from, the match that no packet meets.',
+    ),
+  from: z.string().optional().describe('The port by which the example enters.'),
+  outcomes: z.array(trajectorySchema).describe("The example's ways; the first 16."),
+  rules: rulesSchema.describe('The rules concerned; the first 100.'),
+  ruleCount: z.int(),
+  cycle: z.array(z.string()).optional().describe('For a loop, its ingress ports in order.'),
+  expectation: z.int().optional().describe('An index into expectations.'),
+});
+
+export const checkSchema = z.object({
+  version: z.literal(1),
+  network: z.string(),
+  verdict: z.enum(['clean', 'faults', 'inconclusive']).describe('Warnings leave it clean.'),
+  switches: z.int(),
+  rules: z.int(),
+  edgePorts: z.int().describe('The ports by which packets enter.'),
+  problems: z.array(problem),
+  expectations: z.array(
+    z.object({
+      name: z.string(),
+      result: z.enum(['holds', 'fails', 'undecided']),
+      file: z.string().optional(),
+      line: z.int().optional(),
+    }),
+  ),
+  notModelled: z.array(z.string()).describe('What some packets meet, and are not followed beyond.'),
+  limits: z.array(z.string()).describe('Unless this is empty, there may be more problems.'),
+});
+
+export type CheckDocument = z.infer<typeof checkSchema>;
+export type ProblemDocument = z.infer<typeof problem>;

@@ -1,0 +1,83 @@
+import { formatMatch } from '../formats/flow-text/index.js';
+import { parsePacket } from '../formats/packet-text.js';
+import type { Predictor } from '../hsa/predictor.js';
+import type { Example } from '../hsa/symbolic/examples.js';
+import { formatPlace } from '../network/errors.js';
+import { type Network, switchOf } from '../network/network.js';
+import type { RuleRef } from '../network/rule.js';
+import type { Arrival } from '../network/trajectory.js';
+import type { RuleDocument } from './documents/audit.js';
+import type { TrajectoryDocument } from './documents/trajectory.js';
+import { ruleDocument } from './finding.js';
+import { formatPathDocument, trajectoryDocument } from './trajectory.js';
+import { counted } from './wording.js';
+
+const MAX_OUTCOMES = 16;
+const MAX_RULES = 100;
+/** How many paths or rules the text shows under one heading. */
+const SHOWN = 3;
+const MAX_PATH_LENGTH = 200;
+
+/** The very packet that `trace` makes of the example's text. */
+export function arrivalOf(network: Network, { from, packet }: Example): Arrival {
+  const sw = switchOf(network, from.switch);
+  return {
+    switch: from.switch,
+    inPort: from.port,
+    ...parsePacket(formatMatch(packet), sw, from.port),
+  };
+}
+
+/** A loop shows as a last hop, which is stopped, at the port that the packet has passed before. */
+export function outcomeDocuments(predictor: Predictor, arrival: Arrival): TrajectoryDocument[] {
+  const { outcomes } = predictor.predict(arrival);
+  return outcomes.slice(0, MAX_OUTCOMES).map((outcome) => {
+    const { hops, exits } = trajectoryDocument(outcome);
+    const repeats = outcome.repeats.map(({ parent, port }) => ({
+      parent,
+      switch: port.switch,
+      inPort: port.port,
+      stopped: true as const,
+    }));
+    return { hops: [...hops, ...repeats], exits };
+  });
+}
+
+export function citations(
+  network: Network,
+  refs: readonly RuleRef[],
+): { rules: RuleDocument[]; ruleCount: number } {
+  return {
+    rules: refs.slice(0, MAX_RULES).map((ref) => ruleDocument(network, ref)),
+    ruleCount: refs.length,
+  };
+}
+
+/** Indented lines under one label, as in a finding. */
+export function labelled(label: string, lines: readonly string[]): string[] {
+  return lines.map((line, index) => `  ${(index === 0 ? label : '').padEnd(9)} ${line}`);
+}
+
+export function pathLines(outcomes: readonly TrajectoryDocument[]): string[] {
+  const paths = [...new Set(outcomes.map(formatPathDocument))].map((path, index) => {
+    const text = path.replaceAll(' (stopped)', ' ↺');
+    const cut = text.length > MAX_PATH_LENGTH ? `${text.slice(0, MAX_PATH_LENGTH)}…` : text;
+    return index === 0 ? cut : `or ${cut}`;
+  });
+  return withRest(paths.slice(0, SHOWN), paths.length);
+}
+
+export function ruleLines(
+  rules: readonly RuleDocument[],
+  total = rules.length,
+  shown = SHOWN,
+): string[] {
+  const lines = rules.slice(0, shown).map(({ switch: name, rule, file, line }) => {
+    return `${rule}   ${file === undefined ? name : formatPlace({ file, line })}`;
+  });
+  return withRest(lines, total);
+}
+
+function withRest(lines: string[], total: number): string[] {
+  return total > lines.length ? [...lines, `and ${counted(total - lines.length)} more`] : lines;
+}
