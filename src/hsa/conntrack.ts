@@ -57,7 +57,7 @@ function commit(
 ): { mark: bigint; label: bigint } {
   const flow = pass.flow.copy();
   Object.assign(flow.headers, { ct_mark: mark, ct_label: label });
-  for (const action of actions) edit({ ...pass, flow }, action);
+  for (const action of actions) edit({ ...pass, flow, events: undefined }, action);
   return { mark: flow.headers.ct_mark ?? 0n, label: flow.headers.ct_label ?? 0n };
 }
 

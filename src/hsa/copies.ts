@@ -74,9 +74,11 @@ export function runGroup(pass: Pass, group: Group): void {
     // Unlike a clone, a bucket shares the stack and the action set with what follows it.
     pass.flow = flow.copy();
     translation.depth++;
+    translation.buckets++;
     runActions(pass, actions);
     if (pass.translation !== translation) onCopy(pass, () => runActionSet(pass));
     translation.depth--;
+    translation.buckets--;
     Object.assign(pass, { flow, translation, exited: false });
   }
 }

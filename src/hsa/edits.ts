@@ -1,6 +1,7 @@
 import type { Action } from '../network/actions.js';
-import { VLAN_PRESENT } from '../network/fields.js';
+import { IP_PROTO, VLAN_PRESENT } from '../network/fields.js';
 import { sctpChecksum } from '../packet/checksum.js';
+import { isLaterFragment } from '../packet/parse.js';
 import {
   OVS_LABELS,
   copyTtl,
@@ -18,6 +19,18 @@ import { offerToController } from './sending.js';
 
 /** Carries out an action that only changes the packet or its metadata; ignores any other. */
 export function edit(pass: Pass, action: Action): void {
+  const { flow } = pass;
+  const { nw_src: source, nw_dst: destination, nw_proto: proto } = flow.headers;
+  recordRewrites(pass, () => change(pass, action));
+  // The userspace datapath then adjusts a checksum that is not there, and so alters the payload.
+  const hasChecksum = proto === IP_PROTO.tcp || proto === IP_PROTO.udp;
+  if (flow.dialect !== 'ovs' || !hasChecksum || !isLaterFragment(flow.headers)) return;
+  if (flow.headers.nw_src !== source || flow.headers.nw_dst !== destination) {
+    giveUpOn(pass, 'set_field(fragment)');
+  }
+}
+
+function change(pass: Pass, action: Action): void {
   const { flow } = pass;
   switch (action.type) {
     case 'set_field':
@@ -62,7 +75,11 @@ export function edit(pass: Pass, action: Action): void {
       return popVlan(flow);
     case 'push_mpls':
       if (flow.dialect === 'ovs' && countLabels(flow) >= OVS_LABELS) {
-        return failTranslation(pass, `it would have more than ${OVS_LABELS} MPLS labels`);
+        const reason = `it would have more than ${OVS_LABELS} MPLS labels`;
+        if (pass.translation.buckets === 0) return failTranslation(pass, reason);
+        // Inside a group this ends only the bucket.
+        pass.exited = true;
+        return discard(pass, reason);
       }
       return pushMpls(flow, action.ethType);
     case 'pop_mpls':

@@ -13,8 +13,8 @@ export interface Pass {
   readonly cabling: Cabling;
   readonly sw: Switch;
   readonly classifier: Classifier;
-  /** Of the frame as it arrived. */
-  readonly arrivalLength: number;
+  /** The frame as it arrived. */
+  readonly received: Buffer;
   /** A row that is taken to be absent. */
   readonly without: number | undefined;
   /** Picks one of `count` ways in which the switch is free to go. */
@@ -56,6 +56,8 @@ export interface Translation {
   readonly recirculations: number;
   readonly firstOutput: number;
   depth: number;
+  /** How many buckets the running action is inside. */
+  buckets: number;
   resubmits: number;
   failed: boolean;
 }
@@ -88,9 +90,12 @@ export function recirculate(pass: Pass): void {
   const recirculations = pass.translation.recirculations + 1;
   const failed = recirculations > MAX_RECIRCULATIONS;
   if (failed) giveUpOn(pass, 'recirculation-depth');
-  const firstOutput = pass.outputs.length;
-  pass.translation = { recirculations, firstOutput, depth: 0, resubmits: 0, failed };
+  pass.translation = { ...beginTranslation(recirculations, pass.outputs.length), failed };
   pass.flow.reparse();
+}
+
+export function beginTranslation(recirculations: number, firstOutput: number): Translation {
+  return { recirculations, firstOutput, depth: 0, buckets: 0, resubmits: 0, failed: false };
 }
 
 export function failTranslation(pass: Pass, reason: string): void {

@@ -7,7 +7,7 @@ import { decrement, edit } from './edits.js';
 import { needsParsing } from './encapsulation.js';
 import { learn } from './learning.js';
 import { canSend } from './output-ports.js';
-import { type Pass, discard, giveUpOn, recirculate, recordRewrites } from './pass.js';
+import { type Pass, discard, giveUpOn, recirculate } from './pass.js';
 import { offerToController, send } from './sending.js';
 import { resubmit, runTable, withOriginalTuple } from './tables.js';
 import { unmodelledName } from './unmodelled.js';
@@ -112,7 +112,7 @@ function runAction(pass: Pass, action: Action): 'go on' | 'end list' {
       break;
     }
     default:
-      if (unmodelled === undefined) recordRewrites(pass, () => edit(pass, action));
+      if (unmodelled === undefined) edit(pass, action);
   }
   return 'go on';
 }

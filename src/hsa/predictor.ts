@@ -6,7 +6,7 @@ import { NO_ACTSET_OUTPUT } from './action-set.js';
 import { Classifier } from './classifier.js';
 import { Flow } from './flow.js';
 import { type Prediction, followPacket } from './outcomes.js';
-import { type Pass, type PipelineEvent, discard, giveUpOn } from './pass.js';
+import { type Pass, type PipelineEvent, beginTranslation, discard, giveUpOn } from './pass.js';
 import { runPipeline } from './pipeline.js';
 import type { Step } from './step.js';
 
@@ -72,7 +72,7 @@ export class Predictor {
         cabling: this.#cabling,
         sw,
         classifier: this.#classifier(sw),
-        arrivalLength: arrival.frame.length,
+        received: arrival.frame,
         without,
         choose: (count) => (choices[made++] ??= { taken: 0, count }).taken,
         flow: new Flow(sw.dialect, arrival.frame, parts, Object.assign(headers, arrival.metadata)),
@@ -80,7 +80,7 @@ export class Predictor {
         stack: [],
         table: 0,
         row: 0,
-        translation: { recirculations: 0, firstOutput: 0, depth: 0, resubmits: 0, failed: false },
+        translation: beginTranslation(0, 0),
         exited: false,
         metered: false,
         lookups: 0,

@@ -1,10 +1,11 @@
 import { ETH_TYPE, type Headers } from '../network/fields.js';
 import { PORT, type Port, formatPort, portAddress } from '../network/ports.js';
+import { dissect } from '../packet/parse.js';
 import { carriageOf } from './carriage.js';
 import { type Flow, TAG_PRESENT } from './flow.js';
 import { MULTICAST_BIT, RESERVED_DESTINATIONS, normalOutputs } from './normal.js';
 import { floodPorts } from './output-ports.js';
-import { type Pass, discard } from './pass.js';
+import { type Pass, discard, giveUpOn } from './pass.js';
 
 const MIN_FRAME = 60;
 const VID = 0x0fff;
@@ -60,6 +61,7 @@ function carry({ headers }: Flow, port: Port, far?: Port): Headers | string | un
 }
 
 function emit(pass: Pass, port: number, frame: Buffer, mayLack = false, metadata?: Headers): void {
+  if (mayLoseDei(pass, frame)) giveUpOn(pass, 'vlan_dei');
   const optional = mayLack || pass.metered;
   const output = { port, frame: padded(pass, frame), rule: pass.row };
   pass.outputs.push(
@@ -70,9 +72,20 @@ function emit(pass: Pass, port: number, frame: Buffer, mayLack = false, metadata
   pass.events?.push({ kind: 'output', port, optional });
 }
 
+/**
+ * Open vSwitch clears the DEI bit of a tag that it takes off and puts back. Whether it does so
+ * between two outputs depends on their order, which for a flood is that of a hash table.
+ */
+function mayLoseDei({ sw, received, outputs }: Pass, frame: Buffer): boolean {
+  const [first] = outputs;
+  if (!first || sw.dialect !== 'ovs' || first.frame === frame) return false;
+  const hasDei = dissect(received).tags > 0 && (received.readUInt16BE(14) & TAG_PRESENT) !== 0;
+  return hasDei && !first.frame.subarray(12, 18).equals(frame.subarray(12, 18));
+}
+
 /** A frame that a pop has made too short for Ethernet is padded, but not by Open vSwitch itself. */
-function padded({ sw, arrivalLength }: Pass, frame: Buffer): Buffer {
-  const isRunt = frame.length < MIN_FRAME && arrivalLength >= MIN_FRAME;
+function padded({ sw, received }: Pass, frame: Buffer): Buffer {
+  const isRunt = frame.length < MIN_FRAME && received.length >= MIN_FRAME;
   return isRunt && sw.dialect === 'openflow13' ? Buffer.concat([frame], MIN_FRAME) : frame;
 }
 

@@ -1,4 +1,11 @@
-import { ETH_TYPE, FRAG, type Headers, IP_PROTO, VLAN_PRESENT } from '../network/fields.js';
+import {
+  type BaseFieldName,
+  ETH_TYPE,
+  FRAG,
+  type Headers,
+  IP_PROTO,
+  VLAN_PRESENT,
+} from '../network/fields.js';
 import type { Dialect } from '../network/network.js';
 import { readValue } from './bytes.js';
 import { walkExtensions } from './ipv6-extensions.js';
@@ -14,8 +21,8 @@ export interface Dissection {
   end: number;
   /** What follows the IP headers, if those are sound. */
   transport?: number;
-  /** An IPv6 routing header names the final destination, which checksums then cover. */
-  rerouted?: boolean;
+  /** The addresses that can change without the transport checksum. */
+  unchecked?: readonly BaseFieldName[];
   /** The link-layer addresses in a neighbour discovery message. */
   nd_sll?: number;
   nd_tll?: number;
@@ -124,7 +131,8 @@ function readIpv6(frame: Buffer, parts: Dissection, dialect: Dialect): void {
   headers.nw_ttl = readValue(frame, body + 7, 1);
   headers.ip_frag = chain.fragment;
   parts.transport = chain.transport;
-  parts.rerouted = chain.rerouted;
+  // Checksums cover a routing header's final destination. Open vSwitch then adjusts none at all.
+  if (chain.rerouted) parts.unchecked = dialect === 'ovs' ? ['ipv6_src', 'ipv6_dst'] : ['ipv6_dst'];
   parts.end = end;
 }
 

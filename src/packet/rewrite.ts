@@ -37,6 +37,14 @@ const POSITIONS: Partial<Record<BaseFieldName, Position>> = {
   nd_tll: ['nd_tll', 0, 6],
 };
 
+const PSEUDO_HEADER: readonly BaseFieldName[] = [
+  'nw_proto',
+  'nw_src',
+  'nw_dst',
+  'ipv6_src',
+  'ipv6_dst',
+];
+
 const IPV6_POSITIONS: Partial<Record<BaseFieldName, Position>> = {
   ...POSITIONS,
   ip_dscp: ['body', 0, 4, 22, 6],
@@ -95,12 +103,7 @@ export function rewriteField(
   if (transport === undefined || isLaterFragment(headers)) return copy;
   const proto = headers.nw_proto;
   const size = end - transport;
-  const inPseudoHeader =
-    field === 'nw_proto' ||
-    field === 'nw_src' ||
-    field === 'nw_dst' ||
-    field === 'ipv6_src' ||
-    (field === 'ipv6_dst' && !parts.rerouted);
+  const inPseudoHeader = PSEUDO_HEADER.includes(field) && !parts.unchecked?.includes(field);
   if (part === 'body' && !inPseudoHeader) return copy;
 
   if (proto === IP_PROTO.tcp && size >= 20) adjust(transport + 16);

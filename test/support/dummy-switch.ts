@@ -12,7 +12,7 @@ const RECORD_HEADER = 16;
 
 export type DummySwitch = Awaited<ReturnType<typeof startDummySwitch>>;
 
-/** A bridge that is given one frame at a time, and tells of every frame that it then sends. */
+/** A bridge that is given frames, and tells of every frame that it then sends. */
 export async function startDummySwitch(ports: readonly Port[]) {
   const ovs = await startOvs();
   const name = 's1';
@@ -39,6 +39,7 @@ export async function startDummySwitch(ports: readonly Port[]) {
   const client = await SwitchClient.open(connect(ovs.socketOf(name)));
   const packetIns: Buffer[] = [];
   await client.onPacketIn(({ frame }) => packetIns.push(frame));
+  let injected = 0;
   const header = Buffer.alloc(RECORD_HEADER);
 
   return {
@@ -61,14 +62,24 @@ export async function startDummySwitch(ports: readonly Port[]) {
       await ovs.appctl('revalidator/purge');
     },
 
-    /** Every packet is the first of its connection. */
-    async receive({ inPort, frame }: Pick<Arrival, 'inPort' | 'frame'>) {
-      await Promise.all([
-        ovs.appctl('dpctl/flush-conntrack'),
-        ovs.appctl('netdev-dummy/receive', `${name}-${inPort}`, frame.toString('hex')),
-      ]);
-      // The daemon's loop runs the datapath before it next reads an OpenFlow connection.
-      await client.barrier();
+    /** What the switch sends for these packets, at most 100, starting with no known connection. */
+    async receive(...arrivals: Pick<Arrival, 'inPort' | 'frame'>[]) {
+      const requests = [ovs.appctl('dpctl/flush-conntrack')];
+      for (const { number } of ports) {
+        const frames = arrivals
+          .filter(({ inPort }) => inPort === number)
+          .map(({ frame }) => frame.toString('hex'));
+        if (frames.length > 0)
+          requests.push(ovs.appctl('netdev-dummy/receive', `${name}-${number}`, ...frames));
+      }
+      await Promise.all(requests);
+      injected += arrivals.length;
+      // Each turn of the daemon's loop takes a frame from each port, then answers requests.
+      for (let turn = 0; ; turn++) {
+        const stats = (await client.readPortStats()) ?? [];
+        if (stats.reduce((sum, { rxPackets }) => sum + Number(rxPackets), 0) === injected) break;
+        if (turn > arrivals.length) throw new Error('The switch has not taken every frame.');
+      }
       const sent = packetIns
         .splice(0)
         .map((each) => ({ port: PORT.CONTROLLER as number, frame: each }));

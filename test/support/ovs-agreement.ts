@@ -5,6 +5,7 @@ import { formatPort } from '../../src/network/ports.js';
 import { Random } from '../../src/network/random.js';
 import type { Arrival } from '../../src/network/trajectory.js';
 import { type DummySwitch, startDummySwitch } from './dummy-switch.js';
+import { oddFrame } from './odd-frames.js';
 import {
   PIPELINE_PORTS,
   type Pipeline,
@@ -20,6 +21,8 @@ export interface Tally {
   forwarded: number;
   /** Compared packets with one possible result: no choice of rule or bucket, and no optional output. */
   definite: number;
+  /** Compared packets that had to be sent by themselves. */
+  sentAlone: number;
   /** Packets that were not sent, by the name of what is not modelled. */
   setAside: Record<string, number>;
   /** Pipelines that ended early because `ovs-vswitchd` aborted, by its assertion. */
@@ -33,7 +36,7 @@ export interface Tally {
   }[];
 }
 
-const PACKETS_PER_PIPELINE = 50;
+const PACKETS_PER_PIPELINE = 100;
 
 /** Gives the same random packets to the predictor and to Open vSwitch, until `packets` are compared. */
 export async function compareWithOvs(packets: number, firstSeed: number) {
@@ -42,6 +45,7 @@ export async function compareWithOvs(packets: number, firstSeed: number) {
     compared: 0,
     forwarded: 0,
     definite: 0,
+    sentAlone: 0,
     setAside: {},
     aborted: {},
     disagreements: [],
@@ -71,15 +75,36 @@ async function comparePipeline(real: DummySwitch, seed: number, tally: Tally) {
   const network = pipelineNetwork(pipeline);
   const predictor = new Predictor(network);
   await real.install(pipeline);
-  for (let sentSoFar = 0; sentSoFar < PACKETS_PER_PIPELINE; sentSoFar++) {
-    const arrival = randomArrival(random, switchOf(network, 's1'));
+  const cases = Array.from({ length: PACKETS_PER_PIPELINE }).flatMap(() => {
+    const usual = randomArrival(random, switchOf(network, 's1'));
+    const arrival = random.below(5) ? usual : { ...usual, frame: oddFrame(random, usual.frame) };
     const steps = predictor.step(arrival);
     const [unmodelled] = steps.flatMap((step) => step.unmodelled);
-    if (unmodelled) {
-      count(tally.setAside, unmodelled.what);
-      continue;
+    if (unmodelled) count(tally.setAside, unmodelled.what);
+    return unmodelled ? [] : [{ arrival, steps, mark: markOf(arrival.frame) }];
+  });
+
+  // Packets go in together, and what comes out is told apart by its random last bytes.
+  const batch = cases.filter(({ steps, mark }) =>
+    steps.every(({ outputs }) => outputs.every(({ frame }) => markOf(frame) === mark)),
+  );
+  const together = await real.receive(...batch.map(({ arrival }) => arrival));
+  const marks = new Set(batch.map(({ mark }) => mark));
+  const byMark = new Map<string, string[]>();
+  for (const output of together) {
+    const mark = markOf(output.frame);
+    byMark.set(mark, [...(byMark.get(mark) ?? []), describeOutput(output)]);
+  }
+  const isTraceable =
+    marks.size === batch.length && [...byMark.keys()].every((mark) => marks.has(mark));
+
+  for (const { arrival, steps, mark } of cases) {
+    let sent = byMark.get(mark) ?? [];
+    // Packets can meet in the connection tracker, or overrun the queue of packet-ins.
+    if (!isTraceable || !marks.has(mark) || !steps.some((step) => allows(step, sent))) {
+      sent = (await real.receive(arrival)).map(describeOutput);
+      tally.sentAlone++;
     }
-    const sent = (await real.receive(arrival)).map(describeOutput);
     tally.compared++;
     if (sent.length > 0) tally.forwarded++;
     if (steps.length === 1 && !steps[0]!.outputs.some(({ optional }) => optional)) tally.definite++;
@@ -110,4 +135,8 @@ export function allows({ outputs }: Step, sent: readonly string[]) {
 
 function count(counts: Record<string, number>, name: string) {
   counts[name] = (counts[name] ?? 0) + 1;
+}
+
+function markOf(frame: Buffer) {
+  return frame.toString('hex', frame.length - 6);
 }
