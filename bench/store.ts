@@ -1,4 +1,4 @@
-// Times saving and loading a routed network, beside the floor of merely listing its rules.
+// Times saving and loading a routed network, beside building it in memory.
 // Usage: tsx bench/store.ts [SWITCHES [SUBNETS [DATABASE]]]
 import { makeMatch } from '../src/network/match.js';
 import { type Network, type Switch, countRules } from '../src/network/network.js';

@@ -58,30 +58,39 @@ export class ElementChanges {
       this.#remove(keyOf(kind, this.#idOf(name), number), revision);
     switch (change.type) {
       case 'put-switch':
-        return put(switchElement(this.#idOf(change.settings.name), change.settings));
+        put(switchElement(this.#idOf(change.settings.name), change.settings));
+        break;
       case 'remove-switch':
         for (const key of this.#current.keys()) {
           if (key.startsWith(`${this.#idOf(change.switch)}/`)) this.#remove(key, revision);
         }
-        return;
+        break;
       case 'put-port':
-        return put(portElement(this.requireSwitch(change.switch), change.port));
+        put(portElement(this.requireSwitch(change.switch), change.port));
+        break;
       case 'remove-port':
         remove('link', change.switch, change.port);
-        return remove('port', change.switch, change.port);
+        remove('port', change.switch, change.port);
+        break;
       case 'put-link':
         for (const end of change.link) this.#requirePort(end);
-        return put(linkElement(change.link));
+        put(linkElement(change.link));
+        break;
       case 'remove-link':
-        return remove('link', change.switch, change.port);
+        remove('link', change.switch, change.port);
+        break;
       case 'put-group':
-        return put(numberedElement('group', this.requireSwitch(change.switch), change.group));
+        put(numberedElement('group', this.requireSwitch(change.switch), change.group));
+        break;
       case 'remove-group':
-        return remove('group', change.switch, change.id);
+        remove('group', change.switch, change.id);
+        break;
       case 'put-meter':
-        return put(numberedElement('meter', this.requireSwitch(change.switch), change.meter));
+        put(numberedElement('meter', this.requireSwitch(change.switch), change.meter));
+        break;
       case 'remove-meter':
-        return remove('meter', change.switch, change.id);
+        remove('meter', change.switch, change.id);
+        break;
     }
   }
 

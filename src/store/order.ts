@@ -28,7 +28,10 @@ export function visitInOrder(
 ): void {
   const idAt = (index: number): number => present(ids[index]);
   const indexes = ids.map((_, index) => index).sort((a, b) => idAt(a) - idAt(b));
-  if (runs.length === 0) return indexes.forEach((index) => visit(index, 0));
+  if (runs.length === 0) {
+    for (const index of indexes) visit(index, 0);
+    return;
+  }
   const unvisited = new Map(indexes.map((index) => [idAt(index), index]));
   for (const [first, count, lineShift] of runs) {
     for (let id = first; id < first + count; id++) {

@@ -69,7 +69,7 @@ function withStatementCache(database: Libsql.Database): SqliteDatabase {
     },
     prepare(sql) {
       if (!sql.includes('?') && !/^(select|pragma)/.test(sql)) return unprepared(database, sql);
-      const statement = cache.get(sql) ?? (database.prepare(sql) as SqliteStatement);
+      const statement: SqliteStatement = cache.get(sql) ?? database.prepare(sql);
       if (cache.size === CACHED_STATEMENTS) cache.clear();
       cache.set(sql, statement);
       return statement;

@@ -32,7 +32,7 @@ export function describeStore(kind: string, createDatabase: () => Promise<TestDa
 
     const count = async (table: string) => {
       const rows = await database.query(`select count(*) as n from wedgetail_${table}`);
-      return (rows as { n: number }[])[0]!.n;
+      return (rows as { n: number }[])[0].n;
     };
     const expectLoaded = async (id: number, network: Network, options?: LoadOptions) =>
       expect(contentsOf(await store.loadNetwork(id, options))).toEqual(contentsOf(network));
@@ -106,9 +106,9 @@ export function describeStore(kind: string, createDatabase: () => Promise<TestDa
       }
       for (const [n, { network, id }] of saved.entries()) {
         await expectLoaded(id, network);
-        await expectLoaded(saved[0]!.id, network, { at: second(2 * n + 1) });
+        await expectLoaded(saved[0].id, network, { at: second(2 * n + 1) });
       }
-      await expect(store.loadNetwork(saved[0]!.id, { at: second(-1) })).rejects.toThrow(/later/);
+      await expect(store.loadNetwork(saved[0].id, { at: second(-1) })).rejects.toThrow(/later/);
       await expect(store.loadNetwork(9999)).rejects.toThrow(InputError);
     });
 

@@ -66,8 +66,8 @@ test('a database of version 1 opens', async () => {
   const fields = await store.loadNetwork((await store.findNetwork('fields'))!);
   const [first, second] = fields.switches.get('s1')!.rules;
   expect(first).toEqual(route(1, 1, 7));
-  expect(second!.match).toHaveLength(141);
-  expect(EVERY_FIELD).toEqual(expect.arrayContaining([...second!.match]));
+  expect(second.match).toHaveLength(141);
+  expect(EVERY_FIELD).toEqual(expect.arrayContaining([...second.match]));
 
   // Equal values must still get equal text, or this would store them again.
   const parts = () =>
