@@ -3,7 +3,7 @@
 # Where scripts/provide.sh puts Node on a machine whose own is too old.
 export PATH := $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/wedgetail/node/bin:$(PATH)
 
-.PHONY: build modules lint format test demo clean bench-openflow bench-store bench-flow-files
+.PHONY: agreement build modules lint format test demo clean bench-openflow bench-store bench-flow-files
 
 build: modules
 	rm -rf dist
@@ -42,3 +42,9 @@ bench-store: modules
 
 bench-flow-files: modules
 	npx tsx bench/flow-files.ts
+
+bench-ranking: modules
+	npx tsx bench/ranking.ts
+
+agreement: modules
+	npx tsx bench/agreement.ts

@@ -1,7 +1,7 @@
 import type { Action } from '../network/actions.js';
 import { IP_PROTO, VLAN_PRESENT } from '../network/fields.js';
 import { sctpChecksum } from '../packet/checksum.js';
-import { isLaterFragment } from '../packet/parse.js';
+import { isLaterFragment, isMpls } from '../packet/parse.js';
 import {
   OVS_LABELS,
   copyTtl,
@@ -83,10 +83,7 @@ function change(pass: Pass, action: Action): void {
       }
       return pushMpls(flow, action.ethType);
     case 'pop_mpls':
-      // Open vSwitch leaves out a push and pop that cancel, and then the type stays as it was.
-      if (flow.dialect === 'ovs' && (flow.typeUnderLabel ?? action.ethType) !== action.ethType) {
-        giveUpOn(pass, 'pop_mpls');
-      }
+      if (flow.dialect === 'ovs' && isUnsoundPop(flow, action.ethType)) giveUpOn(pass, 'pop_mpls');
       return popMpls(flow, action.ethType);
     case 'push_pbb':
       return pushPbb(flow, action.ethType);
@@ -117,6 +114,16 @@ export function decrement(pass: Pass, field: 'nw_ttl' | 'mpls_ttl'): 'go on' | '
     pass.exited = true;
   }
   return 'end list';
+}
+
+/**
+ * A pop that names a type which is not under the label. Open vSwitch may leave out a push and pop
+ * that cancel, so that the type stays as it was, and it makes up a label where there is none.
+ */
+function isUnsoundPop(flow: Flow, type: number): boolean {
+  return (
+    (flow.typeUnderLabel ?? type) !== type || (isMpls(BigInt(type)) && countLabels(flow) === 1)
+  );
 }
 
 function isDamagedSctp({ bytes, parts }: Flow): boolean {

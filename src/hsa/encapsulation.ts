@@ -51,12 +51,16 @@ function firstLabel({ headers, dialect }: Flow): number {
 }
 
 export function popMpls(flow: Flow, type: number): void {
-  if (countLabels(flow) === 0) return;
+  const labels = countLabels(flow);
+  if (labels === 0) return;
+  // Open vSwitch takes off every label that it has read, if the packet is to be MPLS no longer.
+  const leavesMpls = flow.dialect === 'ovs' && !isMpls(BigInt(type));
+  const popped = leavesMpls ? Math.min(labels, OVS_LABELS) : 1;
   const ethType = Buffer.from([type >> 8, type & 0xff]);
-  flow.replaceBytes(splice(flow.bytes, flow.parts.body - 2, 6, ethType));
+  flow.replaceBytes(splice(flow.bytes, flow.parts.body - 2, 2 + 4 * popped, ethType));
   flow.resized = true;
   flow.typeUnderLabel = undefined;
-  flow.poppedMpls = flow.dialect === 'ovs' && !isMpls(BigInt(type));
+  flow.poppedMpls = leavesMpls;
 }
 
 /** The backbone header takes its addresses, priority and service from the frame inside. */

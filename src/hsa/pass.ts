@@ -30,6 +30,7 @@ export interface Pass {
   exited: boolean;
   /** A meter may have dropped the packet. */
   metered: boolean;
+  /** In this pass, and in those that tried the same packet's other choices. */
   lookups: number;
   /** The connections that this packet has committed, by zone and tuple. */
   connections?: Map<string, { mark: bigint; label: bigint }>;

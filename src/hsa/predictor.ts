@@ -9,6 +9,7 @@ import { type Prediction, followPacket } from './outcomes.js';
 import { type Pass, type PipelineEvent, beginTranslation, discard, giveUpOn } from './pass.js';
 import { runPipeline } from './pipeline.js';
 import type { Step } from './step.js';
+import { MAX_LOOKUPS } from './tables.js';
 
 export type { PredictedHop, PredictedTrajectory, Prediction } from './outcomes.js';
 
@@ -83,7 +84,7 @@ export class Predictor {
         translation: beginTranslation(0, 0),
         exited: false,
         metered: false,
-        lookups: 0,
+        lookups: passes.at(-1)?.lookups ?? 0,
         outputs: [],
         rules: [],
         unmodelled: [],
@@ -99,7 +100,7 @@ export class Predictor {
         latest = choices.at(-1);
       }
       if (!latest) return passes;
-      if (passes.length < MAX_STEPS) continue;
+      if (passes.length < MAX_STEPS && pass.lookups <= MAX_LOOKUPS) continue;
       giveUpOn(pass, 'too-many-alternatives', pass.rules[0]);
       return passes;
     }

@@ -6,8 +6,8 @@ import { runActions } from './pipeline.js';
 
 export const MAX_DEPTH = 64;
 export const MAX_RESUBMITS = 4096;
-/** Forks multiply Open vSwitch's limits; this one bounds the work of predicting them. */
-const MAX_LOOKUPS = 50_000;
+/** Forks and choices multiply Open vSwitch's limits; this one bounds the work of predicting them. */
+export const MAX_LOOKUPS = 50_000;
 
 /** Looks `headers` up, which are the packet's own unless `resubmit` says otherwise, and runs the rule. */
 export function runTable(pass: Pass, table: number, headers: Headers, missDrops: boolean): void {

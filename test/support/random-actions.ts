@@ -111,7 +111,7 @@ const IN_SETS: [Feature, Maker][] = [
     ({ random }, known) => {
       if (known.protocol !== 'mpls') return false;
       known.protocol = '';
-      return `pop_mpls:${random.pick(['0x0800', '0x0800', '0x86dd'])}`;
+      return `pop_mpls:${random.pick(['0x0800', '0x0800', '0x86dd', '0x8847'])}`;
     },
   ],
   [
