@@ -18,7 +18,7 @@ export interface ChannelOptions {
   readonly versions?: readonly number[];
   /** How long calls may wait with no progress at all. 60 s by default. */
   readonly timeoutMs?: number;
-  /** The most that the parts of one reply may add up to. 1 GiB by default. */
+  /** The most that the parts of one reply may add up to. 256 MiB by default. */
   readonly maxReplyBytes?: number;
 }
 
@@ -112,12 +112,15 @@ export class OpenFlowChannel {
   ): Promise<void> {
     const xid = this.#calls.takeXids(1);
     const request = encodeMessage({ ...body, version: this.#version, xid });
-    let budget = this.options.maxReplyBytes ?? 2 ** 30;
+    let budget = this.options.maxReplyBytes ?? 2 ** 28;
     let stopListening: (() => void) | undefined;
     const answered = this.#calls.wait((done, fail) => {
       stopListening = this.#calls.listen(xid, 1, (bytes) => {
         const type = peekType(bytes);
-        if (type === 'error') return fail(new RefusedError(nameOfError(bytes)));
+        if (type === 'error') {
+          fail(new RefusedError(nameOfError(bytes)));
+          return;
+        }
         if (type !== replyType) throw new Error(`it answered ${body.type} with ${type}`);
         if ((budget -= bytes.length) < 0) throw new Error(`its ${type} does not end`);
         onPart(bytes);

@@ -65,7 +65,8 @@ export function writeMessage(writer: Writer, xid: number, body: Body): void {
   if (body.type === 'unknown') {
     const start = beginMessage(writer, body.code, xid);
     writer.bytes(body.data);
-    return endMessage(writer, start);
+    endMessage(writer, start);
+    return;
   }
   const { version } = writer;
   const kind: Kind = KINDS[body.type];

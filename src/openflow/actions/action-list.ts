@@ -62,7 +62,10 @@ function readForm(reader: Reader): Form | undefined {
 }
 
 function writeAction(writer: Writer, action: Action): void {
-  if (action.type === 'opaque_action') return writer.hex(action.bytes);
+  if (action.type === 'opaque_action') {
+    writer.hex(action.bytes);
+    return;
+  }
   if (writeSpelling(writer, action)) return;
   const { version } = writer;
   for (const candidate of BY_TYPE.get(action.type) ?? []) {
@@ -78,7 +81,8 @@ function writeAction(writer: Writer, action: Action): void {
     }
     candidate.write(writer, action);
     writer.align(start);
-    return writer.patch(start + 2, 2, writer.length - start);
+    writer.patch(start + 2, 2, writer.length - start);
+    return;
   }
   throw new EncodeError(
     action.type === 'opaque_text'

@@ -20,6 +20,7 @@ const DEFAULTS: Controller = {
 
 const USERDATA = 3;
 const PAUSE = 4;
+/** Open vSwitch counts two bytes of padding as part of a 16-bit value; others do not. */
 const NUMBERS = [
   { type: 0, key: 'maxLength', bytes: 2 },
   { type: 1, key: 'id', bytes: 2 },
@@ -57,7 +58,7 @@ function simplest(action: Action): Action {
 function withProperty(action: Controller, { type, data }: Property): Controller {
   if (type === USERDATA) return { ...action, userdata: data.toString('hex') };
   if (type === PAUSE) return { ...action, pause: true };
-  const number = NUMBERS.find((known) => known.type === type && known.bytes === data.length);
+  const number = NUMBERS.find((known) => known.type === type && known.bytes <= data.length);
   if (!number) throw new UnmodelledError(`property ${type} is unknown`);
   return { ...action, [number.key]: data.readUIntBE(0, number.bytes) };
 }
@@ -72,7 +73,9 @@ function propertiesOf(action: Controller): Property[] {
   for (const { type, key, bytes } of NUMBERS) {
     const value = action[key];
     if (value === undefined || value === DEFAULTS[key]) continue;
-    found.push({ type, data: Buffer.from(value.toString(16).padStart(2 * bytes, '0'), 'hex') });
+    const data = Buffer.alloc(bytes === 2 ? 4 : bytes);
+    data.writeUIntBE(value, 0, bytes);
+    found.push({ type, data });
   }
   if (action.userdata) found.push({ type: USERDATA, data: Buffer.from(action.userdata, 'hex') });
   if (action.pause) found.push({ type: PAUSE, data: Buffer.alloc(0) });

@@ -40,9 +40,6 @@ export function form<T extends Action['type']>(
   };
 }
 
-/** For a form that is understood, but never chosen. */
-export const readOnly = (): boolean => false;
-
 export const noOperands = struct({});
 
 /** Nicira's `ofs_nbits`, then the field. */

@@ -23,12 +23,15 @@ const STAGES: readonly (Form | undefined)[] = [
 const CODES = STAGES.map((stage) => stage?.of13 ?? APPLY_ACTIONS);
 const APPLY_STAGE = STAGES.indexOf(undefined);
 
-/** OpenFlow 1.3's instructions, as the model's one flat list. Unknown ones come last. */
+/**
+ * OpenFlow 1.3's instructions, as the model's one flat list, with unknown ones last. A repeated
+ * type is carried too: it is for the switch to refuse it.
+ */
 export const instructions: Layout<Actions> = { read: readInstructions, write: writeInstructions };
 
 function readInstructions(reader: Reader): Actions {
   const whole = reader.fork();
-  const stages: (Actions | undefined)[] = [];
+  const stages: (Action[] | undefined)[] = [];
   const unknown: Action[] = [];
   let usual = true;
   while (reader.left > 0) {
@@ -38,13 +41,12 @@ function readInstructions(reader: Reader): Actions {
       unknown.push({ type: 'opaque_instruction', bytes: part.hex() });
       continue;
     }
-    if (stages[stage]) throw part.error('an instruction is repeated');
     part.skip(4);
     const spelling = STAGES[stage];
     const actions = spelling ? [spelling.read(part)] : nested.read(part).actions;
     part.expectEnd();
     usual &&= stage >= stages.length && unknown.length === 0 && actions.length > 0;
-    stages[stage] = actions;
+    (stages[stage] ??= []).push(...actions);
   }
   const all = [...stages.flatMap((actions) => actions ?? []), ...unknown];
   return usual ? all : rememberSpelling(all, whole);
@@ -61,7 +63,7 @@ function writeInstructions(writer: Writer, actions: Actions): void {
     }
     const stage = stageOf(action);
     if (stage === APPLY_STAGE && last === APPLY_STAGE) continue;
-    if (stage <= last) {
+    if (stage < last) {
       throw new EncodeError(`OpenFlow 1.3 cannot run ${action.type} at this place in a rule`);
     }
     last = stage;

@@ -12,7 +12,6 @@ import {
   noOperands,
   packRange,
   packedSubfield,
-  readOnly,
   unpackRange,
 } from './form.js';
 
@@ -103,7 +102,7 @@ export const NICIRA_FORMS: readonly Form[] = [
   form('bundle', { nicira: 12 }, bundle(false), ({ target }) => !target),
   form('bundle', { nicira: 13 }, bundle(true)),
   form('output_field', { nicira: 15 }, struct({ source: packedSubfield, maxLength })),
-  form('output_field', { nicira: 32 }, outputField2, readOnly),
+  form('output_field', { nicira: 32 }, outputField2),
   form('exit', { nicira: 17 }, noOperands),
   form('fin_timeout', { nicira: 19 }, struct({ idleTimeout: u16, hardTimeout: u16 })),
   form('dec_ttl', { nicira: 21 }, decTtlIds),

@@ -4,7 +4,7 @@ import { UnmodelledError } from '../wire/errors.js';
 import { mapped, struct } from '../wire/layout.js';
 import { OF10 } from '../wire/numbers.js';
 import { big, pad, u64 } from '../wire/scalars.js';
-import { type Codes, type Form, type Operands, form, packedSubfield, readOnly } from './form.js';
+import { type Codes, type Form, type Operands, form, packedSubfield } from './form.js';
 
 type Rewrite = Operands<'set_field'>;
 
@@ -43,13 +43,14 @@ export const SET_FIELD_FORMS: readonly Form[] = [
   dedicated('nw_tos', { of10: 8, of13: 7 }, 1),
   dedicated('tp_src', { of10: 9, of13: 9 }, 2),
   dedicated('tp_dst', { of10: 10, of13: 10 }, 2),
+  dedicated('mpls_label', { nicira: 30 }, 4, 2),
+  dedicated('mpls_tc', { nicira: 31 }, 1),
   form('set_field', { of13: 25 }, tlv, isStandard),
   form('set_field', { nicira: 7 }, load, isLoadable),
   form('set_field', { nicira: 33 }, tlv),
+  // Understood, but never chosen.
   dedicated('tun_id', { nicira: 2 }, 4, 2),
   dedicated('tun_id', { nicira: 9 }, 8, 6),
-  dedicated('mpls_label', { nicira: 30 }, 4, 2),
-  dedicated('mpls_tc', { nicira: 31 }, 1),
 ];
 
 /**
@@ -62,10 +63,10 @@ function dedicated(field: FieldName, codes: Codes, bytes: number, padding = 0): 
     ({ value }) => rewriteOf(field, value),
     ({ value }) => ({ value }),
   );
-  const hasHeader = fieldOf(field).nxm !== undefined;
+  const hasHeader = (fieldOf(field).nxm ?? fieldOf(field).oxm) !== undefined;
   const fits = (rewrite: Rewrite, version: number): boolean =>
     rewrite.field === field && rewrite.mask === undefined && (version === OF10 || !hasHeader);
-  return form('set_field', codes, layout, codes.nicira === undefined ? fits : readOnly);
+  return form('set_field', codes, layout, fits);
 }
 
 function rewriteOf(field: FieldName, value: bigint, mask?: bigint): Rewrite {

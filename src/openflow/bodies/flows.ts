@@ -88,19 +88,6 @@ export const flowQuery = byVersion(
 
 export const flowStatsStart = { _length: pad(2), table: u8, _1: pad(1) };
 
-/** An entry of an OpenFlow 1.3 flow statistics reply, up to its instructions. */
-export const flowStatsHead = {
-  ...flowStatsStart,
-  ...duration,
-  priority: u16,
-  ...timeouts,
-  flags: u16,
-  _2: pad(4),
-  cookie: u64,
-  ...counts,
-  match: oxmMatch,
-};
-
 export const flowStats = sized(
   0,
   byVersion(
@@ -115,7 +102,18 @@ export const flowStats = sized(
       ...counts,
       actions: actionList,
     }),
-    struct({ ...flowStatsHead, actions: instructions }),
+    struct({
+      ...flowStatsStart,
+      ...duration,
+      priority: u16,
+      ...timeouts,
+      flags: u16,
+      _2: pad(4),
+      cookie: u64,
+      ...counts,
+      match: oxmMatch,
+      actions: instructions,
+    }),
   ),
 );
 

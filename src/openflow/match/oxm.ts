@@ -74,6 +74,11 @@ export const fieldHeader: Layout<FieldName> = {
   },
 };
 
+/** The whole first word of each TLV that has neither a mask nor an experimenter, and its field. */
+export const PLAIN_HEADERS = HEADERS.filter(({ experimenter }) => experimenter === undefined).map(
+  ({ id, field }) => ({ word: (id << 9) | field.bytes, field }),
+);
+
 export function hasVariableLength(field: Field): boolean {
   return field.bits > 128;
 }
@@ -98,7 +103,10 @@ function readField(reader: Reader): MatchField {
 }
 
 function writeField(writer: Writer, entry: MatchField): void {
-  if (entry.field === 'opaque') return writer.hex(entry.bytes);
+  if (entry.field === 'opaque') {
+    writer.hex(entry.bytes);
+    return;
+  }
   const { value, mask } = entry;
   const header = headerOf(entry.field, writer.version, entry.naming);
   const length = hasVariableLength(header.field)

@@ -7,7 +7,7 @@ import type { StandardMatch } from './standard-match.js';
 /** A match as a message has it: TLVs in their order, or OpenFlow 1.0's fixed fields. */
 export type WireMatch = readonly MatchField[] | StandardMatch;
 
-const OXM_TYPE = 1;
+export const OXM_TYPE = 1;
 
 /** Bare TLVs, whose length the message gives elsewhere. */
 export const nxmMatch = list(matchField);

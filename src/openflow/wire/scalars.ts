@@ -1,3 +1,4 @@
+import { isUtf8 } from 'node:buffer';
 import { MAX_PORT } from '../../network/ports.js';
 import { EncodeError, UnmodelledError } from './errors.js';
 import { type Layout, byVersion, mapped } from './layout.js';
@@ -70,16 +71,18 @@ export function named<const N extends string>(
   return mapped(layout, nameOf, (name) => names.indexOf(name));
 }
 
-/** UTF-8, filled up with zeros. */
+/** UTF-8, filled up with zeros. In any other text, bytes from 0x80 up become lone surrogates. */
 export function text(bytes: number): Layout<string> {
   return {
     read(reader) {
       const field = reader.bytes(bytes);
       const end = field.indexOf(0);
-      return field.toString('utf8', 0, end < 0 ? bytes : end);
+      const used = end < 0 ? field : field.subarray(0, end);
+      if (isUtf8(used)) return used.toString();
+      return String.fromCharCode(...Array.from(used, (byte) => byte | (byte < 0x80 ? 0 : 0xdc00)));
     },
     write(writer, value) {
-      const encoded = Buffer.from(value);
+      const encoded = Buffer.from(value, /\p{Surrogate}/u.test(value) ? 'latin1' : 'utf8');
       if (encoded.length > bytes) throw new EncodeError(`"${value}" is over ${bytes} bytes long`);
       writer.bytes(encoded);
       writer.zeros(bytes - encoded.length);

@@ -21,7 +21,10 @@ export class Writer {
   }
 
   big(bytes: number, value: bigint): void {
-    if (bytes <= 6) return this.uint(bytes, Number(value));
+    if (bytes <= 6) {
+      this.uint(bytes, Number(value));
+      return;
+    }
     if (BigInt.asUintN(8 * bytes, value) !== value) throw tooLarge(value, bytes);
     const at = this.#reserve(bytes);
     if (bytes === 8) this.#buffer.writeBigUInt64BE(value, at);
