@@ -1,3 +1,4 @@
+import { stripVTControlCharacters } from 'node:util';
 import { InputError, type Place } from '../../network/errors.js';
 import type { InputNote } from '../../network/network.js';
 import { readTextFile } from '../text-file.js';
@@ -27,7 +28,7 @@ export async function readInputs(files: readonly InputFile[]): Promise<Inputs> {
   for (const input of files) {
     const { file, isNamed } = input;
     try {
-      const source = { file, text: await readTextFile(file) };
+      const source = { file, text: stripVTControlCharacters(await readTextFile(file)) };
       const { found, rest } = separate(source);
       for (const output of found) outputs.push(output);
       if (rest) others.push({ ...input, topology: recognise(rest), isEmpty: !rest.text.trim() });

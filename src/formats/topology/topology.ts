@@ -135,7 +135,7 @@ function orderedPorts(ports: ReadonlyMap<number, Port>): Map<number, Port> {
 
 /** The number of an ordinary port, in decimal or with `0x`. */
 export function portNumber(text: string, place: Place): number {
-  const number = /^(\d+|0x[\da-f]+)$/i.test(text) ? Number(text) : 0;
+  const number = /^(\d+(\.0)?|0x[\da-f]+)$/i.test(text) ? Number(text) : 0;
   if (number >= 1 && number <= MAX_PORT) return number;
   throw new InputError(`${quoted(text)} is not a port number (1 to ${MAX_PORT}).`, place);
 }

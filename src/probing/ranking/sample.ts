@@ -1,5 +1,6 @@
+import { present } from '../../network/errors.js';
 import type { Random } from '../../network/random.js';
-import type { SymbolicPath } from './symbolic-paths.js';
+import type { SymbolicPath, SymbolicPaths } from './symbolic-paths.js';
 
 /** Enough to place a switch's share of the traffic within about a percentage point. */
 const DRAWS = 8192;
@@ -8,12 +9,13 @@ const DRAWS = 8192;
  * A sample of the common paths and of the rare ones. In it, a path's `count` is the number of
  * trajectories that it stands for, and every segment that any trajectory took appears.
  */
-export function samplePaths(paths: readonly SymbolicPath[], random: Random): SymbolicPath[] {
+export function samplePaths(all: SymbolicPaths, random: Random): SymbolicPath[] {
+  const { paths } = all;
   const total = paths.reduce((sum, { count }) => sum + count, 0);
   if (total <= DRAWS) return [...paths];
 
   // Even strides through this order draw from every level of representativeness in proportion.
-  const ordered = byRepresentativeness(paths);
+  const ordered = byRepresentativeness(all);
   const stride = total / DRAWS;
   const sample: SymbolicPath[] = [];
   let passed = random.fraction() * stride;
@@ -33,16 +35,16 @@ export function samplePaths(paths: readonly SymbolicPath[], random: Random): Sym
 }
 
 /** Least first. Each trajectory votes for its segments; a path has the mean of its segments' votes. */
-function byRepresentativeness(paths: readonly SymbolicPath[]): SymbolicPath[] {
-  const votes = new Map<number, number>();
+function byRepresentativeness({ paths, ends }: SymbolicPaths): SymbolicPath[] {
+  const votes = new Float64Array(ends.length);
   for (const { segments, count } of paths) {
-    for (const segment of segments) votes.set(segment, (votes.get(segment) ?? 0) + count);
+    for (const segment of segments) votes[segment] = (votes[segment] ?? 0) + count;
   }
-  return paths
-    .map((path) => {
-      const sum = path.segments.reduce((all, segment) => all + (votes.get(segment) ?? 0), 0);
-      return { path, representativeness: sum / path.segments.length };
-    })
-    .sort((a, b) => a.representativeness - b.representativeness)
-    .map(({ path }) => path);
+  // Sorting plain numbers that end in the path's index is many times quicker than sorting objects.
+  const keys = new Float64Array(paths.length);
+  paths.forEach(({ segments }, index) => {
+    const sum = segments.reduce((all, segment) => all + (votes[segment] ?? 0), 0);
+    keys[index] = Math.round(sum / segments.length) * paths.length + index;
+  });
+  return Array.from(keys.sort(), (key) => present(paths[key % paths.length], 'a path'));
 }

@@ -24,10 +24,13 @@ export function rankSwitches(
   switches: readonly string[],
   random: Random,
 ): Zone[] {
-  const crossings = new Map<string, number>();
+  const all = symbolicPaths(paths);
+  const crossings = new Map<string | undefined, number>();
   let total = 0;
-  for (const { switches: crossed, count } of samplePaths(symbolicPaths(paths), random)) {
+  for (const { segments, count } of samplePaths(all, random)) {
     total += count;
+    // A packet that circles is still one packet to each switch on its loop.
+    const crossed = new Set(segments.map((segment) => all.ends[segment]));
     for (const name of crossed) crossings.set(name, (crossings.get(name) ?? 0) + count);
   }
   const ranked = random

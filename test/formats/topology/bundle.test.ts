@@ -53,7 +53,7 @@ test('reads a sosreport, and uses or names each of its files', async () => {
   expect(actionsOf(network, 'br_0')).toEqual(['group:4']);
   expect(switchOf(network, 'br_0').groups.get(4)?.buckets[0]?.actions).toMatchObject([{ port: 2 }]);
   const named = notes.split('\n').map((line) => line.split(':')[0]);
-  expect(named.filter((name) => name?.startsWith('sos_')).sort()).toEqual(
+  expect(named.filter((name) => name.startsWith('sos_')).sort()).toEqual(
     Object.keys(unused).sort(),
   );
   expect(notes).toContain('an error message, not a dump: "ovs-ofctl: br_0: failed to connect');
@@ -194,7 +194,7 @@ test('a damaged listing still imports, or is refused with its file', async () =>
   };
   const name = fc.constantFrom(...Object.keys(files));
   const damage = fc.asyncProperty(name, fc.nat(400), fc.nat(400), async (file, a, b) => {
-    const text = files[file]!;
+    const text = files[file];
     const damaged = text.slice(0, a % text.length) + text.slice(b);
     await importFolder({ ...files, [file]: damaged }).catch((error: unknown) => {
       expect(error).toBeInstanceOf(InputError);
@@ -203,3 +203,8 @@ test('a damaged listing still imports, or is refused with its file', async () =>
   });
   await fc.assert(damage, { seed: 2, numRuns: 60 });
 }, 60_000);
+
+test('reads a listing saved with a terminal’s colours', async () => {
+  const show = ofctlShow('br0', 1, '1(a)').replaceAll('config', '\x1b[31mconfig\x1b[0m');
+  expect(portsOf((await importTexts({ show })).network)).toEqual({ br0: [1] });
+});

@@ -10,7 +10,7 @@ const ring = Array.from({ length: RING }, (_, at) => `r${at} r${(at + 1) % RING}
 
 /** Where the subnet of `row` leaves the network, and after how many links. */
 function follow(network: Network, name: string, row: number, hops = 0): [string, number] {
-  const [action] = switchOf(network, name).rules.actions(row);
+  const action = switchOf(network, name).rules.actions(row).at(0);
   if (action?.type !== 'output' || hops > RING) return ['lost', hops];
   const next = new Cabling(network).peer({ switch: name, port: action.port });
   return next ? follow(network, next.switch, row, hops + 1) : [`${name}:${action.port}`, hops];

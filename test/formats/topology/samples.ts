@@ -69,7 +69,7 @@ mininet>
       uplink:
         number: 9
 `,
-  floodlight: `[{"src-switch": "00:00:00:00:00:00:00:01", "src-port": 2,
+  floodlight: `[{"src-switch": "00:00:00:00:00:00:00:01", "src-port": 2.0,
   "dst-switch": "00:00:00:00:00:00:00:0a", "dst-port": {"portNumber": 3}, "type": "internal"},
  {"src-switch": "00:00:00:00:00:00:00:01", "src-port": 4,
   "dst-switch": "00:00:00:00:00:00:00:0a", "dst-port": 4, "type": "external"}]
