@@ -21,6 +21,8 @@ function isLive(sw: Switch, bucket: Bucket, watchers: readonly number[]): boolea
     return true;
   }
   if (watchGroup === undefined || watchers.includes(watchGroup)) return false;
-  const buckets = sw.groups.get(watchGroup)?.buckets ?? [];
-  return buckets.some((watched) => isLive(sw, watched, [...watchers, watchGroup]));
+  const { type, buckets = [] } = sw.groups.get(watchGroup) ?? {};
+  return buckets
+    .filter(({ weight }) => type !== 'select' || weight > 0)
+    .some((watched) => isLive(sw, watched, [...watchers, watchGroup]));
 }

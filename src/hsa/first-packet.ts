@@ -31,10 +31,11 @@ export function opensConnection(frame: Buffer, parts: Dissection): boolean {
     if (!hasPorts(headers) || frame.readUInt16BE(transport + 4) !== end - transport) return false;
     return frame.readUInt16BE(transport + 6) === 0 || isIntact(pseudo);
   }
-  if (proto === (isIpv4 ? IP_PROTO.icmp : IP_PROTO.icmpv6)) {
-    const opens = OPENING_ICMP_TYPES[isIpv4 ? 'v4' : 'v6'].some(
-      (type) => type === headers.icmp_type,
-    );
+  if (proto === IP_PROTO.icmp || proto === IP_PROTO.icmpv6) {
+    const types = OPENING_ICMP_TYPES[proto === IP_PROTO.icmp ? 'v4' : 'v6'];
+    const opens = types.some((type) => Number(type) === frame[transport]);
+    // Of ICMP in the wrong version of IP, the tracker reads only the type.
+    if (isIpv4 !== (proto === IP_PROTO.icmp)) return opens;
     return opens && headers.icmp_code === 0n && isIntact(isIpv4 ? 0 : pseudo);
   }
   return true;

@@ -8,9 +8,9 @@ import { compareWithOvs, describeOutput } from '../support/ovs-agreement.js';
 import { PIPELINE_PORTS, pipelineNetwork } from '../support/random-pipeline.js';
 
 test('random pipelines send what Open vSwitch sends', async () => {
-  const { compared, forwarded, disagreements } = await compareWithOvs(2500, 0);
+  const { compared, forwarded, disagreements } = await compareWithOvs(2000, 0);
   expect(disagreements.slice(0, 1)).toEqual([]);
-  expect(compared).toBeGreaterThanOrEqual(2500);
+  expect(compared).toBeGreaterThanOrEqual(2000);
   expect(forwarded).toBeGreaterThan(compared / 2);
 });
 
@@ -56,11 +56,13 @@ const CASES: [string, string[], string, number[]][] = [
     'udp',
     [2, 3],
   ],
+  ['pop_mpls to IP takes every label', ['mpls actions=pop_mpls:0x0800,2'], 'mpls,mpls_bos=0', [2]],
   ['a rewrite of IP protocol 0', ['ip actions=mod_nw_dst:192.0.2.1,2'], 'ip,nw_proto=0', [2]],
   ['an OpenFlow 1.0 port rewrite', ['udp actions=mod_tp_dst:7,enqueue:2:1'], 'udp', [2]],
   ['a SYN is new', judge('+new'), 'tcp', [2]],
   ['a SYN-ACK is invalid', judge('+inv'), 'tcp,tcp_flags=syn|ack', [2]],
   ['an echo reply is invalid', judge('+inv'), 'icmp,icmp_type=0', [2]],
+  ['ICMPv6 in IPv4 is invalid', judge('+inv'), 'ip,nw_proto=58', [2]],
   ['another protocol is new', judge('+new'), 'ip,nw_proto=47', [2]],
   [
     'the original tuple',

@@ -1,6 +1,7 @@
 import { closeSync, openSync, readFileSync, readSync } from 'node:fs';
 import { connect } from 'node:net';
 import { join } from 'node:path';
+import { setTimeout } from 'node:timers/promises';
 import { PORT, type Port } from '../../src/network/ports.js';
 import type { Arrival } from '../../src/network/trajectory.js';
 import { SwitchClient } from '../../src/openflow/switch-client.js';
@@ -75,10 +76,10 @@ export async function startDummySwitch(ports: readonly Port[]) {
       await Promise.all(requests);
       injected += arrivals.length;
       // Each turn of the daemon's loop takes a frame from each port, then answers requests.
-      for (let turn = 0; ; turn++) {
+      for (const deadline = Date.now() + 30_000; ; await setTimeout(1)) {
         const stats = (await client.readPortStats()) ?? [];
         if (stats.reduce((sum, { rxPackets }) => sum + Number(rxPackets), 0) === injected) break;
-        if (turn > arrivals.length) throw new Error('The switch has not taken every frame.');
+        if (Date.now() > deadline) throw new Error('The switch has not taken every frame.');
       }
       const sent = packetIns
         .splice(0)
