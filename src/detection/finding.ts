@@ -1,4 +1,5 @@
 import type { Output } from '../hsa/step.js';
+import type { PortRef } from '../network/ports.js';
 import type { RuleRef } from '../network/rule.js';
 import type { Arrival, Trajectory } from '../network/trajectory.js';
 import type { Sighting } from '../probing/observation.js';
@@ -12,7 +13,11 @@ export interface Finding {
    * - `false-report`: a switch's counters or postcards contradict what is known to have arrived.
    * - `expectation`: the switches obey, and the rules break an `expect:` of the network file.
    */
-  readonly kind: 'forwarding' | 'false-report' | 'expectation';
+  readonly kind: 'forwarding' | 'false-report' | 'expectation' | ChannelFindingKind;
+  /** One line that says who does what. Findings from the control channel bring their own. */
+  readonly summary?: string;
+  /** Where the offending frames enter. A host behind it may be at fault, and not the switch. */
+  readonly port?: PortRef;
   readonly action?: ForwardingAction;
   readonly suspects: readonly string[];
   readonly witnesses: readonly WitnessName[];
@@ -28,6 +33,18 @@ export interface Finding {
   /** An index into the network's expectations. */
   readonly expectation?: number;
 }
+
+/** What the proxy finds by watching the control channel; see docs/control-plane-attacks.md. */
+export type ChannelFindingKind =
+  | 'rule-removed'
+  | 'table-edited'
+  | 'change-refused'
+  | 'table-exhaustion'
+  | 'packet-in-flood'
+  | 'forged-packet-in'
+  | 'arp-poisoning'
+  | 'cabling'
+  | 'duplicate-dpid';
 
 export interface TrialRecord {
   readonly sent: number;

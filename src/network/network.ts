@@ -24,6 +24,8 @@ export interface Switch {
   readonly dpid?: bigint;
   readonly dialect: Dialect;
   readonly connect?: string;
+  /** The proxy has yet to read what it held beforehand, so its tables may be incomplete. */
+  readonly unread?: boolean;
   /** Its ordinary ports. `LOCAL` always exists and is not listed. */
   readonly ports: ReadonlyMap<number, Port>;
   readonly rules: RuleList;

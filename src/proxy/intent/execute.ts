@@ -1,0 +1,144 @@
+import type { Rule } from '../../network/rule.js';
+import { ALL_METERS, ALL_TABLES } from '../../openflow/wire/numbers.js';
+import { type Command, type FlowCommand, idsUsed, selects } from './command.js';
+import { type Item, itemKey, ruleKey } from './item.js';
+import { type Entry, type SwitchTables, mayHaveExpired } from './switch-tables.js';
+
+/** `unconfirmed`: it was sent, and the connection or the proxy ended before any answer. */
+export type Outcome = 'accepted' | 'refused' | 'unconfirmed';
+
+const ALL_GROUPS = 0xfffffffc;
+const EXPIRY_SLACK_MS = 2000;
+
+/**
+ * Changes the intent as the command orders. If the switch refused what cannot be marked as
+ * refused, which is a delete or any change to a group or meter, returns what it concerned.
+ */
+export function execute(
+  tables: SwitchTables,
+  command: Command,
+  outcome: Outcome,
+  at: Date,
+): Item | undefined {
+  if (command.target !== 'rule') return changeGroupOrMeter(tables, command, outcome, at);
+  if (command.verb === 'add') return void put(tables, command.rule, outcome, at);
+  const isSelected = (rule: Rule): boolean => selects(command, rule);
+  for (const watch of tables.watches) watch.selectors.push(isSelected);
+  const candidates = candidatesOf(tables, command);
+  if (command.verb === 'modify') return void modify(tables, command, candidates, outcome, at);
+  if (outcome !== 'refused') return void removeRules(tables, candidates, isSelected, outcome, at);
+  const rule = candidates.find(({ held }) => held && isSelected(held))?.held;
+  return rule && { rule };
+}
+
+/** Removes what must have timed out by now, whatever the switch says. */
+export function expire(tables: SwitchTables, nowMs: number): void {
+  for (const { held, refused, changedMs } of tables.timed) {
+    const isOver = (seconds = 0): boolean =>
+      seconds > 0 && nowMs > changedMs + seconds * 1000 + EXPIRY_SLACK_MS;
+    if (held && isOver(held.options.hardTimeout)) {
+      tables.removeRule(held, new Date(nowMs), 'refused');
+    } else if (
+      refused &&
+      !held &&
+      (isOver(refused.options.hardTimeout) || isOver(refused.options.idleTimeout))
+    ) {
+      // No packet can keep a refused rule from idling.
+      tables.removeRule(refused, new Date(nowMs));
+    }
+  }
+}
+
+function candidatesOf(tables: SwitchTables, { strict, table, rule }: FlowCommand): Entry[] {
+  if (!strict) return [...tables.entries.values()];
+  const rest = ruleKey({ ...rule, table: 0 }).slice(1);
+  const numbers = table === ALL_TABLES ? Array(ALL_TABLES).keys() : [table];
+  return [...numbers].flatMap((number) => tables.entries.get(`${number}${rest}`) ?? []);
+}
+
+function put(tables: SwitchTables, rule: Rule, outcome: Outcome, at: Date): void {
+  if (outcome === 'unconfirmed') {
+    const held = tables.entries.get(ruleKey(rule))?.held;
+    tables.doubt(ruleKey(rule), held && { rule: held });
+  }
+  tables.putRule(rule, at, outcome === 'refused');
+}
+
+/** A modify changes actions, and leaves timeouts and flags as they are. */
+function modify(
+  tables: SwitchTables,
+  command: FlowCommand,
+  candidates: Entry[],
+  outcome: Outcome,
+  at: Date,
+): void {
+  const { rule, setsCookie, cookieMask } = command;
+  const modified = (old: Rule): Rule => ({
+    ...old,
+    actions: rule.actions,
+    options: setsCookie ? { ...old.options, cookie: rule.options.cookie } : old.options,
+  });
+  let found: 'none' | 'perhaps' | 'surely' = 'none';
+  for (const entry of candidates) {
+    const { held, refused } = entry;
+    if (held && selects(command, held)) {
+      if (found !== 'surely') found = mayHaveExpired(entry, Date.now()) ? 'perhaps' : 'surely';
+      put(tables, modified(held), outcome, at);
+    } else if (refused && selects(command, refused)) put(tables, modified(refused), 'refused', at);
+  }
+  if (!setsCookie || cookieMask !== 0n) return;
+  if (found === 'none') put(tables, rule, outcome, at);
+  // What it selected may have timed out unannounced, and then the switch has added the rule.
+  else if (found === 'perhaps' && outcome !== 'refused') tables.doubt(ruleKey(rule), { rule });
+}
+
+function removeRules(
+  tables: SwitchTables,
+  candidates: Iterable<Entry>,
+  isSelected: (rule: Rule) => boolean,
+  outcome: Outcome,
+  at: Date,
+): void {
+  for (const { held, refused } of candidates) {
+    const refusedGoes = refused !== undefined && isSelected(refused);
+    if (held && isSelected(held)) {
+      if (outcome === 'unconfirmed') tables.doubt(ruleKey(held), { rule: held });
+      tables.removeRule(held, at, refusedGoes ? undefined : 'refused');
+    } else if (refusedGoes) tables.removeRule(refused, at, 'held');
+  }
+}
+
+function changeGroupOrMeter(
+  tables: SwitchTables,
+  command: Exclude<Command, FlowCommand>,
+  outcome: Outcome,
+  at: Date,
+): Item | undefined {
+  const { target, verb } = command;
+  const item = 'group' in command ? { group: command.group } : { meter: command.meter };
+  const { id } = item.group ?? item.meter;
+  const isAll = verb === 'delete' && id === (target === 'group' ? ALL_GROUPS : ALL_METERS);
+  const ids = isAll ? [...tables[`${target}s`].keys()] : [id];
+  const current = (each: number): Item | undefined => {
+    const [group, meter] = [tables.groups.get(each), tables.meters.get(each)];
+    return target === 'group' ? group && { group } : meter && { meter };
+  };
+
+  if (outcome === 'refused') {
+    const existing = ids.map(current).find(Boolean);
+    if (verb === 'delete') return existing;
+    // To add what exists, or modify what does not, is the controller's mistake.
+    return (verb === 'add') === (existing === undefined) ? item : undefined;
+  }
+  if (outcome === 'unconfirmed')
+    for (const each of ids) tables.doubt(`${target}/${each}`, current(each));
+  if (verb !== 'delete') return void tables.put(item, at);
+
+  const uses = (rule: Rule): boolean =>
+    idsUsed(rule.actions, target).some((used) => isAll || used === id);
+  for (const watch of tables.watches) watch.selectors.push(uses);
+  tables.touch(isAll ? target : itemKey(item));
+  removeRules(tables, [...tables.entries.values()], uses, outcome, at);
+  for (const each of ids) tables.remove(target, each, at);
+  return undefined;
+}

@@ -1,0 +1,192 @@
+import { UnavailableError } from '../../network/errors.js';
+import type { MessageOf } from '../../openflow/messages.js';
+import { UnmodelledError } from '../../openflow/wire/errors.js';
+import type { Events } from '../events.js';
+import type { Log } from '../options.js';
+import type { SideClient } from '../relay/client-10.js';
+import type { Ledger } from '../relay/ledger.js';
+import type { OwnRules } from '../relay/own-rules.js';
+import { ruleOfFlow } from './command.js';
+import { type Difference, type Report, accept, compare } from './compare.js';
+import { describeItem, ruleKey } from './item.js';
+import { type Entry, type SwitchTables, type Watch, mayHaveExpired } from './switch-tables.js';
+
+interface Parts {
+  readonly tables: SwitchTables;
+  readonly ownRules: OwnRules;
+  readonly ledger: Ledger;
+  readonly client: () => Promise<SideClient>;
+  readonly events: Events;
+  readonly log: Log;
+  readonly pollMs: number;
+}
+
+/** A difference must be seen twice, this far apart: hardware lags behind its barrier replies. */
+const CONFIRM_MS = 500;
+/** A controller gets this long to put back what a switch lost while it was away. */
+const RECONNECT_GRACE_MS = 5000;
+/** Word of a removal can trail the mod that caused it, or one that added the rule again. */
+const LATE_WORD_MS = 2000;
+/** Large tables are read less often, so that a switch spends at most 1/50 of its time on it. */
+const REST_FACTOR = 50;
+const TIMEOUT_REASONS = [0, 1];
+
+/** Holds one connected switch's tables against the intent. */
+export class Inspector {
+  /** As of the last reading. */
+  differences: readonly Difference[] = [];
+  unreadableRules = 0;
+  readonly #graceEndsMs = Date.now() + RECONNECT_GRACE_MS;
+  #firstSeenMs = new Map<string, number>();
+  #accused = new Set<string>();
+  #removals: Difference[] = [];
+  #dueMs = 0;
+  #readings = 0;
+  #queue: Promise<unknown> = Promise.resolve();
+  #isFirstReading = true;
+  #lostWhileAway = new Set<string>();
+
+  constructor(private readonly parts: Parts) {}
+
+  tick(nowMs: number): void {
+    this.#accuse(this.#removals.splice(0));
+    if (nowMs < this.#dueMs || this.#readings > 0) return;
+    this.#dueMs = nowMs + this.parts.pollMs;
+    this.parts.events.guard(`Reading the tables of ${this.parts.tables.name}`, () =>
+      this.inspect(),
+    );
+  }
+
+  /** Reads the tables anew. With `adopt`, the intent gives way wherever they differ. */
+  inspect(adopt = false): Promise<readonly Difference[]> {
+    this.#readings++;
+    const reading = this.#queue.then(() => this.#inspect(adopt)).finally(() => this.#readings--);
+    this.#queue = reading.catch(() => undefined);
+    return reading;
+  }
+
+  flowRemoved(message: MessageOf<'flow_removed' | 'nx_flow_removed'>): void {
+    const { tables, ledger } = this.parts;
+    const nowMs = Date.now();
+    const entry = this.#entryOf(message);
+    const rule = entry?.held;
+    if (!rule) return;
+    const isTimeout = TIMEOUT_REASONS.includes(message.reason);
+    if (nowMs - entry.changedMs < LATE_WORD_MS || rule.options.cookie !== message.cookie) {
+      this.#dueMs = Math.min(this.#dueMs, nowMs + CONFIRM_MS);
+    } else if (isTimeout && mayHaveExpired(entry, nowMs)) {
+      tables.removeRule(rule, new Date(nowMs), 'refused');
+    } else {
+      // A delete that is still unconfirmed would explain it.
+      void ledger.settled().then(() => {
+        const key = ruleKey(rule);
+        if (tables.entries.get(key)?.held !== rule || this.#accused.has(key)) return;
+        this.#accused.add(key);
+        this.#removals.push({ key, intended: { rule } });
+      });
+    }
+  }
+
+  async #inspect(adopt: boolean): Promise<readonly Difference[]> {
+    const { tables, ledger, log, pollMs } = this.parts;
+    const watch: Watch = { keys: new Set(), selectors: [] };
+    await ledger.settled();
+    tables.watches.add(watch);
+    try {
+      const startMs = Date.now();
+      const report = await this.#read();
+      await ledger.settled();
+      const { differences, isWhole } = await compare(tables, report, watch);
+      this.#dueMs = Date.now() + Math.max(pollMs, REST_FACTOR * (Date.now() - startMs));
+      const { unread } = tables.settings;
+      const current = differences.filter(({ key }) => !watch.keys.has(key));
+      const adopted = new Set(current.filter(({ intended }) => adopt || (unread && !intended)));
+      for (const difference of adopted) accept(tables, difference);
+      if (adopted.size > 0)
+        log.warn(
+          `The intent takes ${adopted.size} entries on trust from the tables of ${tables.name}.`,
+        );
+      if (unread && isWhole) tables.configure({ ...tables.settings, unread: undefined });
+      else if (unread) this.#dueMs = 0;
+      this.differences = current.filter((difference) => !adopted.has(difference));
+      this.#weigh(startMs);
+      return this.differences;
+    } finally {
+      tables.watches.delete(watch);
+    }
+  }
+
+  async #read(): Promise<Report> {
+    const { tables, ownRules, log } = this.parts;
+    const client = await this.parts.client();
+    let unreadable = 0;
+    const [counted, groups, meters] = await Promise.all([
+      client.readRules({}, () => unreadable++),
+      client.readGroups(),
+      client.readMeters(),
+    ]);
+    if (!counted) {
+      throw new UnavailableError(
+        `${tables.name} refuses to list its rules.`,
+        'Allow flow statistics on it.',
+      );
+    }
+    if (unreadable > this.unreadableRules) {
+      log.warn(
+        `${tables.name} holds ${unreadable} rules on fields that WedgeTail does not know. They are not audited.`,
+      );
+    }
+    this.unreadableRules = unreadable;
+    return { rules: ownRules.withoutOurs(counted.map(({ rule }) => rule)), groups, meters };
+  }
+
+  #weigh(readMs: number): void {
+    const keys = this.differences.map(({ key }) => key);
+    if (this.#isFirstReading) this.#lostWhileAway = new Set(keys);
+    this.#isFirstReading = false;
+    this.#firstSeenMs = new Map(keys.map((key) => [key, this.#firstSeenMs.get(key) ?? Date.now()]));
+    this.#accused = new Set(keys.filter((key) => this.#accused.has(key)));
+    const ripe = this.differences.filter(({ key }) => {
+      if (this.#accused.has(key)) return false;
+      const seenTwiceMs = (this.#firstSeenMs.get(key) ?? 0) + CONFIRM_MS;
+      const ripeMs = Math.max(seenTwiceMs, this.#lostWhileAway.has(key) ? this.#graceEndsMs : 0);
+      if (readMs < ripeMs) this.#dueMs = Math.min(this.#dueMs, ripeMs);
+      return readMs >= ripeMs;
+    });
+    for (const { key } of ripe) this.#accused.add(key);
+    this.#accuse(ripe.filter(({ reported }) => !reported));
+    this.#accuse(ripe.filter(({ reported }) => reported));
+  }
+
+  /** One finding for many differences of a kind. */
+  #accuse(differences: readonly Difference[]): void {
+    const [first] = differences;
+    if (!first) return;
+    const { name } = this.parts.tables;
+    const [intended, reported] = [first.intended, first.reported].map(
+      (item) => item && describeItem(item),
+    );
+    const more = differences.length > 1 ? `, and ${differences.length - 1} more like it` : '';
+    const deed = reported
+      ? `holds ${reported}, ${intended ? `where its controller ordered ${intended}` : 'which its controller did not order'}`
+      : `has lost ${intended ?? ''}, with no timeout or command to explain it`;
+    const kind = reported ? 'table-edited' : 'rule-removed';
+    this.parts.events.accuse({
+      kind,
+      suspects: [name],
+      summary: `${name} ${deed}${more}`,
+      topic: first.key,
+    });
+  }
+
+  #entryOf(message: MessageOf<'flow_removed' | 'nx_flow_removed'>): Entry | undefined {
+    // OpenFlow 1.0 does not name the table. The next reading finds what went from the others.
+    const table = 'tablePlusOne' in message ? { table: Math.max(0, message.tablePlusOne - 1) } : {};
+    try {
+      return this.parts.tables.entries.get(ruleKey(ruleOfFlow({ ...message, ...table })));
+    } catch (error) {
+      if (error instanceof UnmodelledError) return undefined;
+      throw error;
+    }
+  }
+}

@@ -1,0 +1,105 @@
+import { present } from '../../network/errors.js';
+import type { Link, Network, Switch } from '../../network/network.js';
+import { type PortRef, portAddress } from '../../network/ports.js';
+import type { Change } from '../../store/change.js';
+import type { SwitchSettings } from '../../store/elements.js';
+import { SwitchTables } from './switch-tables.js';
+
+/** What the controller has told all switches, and how they are cabled. */
+export class Intent {
+  readonly switches = new Map<string, SwitchTables>();
+  /** Grows with every change. */
+  revision = 0;
+  /** Hears of each change as it is made. */
+  record: (change: Change) => void = () => undefined;
+  /** A link stands under each of its ends. */
+  readonly #links = new Map<string, Link>();
+
+  get links(): Link[] {
+    return [...new Set(this.#links.values())];
+  }
+
+  peerOf(port: PortRef): PortRef | undefined {
+    const address = portAddress(port);
+    return this.#links.get(address)?.find((end) => portAddress(end) !== address);
+  }
+
+  putSwitch(settings: SwitchSettings, at = new Date()): SwitchTables {
+    const tables =
+      this.switches.get(settings.name) ??
+      new SwitchTables(settings, (change) => this.#changed(change));
+    this.switches.set(settings.name, tables);
+    tables.configure(settings, at);
+    return tables;
+  }
+
+  /** Both ports must exist. */
+  putLink(link: Link, at = new Date()): void {
+    for (const end of link) this.#unlink(end);
+    for (const end of link) this.#links.set(portAddress(end), link);
+    this.#changed({ type: 'put-link', at, link });
+  }
+
+  /** Takes in a network that the database already holds. */
+  load(accepted: Network, refused: Network): void {
+    const at = new Date(0);
+    for (const each of accepted.switches.values()) {
+      const tables = this.putSwitch(settingsOf(each), at);
+      for (const port of each.ports.values()) tables.putPort(port, at);
+      fill(tables, each, at);
+      for (const rule of refused.switches.get(each.name)?.rules ?? [])
+        tables.putRule(rule, at, true);
+    }
+    for (const link of accepted.links) this.putLink(link, at);
+  }
+
+  /** Makes a change from the journal again. */
+  replay(change: Change): void {
+    const { at } = change;
+    if (change.type === 'put-switch') return void this.putSwitch(change.settings, at);
+    if (change.type === 'put-link') return this.putLink(change.link, at);
+    const tables = present(this.switches.get(change.switch), `switch ${change.switch}`);
+    switch (change.type) {
+      case 'put-rule':
+        return void tables.putRule(change.rule, at, change.refused);
+      case 'remove-rule':
+        return tables.removeRule(change.rule, at);
+      case 'put-port':
+        return tables.putPort(change.port, at);
+      case 'remove-port':
+        return tables.removePort(change.port, at);
+      case 'put-group':
+        return tables.put({ group: change.group }, at);
+      case 'put-meter':
+        return tables.put({ meter: change.meter }, at);
+      case 'remove-group':
+        return tables.remove('group', change.id, at);
+      case 'remove-meter':
+        return tables.remove('meter', change.id, at);
+      case 'remove-switch':
+      case 'remove-link':
+        throw new Error(`Internal error: the proxy never journals ${change.type}.`);
+    }
+  }
+
+  #changed(change: Change): void {
+    if (change.type === 'remove-port') this.#unlink(change);
+    this.revision++;
+    this.record(change);
+  }
+
+  #unlink(port: PortRef): void {
+    for (const end of this.#links.get(portAddress(port)) ?? [])
+      this.#links.delete(portAddress(end));
+  }
+}
+
+export function settingsOf({ name, dpid, dialect, connect, unread }: Switch): SwitchSettings {
+  return { name, dpid, dialect, connect, unread };
+}
+
+export function fill(tables: SwitchTables, { rules, groups, meters }: Switch, at: Date): void {
+  for (const meter of meters.values()) tables.put({ meter }, at);
+  for (const group of groups.values()) tables.put({ group }, at);
+  for (const rule of rules) tables.put({ rule: { ...rule, line: undefined } }, at);
+}

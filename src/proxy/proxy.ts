@@ -1,0 +1,205 @@
+import type { Network } from '../network/network.js';
+import type { PortRef } from '../network/ports.js';
+import { Challenger } from './attacks/arp-challenge.js';
+import { ArpWatch, parsePinned } from './attacks/arp.js';
+import { Floods } from './attacks/floods.js';
+import { type Counters, zeroCounters } from './counters.js';
+import { Discovery } from './discovery.js';
+import { Events, type ProxyEvents, unfailing } from './events.js';
+import type { Difference } from './intent/compare.js';
+import { emptyNetwork, restoreIntent } from './intent/restore.js';
+import { type RuleSelection, type Snapshot, Snapshots } from './intent/snapshots.js';
+import type { Address, ProxyOptions } from './options.js';
+import { Paths } from './paths.js';
+import { type Block, Blocks } from './relay/blocks.js';
+import type { SideClient } from './relay/client-10.js';
+import { joinPeers } from './relay/handshake.js';
+import { Roster } from './roster.js';
+import type { ProbeClaim, Site } from './site.js';
+import { type Listener, controllerDialer, listenForSwitches } from './sockets.js';
+import { type ProxyStatus, statusOf } from './status.js';
+
+const TICK_MS = 100;
+
+/**
+ * Stands between switches and their controller. It relays on the calling thread, so whatever else
+ * keeps that thread busy delays the control channel by as long.
+ */
+export async function startProxy(given: ProxyOptions): Promise<Proxy> {
+  const options = { ...given, log: unfailing(given.log) };
+  const dial = controllerDialer(options);
+  const pinned = parsePinned(options.addresses ?? {});
+  const declared = options.network ?? emptyNetwork();
+  const counters = zeroCounters();
+  const events = new Events(options.log);
+  const { intent, archive } = await restoreIntent(options, declared, counters, events);
+  const challenger: Challenger = new Challenger((name) => roster.sessionOf(name).ownClient());
+  const site: Site = {
+    ...{ options, declared, counters, events, intent, archive, challenger },
+    snapshots: new Snapshots(intent, declared),
+    blocks: new Blocks(),
+    probeClaims: new Set(),
+    discovery: new Discovery(intent, declared, events),
+    paths: new Paths(),
+    floods: new Floods(options.thresholds ?? {}, events),
+    arp: new ArpWatch(pinned, challenger, events),
+  };
+  const roster = new Roster(site);
+  try {
+    const listener = await listenForSwitches(options, (socket) => {
+      counters.connections++;
+      joinPeers(socket, dial(), roster);
+    });
+    return new Proxy(site, roster, listener);
+  } catch (error) {
+    await archive.close();
+    throw error;
+  }
+}
+
+/**
+ * A method that names a switch throws an `InputError` if there is none of that name, and, if it
+ * needs the switch, an `UnavailableError` while that is not connected.
+ */
+class Proxy {
+  readonly #timer = setInterval(() => this.#tick(), TICK_MS);
+  #secondBeganMs = Date.now();
+  #closing?: Promise<void>;
+
+  constructor(
+    private readonly site: Site,
+    private readonly roster: Roster,
+    private readonly listener: Listener,
+  ) {}
+
+  /** Where switches connect. */
+  get address(): Address {
+    return this.listener.address;
+  }
+
+  /** Returns the function that stops listening. A listener may be async, and may fail. */
+  on<T extends keyof ProxyEvents>(
+    event: T,
+    listener: (value: ProxyEvents[T]) => unknown,
+  ): () => void {
+    return this.site.events.on(event, listener);
+  }
+
+  /** The intent now. It costs nothing for a switch that has not changed, which stays the same object. */
+  snapshot(rules: RuleSelection = 'intended'): Snapshot {
+    return this.site.snapshots.take(rules);
+  }
+
+  /** The intent at a past moment, from the database. */
+  async intentAt(at: Date, rules: RuleSelection = 'intended'): Promise<Network> {
+    const { archive, options, declared } = this.site;
+    const network = await options.store.loadNetwork(archive.networkId, { at, rules });
+    return { ...network, name: declared.name, expectations: declared.expectations };
+  }
+
+  /** Resolves when the database has every change so far. It waits out an outage. */
+  flush(): Promise<void> {
+    return this.site.archive.flush();
+  }
+
+  /**
+   * Waits for the mods on their way, reads the switch's tables, drops from the intent what has
+   * timed out, and returns what still differs. To be sure that a scan's finding is no artefact of
+   * a change, call this after the scan, and see that the switch's revision is still the scan's.
+   */
+  async verify(name: string): Promise<readonly Difference[]> {
+    return this.roster.sessionOf(name).inspector.inspect();
+  }
+
+  /** Takes the switch's present tables as the intent. This is for an operator to order. */
+  async adopt(name: string): Promise<void> {
+    await this.roster.sessionOf(name).inspector.inspect(true);
+  }
+
+  /**
+   * The side channel to a switch, which ends with its connection. The controller sees nothing of
+   * it, nor of rules that have a `CookieJar`'s cookie. Such a rule is refused if it would replace
+   * one of the controller's. It gets the packet-ins of those rules, and those claimed as probes.
+   */
+  async client(name: string): Promise<SideClient> {
+    return this.roster.sessionOf(name).client();
+  }
+
+  /** Diverts packet-ins to the side channel, until the returned function is called. */
+  claimProbes(claim: ProbeClaim): () => void {
+    this.site.probeClaims.add(claim);
+    return () => this.site.probeClaims.delete(claim);
+  }
+
+  /**
+   * Shows the controller a port as down, and keeps its packet-ins back; or shows it as it is again.
+   * This lasts across reconnections, but not across a restart. The switch is not touched.
+   */
+  showPortDown({ switch: name, port }: PortRef, down: boolean): void {
+    const { shownDown, sessions } = this.roster.seatOf(name);
+    if (down === shownDown.has(port)) return;
+    if (down) shownDown.add(port);
+    else shownDown.delete(port);
+    const relay = sessions.at(-1)?.relay;
+    const status = relay?.ports.statusOf(port);
+    if (status) relay?.connection.controllerPeer.send(status);
+  }
+
+  /** Drops messages until the returned function is called. A blocked mod counts as refused. */
+  block(block: Block): () => void {
+    return this.site.blocks.add(block);
+  }
+
+  /** The switches that recent packets were seen to cross, as `rankSwitches` takes them. */
+  paths(): (readonly string[])[] {
+    return this.site.paths.list();
+  }
+
+  get counters(): Readonly<Counters> {
+    return this.site.counters;
+  }
+
+  status(): ProxyStatus {
+    return statusOf(this.site, this.roster);
+  }
+
+  /** Leaves the store open. */
+  close(): Promise<void> {
+    clearInterval(this.#timer);
+    return (this.#closing ??= (async () => {
+      const closed = this.listener.close();
+      this.roster.closeAll();
+      await closed;
+      await this.site.archive.close();
+    })());
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+
+  #tick(): void {
+    const { events, floods, paths, discovery, archive } = this.site;
+    const nowMs = Date.now();
+    const sessions = this.roster.current();
+    for (const session of sessions)
+      events.guard(`Watching ${session.name}`, () => session.tick(nowMs));
+    const elapsedMs = nowMs - this.#secondBeganMs;
+    // A clock that was set back starts the second again.
+    if (elapsedMs < 0 || elapsedMs >= 1000) this.#secondBeganMs = nowMs;
+    if (elapsedMs < 1000) return;
+    events.guard('Keeping time', () => {
+      floods.everySecond(elapsedMs);
+      paths.everySecond();
+      discovery.tick(nowMs);
+      this.roster.expire(nowMs);
+    });
+    events.guard('Pruning the history', () => archive.prune(nowMs));
+    for (const session of sessions)
+      events.guard(`Checking the packet-ins of ${session.name}`, () =>
+        session.everySecond(Date.now()),
+      );
+  }
+}
+
+export type { Proxy };

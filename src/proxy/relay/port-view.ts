@@ -1,0 +1,74 @@
+import type { PortDescription } from '../../openflow/bodies/ports.js';
+import { decodeMessage, encodeMessage } from '../../openflow/codec.js';
+import type { Message } from '../../openflow/messages.js';
+import { DecodeError } from '../../openflow/wire/errors.js';
+import { OF10 } from '../../openflow/wire/numbers.js';
+
+const LINK_DOWN = 1;
+/** OpenFlow 1.3 alone has it. */
+const LIVE = 4;
+const REASON = { delete: 1, modify: 2 };
+const MAX_PORTS = 65_536;
+
+/** A switch's ports as it describes them, and as the controller is shown them. */
+export class PortView {
+  readonly real = new Map<number, PortDescription>();
+
+  constructor(
+    private readonly version: number,
+    private readonly shownDown: ReadonlySet<number>,
+    private readonly onChange: () => void,
+  ) {}
+
+  /** Notes the ports in a message, and makes those that are shown as down look so. */
+  filter(bytes: Buffer): Buffer {
+    const message = decodeMessage(bytes);
+    const ports = portsOf(message);
+    if (message.type === 'port_status' && message.reason === REASON.delete) {
+      this.real.delete(message.description.port);
+      this.onChange();
+    } else this.note(ports);
+    if (!ports.some(({ port }) => this.shownDown.has(port))) return bytes;
+    // In each such message the ports come last, and are of one size.
+    const [size, stateAt] = this.version === OF10 ? [48, 28] : [64, 36];
+    ports.forEach((port, index) => {
+      const at = bytes.length - (ports.length - index) * size + stateAt;
+      bytes.writeUInt32BE(this.#shown(port).state, at);
+    });
+    return bytes;
+  }
+
+  note(ports: readonly PortDescription[]): void {
+    for (const port of ports) this.real.set(port.port, port);
+    if (this.real.size > MAX_PORTS) throw new DecodeError(`it has over ${MAX_PORTS} ports`);
+    if (ports.length > 0) this.onChange();
+  }
+
+  /** The message that tells the controller how the port now looks, if the switch has it. */
+  statusOf(number: number): Buffer | undefined {
+    const port = this.real.get(number);
+    const head = {
+      type: 'port_status',
+      version: this.version,
+      xid: 0,
+      reason: REASON.modify,
+    } as const;
+    return port && encodeMessage({ ...head, description: this.#shown(port) });
+  }
+
+  #shown(port: PortDescription): PortDescription {
+    if (!this.shownDown.has(port.port)) return port;
+    return { ...port, state: ((port.state & ~LIVE) | LINK_DOWN) >>> 0 };
+  }
+}
+
+export function isDown({ config, state }: PortDescription): boolean {
+  // The lowest bit of the configuration says that it was turned off.
+  return ((config | state) & LINK_DOWN) !== 0;
+}
+
+function portsOf(message: Message): readonly PortDescription[] {
+  if (message.type === 'port_status') return [message.description];
+  if (message.type === 'port_desc_reply') return message.entries;
+  return message.type === 'features_reply' && 'ports' in message ? message.ports : [];
+}

@@ -1,0 +1,209 @@
+import { decodeMessage, peekType } from '../../openflow/codec.js';
+import { errorName } from '../../openflow/error-names.js';
+import type { Message, MessageOf } from '../../openflow/messages.js';
+import { type ReceivedPacket, packetOfMessage } from '../../openflow/packet-in.js';
+import { DecodeError } from '../../openflow/wire/errors.js';
+import type { Counters } from '../counters.js';
+import { BLOCKED, type Mod } from '../intent/command.js';
+import type { Blocks } from './blocks.js';
+import { type BundleStep, bundleStepOf } from './bundles.js';
+import { Concealment } from './concealment.js';
+import type { Connection, Handler } from './handshake.js';
+import { Ledger, type Posting } from './ledger.js';
+import type { OwnRules } from './own-rules.js';
+import { PortView } from './port-view.js';
+import { SideChannels } from './side-channels.js';
+import { LEDGER_LANE, laneOf, renumber, xidOf } from './xids.js';
+
+/** The switch whose messages are relayed, and what is to be told of them. */
+export interface Subject {
+  readonly name: string;
+  readonly counters: Counters;
+  readonly blocks: Blocks;
+  readonly ownRules: OwnRules;
+  readonly shownDown: ReadonlySet<number>;
+  sending(mods: readonly Mod[]): void;
+  settled(mods: readonly Mod[], confirmed: boolean): void;
+  /** Returns whether the packet-in is one of WedgeTail's own. */
+  claims(packet: ReceivedPacket): boolean;
+  /** Calls `pass` now, later or never. */
+  packetIn(packet: ReceivedPacket, pass: () => void): void;
+  packetOut(bytes: Buffer): void;
+  flowRemoved(message: MessageOf<'flow_removed' | 'nx_flow_removed'>): void;
+  portsChanged(): void;
+  ended(): void;
+}
+
+const MODS = new Set<Message['type']>(['flow_mod', 'nx_flow_mod', 'group_mod', 'meter_mod']);
+
+/** Passes the messages of one OpenFlow 1.0 or 1.3 connection, both ways. */
+export class Relay implements Handler {
+  readonly ledger: Ledger;
+  readonly side: SideChannels;
+  readonly ports: PortView;
+  readonly #concealment: Concealment;
+  readonly #bundles = new Map<number, Mod[]>();
+
+  constructor(
+    readonly connection: Connection,
+    private readonly subject: Subject,
+  ) {
+    this.ledger = new Ledger(connection, (mods, confirmed) => subject.settled(mods, confirmed));
+    this.side = new SideChannels(connection, subject.name, subject.ownRules);
+    this.ports = new PortView(connection.version, subject.shownDown, () => subject.portsChanged());
+    this.#concealment = new Concealment(subject.ownRules);
+  }
+
+  fromController(bytes: Buffer): void {
+    const { subject } = this;
+    const type = peekType(bytes);
+    if (MODS.has(type)) {
+      const mod = this.#modOf(bytes);
+      subject.sending([mod]);
+      return this.#post(bytes, { mods: [mod] }, mod.refusal === undefined);
+    }
+    const bundle = type === 'experimenter' ? bundleStepOf(bytes) : undefined;
+    if (bundle) return this.#bundle(bytes, bundle);
+    if (this.#isBlocked(type)) return;
+    switch (type) {
+      case 'barrier_request':
+        return this.#post(bytes, { isBarrier: true });
+      case 'packet_out':
+        subject.packetOut(bytes);
+        break;
+      case 'nx_flow_mod_table_id':
+        this.side.tableIds = Boolean(bytes[16]);
+        break;
+      case 'aggregate_stats_request':
+      case 'nx_aggregate_stats_request':
+        if (!subject.ownRules.mayExist) break;
+        // It is still queued, and can be changed.
+        this.#post(bytes, {});
+        return this.#concealment.itemise(bytes, xidOf(bytes));
+      case 'table_stats_request':
+        if (!subject.ownRules.mayExist) break;
+        this.connection.switchPeer.send(
+          this.#concealment.censusRequest(this.connection.version, this.ledger.post({})),
+        );
+        break;
+      case 'echo_reply':
+      case 'error':
+        // Their ids are the switch's.
+        return this.connection.switchPeer.send(bytes);
+      default:
+    }
+    if (laneOf(xidOf(bytes)) === undefined) this.connection.switchPeer.send(bytes);
+    else this.#post(bytes, {});
+  }
+
+  fromSwitch(bytes: Buffer): void {
+    const type = peekType(bytes);
+    if (bytes[0] !== this.connection.version && type !== 'error') {
+      throw new DecodeError('it is of another version than was agreed');
+    }
+    switch (type) {
+      case 'packet_in':
+      case 'nx_packet_in':
+      case 'nx_packet_in2':
+        return this.#packetIn(bytes);
+      case 'flow_removed':
+      case 'nx_flow_removed':
+        return this.#flowRemoved(bytes);
+      case 'port_status':
+        this.side.announce(Buffer.from(bytes));
+        return this.#toController(type, this.ports.filter(bytes));
+      case 'echo_request':
+        return this.connection.controllerPeer.send(bytes);
+      default:
+        return this.#reply(type, bytes);
+    }
+  }
+
+  ended(): void {
+    this.ledger.end();
+    this.side.end();
+    this.subject.ended();
+  }
+
+  #reply(type: Message['type'], bytes: Buffer): void {
+    const xid = xidOf(bytes);
+    const lane = laneOf(xid);
+    if (lane !== undefined && lane !== LEDGER_LANE) return this.side.answer(lane, bytes);
+    if (lane !== undefined && this.ledger.isOwn(xid)) {
+      if (type === 'flow_stats_reply') this.#concealment.takeCensus(bytes);
+      return void this.ledger.answer(bytes, xid);
+    }
+    if (type === 'features_reply' && bytes.readBigUInt64BE(8) !== this.connection.dpid) {
+      throw new DecodeError('it has changed its dpid');
+    }
+    if (type === 'features_reply' || type === 'port_desc_reply') this.ports.filter(bytes);
+    const shown = this.#concealment.filter(type, bytes);
+    if (!shown) return;
+    if (lane === undefined) return this.#toController(type, shown);
+    const error = type === 'error' ? decodeMessage(bytes) : undefined;
+    if (error) this.#concealment.forget(xid);
+    const restored = this.ledger.answer(
+      shown,
+      xid,
+      error?.type === 'error' ? errorName(error) : undefined,
+    );
+    if (restored) this.#toController(type, restored);
+  }
+
+  #packetIn(bytes: Buffer): void {
+    const { subject } = this;
+    const packet = packetOfMessage(decodeMessage(bytes));
+    if (!packet) throw new DecodeError('its packet-in has a match of an unknown type');
+    if (subject.claims(packet) || subject.ownRules.isOurs(packet.cookie))
+      return this.side.announce(bytes);
+    subject.packetIn(packet, () => {
+      if (subject.shownDown.has(packet.inPort)) subject.counters.blockedMessages++;
+      else this.#toController('packet_in', bytes);
+    });
+  }
+
+  #flowRemoved(bytes: Buffer): void {
+    const message = decodeMessage(bytes);
+    if (message.type === 'flow_removed' || message.type === 'nx_flow_removed') {
+      if (this.subject.ownRules.isOurs(message.cookie)) return this.side.announce(bytes);
+      this.subject.flowRemoved(message);
+    }
+    this.#toController('flow_removed', bytes);
+  }
+
+  #bundle(bytes: Buffer, bundle: BundleStep): void {
+    const mods = this.#bundles.get(bundle.id) ?? [];
+    if (bundle.step !== 'add') {
+      this.#bundles.delete(bundle.id);
+      if (bundle.step === 'discard') return this.#post(bytes, {});
+      this.subject.sending(mods);
+      return this.#post(bytes, { mods });
+    }
+    const staged = MODS.has(peekType(bundle.inner)) ? this.#modOf(bundle.inner) : undefined;
+    if (staged) mods.push(staged);
+    this.#bundles.set(bundle.id, mods);
+    this.#post(bytes, { staged }, staged?.refusal === undefined);
+    // A bundled message must have the id of its wrapper.
+    renumber(bundle.inner, xidOf(bytes));
+  }
+
+  #modOf(bytes: Buffer): Mod {
+    const refusal = this.#isBlocked(peekType(bytes)) ? BLOCKED : undefined;
+    return { bytes, atMs: Date.now(), tableIds: this.side.tableIds, refusal };
+  }
+
+  #post(bytes: Buffer, posting: Posting, isSent = true): void {
+    renumber(bytes, this.ledger.post(posting, xidOf(bytes)));
+    if (isSent) this.connection.switchPeer.send(bytes);
+  }
+
+  #toController(type: Message['type'], bytes: Buffer): void {
+    if (!this.#isBlocked(type)) this.connection.controllerPeer.send(bytes);
+  }
+
+  #isBlocked(type: Message['type']): boolean {
+    const isBlocked = this.subject.blocks.stops(this.subject.name, type);
+    if (isBlocked) this.subject.counters.blockedMessages++;
+    return isBlocked;
+  }
+}

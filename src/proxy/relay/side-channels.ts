@@ -1,0 +1,133 @@
+import { Duplex } from 'node:stream';
+import { OpenFlowChannel } from '../../openflow/channel.js';
+import { encodeMessage, peekType } from '../../openflow/codec.js';
+import { Framer } from '../../openflow/framer.js';
+import { helloOffering } from '../../openflow/hello.js';
+import type { Message } from '../../openflow/messages.js';
+import { SwitchClient } from '../../openflow/switch-client.js';
+import { OF10 } from '../../openflow/wire/numbers.js';
+import { Client10, type SideClient } from './client-10.js';
+import type { Connection } from './handshake.js';
+import type { OwnRules } from './own-rules.js';
+import { LANES, countOf, proxyXid, renumber, xidOf } from './xids.js';
+
+interface Lane {
+  readonly stream: Duplex;
+  latestXid: number;
+}
+
+/** These set up the connection, which is the controller's. They are dropped, as if they had worked. */
+const CONNECTION_SETTINGS = new Set<Message['type']>([
+  'hello',
+  'set_config',
+  'set_async',
+  'role_request',
+  'nx_role_request',
+  'nx_set_async',
+  'nx_set_controller_id',
+  'nx_set_flow_format',
+  'nx_set_packet_in_format',
+  'nx_flow_mod_table_id',
+]);
+
+const MAX_REPLY_BYTES = 256 * 2 ** 20;
+/** OFPFMFC_OVERLAP */
+const OVERLAP = { of10: { errorType: 3, code: 1 }, of13: { errorType: 5, code: 3 } };
+
+/** WedgeTail's own channels to a switch, inside the controller's connection. */
+export class SideChannels {
+  /** Whether the controller has turned on Open vSwitch's table ids in OpenFlow 1.0 mods. */
+  tableIds = false;
+  readonly #lanes = new Map<number, Lane>();
+  #lastLane = 0;
+  #ended = false;
+
+  constructor(
+    private readonly connection: Connection,
+    private readonly name: string,
+    private readonly ownRules: OwnRules,
+  ) {}
+
+  /** Returns the function that gives one client, and a new one whenever that has been closed. */
+  reopening(): () => Promise<SideClient> {
+    let current: Promise<SideClient> | undefined;
+    const forget = (): void => (current = undefined);
+    return () => {
+      if (!current) {
+        current = this.#open();
+        current.then((client) => client.channel.closed).then(forget, forget);
+      }
+      return current;
+    };
+  }
+
+  answer(laneNumber: number, bytes: Buffer): void {
+    const lane = this.#lanes.get(laneNumber);
+    lane?.stream.push(renumber(bytes, countOf(xidOf(bytes), lane.latestXid) >>> 0));
+  }
+
+  /** Hands every channel something that the switch sent unasked. */
+  announce(bytes: Buffer): void {
+    for (const { stream } of this.#lanes.values()) stream.push(bytes);
+  }
+
+  end(): void {
+    this.#ended = true;
+    for (const { stream } of this.#lanes.values()) stream.destroy();
+  }
+
+  async #open(): Promise<SideClient> {
+    const { version, switchPeer } = this.connection;
+    // Lanes go round, so that late replies to a closed channel do not reach the next.
+    do this.#lastLane = (this.#lastLane % (LANES - 1)) + 1;
+    while (this.#lanes.has(this.#lastLane));
+    const number = this.#lastLane;
+    const framer = new Framer();
+    const stream = new Duplex({
+      read: () => undefined,
+      write: (chunk: Buffer, _, done) => {
+        framer.push(Buffer.from(chunk), (bytes) => this.#forward(number, lane, bytes));
+        switchPeer.whenDrained(done);
+      },
+    });
+    const lane = { stream, latestXid: 0 };
+    this.#lanes.set(number, lane);
+    stream.on('close', () => this.#lanes.delete(number));
+    stream.push(encodeMessage(helloOffering([version])));
+    if (this.#ended) stream.destroy();
+    const options = { name: this.name, versions: [version], maxReplyBytes: MAX_REPLY_BYTES };
+    const channel = await OpenFlowChannel.open(stream, options);
+    return version === OF10 ? new Client10(channel) : new SwitchClient(channel);
+  }
+
+  #forward(number: number, lane: Lane, bytes: Buffer): void {
+    const type = peekType(bytes);
+    if (CONNECTION_SETTINGS.has(type)) return;
+    const { version, switchPeer } = this.connection;
+    const xid = xidOf(bytes);
+    lane.latestXid = Math.max(lane.latestXid, xid);
+    const isMod = type === 'flow_mod' || type === 'nx_flow_mod';
+    if (isMod && !this.ownRules.admit(bytes)) {
+      const error = OVERLAP[version === OF10 ? 'of10' : 'of13'];
+      lane.stream.push(
+        encodeMessage({ type: 'error', version, xid, ...error, data: bytes.subarray(0, 64) }),
+      );
+      return;
+    }
+    // A client's mods name their table. The extension for that is on for this one message.
+    const lends =
+      isMod && version === OF10 && !this.tableIds && bytes[type === 'flow_mod' ? 56 : 24] !== 0;
+    const setTableIds = (enable: number): void =>
+      switchPeer.send(
+        encodeMessage({
+          type: 'nx_flow_mod_table_id',
+          version,
+          xid: proxyXid(number, xid),
+          enable,
+        }),
+      );
+    if (lends) setTableIds(1);
+    switchPeer.send(renumber(bytes, proxyXid(number, xid)));
+    if (lends) setTableIds(0);
+  }
+}

@@ -1,0 +1,76 @@
+import { portAddress } from '../network/ports.js';
+import { BLOCKED, type Mod, commandOf } from './intent/command.js';
+import { type Outcome, execute } from './intent/execute.js';
+import { describeItem } from './intent/item.js';
+import type { SwitchTables } from './intent/switch-tables.js';
+import type { OwnRules } from './relay/own-rules.js';
+import type { Site } from './site.js';
+
+const FULL =
+  /^OFP(FMFC_(TABLE_FULL|ALL_TABLES_FULL)|GMFC_OUT_OF_(GROUPS|BUCKETS)|MMFC_OUT_OF_METERS)$/;
+/** These speak of the packet that came with the mod. Some switches take the rule all the same. */
+const OF_THE_BUFFER = /^OFPBRC_BUFFER_/;
+
+/** Takes mods whose fate is known, or never will be, into the intent. */
+export function settle(
+  site: Site,
+  tables: SwitchTables,
+  ownRules: OwnRules,
+  mods: readonly Mod[],
+  confirmed: boolean,
+): void {
+  const { counters, events, archive } = site;
+  const { name } = tables;
+  let ownRulesLost = false;
+  let unreadable = 0;
+  let full: string | undefined;
+  for (const mod of mods) {
+    archive.settled(mod);
+    const { refusal } = mod;
+    const outcome = outcomeOf(mod, confirmed);
+    if (outcome === 'refused') counters.refusedMods++;
+    const command = commandOf(mod);
+    if (!command) {
+      if (outcome !== 'refused') unreadable++;
+      continue;
+    }
+    if (command.target === 'rule' && outcome !== 'refused') {
+      if (command.verb !== 'delete') ownRules.cede(command.rule.options.cookie);
+      if (ownRules.forget(command)) ownRulesLost = true;
+    }
+    const unmarked = execute(tables, command, outcome, new Date(mod.atMs));
+    if (refusal !== undefined && FULL.test(refusal)) full = refusal;
+    else if (unmarked && refusal !== BLOCKED) {
+      const summary = `${name} refused to ${command.verb} ${describeItem(unmarked)} (${refusal ?? ''})`;
+      events.accuse({ kind: 'change-refused', suspects: [name], summary, topic: refusal });
+    }
+  }
+
+  if (ownRulesLost) events.emit('ownRulesLost', name);
+  counters.unreadableMods += unreadable;
+  if (unreadable > 0) {
+    site.options.log.warn(
+      `The intent for ${name} lacks ${unreadable} mods that WedgeTail cannot read.`,
+    );
+  }
+  const limit = site.options.thresholds?.rulesPerSwitch ?? Infinity;
+  if (full)
+    accuseOfExhaustion(
+      site,
+      name,
+      `is full at ${tables.heldRules} rules, and refuses more (${full})`,
+    );
+  else if (tables.heldRules > limit)
+    accuseOfExhaustion(site, name, `holds ${tables.heldRules} rules (threshold ${limit})`);
+}
+
+function outcomeOf({ refusal }: Mod, confirmed: boolean): Outcome {
+  if (refusal === undefined) return confirmed ? 'accepted' : 'unconfirmed';
+  return OF_THE_BUFFER.test(refusal) ? 'unconfirmed' : 'refused';
+}
+
+function accuseOfExhaustion({ events, floods }: Site, name: string, state: string): void {
+  const port = floods.busiestPort(name);
+  const summary = `${name} ${state}${port ? `; its packet-ins come mostly from ${portAddress(port)}` : ''}`;
+  events.accuse({ kind: 'table-exhaustion', suspects: [name], summary, port });
+}

@@ -1,0 +1,59 @@
+import type { Roster } from './roster.js';
+import type { Site } from './site.js';
+
+export interface ProxyStatus {
+  readonly switches: readonly SwitchStatus[];
+  /** Connections of other OpenFlow versions, which are relayed unread. */
+  readonly unaudited: readonly { readonly dpid: bigint; readonly version: string }[];
+  /** Changes that the database does not have yet. */
+  readonly unstoredChanges: number;
+  /** Set for as long as the database fails. */
+  readonly databaseError?: string;
+}
+
+export interface SwitchStatus {
+  readonly name: string;
+  readonly dpid?: bigint;
+  /** `1.0` or `1.3`, while it is connected. */
+  readonly version?: string;
+  readonly revision: number;
+  /** What it held beforehand is not known yet. */
+  readonly unread: boolean;
+  /** The rules that it should hold. */
+  readonly rules: number;
+  /** Entries in which it differed from the intent when last read. */
+  readonly differences: number;
+  /** Its rules on unknown fields. With any, a scan of it is incomplete. */
+  readonly unreadableRules: number;
+  readonly portsShownDown: readonly number[];
+  readonly packetInsPerSecond: number;
+  readonly packetInThreshold?: number;
+}
+
+export function statusOf({ intent, archive, floods }: Site, roster: Roster): ProxyStatus {
+  const switches = Array.from(
+    intent.switches.values(),
+    ({ name, settings, revision, heldRules }) => {
+      const { sessions, shownDown } = roster.seatOf(name);
+      const session = sessions.at(-1);
+      return {
+        name,
+        dpid: settings.dpid,
+        version: session && `1.${session.relay.connection.version - 1}`,
+        revision,
+        unread: settings.unread === true,
+        rules: heldRules,
+        differences: session?.inspector.differences.length ?? 0,
+        unreadableRules: session?.inspector.unreadableRules ?? 0,
+        portsShownDown: [...shownDown],
+        ...floods.rateOf(name),
+      };
+    },
+  );
+  return {
+    switches,
+    unaudited: [...roster.unaudited],
+    unstoredChanges: archive.journal.backlog,
+    databaseError: archive.databaseError,
+  };
+}
