@@ -188,8 +188,10 @@ export class Court {
 
   #viewingFor({ deviation }: Trial): Viewing {
     const { viewings } = this.context;
-    if (deviation.examination.observation.probe.flow) return viewings.passive;
-    return deviation.action === 'delay' ? viewings.timing : viewings.close;
+    const isTimed = deviation.action === 'delay';
+    if (!deviation.examination.observation.probe.flow)
+      return isTimed ? viewings.timing : viewings.close;
+    return isTimed ? viewings.passiveTiming : viewings.passive;
   }
 
   #controlFor({ action, suspects }: Deviation): Probe | undefined {

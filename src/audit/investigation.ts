@@ -1,5 +1,5 @@
 import { causeFinder } from '../detection/cause.js';
-import type { Deviation } from '../detection/deviation.js';
+import { type Deviation, deviationsOf } from '../detection/deviation.js';
 import { Docket } from '../detection/docket.js';
 import type { Examination } from '../detection/examination.js';
 import { brokenExpectation } from '../detection/expectations.js';
@@ -12,6 +12,7 @@ import { type Probe, expectedArrivals } from '../probing/probe.js';
 import type { ScanContext } from './context.js';
 import { Court } from './court.js';
 import { Examiner } from './examiner.js';
+import { retime } from './retiming.js';
 
 /** About how many frames a second look may spend on giving few probes several copies each. */
 const SECOND_LOOK_FRAMES = 128;
@@ -74,43 +75,40 @@ export class Investigation {
     ];
   }
 
-  /** Files what is plain, and takes a second look at what is slow, vague or partly unseen. */
+  /** Files what is plain, and takes a second look at what is late, vague or partly unseen. */
   async #weigh(examinations: readonly Examination[], viewing: Viewing): Promise<void> {
-    const { viewings } = this.context;
-    const slow: Probe[] = [];
+    const { context, examiner } = this;
+    const { viewings, maker } = context;
+    const late: Probe[] = [];
     const unclear: Probe[] = [];
     for (const examination of examinations) {
       const { probe } = examination.observation;
-      const deviations = this.examiner.deviationsOf(examination);
-      // A sweep's probes queue behind each other, so lateness there is only a hint.
-      const plain = deviations.filter(({ action }) => action !== 'delay');
-      this.#file(examination, plain);
-      if (plain.length < deviations.length) slow.push(probe);
-      const isPartlyUnseen = examination.visits.some(({ hidden }) => hidden.length > 0);
-      if (isPartlyUnseen || plain.some(({ suspects }) => suspects.length > 1)) unclear.push(probe);
+      const isVague = this.#file(examination).some(({ suspects }) => suspects.length > 1);
+      if (isVague || examination.visits.some(({ hidden }) => hidden.length > 0))
+        unclear.push(probe);
+      if (examiner.stopwatch.delaysOf(examination).length > 0) late.push(probe);
     }
+
     const isPassive = viewing === viewings.passive;
-    await this.#lookAgain(
-      slow,
-      isPassive ? { ...viewing, ratePerSecond: viewings.timing.ratePerSecond } : viewings.timing,
-      true,
-    );
-    if (!isPassive) await this.#lookAgain(unclear, viewings.close, false);
-  }
-
-  async #lookAgain(probes: readonly Probe[], viewing: Viewing, timed: boolean): Promise<void> {
-    const each = Math.min(Math.ceil(SECOND_LOOK_FRAMES / probes.length), 8);
-    const copies = probes.flatMap((probe) => this.context.maker.copies(probe, probe.arrival, each));
-    for (const examination of await this.examiner.send(copies, viewing)) {
-      const deviations = this.examiner.deviationsOf(examination);
-      this.#file(
-        examination,
-        deviations.filter(({ action }) => timed || action !== 'delay'),
-      );
+    if (!isPassive) {
+      const each = Math.min(Math.ceil(SECOND_LOOK_FRAMES / unclear.length), 8);
+      const copies = unclear.flatMap((probe) => maker.copies(probe, probe.arrival, each));
+      for (const examination of await examiner.send(copies, viewings.close))
+        this.#file(examination);
     }
+    await this.#court.sit();
+    await retime(late, isPassive ? viewings.passiveTiming : viewings.timing, {
+      context,
+      examiner,
+      docket: this.#docket,
+      court: this.#court,
+      fileOthers: (examination) => void this.#file(examination),
+    });
   }
 
-  #file(examination: Examination, deviations: readonly Deviation[]): void {
+  /** Files and returns the deviations other than delays, and notes what else an examination shows. */
+  #file(examination: Examination): Deviation[] {
+    const deviations = deviationsOf(examination);
     for (const deviation of deviations) this.#docket.file(deviation);
     this.#court.considerAsControl(examination);
 
@@ -123,11 +121,16 @@ export class Investigation {
       for (const { from } of orphans) this.#orphanSenders.add(from.switch);
     }
 
-    const broken = brokenExpectation(examination, this.context.network.expectations);
+    const broken = brokenExpectation(
+      examination,
+      this.context.network.expectations,
+      this.context.cabling,
+    );
     if (broken && !this.#brokenExpectations.has(broken.expectation)) {
       this.#brokenExpectations.set(broken.expectation, broken);
       this.context.announce(broken);
     }
+    return deviations;
   }
 
   /** Probes for the hops that a probe should have made, or might have, and did not. */

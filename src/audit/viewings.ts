@@ -13,6 +13,7 @@ export interface Viewings {
   readonly timing: Viewing;
   /** Ordinary traffic, which must meet the switches as they are. */
   readonly passive: Viewing;
+  readonly passiveTiming: Viewing;
   readonly guard: () => Witness;
 }
 
@@ -66,6 +67,7 @@ export function chooseViewings(
     close: view(close, testbed.quiet ? undefined : CLOSE_RATE_PER_SECOND),
     timing: view(timing, CLOSE_RATE_PER_SECOND),
     passive: view(wire),
+    passiveTiming: view(wire, CLOSE_RATE_PER_SECOND),
     guard: () => witness('flow-stats'),
   };
 }

@@ -34,6 +34,14 @@ export class Docket {
     else entry.untried.push(deviation);
   }
 
+  /** Files a deviation only if a proven case accounts for it, and says whether one does. */
+  absorb(deviation: Deviation): boolean {
+    const entry = this.#caseOf(deviation);
+    if (!entry.conviction) return this.#proven().some((other) => explains(other, entry));
+    note(entry, deviation);
+    return true;
+  }
+
   /** `proof` is a deviation of the trial; it may be of another action than the one first seen. */
   convict(
     original: Deviation,

@@ -1,7 +1,8 @@
+import type { Cabling } from '../network/cabling.js';
 import { present } from '../network/errors.js';
 import type { Endpoint, Expectation } from '../network/network.js';
 import { PORT } from '../network/ports.js';
-import type { Exit, Trajectory } from '../network/trajectory.js';
+import { type Exit, type Trajectory, ingressOf } from '../network/trajectory.js';
 import { deviationsOf } from './deviation.js';
 import type { Examination } from './examination.js';
 import type { Finding } from './finding.js';
@@ -14,6 +15,7 @@ import { witnessesOf } from './trial.js';
 export function brokenExpectation(
   examination: Examination,
   expectations: readonly Expectation[],
+  cabling: Cabling,
 ): Finding | undefined {
   const { observation, visits, trajectory } = examination;
   const { expectation, arrival, prediction } = observation.probe;
@@ -22,10 +24,10 @@ export function brokenExpectation(
   const isClear = visits.every(
     ({ step, hidden }) => step?.unmodelled.length === 0 && hidden.length === 0,
   );
-  if (!isClear || deviationsOf(examination).length > 0 || holds(claim, trajectory))
+  if (!isClear || deviationsOf(examination).length > 0 || holds(claim, trajectory, cabling))
     return undefined;
   // An optional output that stayed away says nothing against the rules.
-  if (prediction.outcomes.every((outcome) => holds(claim, outcome))) return undefined;
+  if (prediction.outcomes.every((outcome) => holds(claim, outcome, cabling))) return undefined;
   return {
     kind: 'expectation',
     expectation,
@@ -38,7 +40,7 @@ export function brokenExpectation(
   };
 }
 
-function holds({ claim, target }: Expectation, trajectory: Trajectory): boolean {
+function holds({ claim, target }: Expectation, trajectory: Trajectory, cabling: Cabling): boolean {
   const delivered = trajectory.exits.filter(({ port }) => port.port !== PORT.CONTROLLER);
   const isAtTarget = ({ port }: Exit): boolean =>
     port.switch === target.switch &&
@@ -49,13 +51,23 @@ function holds({ claim, target }: Expectation, trajectory: Trajectory): boolean 
     case 'never_reaches':
       return !trajectory.exits.some(isAtTarget);
     case 'passes_through':
-      return delivered.every((exit) => isAtTarget(exit) || passes(trajectory, exit, target));
+      return delivered.every(
+        (exit) => isAtTarget(exit) || passes(trajectory, exit, target, cabling),
+      );
   }
 }
 
-function passes({ hops }: Trajectory, exit: Exit, target: Endpoint): boolean {
+/** A port is passed by entering or by leaving through it. */
+function passes({ hops }: Trajectory, exit: Exit, target: Endpoint, cabling: Cabling): boolean {
   for (let hop = hops[exit.parent]; hop; hop = hops[hop.parent ?? -1]) {
-    if (hop.switch === target.switch && (target.port ?? hop.inPort) === hop.inPort) return true;
+    const entered = ingressOf(hop);
+    const left = hop.parent === null ? undefined : cabling.peer(entered);
+    if (
+      [entered, left].some(
+        (port) => port?.switch === target.switch && (target.port ?? port.port) === port.port,
+      )
+    )
+      return true;
   }
   return false;
 }

@@ -13,6 +13,8 @@ export function spansOf({ visits }: Examination): Span[] {
     const times = visit.seen.flatMap(({ timeUs }) => timeUs ?? []);
     if (times.length === 0) return [];
     const chain = chainTo(visits, visit, ({ timeUs }) => timeUs !== undefined);
+    // Tampering takes time, and is a finding of its own.
+    if (chain.some(({ extra }) => extra.length > 0)) return [];
     return [{ chain, latencyUs: Math.max(...times) - present(chain[0]?.timeUs) }];
   });
 }
@@ -57,4 +59,33 @@ export class Stopwatch {
         ...blame(chain),
       }));
   }
+}
+
+/** By how much a switch's share of late spans must exceed the median switch's, which counts for this much at most. */
+const OFTEN = 0.15;
+const MIN_LATE = 3;
+
+/** For each switch, or way, at which clearly more spans are late than elsewhere, the median delay. */
+export function oftenLate(
+  examinations: readonly Examination[],
+  delays: readonly Deviation[],
+): Deviation[] {
+  const tallies = new Map<string, { spans: number; late: Deviation[] }>();
+  const tallyOf = (suspects: readonly string[]): { spans: number; late: Deviation[] } => {
+    const key = JSON.stringify(suspects);
+    const tally = tallies.get(key) ?? { spans: 0, late: [] };
+    tallies.set(key, tally);
+    return tally;
+  };
+  for (const { chain } of examinations.flatMap(spansOf)) tallyOf(blame(chain).suspects).spans++;
+  for (const delay of delays) tallyOf(delay.suspects).late.push(delay);
+
+  const shares = [...tallies.values()].map(({ spans, late }) => late.length / spans);
+  const usual = Math.min(shares.sort((a, b) => a - b)[shares.length >> 1] ?? 0, OFTEN);
+  return [...tallies.values()]
+    .filter(({ spans, late }) => late.length >= MIN_LATE && late.length / spans >= usual + OFTEN)
+    .flatMap(
+      ({ late }) =>
+        late.sort((a, b) => (a.latencyUs ?? 0) - (b.latencyUs ?? 0))[late.length >> 1] ?? [],
+    );
 }

@@ -1,0 +1,137 @@
+import { describe, expect, test } from '@jest/globals';
+import { deviationsOf } from '../../src/detection/deviation.js';
+import type { Examination } from '../../src/detection/examination.js';
+import { Stopwatch } from '../../src/detection/timing.js';
+import { withField } from '../../src/packet/rewrite.js';
+import { formatPath } from '../../src/report/trajectory.js';
+import { networkOf, starFile } from '../support/networks.js';
+import { type Seen, stagedProbe } from '../support/observations.js';
+
+const network = await networkOf(
+  starFile({
+    s2: [
+      'priority=50,tcp,tp_dst=23 actions=drop',
+      'priority=50,tcp,tp_dst=24 actions=output:3,output:4',
+      'priority=50,tcp,tp_dst=25 actions=bundle(eth_src,0,hrw,ofport,members:3,4)',
+      'priority=60,tcp,tp_dst=26 actions=output:3',
+      'priority=60,tcp,tp_dst=26,nw_dst=10.0.0.0/8 actions=output:1',
+    ],
+  }),
+);
+const toS3 = (port: number) => stagedProbe(network, 's1:1', `tcp,nw_dst=10.0.3.1,tp_dst=${port}`);
+const charges = (examination: Examination) =>
+  deviationsOf(examination).map(({ suspects, action }) => `${suspects.join()} ${action}`);
+const COUNTED = { sight: 'headers', timeUs: undefined } as const;
+
+describe('the first hop that leaves the prediction', () => {
+  test.each<[string, number, Seen[], string[]]>([
+    ['none, on the expected way', 80, ['s1:2', 's2:3', 's3:1'], []],
+    ['none, where the rules order a drop', 23, ['s1:2'], []],
+    ['a missing output', 80, ['s1:2'], ['s2 drop']],
+    ['a missing last output', 80, ['s1:2', 's2:3'], ['s3 drop']],
+    ['one of two outputs missing', 24, ['s1:2', 's2:3', 's3:1'], ['s2 drop']],
+    ['a copy on the same link', 80, ['s1:2', 's2:3', 's2:3', 's3:1', 's3:1'], ['s2 replay']],
+    ['a copy out of an edge port', 80, ['s1:2', 's2:3', 's2:1', 's3:1'], ['s2 replay']],
+    ['a copy to the controller', 80, ['s1:2', 's2:CONTROLLER', 's2:3', 's3:1'], ['s2 replay']],
+    ['another port', 80, ['s1:2', 's2:4'], ['s2 misroute']],
+    ['a packet that should have been dropped', 23, ['s1:2', 's2:3', 's3:1'], ['s2 misroute']],
+    [
+      'a second fault behind the first',
+      80,
+      ['s1:2', 's1:2', 's2:3', 's2:3'],
+      ['s1 replay', 's3 drop', 's3 drop'],
+    ],
+    ['none, for either of two equal priorities', 26, ['s1:2', 's2:1'], []],
+    ['none, for the other', 26, ['s1:2', 's2:3', 's3:1'], []],
+    ['neither of two equal priorities', 26, ['s1:2', 's2:4'], ['s2 misroute']],
+    ['none, where an action is not modelled', 25, ['s1:2', 's2:4'], []],
+  ])('is %s', (_, port, seen, expected) => {
+    expect(charges(toS3(port).seen(seen))).toEqual(expected);
+  });
+
+  test('is the switch that changed a frame, not those that routed it by its new address', () => {
+    const { frame, seen } = toS3(80);
+    const changed = { frame: withField(frame, 'nw_dst', 0x0a000401n) };
+    const examination = seen([
+      ['s1:2', changed],
+      ['s2:4', changed],
+      ['s4:1', changed],
+    ]);
+    expect(charges(examination)).toEqual(['s1 generate']);
+    expect(formatPath(examination.trajectory)).toBe('s1 → s2 → s4 → s4:1');
+  });
+});
+
+describe('what a witness cannot see', () => {
+  test('leaves every switch open for a changed payload, and one for a changed header', () => {
+    const { frame, seen } = toS3(80);
+    const tampered = Buffer.from(frame).fill(0, frame.length - 1);
+    const way: Seen[] = [
+      ['s1:2', COUNTED],
+      ['s2:3', COUNTED],
+    ];
+    expect(charges(seen([...way, ['s3:1', { frame: tampered }]]))).toEqual(['s1,s2,s3 generate']);
+    expect(charges(seen([...way, ['s3:1', { frame: withField(frame, 'ip_dscp', 9n) }]]))).toEqual([
+      's3 generate',
+    ]);
+  });
+
+  test('is left out of the trajectory', () => {
+    const { hops } = toS3(80).seen([['s1:2', COUNTED], ['s2:3', COUNTED], 's3:1']).trajectory;
+    expect(hops.map(({ frame }) => frame !== undefined)).toEqual([true, false, false]);
+  });
+
+  test('is no drop', () => {
+    const { seen } = toS3(80);
+    expect(charges(seen(['s1:2'], { whole: false }))).toEqual([]);
+    const blind = seen(['s1:2'], {
+      witnessOf: (port) => (port.switch === 's2' ? undefined : 'wire'),
+    });
+    expect(charges(blind)).toEqual([]);
+    expect(blind.visits[1].hidden).toHaveLength(1);
+  });
+
+  test('includes what a switch would have done with a packet that was stopped', () => {
+    const examination = stagedProbe(network, 's3:1', 'ip,nw_dst=10.0.3.1').seen(['s3:2'], {
+      stops: (at) => at.switch === 's2',
+    });
+    expect(charges(examination)).toEqual(['s3 misroute']);
+    expect(formatPath(examination.trajectory)).toBe('s3 → s2 (stopped)');
+  });
+});
+
+describe('a delay', () => {
+  const slow = (examination: Examination, baseline = [examination]) => {
+    const stopwatch = new Stopwatch(8000);
+    stopwatch.learn(baseline);
+    return stopwatch.delaysOf(examination).map(({ suspects }) => suspects.join());
+  };
+  const at = (...times: number[]) =>
+    toS3(80).seen(['s1:2', 's2:3', 's3:1'].map((port, n) => [port, { timeUs: times[n] }]));
+
+  test('is laid to the hop that took the time', () => {
+    expect(slow(at(100, 20_200, 20_300))).toEqual(['s2']);
+    expect(slow(at(100, 7000, 14_000))).toEqual([]);
+  });
+
+  test('is measured from the baseline', () => {
+    expect(slow(at(5000, 17_000, 22_000))).toEqual([]);
+    expect(slow(at(100, 12_100, 12_200))).toEqual(['s2']);
+  });
+
+  test('does not become the baseline when every switch delays', () => {
+    expect(slow(at(20_000, 40_000, 60_000))).toEqual(['s1', 's2', 's3']);
+  });
+
+  test('leaves the whole way open when the hops were only counted', () => {
+    expect(
+      slow(
+        toS3(80).seen([
+          ['s1:2', COUNTED],
+          ['s2:3', COUNTED],
+          ['s3:1', { timeUs: 20_000 }],
+        ]),
+      ),
+    ).toEqual(['s1,s2,s3']);
+  });
+});

@@ -1,0 +1,39 @@
+import { describe, expect, test } from '@jest/globals';
+import { SequentialTest } from '../../src/detection/sequential-test.js';
+import { Random } from '../../src/network/random.js';
+
+function run(allowance: number, rate: number, random: Random) {
+  const trial = new SequentialTest({ allowance, minimum: 0.1 });
+  while (!trial.decision) trial.record(random.fraction() < rate);
+  return trial;
+}
+
+const convictions = (rate: number) => {
+  const random = new Random(rate);
+  return Array.from({ length: 1000 }, () => run(0.03, rate, random)).filter(
+    ({ decision }) => decision === 'convicted',
+  ).length;
+};
+
+describe('the sequential test', () => {
+  test.each([0.005, 0.02, 0.03])('convicts nobody who loses a share of %d', (rate) => {
+    expect(convictions(rate)).toBe(0);
+  });
+
+  test('convicts a grey hole of 10%', () => {
+    expect(convictions(0.1)).toBeGreaterThanOrEqual(997);
+  });
+
+  test('needs three losses in a row where nothing is ever lost, and five under load', () => {
+    expect(run(0.001, 1, new Random(1)).sent).toBe(3);
+    expect(run(0.03, 1, new Random(1)).sent).toBe(5);
+  });
+
+  test('convicts only at its stated confidence', () => {
+    const trial = new SequentialTest({ allowance: 0.03, minimum: 0.1 });
+    trial.record(true);
+    expect(trial.decision).toBeUndefined();
+    expect(trial.confidence).toBeCloseTo(1 - 0.09 / (0.1 + 0.55 + 0.99), 9);
+    expect(run(0.03, 0.5, new Random(2)).confidence).toBeGreaterThanOrEqual(0.999999);
+  });
+});
