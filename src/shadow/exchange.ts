@@ -39,6 +39,7 @@ export class Exchanger {
   ): Promise<Pick<Capture, 'sentAtUs' | 'lost' | 'stopped'>> {
     const { window, load } = this.setting;
     await this.#watch(options.taps);
+    window.restart();
     const sentAtUs: number[] = [];
     let stopped = false;
     let lost = 0;

@@ -93,7 +93,7 @@ export class Load {
     const devices = new Set(this.#bottlenecks.map(({ port }) => this.#queueOf(port)));
     const removed = [...devices].map((device) => `qdisc del dev ${device} root`);
     await this.agent.run(['tc', '-batch', '-'], [...removed, ...added]);
-    this.#bottlenecks = bottlenecks;
+    this.#bottlenecks = bottlenecks.map((each) => ({ ...each }));
   }
 
   async readBottlenecks(): Promise<{ port: PortRef; sent: number; dropped: number }[]> {

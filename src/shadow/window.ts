@@ -3,7 +3,7 @@ export const PACKET_IN_QUEUE = 512;
 
 /** Two packet-ins for each packet fit in one bridge's queue, whatever earlier windows showed. */
 const MAX_PACKETS = 240;
-const FIRST_PACKETS = 24;
+const FIRST_PACKETS = 32;
 const MIN_PACKETS = 4;
 const GROWTH = 4;
 /** A port queues 4,096 frames and the taps 32,768, even if all copies were to come at once. */
@@ -29,6 +29,11 @@ export class Window {
 
   countPacketIn(name: string): void {
     this.#packetIns.set(name, (this.#packetIns.get(name) ?? 0) + 1);
+  }
+
+  /** The packets of another exchange may behave quite otherwise. */
+  restart(): void {
+    this.size = FIRST_PACKETS;
   }
 
   open(): void {

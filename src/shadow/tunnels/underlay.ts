@@ -13,15 +13,21 @@ export interface TunnelEnd {
   /** Its addresses in the underlay: the declared ones where possible. `remote_ip=flow` has none. */
   readonly local: bigint;
   readonly remote?: bigint;
+  /** Tells its frames from those of other ports with the same local address. */
+  readonly ttl: number;
   readonly tapName: string;
   readonly settings: string[];
 }
 
 const BRIDGE = 'underlay';
+const MAX_TTL = 255;
 const MAC = formatMac(0x02_00_00_00_00_01n);
 const GATEWAY_MAC = formatMac(0x02_00_00_00_00_02n);
-/** The start of the range for benchmarks (RFC 2544). The addresses that follow it stand in. */
-const GATEWAY = parseIpv4('198.18.0.1');
+/** In the range for benchmarks (RFC 2544). No host has it: it only gives every route one neighbour. */
+const GATEWAY = '198.18.0.1';
+const OWN_SUBNET = '198.18.0.2/30';
+/** The addresses that follow it stand in for those that a port does not declare. */
+const STAND_INS = parseIpv4('198.18.1.0');
 
 /**
  * The bridge behind all tunnel ports. It gives each a tap, on which its encapsulated frames leave
@@ -30,7 +36,9 @@ const GATEWAY = parseIpv4('198.18.0.1');
 export class Underlay {
   readonly #ends: TunnelEnd[] = [];
   readonly #identities = new Set<string>();
-  #lastAddress = GATEWAY;
+  /** How many ports have each local address. */
+  readonly #users = new Map<bigint, number>();
+  #lastAddress = STAND_INS;
 
   add(port: Port, far?: Port): TunnelEnd {
     const { remote_ip: remoteIp, local_ip: localIp } = port.options;
@@ -43,19 +51,24 @@ export class Underlay {
     // All bridges share one datapath, which tells tunnels apart by these alone.
     const identity = (local: bigint): string => [port.type, local, remote, inKey].join();
     let local = usable(localIp ?? far?.options.remote_ip);
-    if (local === undefined || this.#identities.has(identity(local))) local = ++this.#lastAddress;
+    const isFree = (local: bigint): boolean =>
+      !this.#identities.has(identity(local)) && this.#users.get(local) !== MAX_TTL;
+    if (local === undefined || !isFree(local)) local = ++this.#lastAddress;
+    const ttl = (this.#users.get(local) ?? 0) + 1;
     this.#identities.add(identity(local));
+    this.#users.set(local, ttl);
 
-    const number = this.#ends.length + 1;
     const options = [
       `local_ip=${formatIpv4(local)}`,
       `remote_ip=${remote === undefined ? 'flow' : formatIpv4(remote)}`,
       `in_key=${inKey ?? 'flow'}`,
       `out_key=${outKey ?? 'flow'}`,
-      `egress_pkt_mark=${number}`,
+      `ttl=${ttl}`,
+      // A route holds only for packets without a mark.
+      'egress_pkt_mark=0',
     ];
     const settings = [`type=${port.type}`, ...options.map((option) => `options:${option}`)];
-    const end = { port, far, local, remote, tapName: `t${number}`, settings };
+    const end = { port, far, local, remote, ttl, tapName: `t${this.#ends.length}`, settings };
     this.#ends.push(end);
     return end;
   }
@@ -72,35 +85,35 @@ export class Underlay {
         params: { interface: ['type=tap'], settings: [] },
       })),
     });
-    ip.push(`link set ${BRIDGE} arp off up`);
+    ip.push(`link set ${BRIDGE} arp off up`, `address add ${OWN_SUBNET} dev ${BRIDGE}`);
     for (const local of this.#locals()) ip.push(`address add ${local}/32 dev ${BRIDGE}`);
   }
 
   async start(agent: Agent): Promise<void> {
     if (this.#ends.length === 0) return;
-    const rules = this.#ends.flatMap(({ local, remote }, index) => {
+    const rules = this.#ends.flatMap(({ local, remote, ttl }, index) => {
       const source = remote === undefined ? '' : `mod_nw_src:${formatIpv4(remote)},`;
       const address = `mod_dl_dst:${MAC},${source}mod_nw_dst:${formatIpv4(local)}`;
       return [
-        `in_port=LOCAL,pkt_mark=${index + 1},ip,actions=output:${index + 1}`,
+        `in_port=LOCAL,ip,nw_src=${formatIpv4(local)},nw_ttl=${ttl},actions=output:${index + 1}`,
         `in_port=${index + 1},ip,actions=${address},LOCAL`,
       ];
     });
     await agent.run(['ovs-ofctl', '-O', 'OpenFlow14', '--bundle', 'add-flows', BRIDGE, '-'], rules);
-    const route = ['ovs/route/add', '0.0.0.0/0', BRIDGE, formatIpv4(GATEWAY)];
+    const route = ['ovs/route/add', '0.0.0.0/0', BRIDGE, GATEWAY];
     await agent.call('appctl', { command: route });
   }
 
   /** Open vSwitch forgets an idle neighbour, and would drop frames while it asks in vain. */
   async setNeighbours(agent: Agent): Promise<void> {
     if (this.#ends.length === 0) return;
-    for (const address of [formatIpv4(GATEWAY), ...this.#locals()]) {
+    for (const address of [GATEWAY, ...this.#locals()]) {
       await agent.call('appctl', { command: ['tnl/neigh/set', BRIDGE, address, GATEWAY_MAC] });
     }
   }
 
-  #locals(): Set<string> {
-    return new Set(this.#ends.map(({ local }) => formatIpv4(local)));
+  #locals(): string[] {
+    return Array.from(this.#users.keys(), formatIpv4);
   }
 }
 
