@@ -3,7 +3,6 @@
 import asyncio
 import json
 import socket
-import time
 import traceback
 from typing import Any, Dict, List, Mapping, Set
 
@@ -113,24 +112,17 @@ class Agent:
         all_read = self.relay.all_read()
         carried = self.relay.bytes_carried
         first = frames = await self.daemons.frames_read()
-        still_since = time.monotonic()
         at_rest = False
         while (not at_rest and rounds < arguments['maxRounds']
                and frames - first < arguments['maxFrames']):
-            still_ms = (time.monotonic() - still_since) * 1000
             before = (frames, carried, all_read)
             all_read = self.relay.all_read()
             frames = await self.daemons.frames_read()
             carried = self.relay.bytes_carried
             self.capture.flush()
-            if before != (frames, carried, True):
-                rounds += 1
-                still_since = time.monotonic()
-            elif still_ms >= arguments['holdMs']:
-                at_rest = True
-            else:
-                await asyncio.sleep(0.001)
-        return {'atRest': at_rest, 'rounds': rounds, 'frames': frames - first}
+            at_rest = before == (frames, carried, True)
+            rounds += not at_rest
+        return {'atRest': at_rest, 'rounds': rounds, 'frames': frames}
 
     async def on_losses(
         self, arguments: Arguments, data: bytes

@@ -74,6 +74,8 @@ class Cable(Link):
 
     def redirects(self) -> Iterator[str]:
         for near, far in (self.intf1, self.intf2), (self.intf2, self.intf1):
+            # Any queue but the tap's own could hold a frame unseen.
+            yield f'qdisc replace dev {near.name} root noqueue'
             # Open vSwitch removes an `ingress` qdisc, but leaves `clsact`.
             # The shared block lets one filter cut every cable at once.
             yield f'qdisc add dev {near.name} egress_block 1 clsact'

@@ -14,9 +14,12 @@ export interface AgentCalls {
   watch: [{ readonly taps: readonly number[] }, null];
   /** Sends the items in the call's data, and answers with their times. */
   send: [{ readonly gapUs: number }, number[]];
-  /** Waits until nothing has moved for `holdMs`. A round is a turn of the daemon, or several. */
+  /**
+   * Waits until nothing moves. A round is a turn of the daemon, or several. `frames` counts all
+   * that the switches have taken from their ports since the start.
+   */
   settle: [
-    { readonly maxRounds: number; readonly maxFrames: number; readonly holdMs: number },
+    { readonly maxRounds: number; readonly maxFrames: number },
     { atRest: boolean; rounds: number; frames: number },
   ];
   /** Frames that the taps missed, and that found a port's queue full, since the start. */

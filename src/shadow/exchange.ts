@@ -28,6 +28,7 @@ export interface ExchangeSetting {
 /** Sends packets a window at a time, and lets the network come to rest after each. */
 export class Exchanger {
   #taps?: ExchangeOptions['taps'];
+  #frames = 0;
   #losses = { missed: 0, overrun: 0, packetIns: 0 };
 
   constructor(private readonly setting: ExchangeSetting) {}
@@ -39,6 +40,8 @@ export class Exchanger {
   ): Promise<Pick<Capture, 'sentAtUs' | 'lost' | 'stopped'>> {
     const { window, load } = this.setting;
     await this.#watch(options.taps);
+    // Between exchanges only background traffic moves, and nobody misses it.
+    if (!load.quiet) await this.#countLosses({ overrun: false });
     window.restart();
     const sentAtUs: number[] = [];
     let stopped = false;
@@ -99,21 +102,22 @@ export class Exchanger {
     return true;
   }
 
-  /** The agent cannot know of frames that an implant holds, or is about to let go. */
+  /** The agent does not see the frames that wait in a bottleneck, or that an implant holds. */
   async #rest(maxRounds: number, maxFrames: number): Promise<boolean> {
     const { agent, window, load, saboteur } = this.setting;
     for (let left = maxRounds; left > 0; left--) {
       const mark = saboteur.moves;
-      const result = await agent.call('settle', {
-        maxRounds: left,
-        maxFrames,
-        holdMs: load.queueMs,
-      });
-      window.countFrames(result.frames);
-      if (!result.atRest) return false;
+      const queuesWereEmpty = await load.drain();
+      const { atRest, rounds, frames } = await agent.call('settle', { maxRounds: left, maxFrames });
+      const moved = frames - this.#frames;
+      this.#frames = frames;
+      // Background traffic would make the window's packets seem to multiply.
+      if (load.quiet) window.countFrames(moved);
+      if (!atRest) return false;
       await saboteur.released();
-      if (saboteur.moves === mark) return true;
-      left -= result.rounds;
+      const mayBeQueued = load.hasBottlenecks && (!queuesWereEmpty || moved > 0);
+      if (saboteur.moves === mark && !mayBeQueued) return true;
+      left -= rounds;
     }
     return false;
   }

@@ -26,6 +26,7 @@ export interface Bottleneck {
 /** Ends each frame of background traffic, after its packet, so that the kernel keeps it from the taps. */
 export const TRAILER = 0xb6_1d_c7_5a;
 
+const SHOW_QUEUES = ['tc', '-statistics', 'qdisc', 'show'];
 const MAX_RATE = 100_000;
 const DEFAULT_DURATION_MS = 600_000;
 const DEFAULT_QUEUE_MS = 4;
@@ -51,8 +52,12 @@ export class Load {
     return !this.#hasTraffic;
   }
 
-  /** The longest that a frame can lie in a bottleneck, where the switches do not see it. */
-  get queueMs(): number {
+  get hasBottlenecks(): boolean {
+    return this.#bottlenecks.length > 0;
+  }
+
+  /** The longest that a frame can lie in a bottleneck. */
+  get #queueMs(): number {
     const times = this.#bottlenecks.map((each) => (queueFrames(each) + 1) / each.ratePerSecond);
     return 1000 * Math.max(0, ...times);
   }
@@ -91,13 +96,13 @@ export class Load {
       return `qdisc replace ${device} root ${size} tbf rate ${rate}bit burst ${bytes} limit ${bytes}`;
     });
     const devices = new Set(this.#bottlenecks.map(({ port }) => this.#queueOf(port)));
-    const removed = [...devices].map((device) => `qdisc del dev ${device} root`);
+    const removed = [...devices].map((device) => `qdisc replace dev ${device} root noqueue`);
     await this.agent.run(['tc', '-batch', '-'], [...removed, ...added]);
     this.#bottlenecks = bottlenecks.map((each) => ({ ...each }));
   }
 
   async readBottlenecks(): Promise<{ port: PortRef; sent: number; dropped: number }[]> {
-    const report = await this.agent.run(['tc', '-statistics', 'qdisc', 'show']);
+    const report = await this.agent.run(SHOW_QUEUES);
     return this.#bottlenecks.map(({ port }) => {
       const counts = `qdisc tbf \\S+ dev ${this.#queueOf(port)} [^]*? (\\d+) pkt \\(dropped (\\d+)`;
       const [, sent, dropped] = new RegExp(counts).exec(report) ?? [];
@@ -105,10 +110,18 @@ export class Load {
     });
   }
 
+  /** Resolves with true if the bottlenecks were empty, or else once they have had time to empty. */
+  async drain(): Promise<boolean> {
+    if (!this.hasBottlenecks || !/backlog \S+ [1-9]/.test(await this.agent.run(SHOW_QUEUES)))
+      return true;
+    await sleep(this.#queueMs);
+    return false;
+  }
+
   /** Rest can be proved only without traffic. It first goes on for as long as a probe may queue. */
   async whilePaused<T>(work: () => Promise<T>): Promise<T> {
     if (!this.#hasTraffic) return work();
-    await sleep(2 + 2 * this.queueMs);
+    await sleep(2 + 2 * this.#queueMs);
     await this.agent.call('pause', { paused: true });
     const result = await work();
     await this.agent.call('pause', { paused: false });
