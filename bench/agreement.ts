@@ -1,13 +1,30 @@
-// Compares the predictor with real Open vSwitch: agreement.ts [PACKETS [FIRST_SEED]]
+// Compares the predictor with real Open vSwitch: agreement.ts [ROUNDS [FIRST_ROUND]]
 import { compareWithOvs } from '../test/support/ovs-agreement.js';
 
-const [packets = 100_000, firstSeed = 0] = process.argv.slice(2).map(Number);
-const { disagreements, ...counts } = await compareWithOvs(packets, firstSeed);
+const PACKETS_PER_ROUND = 5000;
+const SEEDS_PER_ROUND = 1000;
 
-for (const { seed, pipeline, arrival, predicted, sent } of disagreements.slice(0, 3)) {
-  const frame = arrival.frame.toString('hex');
-  const shown = { seed, ...pipeline, inPort: arrival.inPort, frame, predicted, sent };
-  console.error(JSON.stringify(shown, undefined, 2));
+const [rounds = 20, firstRound = 0] = process.argv.slice(2).map(Number);
+const totals: Record<string, number> = {};
+
+for (let round = firstRound; round < firstRound + rounds; round++) {
+  const tally = await compareWithOvs(PACKETS_PER_ROUND, round * SEEDS_PER_ROUND);
+  const { disagreements, setAside, aborted, ...counts } = tally;
+  const figures = {
+    ...counts,
+    disagreements: disagreements.length,
+    ...Object.fromEntries(Object.entries(setAside).map(([what, n]) => [`set aside: ${what}`, n])),
+    ...Object.fromEntries(Object.entries(aborted).map(([what, n]) => [`aborted: ${what}`, n])),
+  };
+  for (const [name, count] of Object.entries(figures)) totals[name] = (totals[name] ?? 0) + count;
+  console.error(JSON.stringify({ round, ...figures }));
+
+  for (const { seed, pipeline, arrival, predicted, sent } of disagreements.slice(0, 5)) {
+    const frame = arrival.frame.toString('hex');
+    console.error(
+      JSON.stringify({ seed, ...pipeline, inPort: arrival.inPort, frame, predicted, sent }),
+    );
+  }
+  if (disagreements.length > 0 || counts.compared < PACKETS_PER_ROUND) process.exitCode = 1;
 }
-console.log(JSON.stringify({ ...counts, disagreements: disagreements.length }, undefined, 2));
-if (disagreements.length > 0 || counts.compared < packets) process.exitCode = 1;
+console.table(totals);

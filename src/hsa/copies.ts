@@ -46,15 +46,25 @@ export function checkLength(
     });
     return isShared || recirculated || branch.exited || translation.failed;
   };
-  const otherLeaks = leaks(untaken, !isLarger);
+  if (leaks(pass, isLarger)) giveUpOn(pass, 'check_pkt_larger');
+  if (pass.unmodelled.length > 0) return;
+  untaken.lookups = pass.lookups;
+  if (leaks(untaken, !isLarger)) giveUpOn(pass, 'check_pkt_larger');
   pass.lookups = untaken.lookups;
-  if (leaks(pass, isLarger) || otherLeaks) giveUpOn(pass, 'check_pkt_larger');
 }
 
 export function runGroup(pass: Pass, group: Group): void {
   const { sw } = pass;
   const byDatapath = group.type === 'select' && group.selection?.method !== 'hash';
-  if (byDatapath && sw.dialect === 'ovs' && group.buckets.length > 0 && !pass.flow.hashed) {
+  if (
+    byDatapath &&
+    sw.dialect === 'ovs' &&
+    group.buckets.some(({ weight }) => weight > 0) &&
+    !pass.flow.hashed
+  ) {
+    // Hashing parses the frame in place. With two tags, the rewrites that follow the bucket miss.
+    if (pass.translation.buckets > 0 && pass.flow.tags.length > 1)
+      giveUpOn(pass, 'select(two-tags)');
     recirculate(pass);
     pass.flow.hashed = true;
   }

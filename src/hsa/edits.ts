@@ -14,7 +14,7 @@ import {
   pushVlan,
 } from './encapsulation.js';
 import type { Flow } from './flow.js';
-import { type Pass, discard, failTranslation, giveUpOn, recordRewrites } from './pass.js';
+import { type Pass, discard, failTranslation, giveUpOn, heedDei, recordRewrites } from './pass.js';
 import { offerToController } from './sending.js';
 
 /** Carries out an action that only changes the packet or its metadata; ignores any other. */
@@ -22,6 +22,7 @@ export function edit(pass: Pass, action: Action): void {
   const { flow } = pass;
   const { nw_src: source, nw_dst: destination, nw_proto: proto } = flow.headers;
   recordRewrites(pass, () => change(pass, action));
+  if (flow.resized) heedDei(pass);
   // The userspace datapath then adjusts a checksum that is not there, and so alters the payload.
   const hasChecksum = proto === IP_PROTO.tcp || proto === IP_PROTO.udp;
   if (flow.dialect !== 'ovs' || !hasChecksum || !isLaterFragment(flow.headers)) return;

@@ -3,6 +3,7 @@ import type { Cabling } from '../network/cabling.js';
 import type { BaseFieldName } from '../network/fields.js';
 import type { Match } from '../network/match.js';
 import type { Network, Switch } from '../network/network.js';
+import { dissect } from '../packet/parse.js';
 import type { Classifier } from './classifier.js';
 import type { Flow } from './flow.js';
 import type { Output, Unmodelled } from './step.js';
@@ -60,6 +61,8 @@ export interface Translation {
   /** How many buckets the running action is inside. */
   buckets: number;
   resubmits: number;
+  /** An upper estimate of the size of its datapath actions. */
+  actionBytes: number;
   failed: boolean;
 }
 
@@ -96,7 +99,15 @@ export function recirculate(pass: Pass): void {
 }
 
 export function beginTranslation(recirculations: number, firstOutput: number): Translation {
-  return { recirculations, firstOutput, depth: 0, buckets: 0, resubmits: 0, failed: false };
+  return {
+    recirculations,
+    firstOutput,
+    depth: 0,
+    buckets: 0,
+    resubmits: 0,
+    actionBytes: 0,
+    failed: false,
+  };
 }
 
 export function failTranslation(pass: Pass, reason: string): void {
@@ -115,6 +126,16 @@ export function giveUpOn(pass: Pass, what: string, rule = pass.row): void {
   if (pass.unmodelled.some((known) => known.rule === rule && known.what === what)) return;
   pass.unmodelled.push({ rule, what });
   pass.events?.push({ kind: 'unmodelled', what });
+}
+
+/**
+ * Open vSwitch clears the DEI bit of a tag that it takes off and puts back. Whether it does so
+ * depends on the order of the outputs, which for a flood is that of a hash table.
+ */
+export function heedDei(pass: Pass): void {
+  const { sw, received } = pass;
+  if (sw.dialect !== 'ovs' || !((received[14] ?? 0) & 0x10)) return;
+  if (dissect(received).tags > 0) giveUpOn(pass, 'vlan_dei');
 }
 
 /** Runs `change`, and records how the packet's fields differ after it. */

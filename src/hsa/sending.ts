@@ -1,12 +1,14 @@
 import { ETH_TYPE, type Headers } from '../network/fields.js';
 import { PORT, type Port, formatPort, portAddress } from '../network/ports.js';
-import { dissect } from '../packet/parse.js';
 import { carriageOf } from './carriage.js';
 import { type Flow, TAG_PRESENT } from './flow.js';
 import { MULTICAST_BIT, RESERVED_DESTINATIONS, normalOutputs } from './normal.js';
 import { floodPorts } from './output-ports.js';
-import { type Pass, discard, giveUpOn } from './pass.js';
+import { type Pass, discard, heedDei } from './pass.js';
 
+/** What an output takes up among a datapath's actions; with its rewrites, generously. */
+const OUTPUT_BYTES = 8;
+const REWRITTEN_OUTPUT_BYTES = 256;
 const MIN_FRAME = 60;
 const VID = 0x0fff;
 const PCP = 0xe000;
@@ -61,7 +63,8 @@ function carry({ headers }: Flow, port: Port, far?: Port): Headers | string | un
 }
 
 function emit(pass: Pass, port: number, frame: Buffer, mayLack = false, metadata?: Headers): void {
-  if (mayLoseDei(pass, frame)) giveUpOn(pass, 'vlan_dei');
+  const isPlain = frame === pass.outputs.at(-1)?.frame && !metadata && port !== PORT.CONTROLLER;
+  pass.translation.actionBytes += isPlain ? OUTPUT_BYTES : REWRITTEN_OUTPUT_BYTES;
   const optional = mayLack || pass.metered;
   const output = { port, frame: padded(pass, frame), rule: pass.row };
   pass.outputs.push(
@@ -70,17 +73,6 @@ function emit(pass: Pass, port: number, frame: Buffer, mayLack = false, metadata
       : output,
   );
   pass.events?.push({ kind: 'output', port, optional });
-}
-
-/**
- * Open vSwitch clears the DEI bit of a tag that it takes off and puts back. Whether it does so
- * between two outputs depends on their order, which for a flood is that of a hash table.
- */
-function mayLoseDei({ sw, received, outputs }: Pass, frame: Buffer): boolean {
-  const [first] = outputs;
-  if (!first || sw.dialect !== 'ovs' || first.frame === frame) return false;
-  const hasDei = dissect(received).tags > 0 && (received.readUInt16BE(14) & TAG_PRESENT) !== 0;
-  return hasDei && !first.frame.subarray(12, 18).equals(frame.subarray(12, 18));
 }
 
 /** A frame that a pop has made too short for Ethernet is padded, but not by Open vSwitch itself. */
@@ -107,6 +99,7 @@ function switchNormally(pass: Pass, inPort: number): void {
       `NORMAL has no port for VLAN ${tci & VID} from port ${formatPort(inPort)}`,
     );
   }
+  heedDei(pass);
   const fromAccess = pass.sw.ports.get(inPort)?.tag !== undefined;
   // A tag of VLAN 0 and priority 0 says nothing, and is left out.
   const innerTags = fromAccess ? [] : inner.filter((tag) => tag.tci !== TAG_PRESENT);

@@ -51,7 +51,13 @@ export function resubmit(pass: Pass, table: number, headers: Headers, missDrops 
 }
 
 export function isWithinLimits(pass: Pass): boolean {
-  const { depth, resubmits } = pass.translation;
+  const { depth, resubmits, actionBytes } = pass.translation;
+  // Past 64 kB of actions Open vSwitch stops resubmitting, but sends what it has.
+  if (actionBytes > 0xffff) {
+    giveUpOn(pass, 'too-many-outputs');
+    pass.translation.failed = true;
+    return false;
+  }
   if (depth >= MAX_DEPTH) failTranslation(pass, `resubmits nest more than ${MAX_DEPTH} deep`);
   else if (resubmits >= MAX_RESUBMITS) failTranslation(pass, `over ${MAX_RESUBMITS} resubmits`);
   return !pass.translation.failed;
