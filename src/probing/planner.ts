@@ -27,71 +27,69 @@ export interface PlanOptions extends WorkOptions {
 
 /** Plans few classes of probes that together exercise all that can be exercised without looping. */
 export function planProbes(network: Network, options: PlanOptions): Plan {
-  const { random, reported, transportPorts = [], onProgress } = options;
+  const { random, reported, transportPorts = [], signal, onProgress } = options;
   const space = new HeaderSpace(reported ? [network, reported] : [network], options.limits);
   const intended = new SymbolicNetwork(network, space);
   const draft = new Draft(intended, random, transportPorts);
   const limits = new Set<string>();
   const explore = (origins: readonly PortRef[]): Course => {
-    const graph = new ReachGraph(intended, origins, { signal: options.signal });
+    const graph = new ReachGraph(intended, origins, { signal });
     for (const limit of graph.limits) limits.add(limit);
     return new Course(graph);
   };
   let loops: PlannedLoop[] = [];
-  let untestable: UntestableRule[] = [];
 
-  withinLimits(limits, () => {
+  const untestable = withinLimits(limits, (): UntestableRule[] => {
     onProgress?.({ task: 'analysing the header space' });
     const fromEdge = explore(intended.cabling.edgePorts());
-    loops = fromEdge.loops.cycles(draft.sampler).map(({ ports, example }) => ({
-      from: example.origin.port,
-      match: matchOf(draft.sampler, example),
-      cycle: ports,
-    }));
+    loops = loopsOf(fromEdge, draft);
 
     onProgress?.({ task: 'planning probes' });
     const differences = reported && new Differences(network, new SymbolicNetwork(reported, space));
     differences?.cover(draft, fromEdge);
     coverExpectations(draft, limits, options);
-    coverRules(draft, fromEdge);
-    coverOverlaps(draft, fromEdge);
-    coverPorts(draft, fromEdge);
-    coverServices(draft, fromEdge);
+    for (const cover of [coverRules, coverOverlaps, coverPorts, coverServices])
+      cover(draft, fromEdge);
+    // That no packet hits a rule cannot be read from a part of the graph.
+    if (fromEdge.graph.limits.size > 0) return [];
 
-    const reached = reachedRules(fromEdge.graph);
+    const reached = reachedRules(fromEdge.graph, draft.rules);
     const unreached = reached.missing();
-    const looping = draft.rules.missing().filter((rule) => reached.has(rule));
-    const behindLoops = new Set(looping.map((rule) => rule.switch));
-    const inner = network.links.flat().filter((port) => isUp(network, port));
-    const used = new Set(
-      fromEdge.graph.ingresses.filter((each) => each.reached).map(({ port }) => portAddress(port)),
-    );
-    const starts = inner.filter(
-      (port) =>
-        behindLoops.has(port.switch) ||
-        differences?.isOpen(port.switch) ||
-        (used.has(portAddress(port)) && !draft.ports.has(portAddress(port))),
-    );
+    for (const rule of unreached) draft.forgo(rule);
+    const starts = linkPortsToTry(draft, fromEdge, differences);
     if (starts.length > 0) {
-      // What no packet from the edge can reach without looping, one injected on a link may.
       const fromLinks = explore(starts);
-      for (const rule of unreached) draft.rules.of(rule.switch)[rule.row] = 1;
       differences?.cover(draft, fromLinks);
-      coverRules(draft, fromLinks);
-      coverPorts(draft, fromLinks);
+      for (const cover of [coverRules, coverPorts]) cover(draft, fromLinks);
     }
-
-    if (fromEdge.graph.limits.size > 0) return;
-    untestable = [
-      ...looping
-        .filter((rule) => !draft.rules.has(rule))
-        .map((rule) => ({ ...rule, reason: 'loops' as const })),
+    return [
+      ...draft.rules.missing().map((rule) => ({ ...rule, reason: 'loops' as const })),
       ...obstaclesOf(fromEdge.graph, unreached, limits, options),
     ];
   });
-  return { classes: draft.classes, untestable, loops, limits: [...limits] };
+  return { classes: draft.classes, untestable: untestable ?? [], loops, limits: [...limits] };
 }
 
-function isUp({ switches }: Network, { switch: name, port }: PortRef): boolean {
-  return !switches.get(name)?.ports.get(port)?.down;
+function loopsOf({ loops }: Course, { sampler }: Draft): PlannedLoop[] {
+  return loops.cycles(sampler).map(({ ports, example }) => ({
+    from: example.origin.port,
+    match: matchOf(sampler, example),
+    cycle: ports,
+  }));
+}
+
+/** What no packet from the edge reaches, or none without looping, one injected on a link may. */
+function linkPortsToTry(draft: Draft, fromEdge: Course, differences?: Differences): PortRef[] {
+  const { links, switches } = draft.network.model;
+  const withRulesLeft = new Set(draft.rules.missing().map((rule) => rule.switch));
+  const used = new Set(fromEdge.graph.ingresses.map(({ port }) => portAddress(port)));
+  return links
+    .flat()
+    .filter((port) => !switches.get(port.switch)?.ports.get(port.port)?.down)
+    .filter(
+      (port) =>
+        withRulesLeft.has(port.switch) ||
+        differences?.isOpen(port.switch) ||
+        (used.has(portAddress(port)) && !draft.ports.has(portAddress(port))),
+    );
 }

@@ -41,9 +41,9 @@ export function blackHoles(graph: ReachGraph, loops: Loops, examples: Examples):
     graph,
     treated(
       graph,
-      (ingress, { outputs, unmodelled, byChance, loss }) =>
+      (_, { outputs, unmodelled, byChance, loss }) =>
         (unmodelled.length > 0 && loss?.cause !== 'dead-group') ||
-        (!byChance && outputs.some((output) => graph.isExit(ingress, output))),
+        (!byChance && outputs.some((output) => !graph.follow(output))),
     ),
     ({ certain }) => certain,
   );

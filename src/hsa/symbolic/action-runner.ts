@@ -2,18 +2,15 @@ import type { Action, Actions, CtAction } from '../../network/actions.js';
 import { present } from '../../network/errors.js';
 import type { Group } from '../../network/groups.js';
 import { PORT } from '../../network/ports.js';
-import { orderActionSet } from '../action-set.js';
+import { NO_ACTSET_OUTPUT, orderActionSet } from '../action-set.js';
 import { bucketChoices } from '../buckets.js';
-import { type Branch, notModelled } from './branch.js';
+import { type Branch, type Context, notModelled } from './branch.js';
 import { tracked, untracked } from './connections.js';
 import { withUnknown } from './labels.js';
 import type { Pipeline } from './pipeline.js';
 import { rewrite } from './rewrites.js';
 import { reparsed } from './tags.js';
 import { runUnmodelled, unmodelledNames } from './unmodelled.js';
-
-/** `actset_output` while the action set has no output. */
-export const UNSET_OUTPUT = 0xfffffff7n;
 
 export interface Position {
   readonly table: number;
@@ -88,7 +85,7 @@ export class ActionRunner {
       case 'exit':
         // How far an `exit` reaches after a recirculation depends on what was left to do.
         return branches.map((each) => ({
-          ...(each.recirculated ? notModelled(each, 'exit') : each),
+          ...(each.recirculated === 'no' ? each : notModelled(each, 'exit')),
           stop: 'pipeline',
         }));
       default:
@@ -119,7 +116,7 @@ export class ActionRunner {
     const entering = live.map((each) => ({
       ...each,
       ...(isHashed && {
-        recirculated: true,
+        recirculated: 'hash' as const,
         packet: withUnknown(reparsed(each.packet), ['dp_hash']),
       }),
       byChance: each.byChance || choices.length > 1,
@@ -184,10 +181,22 @@ export class ActionRunner {
     const restored = work(copies).map((each) => {
       const [context, ...saved] = each.saved;
       const kept = kind === 'bucket' ? { packet: present(context).packet } : context;
-      return { ...(kind === 'clone' ? each : resumed(each, 'pipeline')), ...kept, saved };
+      return {
+        ...(kind === 'clone' ? afterClone(each, present(context)) : resumed(each, 'pipeline')),
+        ...kept,
+        saved,
+      };
     });
     return this.pipeline.merged([...restored, ...failed]);
   }
+}
+
+/** A recirculation inside a clone ends all that follows it. A popped label may or may not cause one. */
+function afterClone(branch: Branch, { recirculated }: Context): Branch {
+  if (branch.recirculated === 'label') return notModelled(branch, 'pop_mpls');
+  return branch.recirculated === recirculated
+    ? branch
+    : { ...branch, stop: branch.stop ?? 'pipeline' };
 }
 
 function hashesInDatapath({ type, selection, buckets }: Group): boolean {
@@ -204,7 +213,7 @@ function resumed(branch: Branch, after: Branch['stop']): Branch {
 
 function withActionSet(branch: Branch, actionSet: readonly Action[]): Branch {
   const ending = orderActionSet(actionSet, (action) => action).at(-1);
-  const port = ending?.type === 'output' ? BigInt(ending.port) : UNSET_OUTPUT;
-  const packet = branch.packet.with(['actset_output', port]);
+  const port = ending?.type === 'output' ? ending.port : NO_ACTSET_OUTPUT;
+  const packet = branch.packet.with(['actset_output', BigInt(port)]);
   return { ...branch, actionSet, packet };
 }

@@ -12,6 +12,8 @@ export type Assignment = Uint8Array;
 const [AND, OR, WITHOUT, MEETS] = [1, 2, 3, 4];
 /** A node is its variable, its two children and the next node of its hash chain. */
 const [LOW, HIGH, NEXT, STRIDE] = [1, 2, 3, 4];
+/** Looking up a global is slow inside a `vm` context, such as a test runner's. */
+const { imul, min } = Math;
 const TERMINAL = 2 ** 30;
 const MAX_MEMO_ENTRIES = 2 ** 21;
 
@@ -96,17 +98,28 @@ export class Bdd {
   }
 
   /** Whether the sets have a packet in common. Unlike `and`, it makes no nodes. */
-  meets(a: PacketSet, b: PacketSet): boolean {
-    if (a === NONE || b === NONE) return false;
-    if (a === ALL || b === ALL || a === b) return true;
-    const known = this.#recall(MEETS, a, b);
-    if (known >= 0) return known === ALL;
-    const top = Math.min(this.top(a), this.top(b));
-    const result =
-      this.meets(this.given(a, top, 0), this.given(b, top, 0)) ||
-      this.meets(this.given(a, top, 1), this.given(b, top, 1));
-    this.#remember(MEETS, a, b, result ? ALL : NONE);
-    return result;
+  meets(first: PacketSet, second: PacketSet): boolean {
+    let a = first;
+    let b = second;
+    while (a > ALL && b > ALL && a !== b) {
+      const top = min(this.top(a), this.top(b));
+      const lowA = this.given(a, top, 0);
+      const lowB = this.given(b, top, 0);
+      const highA = this.given(a, top, 1);
+      const highB = this.given(b, top, 1);
+      const isLowEmpty = lowA === NONE || lowB === NONE;
+      if (!isLowEmpty && highA !== NONE && highB !== NONE) {
+        const known = this.#recall(MEETS, a, b);
+        if (known >= 0) return known === ALL;
+        const result = this.meets(lowA, lowB) || this.meets(highA, highB);
+        this.#remember(MEETS, a, b, result ? ALL : NONE);
+        return result;
+      }
+      // Along a prefix there is one way on, and walking it is cheaper than remembering it.
+      a = isLowEmpty ? highA : lowA;
+      b = isLowEmpty ? highB : lowB;
+    }
+    return a !== NONE && b !== NONE;
   }
 
   /** With `read`, it marks there the variables that the answer rests on. */
@@ -137,15 +150,22 @@ export class Bdd {
   }
 
   #apply(operator: number, a: PacketSet, b: PacketSet): PacketSet {
-    const known = this.#recall(operator, a, b);
+    const top = min(this.top(a), this.top(b));
+    // Only a fork can multiply the work, so along a prefix a few results are enough to remember.
+    const isKept = top % 8 === 0 || !(this.#fixes(a, top) || this.#fixes(b, top));
+    const known = isKept ? this.#recall(operator, a, b) : -1;
     if (known >= 0) return known;
-    const top = Math.min(this.top(a), this.top(b));
     const low = this.#operate(operator, this.given(a, top, 0), this.given(b, top, 0));
     const high = this.#operate(operator, this.given(a, top, 1), this.given(b, top, 1));
     const result =
       this.#same(a, top, low, high) || this.#same(b, top, low, high) || this.#node(top, low, high);
-    this.#remember(operator, a, b, result);
+    if (isKept) this.#remember(operator, a, b, result);
     return result;
+  }
+
+  /** Then every operator has its result for the other value at once. */
+  #fixes(set: PacketSet, variable: number): boolean {
+    return this.given(set, variable, 0) === NONE || this.given(set, variable, 1) === NONE;
   }
 
   /** A result is often one of the operands, which saves a search of the hash table. */
@@ -232,6 +252,6 @@ export class Bdd {
 
 /** Below 2^27, so that it stays a small integer when multiplied by the stride. */
 function hash(a: number, b: number, c: number): number {
-  const mixed = Math.imul(a, 0x9e3779b1) ^ Math.imul(b, 0x85ebca6b) ^ Math.imul(c, 0xc2b2ae35);
-  return Math.imul(mixed ^ (mixed >>> 15), 0x2c1b3c6d) >>> 5;
+  const mixed = imul(a, 0x9e3779b1) ^ imul(b, 0x85ebca6b) ^ imul(c, 0xc2b2ae35);
+  return imul(mixed ^ (mixed >>> 15), 0x2c1b3c6d) >>> 5;
 }

@@ -45,7 +45,7 @@ export interface Context {
   readonly stack: readonly (readonly Bit[])[];
   readonly actionSet: readonly Action[];
   /** Open vSwitch has sent the packet through its datapath again, for a hash or a popped label. */
-  readonly recirculated: boolean;
+  readonly recirculated: 'no' | 'hash' | 'label';
 }
 
 /** A treatment that is still under way. */
@@ -98,7 +98,7 @@ export function treatmentKey({ outputs, unmodelled, byChance, loss }: Treatment)
 export function branchKey(branch: Branch): string {
   const contexts = [branch, ...branch.saved].map(
     ({ packet, stack, actionSet, recirculated }) =>
-      `${packet.key}|${Number(recirculated)}|${stack.join(';')}|${dataKey(actionSet)}`,
+      `${packet.key}|${recirculated}|${stack.join(';')}|${dataKey(actionSet)}`,
   );
   const commits = branch.commits.map(
     ({ connection, mark, label }) => `${connection}:${mark.id}:${label.id}`,

@@ -25,6 +25,7 @@ const ASSUMED: Headers = {
   tcp_flags: 2n,
   ip_dscp: 0n,
   nw_ecn: 0n,
+  arp_op: 1n,
 };
 const ASSUMED_PROTOCOL = 253;
 

@@ -29,7 +29,7 @@ export function judge(
   const { bdd } = network.space;
   const graph = new ReachGraph(network, originsOf(network, claim.from), {
     signal: work.signal,
-    packets: (packet) => bdd.and(packet.matching(claim.packet), longLived(packet, claim)),
+    packets: (packet) => bdd.and(packet.matching(claim.packet), sensible(packet, claim)),
   });
   const [failing, doubtful] = JUDGES[claim.claim](graph, claim.target);
   return {
@@ -55,7 +55,7 @@ function reaches(graph: ReachGraph, target: Endpoint): [SetAt, SetAt] {
         const delivered = treatment.outputs.map((output) => {
           if (output.optional && !isHopeful) return NONE;
           if (leavesAt(graph, ingress, output, target)) return ALL;
-          const to = graph.follow(ingress, output);
+          const to = graph.follow(output);
           return to ? next(to) : NONE;
         });
         return bdd.without(treatment.guard, bdd.union(delivered));
@@ -90,9 +90,7 @@ function passesThrough(graph: ReachGraph, target: Endpoint): [SetAt, SetAt] {
   const bypasses = treated(graph, (ingress, { outputs }) =>
     outputs.some(
       (output) =>
-        output.port !== PORT.CONTROLLER &&
-        graph.isExit(ingress, output) &&
-        !usesTarget(ingress, output),
+        output.port !== PORT.CONTROLLER && !graph.follow(output) && !usesTarget(ingress, output),
     ),
   );
   const meets = treated(
@@ -121,7 +119,7 @@ function leavesAt(
 ): boolean {
   if (!isAt({ switch: at.port.switch, port: output.port }, target)) return false;
   if (target.port !== undefined) return true;
-  return graph.isExit(at, output) && output.port !== PORT.CONTROLLER;
+  return !graph.follow(output) && output.port !== PORT.CONTROLLER;
 }
 
 function isAt(port: PortRef, { switch: name, port: number = port.port }: Endpoint): boolean {
@@ -135,8 +133,8 @@ function originsOf({ cabling }: SymbolicNetwork, from: readonly Endpoint[]): Por
   );
 }
 
-/** Nobody who says that traffic arrives means a packet that was sent with a TTL of 1. */
-function longLived(packet: SymbolicPacket, { claim, packet: match }: Expectation): PacketSet {
+/** Nobody who says that traffic arrives means a packet that was sent with a TTL of 1, or from port 0. */
+function sensible(packet: SymbolicPacket, { claim, packet: match }: Expectation): PacketSet {
   if (claim !== 'reaches') return ALL;
   const { bdd, words } = packet.space;
   const kinds = [
@@ -148,5 +146,9 @@ function longLived(packet: SymbolicPacket, { claim, packet: match }: Expectation
     .map(([field, kind]) =>
       bdd.without(packet.meeting(kind), words.atLeastPower(packet.get(field), USUAL_TTL_POWER)),
     );
-  return bdd.not(bdd.union(shortLived));
+  const whole = bdd.and(packet.meeting('transport'), packet.space.oneOf('ip_frag', 0n));
+  const portless = (['tp_src', 'tp_dst'] as const)
+    .filter((field) => !termOf(match, field))
+    .map((field) => bdd.and(whole, packet.space.oneOf(field, 0n)));
+  return bdd.not(bdd.union([...shortLived, ...portless]));
 }

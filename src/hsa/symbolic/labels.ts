@@ -92,7 +92,7 @@ export function popMpls(branch: Branch, ethType: number): Branch[] {
   const hidesTag = isMpls === NONE && packet.covered.tags.length > 0;
   const start = {
     ...(hidesTag ? notModelled(labelled, 'pop_mpls') : labelled),
-    recirculated: labelled.recirculated || isMpls === NONE,
+    recirculated: isMpls === NONE ? ('label' as const) : labelled.recirculated,
   };
   const [fitting, others] = split(start, isLabel ? isMpls : (wasOfType ?? NONE));
   const unknown = withUnknown(popped, PAYLOAD_FIELDS).covering({ labels: [] });

@@ -14,7 +14,7 @@ export const DEFAULT_LIMITS: Limits = {
   diagramNodes: 2 ** 25,
   diagramSteps: 1_000_000_000,
   arrivals: 200_000,
-  lookups: 500_000,
+  lookups: 200_000,
 };
 
 /** The analysis met one of its limits. What it had found is true, but there may be more. */

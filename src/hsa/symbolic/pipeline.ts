@@ -1,5 +1,6 @@
 import type { Actions } from '../../network/actions.js';
 import { present } from '../../network/errors.js';
+import { MAX_DEPTH } from '../tables.js';
 import { ActionRunner, type Position } from './action-runner.js';
 import { NONE } from './bdd.js';
 import { type Assumption, type Branch, branchKey, merge, notModelled, split } from './branch.js';
@@ -9,8 +10,6 @@ import { writeUnknown } from './rewrites.js';
 import type { SymbolicSwitch } from './symbolic-switch.js';
 import { Visits } from './visits.js';
 
-/** Open vSwitch's limit on nested groups and on lookups that do not go to a later table. */
-const MAX_DEPTH = 64;
 const TABLES = 256;
 
 /** One run of a set of packets through a switch's tables. */
@@ -80,7 +79,16 @@ export class Pipeline {
   }
 
   merged(branches: Branch[]): Branch[] {
-    return merge(this.space.bdd, branches, branchKey);
+    if (this.assumption === 'first-packet') return merge(this.space.bdd, branches, branchKey);
+    // A wider analysis asks only which rules can be hit. The less it keeps, the more branches join.
+    const bare = branches.map((branch) => ({
+      ...branch,
+      outputs: branch.outputs.filter(({ port }) => this.sw.sender.isLinked(port)),
+      unmodelled: [],
+      byChance: true,
+      loss: undefined,
+    }));
+    return merge(this.space.bdd, bare, branchKey);
   }
 
   /** Files the branch's packets in `hits` by what their rules do, and returns those that end here. */

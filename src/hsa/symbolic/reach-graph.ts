@@ -56,6 +56,8 @@ export class ReachGraph {
   /** Unless this is empty, the graph is only a part of the truth. */
   readonly limits = new Set<string>();
   readonly #byKey = new Map<string, Ingress>();
+  readonly #arrivals = new Map<SymbolicOutput, Ingress>();
+  #current: [Ingress, PacketSet] | undefined;
   readonly #waiting = new Map<Ingress, PacketSet>();
 
   constructor(
@@ -74,14 +76,22 @@ export class ReachGraph {
       for (const [ingress, arriving] of this.#waiting) {
         options.signal?.throwIfAborted();
         this.#waiting.delete(ingress);
+        this.#current = [ingress, arriving];
         this.#process(ingress, bdd.without(arriving, ingress.reached));
+        this.#current = undefined;
       }
     });
   }
 
-  /** Whether the output leaves the network. */
-  isExit({ port }: Ingress, output: SymbolicOutput): boolean {
-    return !this.network.cabling.peer({ switch: port.switch, port: output.port });
+  /** Where an output of one of its treatments arrives, unless it leaves the network. */
+  follow(output: SymbolicOutput): Ingress | undefined {
+    return this.#arrivals.get(output);
+  }
+
+  /** The packets that a limit kept from being followed beyond an ingress. */
+  unexplored(ingress: Ingress): PacketSet {
+    const interrupted = this.#current?.[0] === ingress ? this.#current[1] : NONE;
+    return this.network.space.bdd.or(this.#waiting.get(ingress) ?? NONE, interrupted);
   }
 
   #process(ingress: Ingress, guard: PacketSet): void {
@@ -101,16 +111,13 @@ export class ReachGraph {
     for (const treatment of transfer.treatments) {
       const sent = bdd.without(treatment.guard, held);
       for (const output of treatment.outputs) {
-        const to = this.follow(ingress, output);
-        if (to) this.#cross(ingress, to, sent, !treatment.byChance && !output.optional);
+        const peer = this.network.cabling.peer({ switch: port.switch, port: output.port });
+        if (!peer) continue;
+        const to = this.#ingress(peer, output.packet);
+        this.#arrivals.set(output, to);
+        this.#cross(ingress, to, sent, !treatment.byChance && !output.optional);
       }
     }
-  }
-
-  /** Where an output arrives, unless it leaves the network. */
-  follow({ port }: Ingress, output: SymbolicOutput): Ingress | undefined {
-    const peer = this.network.cabling.peer({ switch: port.switch, port: output.port });
-    return peer && this.#ingress(peer, output.packet);
   }
 
   #cross(from: Ingress, to: Ingress, set: PacketSet, isCertain: boolean): void {
@@ -133,7 +140,7 @@ export class ReachGraph {
     if (known) return known;
     const { arrivals } = this.network.space.limits;
     const id = this.ingresses.length;
-    if (id >= arrivals && this.#waiting.size > 0) {
+    if (id >= arrivals && this.#current) {
       throw new LimitError(arrivals, 'pairs of a port and a rewritten header');
     }
     const unexplored = { treatments: [], visits: [], outgoing: [], incoming: [] };

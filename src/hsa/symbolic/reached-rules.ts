@@ -50,12 +50,13 @@ function lookupsOf(graph: ReachGraph): Map<string, Map<TableView, PacketSet>> {
   return lookups;
 }
 
-/** The rules that some packet of the graph may hit. */
-export function reachedRules(graph: ReachGraph): RuleSet {
+/** The rules that some packet of the graph may hit. Those in `known` need no search. */
+export function reachedRules(graph: ReachGraph, known?: RuleSet): RuleSet {
   const { bdd } = graph.network.space;
   const reached = new RuleSet(graph.network);
   for (const [name, views] of lookupsOf(graph)) {
     const marks = reached.of(name);
+    if (known) marks.set(known.of(name));
     for (const [{ entries }, guard] of views) {
       for (const { row, set } of entries) if (!marks[row] && bdd.meets(set, guard)) marks[row] = 1;
     }

@@ -53,6 +53,10 @@ export class Sender {
     return this.#send(branch, port, table);
   }
 
+  isLinked(port: number): boolean {
+    return this.cabling.peer({ switch: this.#switch.name, port }) !== undefined;
+  }
+
   toController(branch: Branch, table: number, isOptional: boolean): Branch[] {
     return this.#send(branch, PORT.CONTROLLER, table, branch.packet, isOptional);
   }

@@ -42,12 +42,12 @@ export class SetIndex<T extends { readonly set: PacketSet }> {
     const { bdd } = this;
     const { pairs } = fork;
     if (pairs.length <= 4 || this.#budget <= 0) return false;
-    let variable = Infinity;
+    let variable = -1;
     for (let at = 1; at < pairs.length; at += 2) {
       const set = pairs[at] ?? ALL;
-      if (set !== ALL) variable = Math.min(variable, bdd.top(set));
+      if (set !== ALL && (variable < 0 || bdd.top(set) < variable)) variable = bdd.top(set);
     }
-    if (variable === Infinity) return false;
+    if (variable < 0) return false;
     const side = (bit: 0 | 1): Fork => {
       const kept: number[] = [];
       for (let at = 0; at < pairs.length; at += 2) {

@@ -1,9 +1,9 @@
 import { type LearnAction, allActions } from '../../network/actions.js';
 import type { Cabling } from '../../network/cabling.js';
 import { type Network, type Switch, switchOf } from '../../network/network.js';
+import { NO_ACTSET_OUTPUT } from '../action-set.js';
 import type { PacketSet } from './bdd.js';
 import { type Assumption, type Treatment, merge, treatmentKey } from './branch.js';
-import { UNSET_OUTPUT } from './action-runner.js';
 import { Pipeline } from './pipeline.js';
 import { Sender } from './sending.js';
 import type { SymbolicPacket } from './symbolic-packet.js';
@@ -47,11 +47,14 @@ export class SymbolicSwitch {
     assumption: Assumption,
   ): Transfer {
     const seen = this.model.dialect === 'ovs' ? readOneTag(arriving) : arriving;
-    const packet = seen.with(['in_port', BigInt(inPort)], ['actset_output', UNSET_OUTPUT]);
+    const packet = seen.with(
+      ['in_port', BigInt(inPort)],
+      ['actset_output', BigInt(NO_ACTSET_OUTPUT)],
+    );
     const pipeline = new Pipeline(this, arriving.space, assumption);
     const empty = { outputs: [], unmodelled: [], stack: [], actionSet: [], saved: [], commits: [] };
     const treatments = pipeline
-      .run({ ...empty, guard, packet, byChance: false, recirculated: false })
+      .run({ ...empty, guard, packet, byChance: false, recirculated: 'no' })
       .map(({ stop, outputs, ...rest }): Treatment => ({
         guard: rest.guard,
         outputs: stop === 'error' ? [] : outputs,

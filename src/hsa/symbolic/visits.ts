@@ -11,20 +11,22 @@ export interface Visit {
 
 /** Gathers visits: one for each view, in the order in which the views were first met. */
 export class Visits {
-  readonly #byView = new Map<TableView, Visit>();
+  readonly #byView = new Map<TableView, { guards: Set<PacketSet>; certain: Set<PacketSet> }>();
 
   constructor(private readonly bdd: Bdd) {}
 
   add({ view, guard, certain }: Visit): void {
-    const earlier = this.#byView.get(view);
-    this.#byView.set(view, {
-      view,
-      guard: this.bdd.or(earlier?.guard ?? NONE, guard),
-      certain: this.bdd.or(earlier?.certain ?? NONE, certain),
-    });
+    const sets = this.#byView.get(view) ?? { guards: new Set(), certain: new Set() };
+    this.#byView.set(view, sets);
+    sets.guards.add(guard);
+    if (certain !== NONE) sets.certain.add(certain);
   }
 
   all(): Visit[] {
-    return [...this.#byView.values()];
+    return Array.from(this.#byView, ([view, { guards, certain }]) => ({
+      view,
+      guard: this.bdd.union([...guards]),
+      certain: this.bdd.union([...certain]),
+    }));
   }
 }

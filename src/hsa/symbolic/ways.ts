@@ -39,7 +39,7 @@ export function wayOf(graph: ReachGraph, origin: Ingress, values: Assignment): W
   const found = new Map([[origin, true]]);
   // Only the sets that hold the packet narrow its class.
   const holds = (set: PacketSet): boolean => bdd.has(set, values) && bdd.has(set, values, read);
-  holds(origin.injected);
+  if (origin.injected !== graph.network.universe) holds(origin.injected);
   for (const [ingress, isCertain] of found) {
     const hits: Hit[] = [];
     for (const { view, guard, certain } of ingress.visits) {
@@ -55,13 +55,14 @@ export function wayOf(graph: ReachGraph, origin: Ingress, values: Assignment): W
       }
     }
     let isForwarded = false;
-    for (const { guard, outputs } of ingress.treatments) {
+    for (const { guard, outputs, byChance } of ingress.treatments) {
       if (!holds(guard)) continue;
       isForwarded ||= outputs.length > 0;
-    }
-    for (const { to, set, certain } of ingress.outgoing) {
-      if (found.has(to) || !holds(set)) continue;
-      found.set(to, isCertain && (certain === set || bdd.has(certain, values)));
+      for (const output of outputs) {
+        const to = graph.follow(output);
+        if (to && !found.has(to)) found.set(to, isCertain && !byChance && !output.optional);
+      }
+      if (!byChance) break;
     }
     stops.push({ ingress, isCertain, isForwarded, hits });
   }

@@ -25,7 +25,10 @@ export class Course {
     const { bdd } = graph.network.space;
     this.loops = new Loops(graph);
     this.forwarded = treated(graph, (_, { outputs }) => outputs.length > 0);
-    const safe: SetAt = (origin) => bdd.without(origin.injected, this.loops.from(origin));
+    // A packet that was not followed to its end might loop too.
+    const unknown = leadingTo(graph, (ingress) => graph.unexplored(ingress));
+    const safe: SetAt = (origin) =>
+      bdd.without(origin.injected, bdd.or(this.loops.from(origin), unknown(origin)));
     const isLoopFree = graph.origins.every((origin) => safe(origin) === origin.injected);
     const isDetermined = graph.ingresses.every(({ outgoing }) =>
       outgoing.every(({ set, certain }) => set === certain),
@@ -36,10 +39,10 @@ export class Course {
       graph,
       treated(
         graph,
-        (ingress, { outputs, unmodelled, byChance }) =>
+        (_, { outputs, unmodelled, byChance }) =>
           !byChance &&
           unmodelled.length === 0 &&
-          outputs.some((output) => !output.optional && graph.isExit(ingress, output)),
+          outputs.some((output) => !output.optional && !graph.follow(output)),
       ),
       certainly,
     );

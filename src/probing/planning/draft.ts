@@ -7,6 +7,7 @@ import type { Ingress } from '../../hsa/symbolic/reach-graph.js';
 import { IP_PROTO } from '../../network/fields.js';
 import { portAddress } from '../../network/ports.js';
 import type { Random } from '../../network/random.js';
+import type { RuleRef } from '../../network/rule.js';
 import type { ProbeClass } from '../plan.js';
 import type { Course, Grade } from './course.js';
 import { Rivals } from './rivals.js';
@@ -29,6 +30,7 @@ export interface Aim {
 export class Draft {
   readonly classes: ProbeClass[] = [];
   readonly sampler: Sampler;
+  /** The rules that need no further class. */
   readonly rules: RuleSet;
   readonly rivals: Rivals;
   /** By address, the ports that a probe enters; true if it is then forwarded. */
@@ -67,6 +69,11 @@ export class Draft {
     bdd.has(within, values, way.read);
     this.#credit(way, grade);
     this.classes.push({ from: way.origin.port, match: matchOf(this.sampler, way), ...aim.purpose });
+  }
+
+  /** No class is to be aimed at this rule. */
+  forgo({ switch: name, row }: RuleRef): void {
+    this.rules.of(name)[row] = 1;
   }
 
   /** What a probe meets only by chance counts when nothing better is left. */

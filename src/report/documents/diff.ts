@@ -16,9 +16,7 @@ const change = z.object({
   switch: z.string().describe('The first switch that treats these packets otherwise.'),
   inPorts: z.array(z.int()).describe('The ports by which they enter it.'),
   summary: z.string(),
-  within: z
-    .string()
-    .describe('A narrow match that holds them all, as they enter the network.'),
+  within: z.string().describe('A narrow match that holds them all, as they enter the network.'),
   packet: z.string().describe('An example, as trace --packet takes it.'),
   from: z.string().describe('The port by which the example enters.'),
   frame: hexSchema,
