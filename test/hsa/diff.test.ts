@@ -1,0 +1,153 @@
+import { expect, test } from '@jest/globals';
+import { diffNetworks } from '../../src/hsa/diff/diff.js';
+import { Random } from '../../src/network/random.js';
+import { diffDocument } from '../../src/report/diff.js';
+import { diffSchema } from '../../src/report/documents/diff.js';
+import { formatPathDocument, trajectoryDocument } from '../../src/report/trajectory.js';
+import { networkOf } from '../support/networks.js';
+import { everyPacket, randomNetworkFile, randomRule } from '../support/random-network.js';
+
+async function diff(old: object, now: object) {
+  const [before, after] = [await networkOf(old), await networkOf(now)];
+  return diffSchema.parse(diffDocument({ before, after }, diffNetworks(before, after)));
+}
+
+const one = (flows: string[], rest: object = {}) => ({
+  switches: { s: { ports: [1, 2, 3], flows, ...rest } },
+});
+
+test.each([
+  [
+    'a prefix split in two',
+    ['ip,nw_dst=192.0.2.0/25 actions=output:2', 'ip,nw_dst=192.0.2.128/25 actions=output:2'],
+  ],
+  [
+    'a second table',
+    ['ip actions=goto_table:1', 'table=1,ip,nw_dst=192.0.2.0/24 actions=write_actions(output:2)'],
+  ],
+  ['an explicit drop', ['ip,nw_dst=192.0.2.0/24 actions=output:2', 'priority=0 actions=drop']],
+  [
+    'a rewrite to the same value',
+    [
+      'ip,nw_dst=192.0.2.0/24 actions=output:2',
+      'priority=40000,ip,nw_dst=192.0.2.1 actions=mod_nw_dst:192.0.2.1,output:2',
+    ],
+  ],
+])('%s changes no way', async (_, flows) => {
+  expect(await diff(one(['ip,nw_dst=192.0.2.0/24 actions=output:2']), one(flows))).toMatchObject({
+    verdict: 'same',
+  });
+});
+
+test('routes that move together are one change, with both paths', async () => {
+  const routes = (port: number) =>
+    one(
+      Array.from(
+        { length: 8 },
+        (_, n) => `in_port=1,ip,nw_dst=192.0.2.${n * 16}/28 actions=output:${port}`,
+      ),
+    );
+  const { changes } = await diff(routes(2), routes(3));
+  expect(changes).toMatchObject([
+    {
+      within: 'ip,nw_dst=192.0.2.0/25',
+      from: 's:1',
+      before: { ports: ['s:2'], ruleCount: 8 },
+      after: { ports: ['s:3'], ruleCount: 8 },
+    },
+  ]);
+  expect(changes[0]!.after.outcomes.map(formatPathDocument)).toEqual(['s → s:3']);
+});
+
+test.each([
+  [
+    'a rewrite',
+    one(['in_port=1 actions=output:2']),
+    one(['in_port=1 actions=mod_dl_dst:02:00:00:00:00:01,output:2']),
+    'other frames',
+  ],
+  [
+    'the type of a tag',
+    one(['in_port=1 actions=push_vlan:0x8100,output:2']),
+    one(['in_port=1 actions=push_vlan:0x88a8,output:2']),
+    'other frames',
+  ],
+  [
+    'a bucket',
+    one(['in_port=1 actions=group:1'], { groups: ['group_id=1,type=select,bucket=output:2'] }),
+    one(['in_port=1 actions=group:1'], {
+      groups: ['group_id=1,type=select,bucket=output:2,bucket=output:3'],
+    }),
+    'port 3 instead of port 2',
+  ],
+  [
+    'an edge port',
+    one(['actions=output:2']),
+    one(['actions=output:2'], { ports: [1, 2, 3, 4] }),
+    's:4 is a new edge port',
+  ],
+])('a change of %s is found', async (_, before, after, summary) => {
+  expect((await diff(before, after)).changes).toMatchObject([
+    { summary: expect.stringContaining(summary) },
+  ]);
+});
+
+test('a cable that moves is a change, though no rule is', async () => {
+  const switches = {
+    a: { ports: [1, 2], flows: ['in_port=1 actions=output:2'] },
+    b: { ports: [1, 2] },
+  };
+  const { changes } = await diff(
+    { switches, links: [['a:2', 'b:1']] },
+    { switches, links: [['a:2', 'b:2']] },
+  );
+  expect(changes).toMatchObject([
+    { summary: 'a sends packets to port 2, where the cabling has changed' },
+  ]);
+});
+
+test.each([
+  [
+    'later packets',
+    (port: number) => [
+      'ip actions=ct(table=1)',
+      `table=1,ct_state=+trk+est actions=output:${port}`,
+    ],
+  ],
+  [
+    'a NAT address',
+    (host: number) => [
+      `ip actions=ct(commit,table=1,nat(src=192.0.2.${host}))`,
+      'table=1 actions=output:2',
+    ],
+  ],
+])('a change to %s is not called the same', async (_, flows) => {
+  const { verdict, unjudged } = await diff(one(flows(2)), one(flows(3)));
+  expect([verdict, unjudged.before.length, unjudged.after.length]).toEqual(['inconclusive', 1, 1]);
+});
+
+test('on random networks a change is found exactly when some packet goes another way', async () => {
+  const verdicts = new Set<string>();
+  for (let seed = 0; seed < 30; seed++) {
+    const random = new Random(seed);
+    const old = randomNetworkFile(random);
+    const now = structuredClone(old);
+    // The oracle tries only one TTL, so the new rule leaves it alone.
+    now.switches.b!.flows.push(randomRule(random, random.pick([0, 9])).replace(/dec_ttl,?/, ''));
+    const ways = async (file: object) =>
+      everyPacket(await networkOf(file)).map(({ way }) => {
+        const { hops, exits } = trajectoryDocument(way);
+        const sent = [
+          ...hops.map((hop) => `${hop.switch}:${hop.inPort} ${hop.frame ?? ''}`),
+          ...exits.map(({ port, frame }) => `${port} ${frame}`),
+        ];
+        return [...sent.sort(), way.repeats.length].join();
+      });
+    const differs = (await ways(old)).join('\n') !== (await ways(now)).join('\n');
+    const { verdict, changes } = await diff(old, now);
+    expect({ seed, verdict }).toEqual({ seed, verdict: differs ? 'different' : 'same' });
+    for (const { before, after } of changes) expect(after.outcomes).not.toEqual(before.outcomes);
+    verdicts.add(verdict);
+  }
+  expect(verdicts.size).toBe(2);
+});
