@@ -3,7 +3,7 @@
 # Where scripts/provide.sh puts Node on a machine whose own is too old.
 export PATH := $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/wedgetail/node/bin:$(PATH)
 
-.PHONY: agreement build modules lint format test demo clean bench-openflow bench-store bench-flow-files
+.PHONY: agreement build modules lint format test demo clean bench-openflow bench-store bench-flow-files bench-planning
 
 build: modules
 	rm -rf dist
@@ -48,3 +48,6 @@ bench-ranking: modules
 
 agreement: modules
 	npx tsx bench/agreement.ts
+
+bench-planning: modules
+	npx tsx bench/planning.ts
