@@ -22,17 +22,26 @@ export function libsqlDialect(database: Libsql.Database): Dialect {
 }
 
 class Driver extends SqliteDriver {
+  // Even a reader can find the file locked, while another process opens or closes it.
+  override async acquireConnection(): Promise<DatabaseConnection> {
+    const connection = await super.acquireConnection();
+    return {
+      executeQuery: (query) => whenUnlocked(() => connection.executeQuery(query)),
+      streamQuery: (query, size) => connection.streamQuery(query, size),
+    };
+  }
+
   // A writer takes the lock at once: one that read first could not wait for it, only fail.
   override async beginTransaction(
     connection: DatabaseConnection,
     settings?: TransactionSettings,
   ): Promise<void> {
     const begin = settings?.accessMode === 'read only' ? 'begin' : 'begin immediate';
-    await whenUnlocked(() => connection.executeQuery(CompiledQuery.raw(begin)));
+    await connection.executeQuery(CompiledQuery.raw(begin));
   }
 }
 
-/** SQLite's own waiting blocks the thread, and with it a holder of the lock in this process. */
+/** SQLite's own waiting, however short, blocks the thread and starves a holder in this process. */
 export async function whenUnlocked<T>(attempt: () => T | Promise<T>): Promise<T> {
   const deadline = Date.now() + LOCK_WAIT_MS;
   for (let pauseMs = 2; ; pauseMs = Math.min(2 * pauseMs, 100)) {

@@ -42,7 +42,7 @@ function adopt(database: Libsql.Database, file: string): void {
   if (tables.length > 0 && !tables.includes('wedgetail_migrations')) throw notOurs(file);
   // With a write-ahead log, readers and the writer do not wait for each other.
   database.exec('pragma journal_mode = wal');
-  database.exec('pragma synchronous = full; pragma busy_timeout = 50');
+  database.exec('pragma synchronous = full');
 }
 
 function explainSqlite(error: unknown, description: string, file?: string): unknown {

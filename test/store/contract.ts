@@ -145,6 +145,17 @@ export function describeStore(kind: string, createDatabase: () => Promise<TestDa
       await Promise.all(writers);
     });
 
+    test('lets a long save finish while others wait for it', async () => {
+      const waiters = await Promise.all([1, 2, 3].map(() => openStore(database.url)));
+      const sketches = Array.from({ length: 100 }, (_, n) => ({ name: `s${n}` }));
+      let waiting: Promise<number[]> | undefined;
+      const onProgress = () =>
+        void (waiting ??= Promise.all(waiters.map((each) => each.saveNetwork(single([])))));
+      const first = await store.saveNetwork(networkOf('net', sketches), { onProgress });
+      expect(Math.min(...(await waiting!))).toBeGreaterThan(first);
+      await Promise.all(waiters.map((each) => each.close()));
+    });
+
     test('stores nothing of a save that is aborted', async () => {
       const abort = new AbortController();
       const onProgress = ({ done }: { done?: number }) => done && abort.abort(new Error('stop'));
