@@ -17,6 +17,8 @@ export class Agent {
   onFrame?: (tap: number, frame: Buffer, timeUs: number) => void;
   /** When the agent read the OpenFlow bytes that are now being delivered. */
   receivedAtUs = 0;
+  /** OpenFlow messages that have gone through the streams. */
+  messagesWritten = 0;
 
   readonly #calls = new Map<number, { resolve(value: never): void; reject(error: Error): void }>();
   readonly #streams = new Map<number, Duplex>();
@@ -83,6 +85,10 @@ export class Agent {
       read: () => undefined,
       writev: (writes, done) => {
         const chunks = writes.map(({ chunk }) => chunk as Buffer);
+        for (const chunk of chunks) {
+          for (let at = 0; at < chunk.length; at += chunk.readUInt16BE(at + 2))
+            this.messagesWritten++;
+        }
         if (this.#send(Kind.OpenFlow, bridge, chunks)) done();
         else this.#unblocked.push(done);
       },

@@ -32,7 +32,7 @@ interface Parts {
 
 /** A shadow whose bridges hold their rules. */
 export class RunningShadow implements Shadow {
-  readonly #window = new Window();
+  readonly #window: Window;
   readonly #recorder: Recorder;
   readonly #saboteur: Saboteur;
   readonly #load: Load;
@@ -50,7 +50,7 @@ export class RunningShadow implements Shadow {
     private readonly parts: Parts,
   ) {
     const { network, agent, layout, bridges, tunnelOptions, random } = parts;
-    const window = this.#window;
+    const window = (this.#window = new Window(bridges.size));
     const saboteur = (this.#saboteur = new Saboteur(network, bridges, random.fork('implants')));
     const load = (this.#load = new Load(agent, layout, (arrival) => this.#injection(arrival)));
     this.#recorder = new Recorder(layout, tunnelOptions);

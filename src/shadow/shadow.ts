@@ -49,8 +49,7 @@ const DAEMON_SETTINGS = [
   'other_config:stats-update-interval=2000000000',
 ];
 const NO_CACHE = 'other_config:flow-limit=0';
-/** Enough to keep the daemon busy, and few enough that none waits long for its turn. */
-const SWITCHES_AT_ONCE = 16;
+const PROGRESS_MS = 250;
 
 export async function startShadow(network: Network, options: ShadowOptions): Promise<Shadow> {
   const { signal, onProgress, datapathCache = options.image !== undefined } = options;
@@ -71,18 +70,19 @@ export async function startShadow(network: Network, options: ShadowOptions): Pro
     const bridges = await openBridges(agent, network);
     const tunnelOptions = tunnelOptionsOf(network);
 
+    // All at once: a turn of the daemon takes 50 messages from each bridge, however long it lasts.
     const total = countRules(network);
-    let done = 0;
-    const waiting = bridges.entries();
-    const refusals: ShadowRefusal[][] = [];
-    const work = async (): Promise<void> => {
-      for (const [index, bridge] of waiting) {
-        onProgress?.({ task: 'installing rules', done, total });
-        refusals[index] = await mirrorSwitch(bridge, tunnelOptions);
-        done += bridge.sw.rules.size;
-      }
-    };
-    await Promise.all(Array.from({ length: SWITCHES_AT_ONCE }, work));
+    const report = (): void =>
+      onProgress?.({
+        task: 'installing rules',
+        done: Math.min(agent.messagesWritten, total),
+        total,
+      });
+    report();
+    const reporting = setInterval(report, PROGRESS_MS);
+    const refusals = await Promise.all(
+      bridges.map((bridge) => mirrorSwitch(bridge, tunnelOptions)),
+    ).finally(() => clearInterval(reporting));
 
     const shadow = new RunningShadow(runtime, ovsVersion, refusals.flat(), {
       network,

@@ -18,9 +18,8 @@ export interface ShadowRefusal {
   readonly place?: Place;
 }
 
-/** Of the versions that can express its input, `ovs-ofctl` takes one that these allow. */
-const RULE_PROTOCOLS = ['OpenFlow13,OpenFlow14,OpenFlow15', 'OpenFlow10'];
-const GROUP_PROTOCOLS = ['OpenFlow15'];
+const RECENT_PROTOCOLS = 'OpenFlow13,OpenFlow14,OpenFlow15';
+const MASK_LOST = /^(eth|nw|tp|tcp|udp)_(src|dst)$/;
 
 /** Loads a switch's option map, meters, groups and rules into its bridge. */
 export async function mirrorSwitch(
@@ -44,7 +43,13 @@ export async function mirrorSwitch(
   const groups = inOrderOfUse(sw.groups);
   const groupText = (index: number): string => formatGroup(present(groups[index]));
   const failed = groups.length ? await client.addGroups(groups) : [];
-  for (const { index, reason } of await retry(bridge, 'add-groups', failed, groupText)) {
+  for (const { index, reason } of await retry(
+    bridge,
+    'OpenFlow15',
+    'add-groups',
+    failed,
+    groupText,
+  )) {
     refuse(`the group ${groupText(index)}`, reason, groups[index]?.place);
   }
   for (const { index, reason } of await installRules(bridge, sw.rules)) {
@@ -89,7 +94,22 @@ export function learnTargetsOf({ sw: { rules, groups } }: Bridge): LearnTarget[]
 async function installRules(bridge: Bridge, given: RuleList): Promise<Refusal[]> {
   const rules = lasting(given);
   const failed = await bridge.client.installRules(rules);
-  return retry(bridge, 'add-flows', failed, (row) => formatRule(rules.get(row)));
+  const textOf = (row: number): string => formatRule(rules.get(row));
+  // Only OpenFlow 1.0 takes an action without its prerequisite. But over it, `ovs-ofctl` drops the
+  // mask of a header rewrite without a word, and a refusal is better than another rule.
+  const suitsOld = (row: number): boolean =>
+    [...allActions(rules.actions(row))].every(
+      (action) => action.type !== 'set_field' || !action.mask || !MASK_LOST.test(action.field),
+    );
+  const left = await retry(bridge, RECENT_PROTOCOLS, 'add-flows', failed, textOf);
+  const candidates = left.map((each) => ({
+    ...each,
+    retryAsText: each.retryAsText && suitsOld(each.index),
+  }));
+  const refused = new Set(
+    (await retry(bridge, 'OpenFlow10', 'add-flows', candidates, textOf)).map(({ index }) => index),
+  );
+  return left.filter(({ index }) => refused.has(index));
 }
 
 /** Without timeouts and flags: no rule may expire in mid-audit, or go uncounted. */
@@ -119,6 +139,7 @@ function lasting(rules: RuleList): RuleList {
 /** Gives `ovs-ofctl` what the codec could not load, and returns what is still refused. */
 async function retry(
   bridge: Bridge,
+  protocols: string,
   command: 'add-flows' | 'add-groups',
   failed: readonly Refusal[],
   textOf: (index: number) => string,
@@ -127,13 +148,9 @@ async function retry(
   const load = async (batch: readonly Refusal[]): Promise<Refusal[]> => {
     if (batch.length === 0) return [];
     const lines = batch.map(({ index }) => textOf(index));
-    let reason: string | undefined;
-    for (const protocols of command === 'add-flows' ? RULE_PROTOCOLS : GROUP_PROTOCOLS) {
-      const complaint = await bridge.ofctl(protocols, command, lines);
-      if (complaint === undefined) return [];
-      reason ??= complaint;
-    }
-    if (batch.length === 1) return batch.map((each) => ({ ...each, reason: present(reason) }));
+    const reason = await bridge.ofctl(protocols, command, lines);
+    if (reason === undefined) return [];
+    if (batch.length === 1) return batch.map((each) => ({ ...each, reason }));
     const half = batch.length >> 1;
     return [...(await load(batch.slice(0, half))), ...(await load(batch.slice(half)))];
   };

@@ -2,12 +2,16 @@
 export const PACKET_IN_QUEUE = 512;
 
 /** Two packet-ins for each packet fit in one bridge's queue, whatever earlier windows showed. */
-const MAX_PACKETS = 240;
+const SAFE_PACKETS = 240;
+/** In a large network a turn of the daemon is slow, and packets spread over many queues. */
+const PACKETS_PER_BRIDGE = 8;
+const MAX_PACKETS = 2048;
 const FIRST_PACKETS = 32;
 const MIN_PACKETS = 4;
 const GROWTH = 4;
-/** A port queues 4,096 frames and the taps 32,768, even if all copies were to come at once. */
-const FRAME_BUDGET = 4096;
+/** What a port queues. The taps hold eight times as many. */
+const PORT_QUEUE = 4096;
+const FRAMES_PER_PACKET = 8;
 
 /**
  * How many packets may be under way at once. Each can become many frames and packet-ins, so the
@@ -15,8 +19,13 @@ const FRAME_BUDGET = 4096;
  */
 export class Window {
   size = FIRST_PACKETS;
+  readonly #most: number;
   #frames = 0;
   #packetIns = new Map<string, number>();
+
+  constructor(bridges: number) {
+    this.#most = Math.min(Math.max(PACKETS_PER_BRIDGE * bridges, SAFE_PACKETS), MAX_PACKETS);
+  }
 
   /** The most that one bridge has sent in this window. */
   get mostPacketIns(): number {
@@ -33,7 +42,7 @@ export class Window {
 
   /** The packets of another exchange may behave quite otherwise. */
   restart(): void {
-    this.size = FIRST_PACKETS;
+    this.size = Math.round((FIRST_PACKETS * this.#most) / SAFE_PACKETS);
   }
 
   open(): void {
@@ -43,8 +52,9 @@ export class Window {
 
   close(sent: number): void {
     if (sent === 0) return;
-    const fullness = Math.max(this.#frames / FRAME_BUDGET, this.mostPacketIns / PACKET_IN_QUEUE);
+    const budget = Math.max(PORT_QUEUE, FRAMES_PER_PACKET * this.#most);
+    const fullness = Math.max(this.#frames / budget, this.mostPacketIns / PACKET_IN_QUEUE);
     const grown = Math.max(this.size, GROWTH * sent);
-    this.size = Math.max(MIN_PACKETS, Math.floor(Math.min(sent / fullness, grown, MAX_PACKETS)));
+    this.size = Math.max(MIN_PACKETS, Math.floor(Math.min(sent / fullness, grown, this.#most)));
   }
 }

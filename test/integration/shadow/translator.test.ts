@@ -23,6 +23,8 @@ switches:
       - table=2,udp,tp_dst=6 actions=ct(commit),output:2
       - table=2,udp,tp_dst=7,ct_state=+est+trk actions=output:1
       - udp,tp_dst=8 actions=sample(nonsense=1)
+      - in_port=3,dl_type=0x1234 actions=mod_nw_src:10.0.0.1,output:2
+      - in_port=3,dl_type=0x1235 actions=mod_nw_src:10.0.0.1,load:1->eth_src[0..7],output:2
 `;
 
 let shadow: Shadow;
@@ -45,6 +47,7 @@ test('names each refused rule with its place and the reason', () => {
       place: { file: 'net.yaml', line: 11 },
     },
     expect.objectContaining({ row: 10, reason: expect.stringContaining('nonsense') }),
+    expect.objectContaining({ row: 12 }),
   ]);
 });
 
@@ -54,6 +57,10 @@ test('loads meters, and groups in whatever order they are given', async () => {
 
 test('loads as text an action that the codec lacks', async () => {
   expect(await send('s:1', 'udp,tp_dst=4')).toEqual(['s:2']);
+});
+
+test('loads a rule that only OpenFlow 1.0 allows', async () => {
+  expect(await send('s:3', 'dl_type=0x1234')).toEqual(['s:2']);
 });
 
 test("keeps a rule's cookie, but not its timeouts or flags", async () => {
