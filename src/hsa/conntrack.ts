@@ -3,8 +3,9 @@ import { type BaseFieldName, CT_STATE, FIELDS, type Headers, IP_PROTO } from '..
 import { edit } from './edits.js';
 import { TCP, opensConnection } from './first-packet.js';
 import type { Flow } from './flow.js';
-import { type Pass, giveUpOn } from './pass.js';
+import { type Connection, type Pass, giveUpOn } from './pass.js';
 
+const NAT_STATE = { src: CT_STATE.snat, dst: CT_STATE.dnat };
 const CT_FIELDS = FIELDS.map(({ name }) => name).filter((name) =>
   name.startsWith('ct_'),
 ) as BaseFieldName[];
@@ -21,7 +22,7 @@ export function track(pass: Pass, action: CtAction): Headers {
   // The tracker holds a fragment back until it has the whole packet.
   if (headers.ip_frag) giveUpOn(pass, 'ct(fragment)');
 
-  const connections = (pass.connections ??= new Map());
+  const connections = (pass.connections ??= new Map<string, Connection>());
   const source = [headers.nw_src ?? headers.ipv6_src, headers.tp_src];
   const destination = [headers.nw_dst ?? headers.ipv6_dst, headers.tp_dst];
   const key = [zone, headers.nw_proto, source, destination].join();
@@ -34,10 +35,13 @@ export function track(pass: Pass, action: CtAction): Headers {
   if (!opensConnection(packet.bytes, packet.parts)) {
     return { ct_state: CT_STATE.trk | CT_STATE.inv, ct_zone: zone };
   }
-  let connection = known ?? { mark: 0n, label: 0n };
+  // A `nat` without a range leaves the packet as it is, but still shows in its state.
+  const nat = action.actions.find((nested) => nested.type === 'nat');
+  const asked = action.commit && nat?.direction ? NAT_STATE[nat.direction] : 0n;
+  let connection = known ?? { mark: 0n, label: 0n, nat: asked };
   if (action.commit) connections.set(key, (connection = commit(pass, action, connection)));
   return {
-    ct_state: CT_STATE.trk | CT_STATE.new,
+    ct_state: CT_STATE.trk | CT_STATE.new | (nat ? connection.nat : 0n),
     ct_zone: zone,
     ct_mark: connection.mark,
     ct_label: connection.label,
@@ -50,15 +54,11 @@ export function untrack({ headers }: Flow): void {
 }
 
 /** Runs `exec(...)`, which changes only the bits that it writes. */
-function commit(
-  pass: Pass,
-  { actions }: CtAction,
-  { mark, label }: { mark: bigint; label: bigint },
-): { mark: bigint; label: bigint } {
+function commit(pass: Pass, { actions }: CtAction, { mark, label, nat }: Connection): Connection {
   const flow = pass.flow.copy();
   Object.assign(flow.headers, { ct_mark: mark, ct_label: label });
   for (const action of actions) edit({ ...pass, flow, events: undefined }, action);
-  return { mark: flow.headers.ct_mark ?? 0n, label: flow.headers.ct_label ?? 0n };
+  return { mark: flow.headers.ct_mark ?? 0n, label: flow.headers.ct_label ?? 0n, nat };
 }
 
 function originalTuple(headers: Headers): Headers {

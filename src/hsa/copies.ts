@@ -62,9 +62,7 @@ export function runGroup(pass: Pass, group: Group): void {
     group.buckets.some(({ weight }) => weight > 0) &&
     !pass.flow.hashed
   ) {
-    // Hashing parses the frame in place. With two tags, the rewrites that follow the bucket miss.
-    if (pass.translation.buckets > 0 && pass.flow.tags.length > 1)
-      giveUpOn(pass, 'select(two-tags)');
+    pass.misparsed ||= pass.translation.buckets > 0 && pass.flow.tags.length > 1;
     recirculate(pass);
     pass.flow.hashed = true;
   }

@@ -48,7 +48,8 @@ function change(pass: Pass, action: Action): void {
       return;
     case 'move':
       if (!flow.has(action.source.field) || !flow.has(action.target.field)) return;
-      return flow.write(action.target, flow.read(action.source));
+      flow.write(action.target, flow.read(action.source));
+      return;
     case 'push':
       pass.stack = [...pass.stack, flow.read(action.subfield)];
       return;
@@ -59,11 +60,14 @@ function change(pass: Pass, action: Action): void {
       return;
     }
     case 'write_metadata':
-      return flow.set('metadata', action.value, action.mask);
+      flow.set('metadata', action.value, action.mask);
+      return;
     case 'mod_vlan_vid':
-      return flow.set('vlan_tci', VLAN_PRESENT | BigInt(action.value), 0x1fffn);
+      flow.set('vlan_tci', VLAN_PRESENT | BigInt(action.value), 0x1fffn);
+      return;
     case 'mod_vlan_pcp':
-      return flow.set('vlan_tci', VLAN_PRESENT | BigInt(action.value << 13), 0xf000n);
+      flow.set('vlan_tci', VLAN_PRESENT | BigInt(action.value << 13), 0xf000n);
+      return;
     case 'set_nw_ttl':
       if (flow.has('nw_ttl')) flow.set('nw_ttl', BigInt(action.ttl));
       return;
@@ -71,29 +75,41 @@ function change(pass: Pass, action: Action): void {
       if (flow.has('mpls_ttl')) flow.set('mpls_ttl', BigInt(action.ttl));
       return;
     case 'push_vlan':
-      return pushVlan(flow, action.ethType);
+      pushVlan(flow, action.ethType);
+      return;
     case 'pop_vlan':
-      return popVlan(flow);
+      popVlan(flow);
+      return;
     case 'push_mpls':
       if (flow.dialect === 'ovs' && countLabels(flow) >= OVS_LABELS) {
         const reason = `it would have more than ${OVS_LABELS} MPLS labels`;
-        if (pass.translation.buckets === 0) return failTranslation(pass, reason);
+        if (pass.translation.buckets === 0) {
+          failTranslation(pass, reason);
+          return;
+        }
         // Inside a group this ends only the bucket.
         pass.exited = true;
-        return discard(pass, reason);
+        discard(pass, reason);
+        return;
       }
-      return pushMpls(flow, action.ethType);
+      pushMpls(flow, action.ethType);
+      return;
     case 'pop_mpls':
       if (flow.dialect === 'ovs' && isUnsoundPop(flow, action.ethType)) giveUpOn(pass, 'pop_mpls');
-      return popMpls(flow, action.ethType);
+      popMpls(flow, action.ethType);
+      return;
     case 'push_pbb':
-      return pushPbb(flow, action.ethType);
+      pushPbb(flow, action.ethType);
+      return;
     case 'pop_pbb':
-      return popPbb(flow);
+      popPbb(flow);
+      return;
     case 'copy_ttl_in':
-      return copyTtl(flow, 'in');
+      copyTtl(flow, 'in');
+      return;
     case 'copy_ttl_out':
-      return copyTtl(flow, 'out');
+      copyTtl(flow, 'out');
+      return;
     default:
       return;
   }

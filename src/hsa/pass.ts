@@ -31,10 +31,15 @@ export interface Pass {
   exited: boolean;
   /** A meter may have dropped the packet. */
   metered: boolean;
+  /**
+   * The datapath has parsed the frame in place, for a packet-in or a hash, while it had been given
+   * a second tag. It has lost its place in the frame, and later rewrites land on other bytes.
+   */
+  misparsed: boolean;
   /** In this pass, and in those that tried the same packet's other choices. */
   lookups: number;
   /** The connections that this packet has committed, by zone and tuple. */
-  connections?: Map<string, { mark: bigint; label: bigint }>;
+  connections?: Map<string, Connection>;
   learned?: { row: number; table: number; priority: number; match: Match }[];
 
   readonly outputs: Output[];
@@ -42,6 +47,13 @@ export interface Pass {
   readonly unmodelled: Unmodelled[];
   /** Kept only for an explanation. */
   readonly events: PipelineEvent[] | undefined;
+}
+
+export interface Connection {
+  readonly mark: bigint;
+  readonly label: bigint;
+  /** `snat` or `dnat` of `ct_state`, if its first commit asked for either. */
+  readonly nat: bigint;
 }
 
 /** An action of the action set, and the rule that put it there. */

@@ -133,7 +133,10 @@ export function runActionSet(pass: Pass): void {
   if (pass.actionSet.length === 0 || pass.translation.failed) return;
   const ordered = orderActionSet(pass.actionSet, ({ action }) => action, pass.sw.dialect);
   pass.actionSet = [];
-  if (ordered.length === 0) return discard(pass, 'the action set has no output');
+  if (ordered.length === 0) {
+    discard(pass, 'the action set has no output');
+    return;
+  }
   const actions = ordered.map(({ action }) => action);
   pass.events?.push({ kind: 'action-set', actions });
   const { row } = pass;

@@ -84,6 +84,7 @@ export class Predictor {
         translation: beginTranslation(0, 0),
         exited: false,
         metered: false,
+        misparsed: false,
         lookups: passes.at(-1)?.lookups ?? 0,
         outputs: [],
         rules: [],

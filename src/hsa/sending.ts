@@ -4,7 +4,7 @@ import { carriageOf } from './carriage.js';
 import { type Flow, TAG_PRESENT } from './flow.js';
 import { MULTICAST_BIT, RESERVED_DESTINATIONS, normalOutputs } from './normal.js';
 import { floodPorts } from './output-ports.js';
-import { type Pass, discard, heedDei } from './pass.js';
+import { type Pass, discard, giveUpOn, heedDei } from './pass.js';
 
 /** What an output takes up among a datapath's actions; with its rewrites, generously. */
 const OUTPUT_BYTES = 8;
@@ -16,7 +16,10 @@ const PCP = 0xe000;
 /** Outputs the packet to an ordinary or reserved port, other than `TABLE`. */
 export function send(pass: Pass, port: number, maxLength?: number): void {
   const inPort = Number(pass.flow.headers.in_port ?? 0n);
-  if (port === PORT.NORMAL) return switchNormally(pass, inPort);
+  if (port === PORT.NORMAL) {
+    switchNormally(pass, inPort);
+    return;
+  }
   const frame = maxLength ? pass.flow.frame.subarray(0, maxLength) : pass.flow.frame;
   if (port === PORT.CONTROLLER) emit(pass, port, frame);
   else if (port === PORT.IN_PORT) transmit(pass, inPort, frame);
@@ -32,15 +35,26 @@ export function offerToController(pass: Pass): void {
 }
 
 function transmit(pass: Pass, number: number, frame: Buffer, optional = false): void {
-  if (number === PORT.LOCAL) return emit(pass, number, frame, optional);
+  if (number === PORT.LOCAL) {
+    emit(pass, number, frame, optional);
+    return;
+  }
   const { sw, flow } = pass;
   const port = sw.ports.get(number);
-  if (!port) return discard(pass, `${sw.name} has no port ${formatPort(number)}`);
-  if (port.down) return discard(pass, `port ${number} is down`);
+  if (!port) {
+    discard(pass, `${sw.name} has no port ${formatPort(number)}`);
+    return;
+  }
+  if (port.down) {
+    discard(pass, `port ${number} is down`);
+    return;
+  }
   const peer = pass.cabling.peer({ switch: sw.name, port: number });
   const far = peer && pass.network.switches.get(peer.switch)?.ports.get(peer.port);
-  if (peer && far?.down)
-    return discard(pass, `${portAddress(peer)}, behind port ${number}, is down`);
+  if (peer && far?.down) {
+    discard(pass, `${portAddress(peer)}, behind port ${number}, is down`);
+    return;
+  }
   const carried = carry(flow, port, far);
   if (typeof carried === 'string') discard(pass, carried);
   else emit(pass, number, frame, optional, carried);
@@ -63,6 +77,10 @@ function carry({ headers }: Flow, port: Port, far?: Port): Headers | string | un
 }
 
 function emit(pass: Pass, port: number, frame: Buffer, mayLack = false, metadata?: Headers): void {
+  if (pass.misparsed) giveUpOn(pass, 'two-tags');
+  if (port === PORT.CONTROLLER && pass.sw.dialect === 'ovs') {
+    pass.misparsed ||= pass.flow.tags.length > 1;
+  }
   const isPlain = frame === pass.outputs.at(-1)?.frame && !metadata && port !== PORT.CONTROLLER;
   pass.translation.actionBytes += isPlain ? OUTPUT_BYTES : REWRITTEN_OUTPUT_BYTES;
   const optional = mayLack || pass.metered;
@@ -85,25 +103,26 @@ function switchNormally(pass: Pass, inPort: number): void {
   const { flow } = pass;
   const { eth_dst: destination = 0n, eth_type: type } = flow.headers;
   if (RESERVED_DESTINATIONS.some(({ value, mask }) => (destination & mask) === value)) {
-    return discard(pass, 'NORMAL does not forward to a reserved multicast address');
+    discard(pass, 'NORMAL does not forward to a reserved multicast address');
+    return;
   }
   const [outer, ...inner] = flow.has('vlan_pcp') ? flow.tags : [];
   if (!outer && (type === ETH_TYPE.vlan || type === ETH_TYPE.qinq)) {
-    return discard(pass, 'NORMAL drops a frame whose VLAN tag it has not parsed');
+    discard(pass, 'NORMAL drops a frame whose VLAN tag it has not parsed');
+    return;
   }
   const tci = outer?.tci ?? 0;
   const outputs = normalOutputs(pass.sw, inPort, tci & VID);
   if (outputs.length === 0) {
-    return discard(
-      pass,
-      `NORMAL has no port for VLAN ${tci & VID} from port ${formatPort(inPort)}`,
-    );
+    discard(pass, `NORMAL has no port for VLAN ${tci & VID} from port ${formatPort(inPort)}`);
+    return;
   }
   heedDei(pass);
   const fromAccess = pass.sw.ports.get(inPort)?.tag !== undefined;
   // A tag of VLAN 0 and priority 0 says nothing, and is left out.
   const innerTags = fromAccess ? [] : inner.filter((tag) => tag.tci !== TAG_PRESENT);
   for (const { port, vid, access } of outputs) {
+    if (access && innerTags.some((tag) => tag.tci & VID)) continue;
     const copy = flow.copy();
     const tag = {
       type: outer?.type ?? Number(ETH_TYPE.vlan),

@@ -14,7 +14,8 @@ export function runTable(pass: Pass, table: number, headers: Headers, missDrops:
   const { rules } = pass.sw;
   if (++pass.lookups > MAX_LOOKUPS) {
     pass.translation.failed = true;
-    return giveUpOn(pass, 'too-many-lookups');
+    giveUpOn(pass, 'too-many-lookups');
+    return;
   }
   const key = headers.ip_frag ? withoutPorts(headers) : headers;
   const hits = lookUp(pass.classifier, table, key, pass.without);

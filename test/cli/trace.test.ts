@@ -60,7 +60,7 @@ test('gives each outcome, and what is not modelled, as JSON', async () => {
   const { stdout } = await trace('--packet', 'udp', '--format', 'json');
   const { outcomes, notModelled } = traceSchema.parse(JSON.parse(stdout));
   expect(outcomes.map(({ exits }) => exits.map(({ port }) => port))).toEqual([['s2:1'], []]);
-  expect(outcomes[1]!.hops[0]!.events.at(-1)).toEqual({
+  expect(outcomes[1].hops[0].events.at(-1)).toEqual({
     kind: 'drop',
     reason: 'port 1 is the ingress port, which only IN_PORT sends to',
   });

@@ -58,7 +58,7 @@ describeWithData("Ryu's switch tests", () => {
     expect(refused).toHaveLength(16);
     for (const each of refused) {
       const [step] = stepsOf(each, wireRules(each), 'openflow13');
-      expect(step!.unmodelled.map(({ what }) => what)).toEqual([
+      expect(step.unmodelled.map(({ what }) => what)).toEqual([
         each.name.includes('SRC') ? 'set_field:sctp_src' : 'set_field:sctp_dst',
       ]);
     }

@@ -84,9 +84,9 @@ describe('outputs', () => {
     const flows = ['ip actions=2,dec_ttl,3'];
     const { predictor, arrival } = await setUp({ s1: { ports: [1, 2, 3], flows } });
     const before = Buffer.from(arrival.frame);
-    const [first, second] = predictor.step(arrival)[0]!.outputs;
-    expect(first!.frame).toBe(arrival.frame);
-    expect(second!.frame).not.toEqual(before);
+    const [first, second] = predictor.step(arrival)[0].outputs;
+    expect(first.frame).toBe(arrival.frame);
+    expect(second.frame).not.toEqual(before);
     expect(arrival.frame).toEqual(before);
   });
 });
@@ -126,7 +126,7 @@ describe('links', () => {
     const flows = ['actions=set_field:0x1000007->tun_id,set_field:3->pkt_mark,set_field:1->reg0,2'];
     const switches = { s1: { ports: { 1: {}, 2: near }, flows }, s2: { ports: { 2: far } } };
     const { predictor, arrival } = await setUp(switches, [['s1:2', 's2:2']]);
-    const hop = predictor.predict(arrival).outcomes[0]!.hops[1];
+    const hop = predictor.predict(arrival).outcomes[0].hops.at(1);
     return hop ? (hop.metadata ?? {}) : 'lost';
   };
   const vxlan = (options: object) => ({ type: 'vxlan', options });
@@ -176,7 +176,7 @@ describe('loops', () => {
     async (actions) => {
       const { loops, truncated, outcomes } = await bounce(actions);
       expect({ loops, truncated }).toEqual({ loops: true, truncated: false });
-      expect(outcomes[0]!.repeats).toEqual([{ parent: 2, port: { switch: 's2', port: 2 } }]);
+      expect(outcomes[0].repeats).toEqual([{ parent: 2, port: { switch: 's2', port: 2 } }]);
     },
   );
 

@@ -86,7 +86,7 @@ const CASES: [string, string[], string, number[]][] = [
   ],
   [
     'NAT without a range',
-    ['ip actions=ct(commit,nat(src),table=1)', 'table=1,ct_state=+new actions=2'],
+    ['ip actions=ct(commit,nat(src),table=1)', 'table=1,ct_state=+new+snat actions=2'],
     'tcp',
     [2],
   ],
@@ -119,7 +119,7 @@ describe('as in Open vSwitch:', () => {
     expect(sent.map(({ port }) => port)).toEqual(ports);
 
     const [step, ...others] = new Predictor(network).step(arrival);
-    expect([...others, ...step!.unmodelled]).toEqual([]);
-    expect(step!.outputs.map(describeOutput).sort()).toEqual(sent.map(describeOutput).sort());
+    expect([...others, ...step.unmodelled]).toEqual([]);
+    expect(step.outputs.map(describeOutput).sort()).toEqual(sent.map(describeOutput).sort());
   });
 });

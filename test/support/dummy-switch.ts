@@ -76,14 +76,16 @@ export async function startDummySwitch(ports: readonly Port[]) {
       await Promise.all(requests);
       injected += arrivals.length;
       // Each turn of the daemon's loop takes a frame from each port, then answers requests.
-      for (const deadline = Date.now() + 30_000; ; await setTimeout(1)) {
+      const deadline = Date.now() + 30_000;
+      for (;;) {
         const stats = (await client.readPortStats()) ?? [];
         if (stats.reduce((sum, { rxPackets }) => sum + Number(rxPackets), 0) === injected) break;
         if (Date.now() > deadline) throw new Error('The switch has not taken every frame.');
+        await setTimeout(1);
       }
-      const sent = packetIns
+      const sent: { port: number; frame: Buffer }[] = packetIns
         .splice(0)
-        .map((each) => ({ port: PORT.CONTROLLER as number, frame: each }));
+        .map((each) => ({ port: PORT.CONTROLLER, frame: each }));
       for (const tap of taps) {
         while (readSync(tap.file, header, 0, RECORD_HEADER, tap.read) === RECORD_HEADER) {
           const captured = Buffer.alloc(header.readUInt32LE(8));

@@ -26,7 +26,7 @@ export function oddFrame(random: Random, frame: Buffer): Buffer {
     ]);
   const flipped = () => {
     const copy = Buffer.from(frame);
-    copy[body + random.below(Math.min(64, frame.length - body))]! ^= 1 << random.below(8);
+    copy[body + random.below(Math.min(64, frame.length - body))] ^= 1 << random.below(8);
     return copy;
   };
   const withOptions = () => {

@@ -79,7 +79,7 @@ async function comparePipeline(real: DummySwitch, seed: number, tally: Tally) {
     const usual = randomArrival(random, switchOf(network, 's1'));
     const arrival = random.below(5) ? usual : { ...usual, frame: oddFrame(random, usual.frame) };
     const steps = predictor.step(arrival);
-    const [unmodelled] = steps.flatMap((step) => step.unmodelled);
+    const unmodelled = steps.flatMap((step) => step.unmodelled).at(0);
     if (unmodelled) count(tally.setAside, unmodelled.what);
     return unmodelled ? [] : [{ arrival, steps, mark: markOf(arrival.frame) }];
   });
@@ -107,7 +107,7 @@ async function comparePipeline(real: DummySwitch, seed: number, tally: Tally) {
     }
     tally.compared++;
     if (sent.length > 0) tally.forwarded++;
-    if (steps.length === 1 && !steps[0]!.outputs.some(({ optional }) => optional)) tally.definite++;
+    if (steps.length === 1 && !steps[0].outputs.some(({ optional }) => optional)) tally.definite++;
     if (steps.some((step) => allows(step, sent))) continue;
     const predicted = steps.map(({ outputs }) =>
       outputs.map((output) => describeOutput(output) + (output.optional ? '?' : '')),

@@ -81,7 +81,7 @@ export function randomMatch(
   const fields = random.shuffled(Object.keys(choices)).slice(0, random.below(terms + 1));
   if (terms > 0 && features.has('vlan') && random.below(4) === 0) fields.push('vlan_tci');
   const chosen = [...new Set(fields)].map(
-    (field) => `${field}=${random.pick([...choices[field]!, ...(MASKED[field] ?? [])])}`,
+    (field) => `${field}=${random.pick([...choices[field], ...(MASKED[field] ?? [])])}`,
   );
   const tagged = chosen.some((term) => term.startsWith('vlan_tci=0x'));
   const isLater = chosen.some((term) => term === 'ip_frag=later');
