@@ -123,6 +123,8 @@ export class Roster implements Reception {
 
   /** A switch that restarts leaves a dead connection behind. A live one is another device's. */
   async #checkRival(rival: Session, dpid: bigint): Promise<void> {
+    // Its open mods are older than any of the new connection's, and must not count after them.
+    rival.relay.ledger.giveUp();
     try {
       await (await rival.ownClient()).barrier();
     } catch (error) {

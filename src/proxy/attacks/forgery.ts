@@ -29,7 +29,7 @@ const SAMPLES_A_SECOND = 16;
 const NEEDED = 3;
 const FORGET_MS = 60_000;
 /** Checks rest for this many times as long as they took. */
-const REST_FACTOR = 100;
+const REST_FACTOR = 20;
 const HEADERS_BYTES = 128;
 
 /** These leave the frame as it came in. */
@@ -53,6 +53,7 @@ export class Forgery {
   #seen = 0;
   #loopbackMs = 0;
   #restUntilMs = 0;
+  #agreedMs = 0;
   #isConfirming = false;
   readonly #connectedMs = Date.now();
   readonly #portsSeenMs = new Map<number, number>();
@@ -87,8 +88,7 @@ export class Forgery {
     if (this.#isConfirming || nowMs < this.#restUntilMs) return;
     const earlier = this.#suspicious.filter(({ atMs }) => nowMs - atMs < FORGET_MS);
     this.#suspicious = [...earlier, ...samples.filter((sample) => this.#faultOf(sample))];
-    this.#restUntilMs =
-      nowMs + REST_FACTOR * Math.min(Date.now() - nowMs, FORGET_MS / REST_FACTOR) - 1000;
+    this.#restUntilMs = nowMs + Math.min(REST_FACTOR * (Date.now() - nowMs), FORGET_MS / 2);
     if (this.#suspicious.length < NEEDED) return;
     this.#isConfirming = true;
     try {
@@ -101,9 +101,13 @@ export class Forgery {
   async #confirm(samples: readonly Sample[]): Promise<void> {
     const { tables, events, refresh } = this.parts;
     const tablesAgree = await refresh();
+    // A reactive controller puts a lost rule back at once, so the tables must have agreed before too.
+    const agreedMs = this.#agreedMs;
+    this.#agreedMs = tablesAgree ? Date.now() : 0;
+    const isBracketed = ({ atMs }: Sample): boolean => tablesAgree && atMs > agreedMs && atMs - agreedMs < FORGET_MS;
     const forged = samples.filter((sample) => {
       const fault = this.#faultOf(sample);
-      return fault === 'port' || (fault === 'rules' && tablesAgree);
+      return fault === 'port' || (fault === 'rules' && isBracketed(sample));
     });
     const [first] = forged;
     if (!first || forged.length < NEEDED) return;
@@ -135,7 +139,7 @@ export class Forgery {
           return true;
         const hit = rules.map((row) => sw.rules.get(row));
         if (
-          hit.some((rule) => (tables.entries.get(ruleKey(rule))?.changedMs ?? Infinity) > settledMs)
+          hit.some((rule) => (tables.entries.get(ruleKey(rule))?.unbrokenSinceMs ?? Infinity) > settledMs)
         )
           return true;
         // Where a table miss goes depends on the version and on the switch's settings.

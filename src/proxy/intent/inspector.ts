@@ -40,6 +40,7 @@ export class Inspector {
   #firstSeenMs = new Map<string, number>();
   #accused = new Set<string>();
   #removals: Difference[] = [];
+  readonly #queried = new Set<Entry>();
   #dueMs = 0;
   #readings = 0;
   #queue: Promise<unknown> = Promise.resolve();
@@ -76,9 +77,11 @@ export class Inspector {
       this.#dueMs = Math.min(this.#dueMs, nowMs + CONFIRM_MS);
     } else if (isTimeout && mayHaveExpired(entry, nowMs)) {
       tables.removeRule(rule, new Date(nowMs), 'refused');
-    } else {
+    } else if (!this.#queried.has(entry)) {
+      this.#queried.add(entry);
       // A delete that is still unconfirmed would explain it.
       void ledger.settled().then(() => {
+        this.#queried.delete(entry);
         const key = ruleKey(rule);
         if (tables.entries.get(key)?.held !== rule || this.#accused.has(key)) return;
         this.#accused.add(key);

@@ -1,4 +1,4 @@
-import { allActions } from '../../network/actions.js';
+import { allActions, dataKey } from '../../network/actions.js';
 import type { Group, Meter } from '../../network/groups.js';
 import type { Port } from '../../network/ports.js';
 import type { Rule } from '../../network/rule.js';
@@ -16,6 +16,8 @@ export interface Entry {
   sinceMs: number;
   /** The latest such time. Open vSwitch starts them again when a rule is modified. */
   changedMs: number;
+  /** Since when the switch has surely had these actions here. Adding them again does not count. */
+  unbrokenSinceMs: number;
 }
 
 /** What changed while the switch's tables were being read, and so proves nothing. */
@@ -82,10 +84,12 @@ export class SwitchTables {
   /** An accepted rule replaces both kinds; a refused one leaves the held rule in force. */
   putRule(rule: Rule, at: Date, refused = false): Entry {
     const key = ruleKey(rule);
-    const entry = this.entries.get(key) ?? { sinceMs: at.getTime(), changedMs: 0 };
+    const entry = this.entries.get(key) ?? { sinceMs: at.getTime(), changedMs: 0, unbrokenSinceMs: 0 };
     this.entries.set(key, entry);
     if (!refused || !entry.held) entry.changedMs = Date.now();
     if (!refused) {
+      const isSame = entry.held && dataKey(entry.held.actions) === dataKey(rule.actions);
+      if (!isSame || mayHaveExpired(entry, entry.changedMs)) entry.unbrokenSinceMs = entry.changedMs;
       this.#release(entry);
       this.heldRules++;
       entry.held = rule;

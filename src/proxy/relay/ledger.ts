@@ -82,7 +82,8 @@ export class Ledger {
     return original === undefined ? undefined : renumber(bytes, original);
   }
 
-  end(): void {
+  /** Settles all that is open as unconfirmed. */
+  giveUp(): void {
     this.#settle(this.#latest, false);
   }
 

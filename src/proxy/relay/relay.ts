@@ -120,7 +120,7 @@ export class Relay implements Handler {
   }
 
   ended(): void {
-    this.ledger.end();
+    this.ledger.giveUp();
     this.side.end();
     this.subject.ended();
   }

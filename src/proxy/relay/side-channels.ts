@@ -30,7 +30,7 @@ const CONNECTION_SETTINGS = new Set<Message['type']>([
   'nx_flow_mod_table_id',
 ]);
 
-const MAX_REPLY_BYTES = 256 * 2 ** 20;
+const MAX_REPLY_BYTES = 64 * 2 ** 20;
 /** OFPFMFC_OVERLAP */
 const OVERLAP = { of10: { errorType: 3, code: 1 }, of13: { errorType: 5, code: 3 } };
 
