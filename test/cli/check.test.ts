@@ -24,8 +24,8 @@ describeWithData('Stanford', () => {
     const { rules, problems } = checkSchema.parse(JSON.parse(stdout));
     expect([exitCode, rules]).toEqual([1, 3860]);
     const loops = problems.filter(({ kind }) => kind === 'loop');
-    expect(loops.filter(({ outcomes }) => !outcomes[0]!.hops.at(-1)!.stopped)).toEqual([]);
-    const { from, packet } = loops[0]!;
+    expect(loops.filter(({ outcomes }) => !outcomes[0].hops.at(-1)!.stopped)).toEqual([]);
+    const { from, packet } = loops[0];
     const traced = await wedgetail([
       'trace',
       path,

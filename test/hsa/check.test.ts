@@ -47,7 +47,7 @@ describe('loops', () => {
     );
     expect(verdict).toBe('faults');
     expect(problems).toMatchObject([{ kind: 'loop', from: 'a:1', packet: 'ip,nw_dst=192.0.2.7' }]);
-    expect(problems[0]!.paths[0]).toContain('(stopped)');
+    expect(problems[0].paths[0]).toContain('(stopped)');
   });
 
   test('a packet that passes a port twice, changed, does not loop', async () => {
@@ -121,7 +121,7 @@ describe('dead rules', () => {
     expect(problems).toMatchObject([
       { kind: 'dead-rule', cause: 'shadowed', ruleCount: 2, paths: ['s ✗'] },
     ]);
-    expect(problems[0]!.rules[0]).toContain('192.0.2.0/24');
+    expect(problems[0].rules[0]).toContain('192.0.2.0/24');
   });
 
   test('one for a register value that nothing loads is dead', async () => {
@@ -179,7 +179,7 @@ test('an overlap of equal priority is ambiguous only if the actions differ and a
 test('a missing prerequisite comes with a packet that the rule was not meant for', async () => {
   const { problems } = await check(one(['in_port=1,nw_dst=192.0.2.1 actions=output:2']));
   expect(problems).toMatchObject([{ kind: 'missing-prerequisite', paths: ['s → s:2'] }]);
-  expect(problems[0]!.packet).toMatch(/^(arp|ipv6)/);
+  expect(problems[0].packet).toMatch(/^(arp|ipv6)/);
 });
 
 describe('expectations', () => {
@@ -190,7 +190,7 @@ describe('expectations', () => {
     );
     return {
       verdict,
-      result: expectations[0]!.result,
+      result: expectations[0].result,
       problem: problems.find((each) => each.expectation === 0),
     };
   };

@@ -56,7 +56,7 @@ test('routes that move together are one change, with both paths', async () => {
       after: { ports: ['s:3'], ruleCount: 8 },
     },
   ]);
-  expect(changes[0]!.after.outcomes.map(formatPathDocument)).toEqual(['s → s:3']);
+  expect(changes[0].after.outcomes.map(formatPathDocument)).toEqual(['s → s:3']);
 });
 
 test.each([
@@ -133,7 +133,7 @@ test('on random networks a change is found exactly when some packet goes another
     const old = randomNetworkFile(random);
     const now = structuredClone(old);
     // The oracle tries only one TTL, so the new rule leaves it alone.
-    now.switches.b!.flows.push(randomRule(random, random.pick([0, 9])).replace(/dec_ttl,?/, ''));
+    now.switches.b.flows.push(randomRule(random, random.pick([0, 9])).replace(/dec_ttl,?/, ''));
     const ways = async (file: object) =>
       everyPacket(await networkOf(file)).map(({ way }) => {
         const { hops, exits } = trajectoryDocument(way);

@@ -82,7 +82,7 @@ test('a rule is probed with a packet that would fare otherwise without it', asyn
     'priority=3,in_port=1,ip,nw_dst=192.0.2.0/24 actions=drop',
     'priority=2,in_port=1,ip,nw_src=198.51.100.7 actions=output:2',
   );
-  const aimed = probe(network).probes.find(({ hops }) => hops[0]!.step.rules[0] === 0);
+  const aimed = probe(network).probes.find(({ hops }) => hops[0].step.rules[0] === 0);
   expect(aimed?.headers.nw_src).toBe(0xc6336407n);
 });
 
@@ -92,7 +92,7 @@ test('each overlap in which a wrong priority would show is probed', async () => 
     'priority=2,tcp,tp_dst=22 actions=output:2',
     'priority=1,udp,tp_dst=53 actions=output:3',
   );
-  const inFirst = probe(network).probes.filter(({ hops }) => hops[0]!.step.rules[0] === 0);
+  const inFirst = probe(network).probes.filter(({ hops }) => hops[0].step.rules[0] === 0);
   expect(inFirst.map(({ headers }) => headers.tp_dst)).toEqual(expect.arrayContaining([22n, 53n]));
 });
 

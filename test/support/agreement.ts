@@ -10,7 +10,7 @@ import type { SymbolicPacket } from '../../src/hsa/symbolic/symbolic-packet.js';
 import { readOneTag } from '../../src/hsa/symbolic/tags.js';
 import { matchOf, wayOf } from '../../src/hsa/symbolic/ways.js';
 import { formatMatch } from '../../src/formats/flow-text/index.js';
-import { type BaseFieldName, fieldOf, ones } from '../../src/network/fields.js';
+import { type BaseFieldName, type Headers, fieldOf, ones } from '../../src/network/fields.js';
 import type { Network } from '../../src/network/network.js';
 import { PORT, portAddress } from '../../src/network/ports.js';
 import type { Random } from '../../src/network/random.js';
@@ -64,7 +64,7 @@ export function compareEvaluators(network: Network, random: Random, mostPerPort:
   return { compared, disagreements };
 }
 
-function assignmentOf(space: HeaderSpace, headers: Record<string, bigint>, rest: Assignment) {
+function assignmentOf(space: HeaderSpace, headers: Headers, rest: Assignment) {
   const values = rest.slice();
   for (const { name, first, bits } of space.inputs.values()) {
     const value = headers[name] ?? (fieldOf(name).kind === 'metadata' ? 0n : undefined);
@@ -75,7 +75,7 @@ function assignmentOf(space: HeaderSpace, headers: Record<string, bigint>, rest:
 }
 
 function rulesOf(graph: ReachGraph, origin: Ingress, values: Assignment) {
-  return sorted(wayOf(graph, origin, values).stops[0]!.hits.map(({ entry }) => entry.row));
+  return sorted(wayOf(graph, origin, values).stops[0].hits.map(({ entry }) => entry.row));
 }
 
 /** The symbolic evaluator leaves out the packet-in for an expired TTL, which a switch need not send. */
@@ -98,7 +98,7 @@ function sendsAlike(step: Step, treatment: Treatment, values: Assignment) {
   return (
     sent.length === expected.length &&
     sent.every(({ port, frame, metadata }, index) => {
-      const other = expected[index]!;
+      const other = expected[index];
       return (
         port === other.port &&
         hasFields(other.packet, { ...parseFrame(frame), ...metadata }, values)

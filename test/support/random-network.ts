@@ -67,7 +67,7 @@ export function everyPacket(network: Network) {
     frames.map((frame) => {
       const arrival: Arrival = { switch: name, inPort: port, frame };
       const { outcomes, loops } = predictor.predict(arrival);
-      return { arrival, loops, way: outcomes[0]! };
+      return { arrival, loops, way: outcomes[0] };
     }),
   );
 }

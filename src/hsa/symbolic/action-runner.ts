@@ -115,10 +115,11 @@ export class ActionRunner {
     const isHashed = model.dialect === 'ovs' && hashesInDatapath(group);
     const entering = live.map((each) => ({
       ...each,
-      ...(isHashed && {
-        recirculated: 'hash' as const,
-        packet: withUnknown(reparsed(each.packet), ['dp_hash']),
-      }),
+      ...(isHashed &&
+        each.recirculated !== 'hash' && {
+          recirculated: 'hash' as const,
+          packet: withUnknown(reparsed(each.packet), ['dp_hash']),
+        }),
       byChance: each.byChance || choices.length > 1,
     }));
     return choices.flatMap((buckets) => {

@@ -55,7 +55,10 @@ export function pushMpls(branch: Branch, ethType: number, dialect: Dialect): Bra
   ];
   return [
     ...stacked,
-    ...split(branch, full)[0].map((each) => ({ ...each, stop: 'error' as const })),
+    ...split(branch, full)[0].map((each) => ({
+      ...notModelled(each, 'push_mpls'),
+      stop: 'error' as const,
+    })),
     ...onIp(packet.meeting('ipv4'), 0n),
     ...onIp(packet.meeting('ipv6'), IPV6_EXPLICIT_NULL),
     ...push(other, first(0n, 64n, 0n)),

@@ -52,7 +52,8 @@ export class Pipeline {
     let ended: Branch[] = [];
     let port = lookupPort;
     this.#nesting++;
-    for (jump(branches, start); queue.size > 0; port = undefined) {
+    jump(branches, start);
+    for (; queue.size > 0; port = undefined) {
       const order = Math.min(...queue.keys());
       const at = { table: order % TABLES, depth: Math.floor(order / TABLES) };
       const waiting = this.merged(present(queue.get(order)));

@@ -52,7 +52,7 @@ test('an index finds exactly the sets that hold a point', () => {
     const items = list.map((bits, id) => ({ id, set: setOf(bdd, bits) }));
     const index = new SetIndex(bdd, items);
     expect(POINTS.map((point) => index.holding(point).map(({ id }) => id))).toEqual(
-      POINTS.map((point) => items.map(({ id }) => id).filter((id) => holds(list[id]!, point))),
+      POINTS.map((point) => items.map(({ id }) => id).filter((id) => holds(list[id], point))),
     );
   });
   fc.assert(property, { seed: 1, numRuns: 50 });
