@@ -51,3 +51,13 @@ agreement: modules
 
 bench-planning: modules
 	npx tsx bench/planning.ts
+
+bench-proxy: modules
+	npx tsx bench/proxy.ts
+
+# The proxy's tests at length: a 30 s database outage, and 18,000 random mods for each case.
+proxy-soak: modules
+	WEDGETAIL_PROXY_OUTAGE_S=30 WEDGETAIL_PROXY_ROUNDS=300 npm run --silent jest -- -i test/integration/proxy
+
+drills: modules
+	npx tsx bench/detection.ts $(DRILLS)

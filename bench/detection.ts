@@ -9,13 +9,8 @@ import { Random } from '../src/network/random.js';
 import type { Implant } from '../src/shadow/implants/implant.js';
 import { SCOPES } from '../src/shadow/implants/random.js';
 import { type Shadow, startShadow } from '../src/shadow/shadow.js';
-import {
-  type Drill,
-  congest,
-  drawConspirators,
-  drawImplant,
-  drill,
-} from '../test/support/drills.js';
+import { type Drill, drawConspirators, drawImplant, drill } from '../test/support/drills.js';
+import { congest } from '../test/support/congestion.js';
 import { paperNetwork } from '../test/support/networks.js';
 
 const SEED = Number(process.env.SEED ?? 1);
@@ -104,18 +99,14 @@ const DRILLS: Record<
   congestion: {
     on: ['aarnet'],
     body: async ({ network, shadow, random, run }) => {
-      const readLoss = await congest(
-        network,
-        shadow,
-        random,
-        JSON.parse(process.env.LOAD ?? '{}') as object,
-      );
+      const congestion = await congest(shadow, network, { random, links: 3 });
       for (let n = 0; n < SCANS; n++) {
         await run('congested, no implant', []);
         await run('congested', [drawImplant(network, random)]);
+        await congestion.steer();
       }
       console.log(
-        `Loss in the bottlenecks: ${(await readLoss()).map((loss) => `${(100 * loss).toFixed(2)}%`).join(', ')}`,
+        `Loss in the bottlenecks: ${(100 * congestion.measuredLoss()).toFixed(2)}%`,
       );
     },
   },

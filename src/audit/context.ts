@@ -7,7 +7,7 @@ import type { WorkOptions } from '../network/progress.js';
 import { Random } from '../network/random.js';
 import { Observer } from '../probing/observer.js';
 import { ProbeMaker } from '../probing/probe.js';
-import type { Testbed } from '../probing/testbed.js';
+import type { QueueCounts, Testbed } from '../probing/testbed.js';
 import type { WitnessName } from '../probing/witnesses/witness.js';
 import type { Tolerance } from '../detection/trial.js';
 import { type Viewings, chooseViewings } from './viewings.js';
@@ -41,6 +41,7 @@ export interface ScanContext {
   readonly quiet: boolean;
   /** Whether the rules keep state: tracked connections or learned rules. */
   readonly stateful: boolean;
+  readonly readQueues: () => Promise<readonly QueueCounts[]>;
   readonly announce: (finding: Finding) => void;
 }
 
@@ -81,6 +82,7 @@ export function createContext(
     labelKey,
     quiet: testbed.quiet,
     stateful,
+    readQueues: async () => (testbed.quiet ? [] : ((await testbed.readBottlenecks?.()) ?? [])),
     announce: (finding) => onFinding?.(finding),
   };
 }

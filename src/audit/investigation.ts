@@ -10,6 +10,7 @@ import { arrivalKey } from '../probing/fingerprint.js';
 import type { Viewing } from '../probing/observer.js';
 import { type Probe, expectedArrivals } from '../probing/probe.js';
 import type { ScanContext } from './context.js';
+import { Controls } from './controls.js';
 import { Court } from './court.js';
 import { Examiner } from './examiner.js';
 import { retime } from './retiming.js';
@@ -23,6 +24,7 @@ export class Investigation {
   readonly examiner: Examiner;
   readonly #docket: Docket;
   readonly #court: Court;
+  readonly #controls: Controls;
   readonly #brokenExpectations = new Map<number | undefined, Finding>();
   readonly #unseenPorts = new Set<string>();
   readonly #orphanSenders = new Set<string>();
@@ -30,7 +32,11 @@ export class Investigation {
   constructor(private readonly context: ScanContext) {
     this.examiner = new Examiner(context);
     this.#docket = new Docket(causeFinder(context.network, context.reported));
-    this.#court = new Court(context, this.examiner, this.#docket);
+    this.#controls = new Controls(context, this.examiner.stopwatch);
+    this.#court = new Court(
+      { context, examiner: this.examiner, controls: this.#controls },
+      this.#docket,
+    );
   }
 
   /** Returns the examinations of the probes themselves, without those of their follow-ups. */
@@ -110,7 +116,7 @@ export class Investigation {
   #file(examination: Examination): Deviation[] {
     const deviations = deviationsOf(examination);
     for (const deviation of deviations) this.#docket.file(deviation);
-    this.#court.considerAsControl(examination);
+    this.#controls.consider(examination);
 
     const { visits, orphans } = examination;
     const hidden = visits.flatMap(({ arrival, hidden }) =>
@@ -136,7 +142,9 @@ export class Investigation {
   /** Probes for the hops that a probe should have made, or might have, and did not. */
   #behind({ observation: { probe }, visits }: Examination): Probe[] {
     const { outcomes } = probe.prediction;
-    const wentWrong = visits.some(({ missing, hidden }) => missing.length + hidden.length > 0);
+    const wentWrong = visits.some(
+      ({ step, missing, hidden }) => !step || missing.length + hidden.length > 0,
+    );
     if (!wentWrong && outcomes.length === 1 && outcomes[0]?.hops.length === visits.length)
       return [];
     const visited = new Set(

@@ -3,15 +3,14 @@ import type { Docket } from '../detection/docket.js';
 import type { Examination } from '../detection/examination.js';
 import { oftenLate } from '../detection/timing.js';
 import type { Viewing } from '../probing/observer.js';
-import type { Probe } from '../probing/probe.js';
+import type { Probe, ProbeMaker } from '../probing/probe.js';
+import { MIN_PROBES_PER_SWITCH, pathOf } from '../probing/schedule.js';
 import type { ScanContext } from './context.js';
 import type { Court } from './court.js';
 import type { Examiner } from './examiner.js';
 
 /** A machine that makes one probe in five late leaves one in 3,000 late every time. */
 const LOOKS = 5;
-/** About how many frames the first look may spend on giving few probes several copies each. */
-const FIRST_LOOK_FRAMES = 128;
 const MAX_COPIES = 16;
 
 export interface Retiming {
@@ -41,10 +40,7 @@ export async function retime(
     return [examinations, examinations.flatMap((each) => examiner.stopwatch.delaysOf(each))];
   };
 
-  const copies = Math.min(Math.ceil(FIRST_LOOK_FRAMES / late.length), MAX_COPIES);
-  const [examinations, first] = await look(
-    late.flatMap((probe) => maker.copies(probe, probe.arrival, copies)),
-  );
+  const [examinations, first] = await look(enoughCopies(late, maker));
   for (const deviation of oftenLate(examinations, first)) docket.file(deviation);
   await court.sit();
 
@@ -63,4 +59,24 @@ export async function retime(
       ({ examination, entry }) => entry === examination.observation.probe.arrival,
     );
   }
+}
+
+/** A copy of each probe, and more where a switch that delays only a share would otherwise see too few. */
+function enoughCopies(probes: readonly Probe[], maker: ProbeMaker): Probe[] {
+  const crossings = new Map<string, number>();
+  const cross = (probe: Probe): void => {
+    for (const name of pathOf(probe)) crossings.set(name, (crossings.get(name) ?? 0) + 1);
+  };
+  const isWanted = (probe: Probe): boolean =>
+    pathOf(probe).some((name) => (crossings.get(name) ?? 0) < MIN_PROBES_PER_SWITCH);
+  probes.forEach(cross);
+  const counts = probes.map(() => 1);
+  for (let count = 2; count <= MAX_COPIES; count++) {
+    probes.forEach((probe, n) => {
+      if (!isWanted(probe)) return;
+      counts[n] = count;
+      cross(probe);
+    });
+  }
+  return probes.flatMap((probe, n) => maker.copies(probe, probe.arrival, counts[n] ?? 1));
 }

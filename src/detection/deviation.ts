@@ -14,6 +14,8 @@ export interface Deviation {
   readonly suspects: readonly string[];
   /** Where to send the packet in to see it again: at the first suspect. */
   readonly entry: Arrival;
+  /** The suspects' visits. */
+  readonly chain?: readonly Visit[];
   /** The visit at which it showed; none for a misreport. */
   readonly visit?: Visit;
   /** How long the suspects held the packet, for a delay. */
@@ -42,8 +44,9 @@ export function deviationsOf(examination: Examination): Deviation[] {
   return deviations;
 }
 
-export function blame(chain: readonly Visit[]): Pick<Deviation, 'suspects' | 'entry'> {
+export function blame(chain: readonly Visit[]): Pick<Deviation, 'suspects' | 'entry' | 'chain'> {
   return {
+    chain,
     suspects: [...new Set(chain.map(({ arrival }) => arrival.switch))],
     entry: present(chain[0]).arrival,
   };

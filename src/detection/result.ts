@@ -1,6 +1,7 @@
 import type { Place } from '../network/errors.js';
 import type { Network } from '../network/network.js';
 import type { RuleRef } from '../network/rule.js';
+import type { Arrival } from '../network/trajectory.js';
 import type { PlannedLoop } from '../probing/plan.js';
 import type { Zone } from '../probing/ranking/zones.js';
 import type { WitnessName } from '../probing/witnesses/witness.js';
@@ -45,6 +46,8 @@ export interface Gap {
     | 'interrupted';
   readonly message: string;
   readonly switch?: string;
+  /** A packet that shows it. */
+  readonly example?: Arrival;
   readonly place?: Place;
 }
 

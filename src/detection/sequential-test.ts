@@ -1,7 +1,7 @@
 /** The chance, at most, that one test convicts a switch whose rate is within the allowance. */
-export const FALSE_CONVICTION = 1e-6;
+const FALSE_CONVICTION = 1e-6;
 /** The chance, at most, that one test clears a switch whose rate is `minimum` or more. */
-export const FALSE_ACQUITTAL = 1e-3;
+const FALSE_ACQUITTAL = 1e-3;
 
 export interface Rates {
   /** The highest share of probes with the symptom that is still innocent. */
@@ -18,15 +18,11 @@ export interface Rates {
  * so by Ville's inequality the bound on false convictions holds whenever the test is stopped.
  */
 export class SequentialTest {
-  sent = 0;
-  affected = 0;
-
-  constructor(private readonly rates: Rates) {}
-
-  record(symptom: boolean): void {
-    this.sent++;
-    if (symptom) this.affected++;
-  }
+  constructor(
+    private readonly rates: Rates,
+    readonly sent: number,
+    readonly affected: number,
+  ) {}
 
   get decision(): 'convicted' | 'acquitted' | undefined {
     if (this.#mixedRatio() >= 1 / FALSE_CONVICTION) return 'convicted';

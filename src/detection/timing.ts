@@ -47,6 +47,21 @@ export class Stopwatch {
     this.#baselineUs = Math.min(Math.max(decile, 0), this.allowanceUs);
   }
 
+  /** Whether a probe came out, and with half the allowance to spare. */
+  isPrompt(examination: Examination): boolean {
+    const spans = spansOf(examination);
+    return spans.length > 0 && spans.every(({ latencyUs }) => this.isWellWithin(latencyUs));
+  }
+
+  isWellWithin(latencyUs: number): boolean {
+    return latencyUs <= this.#baselineUs + this.allowanceUs / 2;
+  }
+
+  /** If so, and all of a way but its first hop is within the limit, the first hop is not. */
+  exceedsTwoHops(latencyUs: number): boolean {
+    return latencyUs > 2 * (this.#baselineUs + this.allowanceUs);
+  }
+
   /** However many hops a span has, it gets one allowance: each of them must be within it. */
   delaysOf(examination: Examination): Deviation[] {
     return spansOf(examination)
@@ -61,9 +76,9 @@ export class Stopwatch {
   }
 }
 
-/** By how much a switch's share of late spans must exceed the median switch's, which counts for this much at most. */
-const OFTEN = 0.15;
-const MIN_LATE = 3;
+/** A switch stands out with this share of late spans, and twice the median switch's up to a cap. */
+const MIN_SHARE = 0.02;
+const MAX_USUAL_SHARE = 0.15;
 
 /** For each switch, or way, at which clearly more spans are late than elsewhere, the median delay. */
 export function oftenLate(
@@ -81,9 +96,9 @@ export function oftenLate(
   for (const delay of delays) tallyOf(delay.suspects).late.push(delay);
 
   const shares = [...tallies.values()].map(({ spans, late }) => late.length / spans);
-  const usual = Math.min(shares.sort((a, b) => a - b)[shares.length >> 1] ?? 0, OFTEN);
+  const usual = Math.min(shares.sort((a, b) => a - b)[shares.length >> 1] ?? 0, MAX_USUAL_SHARE);
   return [...tallies.values()]
-    .filter(({ spans, late }) => late.length >= MIN_LATE && late.length / spans >= usual + OFTEN)
+    .filter(({ spans, late }) => late.length / spans >= Math.max(MIN_SHARE, 2 * usual))
     .flatMap(
       ({ late }) =>
         late.sort((a, b) => (a.latencyUs ?? 0) - (b.latencyUs ?? 0))[late.length >> 1] ?? [],

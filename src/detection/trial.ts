@@ -3,7 +3,7 @@ import type { WitnessName } from '../probing/witnesses/witness.js';
 import type { Deviation } from './deviation.js';
 import type { Examination } from './examination.js';
 import type { TrialRecord } from './finding.js';
-import { type Rates, SequentialTest } from './sequential-test.js';
+import { SequentialTest } from './sequential-test.js';
 
 export interface Tolerance {
   /** The share of packets that a hop may lose to congestion. */
@@ -12,67 +12,92 @@ export interface Tolerance {
   readonly delayUs: number;
 }
 
-/** The rarest fault that a trial must not clear. */
+export interface TrialSetting extends Tolerance {
+  readonly quiet: boolean;
+  /** Whether a control probe runs beside each timed copy. */
+  readonly hasControl: boolean;
+}
+
+/** What came of one copy. */
+export interface Copy {
+  readonly deviations: readonly Deviation[];
+  /** Whether the captures missed nothing in its round. */
+  readonly whole: boolean;
+  readonly controlLate: boolean;
+}
+
+/** The rarest fault that a trial must not clear, as far as the allowance lets it. */
 const MIN_RATE = 0.1;
 /** Congestion neither copies nor redirects nor rewrites, so twice in a row convicts. */
-const TAMPERING: Rates = { allowance: 1e-4, minimum: MIN_RATE };
-/** A busy machine makes a few probes late even when the control probe beside them is not. */
-const DELAY: Rates = { allowance: 0.05, minimum: 0.3 };
-/** Without a control probe, only a switch that is slow most of the time can be told from noise. */
-const DELAY_WITHOUT_CONTROL: Rates = { allowance: 0.5, minimum: 0.9 };
+const TAMPERING_ALLOWANCE = 1e-4;
+/** A busy machine makes a few probes late even when the control beside them is not. */
+const DELAY_ALLOWANCE = 0.02;
+/** Without a control, only a switch that is late most of the time can be told from noise. */
+const MAX_ALLOWANCE = 0.45;
+/** Queues lose and machines stall in bursts, so one round is less evidence than the test takes it for. */
+const ROUNDS_AGAINST_BURSTS = 3;
 
 const MAX_SENT = 2000;
 const MAX_ROUNDS = 80;
 
 /** Decides whether one deviation is a fault, from copies of its packet sent in at the suspect. */
 export class Trial {
-  readonly #test: SequentialTest;
   readonly #symptoms: Deviation[] = [];
   /** Of each round, whether it showed the symptom. */
   readonly #rounds: boolean[] = [];
+  #judged = 0;
+  /** Copies that were prompt while their control was late: noise that could as well have hit them. */
+  #onlyControlLate = 0;
+  #queueLoss = 0;
 
-  /**
-   * @param minRounds In how many rounds the symptom must show. Queues lose in bursts, so losses
-   *   within one round are not as independent as the test takes them to be.
-   */
   constructor(
     readonly deviation: Deviation,
-    tolerance: Tolerance,
-    private readonly minRounds: number,
-    hasControl: boolean,
-  ) {
-    this.#test = new SequentialTest(ratesFor(deviation, tolerance, hasControl));
-  }
+    private readonly setting: TrialSetting,
+  ) {}
 
   /** How many copies the next round should hold. */
   get wanted(): number {
-    const hasShown = this.#test.decision === 'convicted';
-    return hasShown ? 16 : Math.min(8 << this.#rounds.length, 64);
+    return this.#test().decision === 'convicted' ? 16 : 8 << Math.min(this.#rounds.length, 3);
   }
 
   get outcome(): 'convicted' | 'acquitted' | 'undecided' | undefined {
-    const { decision, sent } = this.#test;
-    const shown = this.#rounds.filter(Boolean).length;
-    if (decision === 'acquitted' || (decision === 'convicted' && shown >= this.minRounds))
-      return decision;
-    return sent >= MAX_SENT || this.#rounds.length >= MAX_ROUNDS ? 'undecided' : undefined;
+    const { action } = this.deviation;
+    const { decision } = this.#test();
+    const isBursty = action === 'delay' || (action === 'drop' && !this.setting.quiet);
+    const hasRecurred =
+      this.#rounds.filter(Boolean).length >= (isBursty ? ROUNDS_AGAINST_BURSTS : 1);
+    if (decision === 'convicted' && hasRecurred && !this.#isDrowned()) return decision;
+    if (decision === 'acquitted') return this.#isDrowned() ? 'undecided' : decision;
+    return this.#judged >= MAX_SENT || this.#rounds.length >= MAX_ROUNDS ? 'undecided' : undefined;
   }
 
-  /** Takes one round: for each copy that can be judged, the deviations that it showed. */
-  record(copies: readonly (readonly Deviation[])[]): void {
+  /** Takes one round. */
+  record(copies: readonly Copy[]): void {
     const before = this.#symptoms.length;
-    for (const deviations of copies) {
+    for (const { deviations, whole, controlLate } of copies) {
+      // What was seen stands even where frames were missed; what was not seen does not.
+      if (!whole && familyOf(this.deviation.action) !== 'tampering') continue;
       const symptom = deviations.find((each) => this.#isSymptom(each));
-      this.#test.record(symptom !== undefined);
+      if (controlLate) {
+        if (!symptom) this.#onlyControlLate++;
+        continue;
+      }
+      this.#judged++;
       if (symptom) this.#symptoms.push(symptom);
     }
     this.#rounds.push(this.#symptoms.length > before);
   }
 
+  /** Takes the share that the link's queue has lost during the trial, as counted outside the switch. */
+  allowForQueue(loss: number): void {
+    this.#queueLoss = loss;
+  }
+
   /** A deviation of the commonest action, with the fewest suspects. Loss can disguise an action. */
   get proof(): Deviation {
-    const count = ({ action }: Deviation): number =>
-      this.#symptoms.filter((each) => each.action === action).length;
+    const counts = new Map<string, number>();
+    for (const { action } of this.#symptoms) counts.set(action, (counts.get(action) ?? 0) + 1);
+    const count = ({ action }: Deviation): number => counts.get(action) ?? 0;
     return present(
       this.#symptoms.toSorted(
         (a, b) => count(b) - count(a) || a.suspects.length - b.suspects.length,
@@ -81,11 +106,31 @@ export class Trial {
   }
 
   get summary(): TrialRecord {
-    const { sent, affected, confidence } = this.#test;
+    const { sent, affected, confidence } = this.#test();
     const latencies = this.#symptoms
       .flatMap(({ latencyUs }) => latencyUs ?? [])
       .sort((a, b) => a - b);
     return { sent, affected, confidence, latencyUs: latencies[latencies.length >> 1] };
+  }
+
+  #test(): SequentialTest {
+    const allowance = Math.min(this.#allowance(), MAX_ALLOWANCE);
+    const rates = { allowance, minimum: Math.max(MIN_RATE, 2 * allowance) };
+    return new SequentialTest(rates, this.#judged, this.#symptoms.length);
+  }
+
+  /** The share of copies that may show the symptom without a fault. */
+  #allowance(): number {
+    const { action } = this.deviation;
+    if (familyOf(action) === 'tampering') return TAMPERING_ALLOWANCE;
+    if (action !== 'delay') return Math.max(this.setting.loss, 2 * this.#queueLoss);
+    if (!this.setting.hasControl) return MAX_ALLOWANCE;
+    return Math.max(DELAY_ALLOWANCE, (3 * this.#onlyControlLate) / Math.max(this.#judged, 1));
+  }
+
+  /** A queue that loses this much leaves nothing to tell a fault by. */
+  #isDrowned(): boolean {
+    return 2 * this.#queueLoss > MAX_ALLOWANCE;
   }
 
   #isSymptom({ action, suspects, visit }: Deviation): boolean {
@@ -108,10 +153,4 @@ function familyOf(action: Deviation['action']): string {
   return action === 'replay' || action === 'misroute' || action === 'generate'
     ? 'tampering'
     : action;
-}
-
-function ratesFor({ action }: Deviation, { loss }: Tolerance, hasControl: boolean): Rates {
-  if (action === 'delay') return hasControl ? DELAY : DELAY_WITHOUT_CONTROL;
-  if (familyOf(action) === 'tampering') return TAMPERING;
-  return { allowance: loss, minimum: Math.min(Math.max(MIN_RATE, 2 * loss), 0.95) };
 }

@@ -18,6 +18,8 @@ export interface Sighting extends Seen {
 export interface Observation {
   readonly probe: Probe;
   readonly sentAtUs: number;
+  /** How long after that the first switch's postcard came. */
+  readonly reportLagUs?: number;
   readonly sightings: readonly Sighting[];
   /** Arrivals that a switch reported otherwise than a better witness saw them. */
   readonly misreported: readonly Misreport[];
@@ -101,9 +103,13 @@ export function collate(round: Round): RoundRecord {
         .splice(MAX_SIGHTINGS_WHEN_STOPPED);
     }
     const sentAtUs = present(capture.sentAtUs[index], 'a sending time');
+    const postcard = arrivals[
+      testimonies.findIndex(({ witness }) => witness === 'postcards')
+    ]?.find((seen) => seen.switch === probe.arrival.switch);
     return {
       probe,
       sentAtUs,
+      reportLagUs: postcard?.timeUs === undefined ? undefined : postcard.timeUs - sentAtUs,
       sightings,
       misreported: facts.whole ? misreported : [],
       round: facts,

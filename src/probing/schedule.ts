@@ -5,7 +5,7 @@ import type { Probe, ProbeMaker } from './probe.js';
 import type { Zone } from './ranking/zones.js';
 
 /** A switch that tampers with one packet in ten goes unseen in this many with a chance of 1 in 2,000. */
-const MIN_FORWARDED_PER_SWITCH = 72;
+export const MIN_PROBES_PER_SWITCH = 72;
 
 /** A probe of each class, and more where a switch would otherwise forward too few. */
 export function drawProbes(
@@ -28,15 +28,15 @@ export function drawProbes(
     if (probe.prediction.loops) continue;
     for (const name of add(probe)) {
       const through = classesThrough.get(name) ?? [];
-      if (through.length < MIN_FORWARDED_PER_SWITCH) through.push(each);
+      if (through.length < MIN_PROBES_PER_SWITCH) through.push(each);
       classesThrough.set(name, through);
     }
   }
 
   const drawn = new Set<string>();
   for (const [name, through] of classesThrough) {
-    for (let tries = 0; tries < MIN_FORWARDED_PER_SWITCH; tries++) {
-      if ((forwarded.get(name) ?? 0) >= MIN_FORWARDED_PER_SWITCH) break;
+    for (let tries = 0; tries < MIN_PROBES_PER_SWITCH; tries++) {
+      if ((forwarded.get(name) ?? 0) >= MIN_PROBES_PER_SWITCH) break;
       const probe = maker.draw(random.pick(through));
       // A class that fixes every header has only one probe to give.
       const key = arrivalKey(probe.arrival);

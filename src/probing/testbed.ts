@@ -30,6 +30,16 @@ export interface Testbed {
 
   /** Forgets what packets have taught the switches: connections, addresses and learned rules. */
   forget(): Promise<void>;
+
+  /** What the links' queues have passed and lost, where that is counted outside the switches. */
+  readBottlenecks?(): Promise<QueueCounts[]>;
+}
+
+export interface QueueCounts {
+  /** The queue holds what leaves this port. */
+  readonly port: PortRef;
+  readonly sent: number;
+  readonly dropped: number;
 }
 
 export interface ExchangeOptions {

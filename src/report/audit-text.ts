@@ -164,8 +164,15 @@ function ruleLine({ rule, switch: name, file, line }: RuleDocument): string {
   return `${rule}   ${file === undefined || line === undefined ? name : `${file}:${line}`}`;
 }
 
-export function located({ message, file, line }: AuditDocument['gaps'][number]): string {
-  return file === undefined ? message : `${[file, line].filter(Boolean).join(':')}: ${message}`;
+export function located({
+  message,
+  file,
+  line,
+  packet,
+  from,
+}: AuditDocument['gaps'][number]): string {
+  const text = from === undefined ? message : `${message}: ${packet ?? ''} from ${from}`;
+  return file === undefined ? text : `${[file, line].filter(Boolean).join(':')}: ${text}`;
 }
 
 function some(counts: readonly (readonly [number, string])[]): string {

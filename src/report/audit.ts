@@ -4,8 +4,10 @@ import { formatMatch } from '../formats/flow-text/index.js';
 import type { Network } from '../network/network.js';
 import { portAddress } from '../network/ports.js';
 import type { RuleRef } from '../network/rule.js';
+import { ingressOf } from '../network/trajectory.js';
 import type { AuditDocument } from './documents/audit.js';
 import { findingDocument, ruleDocument } from './finding.js';
+import { formatPacket } from './trajectory.js';
 
 const MAX_LISTED = 10_000;
 
@@ -96,11 +98,15 @@ function differenceNotes({ differences, network, reported }: AuditResult): Audit
   ];
 }
 
-function remark(each: Gap | Note): AuditDocument['notes'][number] {
-  return {
-    kind: each.kind,
-    message: each.message,
-    switch: 'switch' in each ? each.switch : undefined,
-    ...each.place,
+function remark({
+  kind,
+  message,
+  place,
+  ...rest
+}: Note & Pick<Gap, 'switch' | 'example'>): AuditDocument['notes'][number] {
+  const example = rest.example && {
+    packet: formatPacket(rest.example),
+    from: portAddress(ingressOf(rest.example)),
   };
+  return { kind, message, switch: rest.switch, ...place, ...example };
 }

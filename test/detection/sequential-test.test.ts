@@ -3,8 +3,11 @@ import { SequentialTest } from '../../src/detection/sequential-test.js';
 import { Random } from '../../src/network/random.js';
 
 function run(allowance: number, rate: number, random: Random) {
-  const trial = new SequentialTest({ allowance, minimum: 0.1 });
-  while (!trial.decision) trial.record(random.fraction() < rate);
+  let trial = new SequentialTest({ allowance, minimum: 0.1 }, 0, 0);
+  while (!trial.decision) {
+    const affected = trial.affected + Number(random.fraction() < rate);
+    trial = new SequentialTest({ allowance, minimum: 0.1 }, trial.sent + 1, affected);
+  }
   return trial;
 }
 
@@ -30,8 +33,7 @@ describe('the sequential test', () => {
   });
 
   test('convicts only at its stated confidence', () => {
-    const trial = new SequentialTest({ allowance: 0.03, minimum: 0.1 });
-    trial.record(true);
+    const trial = new SequentialTest({ allowance: 0.03, minimum: 0.1 }, 1, 1);
     expect(trial.decision).toBeUndefined();
     expect(trial.confidence).toBeCloseTo(1 - 0.09 / (0.1 + 0.55 + 0.99), 9);
     expect(run(0.03, 0.5, new Random(2)).confidence).toBeGreaterThanOrEqual(0.999999);

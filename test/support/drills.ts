@@ -1,15 +1,8 @@
 import { type ScanOptions, scan } from '../../src/audit/scan.js';
 import { FORWARDING_ACTIONS, type ForwardingAction } from '../../src/detection/deviation.js';
 import { type ScanResult, verdictOf } from '../../src/detection/result.js';
-import { parseMatch } from '../../src/formats/flow-text/index.js';
-import { Predictor } from '../../src/hsa/predictor.js';
-import { Cabling } from '../../src/network/cabling.js';
 import type { Network } from '../../src/network/network.js';
-import { portAddress } from '../../src/network/ports.js';
 import type { Random } from '../../src/network/random.js';
-import type { Arrival } from '../../src/network/trajectory.js';
-import { drawHeaders } from '../../src/packet/draw.js';
-import { makePacket } from '../../src/packet/packet.js';
 import type { Implant } from '../../src/shadow/implants/implant.js';
 import { parseImplant } from '../../src/shadow/implants/parse.js';
 import { SCOPES, type Scope, randomImplant } from '../../src/shadow/implants/random.js';
@@ -93,44 +86,4 @@ export function drawImplant(
 export function drawConspirators(network: Network, count: number, random: Random) {
   const pair = random.pick(network.links).map((end) => end.switch);
   return [...new Set([...pair, ...random.shuffled(network.switches.keys())])].slice(0, count);
-}
-
-/**
- * Loads the network with traffic between its edges, and narrows its busiest links until their
- * queues really overflow. Resolves with a function that reads the loss in those queues since.
- */
-export async function congest(
-  network: Network,
-  shadow: Shadow,
-  random: Random,
-  { ratePerSecond = 3000, links = 4, utilisation = 0.6 } = {},
-) {
-  const cabling = new Cabling(network);
-  const predictor = new Predictor(network);
-  const { matches } = network.pool;
-  const packets = Array.from({ length: 1024 }, (): Arrival => {
-    const from = random.pick(cabling.edgePorts());
-    const match = matches.get(random.below(matches.size));
-    const headers = drawHeaders(
-      match.length > 0 ? match : parseMatch('ip,nw_dst=10.0.0.1'),
-      random,
-    );
-    return { switch: from.switch, inPort: from.port, ...makePacket(headers, random.bytes(64)) };
-  });
-  const crossings = packets
-    .flatMap((packet) => predictor.predict(packet).outcomes[0].hops.slice(1))
-    .map((hop) => portAddress(cabling.peer({ switch: hop.switch, port: hop.inPort })!));
-  const bottlenecks = network.links
-    .flat()
-    .map((port) => ({
-      port,
-      share: crossings.filter((each) => each === portAddress(port)).length / packets.length,
-    }))
-    .sort((a, b) => b.share - a.share)
-    .slice(0, links)
-    .map(({ port, share }) => ({ port, ratePerSecond: (share * ratePerSecond) / utilisation }));
-  await shadow.setBottlenecks(bottlenecks);
-  await shadow.startTraffic({ packets, ratePerSecond, durationMs: 3_600_000 });
-  return async () =>
-    (await shadow.readBottlenecks()).map(({ sent, dropped }) => dropped / (sent + dropped));
 }

@@ -103,12 +103,15 @@ class CheckpointHearing implements Hearing {
     const numbered = [...checkpoints.values()];
     const arrivals: SeenArrival[] = [];
     const counts = new Map<Checkpoint, number>();
+    // Behind a patch port a frame is not parsed again, so even a right one can miss its checkpoint.
+    const netted = new Set<string>();
     for (const { cookie, switch: name, inPort, frame, metadata, timeUs } of packetIns) {
       const number = this.cookies.numberOf(cookie);
       if (number === undefined) continue;
       arrivals.push({ switch: name, inPort, frame, metadata, timeUs, sight: 'frame' });
       const checkpoint = numbered[number - 1];
       if (checkpoint) counts.set(checkpoint, (counts.get(checkpoint) ?? 0) + 1);
+      else netted.add(arrivalKey({ switch: name, inPort, frame, metadata }));
     }
 
     if (this.name === 'flow-stats' || this.#contested.size > 0) await this.testbed.settleCounters();
@@ -124,7 +127,10 @@ class CheckpointHearing implements Hearing {
       arrivals,
       seesInjection: true,
       isBlindAt: (port) => this.#blind.has(port.switch) || this.#blind.has(portAddress(port)),
-      stops: (arrival) => !checkpoints.has(arrivalKey(arrival)),
+      stops: (arrival) => {
+        const key = arrivalKey(arrival);
+        return !checkpoints.has(key) || netted.has(key);
+      },
       complaints: this.#complaints,
     };
   }

@@ -19,10 +19,15 @@ export function isOurCookie(cookie: bigint): boolean {
 
 /** The cookies of one witness's rules. */
 export class CookieJar {
-  readonly #prefix = OURS | (BigInt(randomInt(1 << 24)) << 24n);
-
+  readonly #prefix: bigint;
   /** Selects all of these rules. */
-  readonly filter: RuleFilter = { cookie: this.#prefix, cookieMask: 0xffffffffffn << 24n };
+  readonly filter: RuleFilter;
+
+  /** Jar 0 is the response engine's. */
+  constructor(jar = randomInt(1, 1 << 24)) {
+    this.#prefix = OURS | (BigInt(jar) << 24n);
+    this.filter = { cookie: this.#prefix, cookieMask: 0xffffffffffn << 24n };
+  }
 
   optionsFor(number: number): RuleOptions {
     return { ...NO_OPTIONS, cookie: this.#prefix | BigInt(number), hardTimeout: HARD_TIMEOUT_S };

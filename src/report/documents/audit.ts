@@ -67,6 +67,8 @@ const finding = z.object({
 });
 
 const remark = z.object({
+  packet: z.string().optional().describe('A packet that shows it, and the port that it enters by.'),
+  from: z.string().optional(),
   kind: z.string(),
   message: z.string(),
   switch: z.string().optional(),

@@ -1,0 +1,112 @@
+import type { Deviation } from '../detection/deviation.js';
+import type { Examination } from '../detection/examination.js';
+import { Trial } from '../detection/trial.js';
+import { present } from '../network/errors.js';
+import { portAddress } from '../network/ports.js';
+import type { Viewing } from '../probing/observer.js';
+import type { Probe } from '../probing/probe.js';
+import type { QueueCounts } from '../probing/testbed.js';
+import type { ScanContext } from './context.js';
+import type { Control, Controls } from './controls.js';
+import type { Examiner } from './examiner.js';
+
+export interface Bench {
+  readonly context: ScanContext;
+  readonly examiner: Examiner;
+  readonly controls: Controls;
+}
+
+interface Hearing {
+  readonly trial: Trial;
+  readonly viewing: Viewing;
+  readonly control?: Control;
+}
+
+/** Holds a trial for each deviation, all in the same rounds, until each has an outcome. */
+export async function holdTrials(deviations: readonly Deviation[], bench: Bench): Promise<Trial[]> {
+  const { context, controls } = bench;
+  const hearings = deviations.map((deviation): Hearing => {
+    const control = controls.for(deviation);
+    const trial = new Trial(deviation, {
+      ...context.tolerance,
+      quiet: context.quiet,
+      hasControl: !!control,
+    });
+    return { trial, control, viewing: viewingFor(deviation, context) };
+  });
+  const hasLoss = deviations.some(({ action }) => action === 'drop');
+  const queuesBefore = hasLoss ? await context.readQueues() : [];
+
+  for (let open = hearings; open.length > 0; open = open.filter(({ trial }) => !trial.outcome)) {
+    for (const viewing of new Set(open.map((each) => each.viewing))) {
+      await holdRound(
+        open.filter((each) => each.viewing === viewing),
+        viewing,
+        bench,
+      );
+    }
+    if (queuesBefore.length === 0) continue;
+    const queues = await context.readQueues();
+    for (const { trial } of open)
+      trial.allowForQueue(queueLoss(trial.deviation, queuesBefore, queues));
+  }
+  return hearings.map(({ trial }) => trial);
+}
+
+async function holdRound(
+  hearings: readonly Hearing[],
+  viewing: Viewing,
+  { context, examiner }: Bench,
+): Promise<void> {
+  const { maker } = context;
+  const samples = hearings.map(({ trial: { deviation, wanted }, control }) => {
+    const copies = maker.copies(deviation.examination.observation.probe, deviation.entry, wanted);
+    if (!control) return copies.map((copy) => [copy]);
+    const beside = maker.copies(control.probe, control.probe.arrival, copies.length);
+    return beside.map((probe, n) => [present(copies[n]), probe]);
+  });
+  // Trials take turns, which spreads each one's copies over the whole round.
+  const probes = samples
+    .flatMap((list) => list.map((sample, turn) => ({ sample, turn })))
+    .sort((a, b) => a.turn - b.turn)
+    .flatMap(({ sample }) => sample);
+  const results = new Map<Probe, Examination>();
+  for (const each of await examiner.send(probes, viewing))
+    results.set(each.observation.probe, each);
+
+  hearings.forEach(({ trial, control }, n) => {
+    const copies = present(samples[n]).map((sample) => {
+      const [copy, beside] = sample.map((probe) => results.get(probe));
+      const examination = present(copy);
+      return {
+        deviations: examiner.deviationsOf(examination),
+        whole: examination.observation.round.whole,
+        controlLate: beside !== undefined && control?.isPrompt(beside) === false,
+      };
+    });
+    trial.record(copies);
+  });
+}
+
+function viewingFor({ action, examination }: Deviation, { viewings }: ScanContext): Viewing {
+  if (examination.observation.probe.flow)
+    return action === 'delay' ? viewings.passiveTiming : viewings.passive;
+  return action === 'delay' ? viewings.timing : viewings.close;
+}
+
+/** The share that the queue behind a drop's port has lost between two readings. */
+function queueLoss(
+  { visit }: Deviation,
+  before: readonly QueueCounts[],
+  after: readonly QueueCounts[],
+): number {
+  const missing = visit?.missing[0];
+  if (!missing) return 0;
+  const address = portAddress({ switch: visit.arrival.switch, port: missing.port });
+  const [first, last] = [before, after].map((all) =>
+    all.find(({ port }) => portAddress(port) === address),
+  );
+  if (!first || !last) return 0;
+  const dropped = last.dropped - first.dropped;
+  return dropped / Math.max(1, dropped + last.sent - first.sent);
+}
