@@ -12,7 +12,7 @@ import { drawHeaders } from '../../src/packet/draw.js';
 import { makePacket } from '../../src/packet/packet.js';
 import type { Plan } from '../../src/probing/plan.js';
 import { type PlanOptions, planProbes } from '../../src/probing/planner.js';
-import { networkOf, paperNetwork } from '../support/networks.js';
+import { networkOf, paperNetwork, starFile } from '../support/networks.js';
 import { everyPacket, randomNetworkFile } from '../support/random-network.js';
 import { dataPath, describeWithData } from '../support/shared-data.js';
 
@@ -94,6 +94,16 @@ test('each overlap in which a wrong priority would show is probed', async () => 
   );
   const inFirst = probe(network).probes.filter(({ hops }) => hops[0].step.rules[0] === 0);
   expect(inFirst.map(({ headers }) => headers.tp_dst)).toEqual(expect.arrayContaining([22n, 53n]));
+});
+
+test('routers that lower the TTL need no more classes than those that do not', async () => {
+  const plain = starFile();
+  const routed = JSON.parse(
+    JSON.stringify(plain).replaceAll('actions=', 'actions=dec_ttl,'),
+  ) as object;
+  const { probes } = probe(await networkOf(routed));
+  expect(probes).toHaveLength(probe(await networkOf(plain)).probes.length);
+  expect(probes.filter(({ headers }) => headers.nw_ttl !== 64n)).toEqual([]);
 });
 
 test('NORMAL is probed with a multicast destination, whose outcome is definite', async () => {

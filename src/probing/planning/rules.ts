@@ -107,12 +107,18 @@ function coverAt(
 
 /** For each switch, the packets that never come to it from a neighbour's edge port. */
 function packetsNotBrought(course: Course): Map<string, PacketSet> {
-  const { bdd } = course.graph.network.space;
-  const sets = new Map<string, PacketSet>();
-  for (const origin of course.graph.origins) {
+  const { origins, network } = course.graph;
+  const { bdd } = network.space;
+  // Otherwise a packet with just enough TTL left would always count as one of them.
+  const fresh = network.space.where(
+    { field: 'nw_ttl', value: 64n },
+    { field: 'mpls_ttl', value: 64n },
+  );
+  const sets = new Map(origins.map(({ port }) => [port.switch, fresh]));
+  for (const origin of origins) {
     for (const { to, certain } of origin.outgoing) {
       const brought = bdd.and(certain, course.packets(origin, 'delivered'));
-      sets.set(to.port.switch, bdd.without(sets.get(to.port.switch) ?? ALL, brought));
+      sets.set(to.port.switch, bdd.without(sets.get(to.port.switch) ?? fresh, brought));
     }
   }
   return sets;
