@@ -107,13 +107,13 @@ function sendsAlike(step: Step, treatment: Treatment, values: Assignment) {
   );
 }
 
-function hasFields(packet: SymbolicPacket, fields: Record<string, bigint>, values: Assignment) {
+function hasFields(packet: SymbolicPacket, fields: Headers, values: Assignment) {
   const seen = readOneTag(packet);
-  return Object.entries(fields).every(([name, value]) => {
+  return (Object.entries(fields) as [BaseFieldName, bigint][]).every(([name, value]) => {
     // No table can see the ports of a fragment, so the symbolic evaluator does not keep them.
     if (fields.ip_frag && /^(tp|icmp|nd)_/.test(name)) return true;
-    const word = seen.get(name as BaseFieldName);
-    const known = ones(fieldOf(name as BaseFieldName).bits) & ~word.unknownMask;
+    const word = seen.get(name);
+    const known = ones(fieldOf(name).bits) & ~word.unknownMask;
     return ((packet.space.words.evaluate(word, values) ^ value) & known) === 0n;
   });
 }

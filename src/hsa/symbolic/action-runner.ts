@@ -201,7 +201,9 @@ function afterClone(branch: Branch, { recirculated }: Context): Branch {
 }
 
 function hashesInDatapath({ type, selection, buckets }: Group): boolean {
-  return type === 'select' && selection?.method !== 'hash' && buckets.length > 0;
+  return (
+    type === 'select' && selection?.method !== 'hash' && buckets.some(({ weight }) => weight > 0)
+  );
 }
 
 function next({ table, depth }: Position, to: number): Position {

@@ -77,12 +77,13 @@ function opened(branch: Branch, action: CtAction): Branch[] {
     });
 }
 
-/** NAT to a range picks an address and a port that cannot be predicted. */
+/** NAT sets its flag in any case. With a range, it picks an address and a port that are unknown. */
 function translated(branch: Branch, action: CtAction): Branch {
   const nat = action.actions.find((each) => each.type === 'nat');
-  if (!nat?.direction || !(nat.addresses ?? nat.ports)) return branch;
+  if (!nat?.direction) return branch;
   const side = nat.direction;
-  const fields = ADDRESSES.filter((field) => field.endsWith(side));
+  const fields =
+    (nat.addresses ?? nat.ports) ? ADDRESSES.filter((field) => field.endsWith(side)) : [];
   const flag = side === 'src' ? CT_STATE.snat : CT_STATE.dnat;
   const marked = branch.packet.overwrite([{ field: 'ct_state', value: flag, mask: flag }]);
   return { ...branch, packet: withUnknown(marked, fields) };

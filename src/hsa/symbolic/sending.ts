@@ -87,7 +87,9 @@ export class Sender {
   #normal(branch: Branch, inPort: number, table: number): Branch[] {
     const { packet } = branch;
     const { bdd } = packet.space;
-    if (packet.get('eth_dst').unknownMask || packet.get('vlan_tci').unknownMask) {
+    // What becomes of a second tag depends on details that only the concrete evaluator follows.
+    const hasTwoTags = packet.covered.tags.length + packet.covered.unread.length > 0;
+    if (hasTwoTags || packet.get('eth_dst').unknownMask || packet.get('vlan_tci').unknownMask) {
       return [notModelled(branch, 'NORMAL')];
     }
     const reserved = bdd.union(RESERVED.map((match) => packet.matching(match)));
@@ -96,14 +98,11 @@ export class Sender {
     const [floods, learns] = split(bridged, packet.matching(MULTICAST));
     const branches = [...dropped];
     for (const [vid, set] of this.#vlans(packet)) {
-      // Only a trunk lets a second tag in, and only behind a first.
-      const isTrunk = this.#switch.ports.get(inPort)?.tag === undefined;
-      const admitted = isTrunk && packet.meeting('vlan') ? packet : packet.covering({ tags: [] });
       const outputs = normalOutputs(this.#switch, inPort, vid);
       for (const kind of [...floods, ...learns]) {
         let sent = split(kind, set)[0];
         for (const output of outputs) {
-          const tagged = retagged(admitted, vid, output);
+          const tagged = retagged(packet, vid, output);
           sent = sent.flatMap((each) =>
             this.#send(each, output.port, table, tagged, kind === learns[0]),
           );
@@ -177,7 +176,7 @@ function retagged(
   { vid: to, access }: NormalOutput,
 ): SymbolicPacket {
   const { bdd, words } = packet.space;
-  if (access) return packet.with(['vlan_tci', 0n]).covering({ tags: [] });
+  if (access) return packet.with(['vlan_tci', 0n]);
   if (to === 0) {
     // A trunk keeps the tag of VLAN 0 only if it carries a priority.
     const priority = packet.read({ field: 'vlan_pcp', offset: 0, bits: 3 });
