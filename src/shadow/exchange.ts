@@ -9,6 +9,12 @@ import { PACKET_IN_QUEUE, type Window } from './window.js';
 
 /** A turn of the daemon's main loop takes at most this many frames from a port. */
 const FRAMES_PER_TURN = 32;
+/** How often implants may hand a window's frames back, and how many rounds that may add. */
+const MOVES_PER_PACKET = 16;
+const SPARE_MOVES = 1024;
+const MAX_DETOUR_ROUNDS = 512;
+/** A bridge drops any more than this in one turn and keeps no count, so one is presumed lost. */
+const PACKET_INS_PER_TURN = 1024;
 /** Open vSwitch publishes its event counters once a second. */
 const COUNTER_LAG_MS = 1100;
 
@@ -53,6 +59,7 @@ export class Exchanger {
       sentAtUs.push(...(await this.#send(batch, options.ratePerSecond ?? load.safeRate)));
       const circling = await load.whilePaused(() => this.#restOrStop(batch.length));
       crowded ||= window.mostPacketIns > PACKET_IN_QUEUE && !circling;
+      if (window.mostPacketIns >= PACKET_INS_PER_TURN && !circling) lost++;
       if (circling) lost += await this.#countLosses({ overrun: false });
       else window.close(batch.length);
       stopped ||= circling;
@@ -92,19 +99,23 @@ export class Exchanger {
     // Each round moves every packet on by a hop at least, unless it has to wait its turn at a port.
     const rounds = 32 + bridges.length + (4 * packets) / FRAMES_PER_TURN;
     const frames = (packets + 1) * Math.max(64, 8 * cables.length);
-    if (await this.#rest(Math.ceil(rounds), frames)) return false;
-
-    saboteur.swallowing = true;
-    if (cables.length > 0) await agent.run(['tc', '-batch', '-'], [CUT_CABLES]);
-    await this.#rest(1024, Number.MAX_SAFE_INTEGER);
-    if (cables.length > 0) await agent.run(['tc', '-batch', '-'], [MEND_CABLES]);
-    saboteur.swallowing = false;
-    return true;
+    saboteur.moveLimit = saboteur.moves + SPARE_MOVES + MOVES_PER_PACKET * packets;
+    const atRest = await this.#rest(Math.ceil(rounds), frames);
+    const circling = !atRest || saboteur.moves >= saboteur.moveLimit;
+    if (!atRest) {
+      saboteur.moveLimit = 0;
+      if (cables.length > 0) await agent.run(['tc', '-batch', '-'], [CUT_CABLES]);
+      await this.#rest(1024, Number.MAX_SAFE_INTEGER);
+      if (cables.length > 0) await agent.run(['tc', '-batch', '-'], [MEND_CABLES]);
+    }
+    saboteur.moveLimit = Infinity;
+    return circling;
   }
 
   /** The agent does not see the frames that wait in a bottleneck, or that an implant holds. */
   async #rest(maxRounds: number, maxFrames: number): Promise<boolean> {
     const { agent, window, load, saboteur } = this.setting;
+    let allowance = MAX_DETOUR_ROUNDS;
     for (let left = maxRounds; left > 0; left--) {
       const mark = saboteur.moves;
       const queuesWereEmpty = await load.drain();
@@ -113,11 +124,14 @@ export class Exchanger {
       this.#frames = frames;
       // Background traffic would make the window's packets seem to multiply.
       if (load.quiet) window.countFrames(moved);
-      if (!atRest) return false;
+      if (!atRest && rounds < left) return false;
       await saboteur.released();
       const mayBeQueued = load.hasBottlenecks && (!queuesWereEmpty || moved > 0);
-      if (saboteur.moves === mark && !mayBeQueued) return true;
-      left -= rounds;
+      if (atRest && saboteur.moves === mark && !mayBeQueued) return true;
+      // Implants hand frames back one by one, and each may take a round without circling.
+      const detours = Math.min(saboteur.moves - mark, allowance);
+      allowance -= detours;
+      left += detours - rounds;
     }
     return false;
   }

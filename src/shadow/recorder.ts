@@ -3,7 +3,6 @@ import type { ReceivedPacket } from '../openflow/packet-in.js';
 import type { TunnelOption } from '../openflow/switch-client.js';
 import type { Capture, Departure, PacketIn } from '../probing/testbed.js';
 import type { Layout } from './layout.js';
-import { isBackground } from './load.js';
 import { decapsulate } from './tunnels/encapsulation.js';
 
 /** Gathers what the taps and the control channels see between two exchanges. */
@@ -25,7 +24,6 @@ export class Recorder {
 
   addPacketIn(name: string, packet: ReceivedPacket, timeUs: number): void {
     const { frame, inPort, reason, cookie } = packet;
-    if (isBackground(frame)) return;
     // Registers are the pipeline's own business, and no part of the packet.
     const carried = Object.entries(packet.metadata).filter(([field]) => /^(tun|pkt)_/.test(field));
     const metadata = carried.length > 0 ? { metadata: Object.fromEntries(carried) } : {};

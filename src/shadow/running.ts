@@ -13,7 +13,7 @@ import type { Implant } from './implants/implant.js';
 import { Saboteur } from './implants/saboteur.js';
 import { injectionOf } from './injection.js';
 import type { Layout } from './layout.js';
-import { type Bottleneck, Load, type Traffic } from './load.js';
+import { type Bottleneck, Load, type Traffic, isBackground } from './load.js';
 import { Recorder } from './recorder.js';
 import type { RuntimeName } from './runtimes/runtime.js';
 import type { Shadow } from './shadow.js';
@@ -62,8 +62,9 @@ export class RunningShadow implements Shadow {
     agent.onFrame = (tap, frame, timeUs) => this.#recorder.addFrame(tap, frame, timeUs);
     const listening = [...bridges].map(([name, { client }]) =>
       client.onPacketIn((packet) => {
-        this.#window.countPacketIn(name);
-        if (this.#saboteur.intercepts(name, packet)) return;
+        const background = isBackground(packet.frame);
+        if (!background) this.#window.countPacketIn(name);
+        if (this.#saboteur.intercepts(name, packet) || background) return;
         this.#recorder.addPacketIn(name, packet, agent.receivedAtUs);
       }),
     );

@@ -45,7 +45,7 @@ export async function congest(
       total.offered += sent + dropped;
       total.dropped += dropped;
       const excess = dropped / (sent + dropped) / lossRate - 1;
-      bottlenecks[index]!.ratePerSecond *= 1 + GAIN * Math.min(excess, 8);
+      bottlenecks[index].ratePerSecond *= 1 + GAIN * Math.min(excess, 8);
     });
     await shadow.setBottlenecks(bottlenecks);
   };
@@ -62,15 +62,15 @@ export async function congest(
 /** Packets from an edge port of the same switch that leave by `port`, and take few hops. */
 function packetsOver(network: Network, port: PortRef, random: Random): Arrival[] {
   const predictor = new Predictor(network);
-  const [edge] = new Cabling(network).edgePorts(port.switch);
+  const edge = new Cabling(network).edgePorts(port.switch).at(0);
   const { rules } = switchOf(network, port.switch);
   const found: { packet: Arrival; hops: number }[] = [];
   for (let attempt = 0; edge && rules.size > 0 && attempt < 200; attempt++) {
     const headers = drawHeaders(rules.match(random.below(rules.size)), random);
     const packet = { ...makePacket(headers), switch: edge.switch, inPort: edge.port };
     const { outcomes, loops } = predictor.predict(packet);
-    const { hops } = outcomes[0]!;
-    const crosses = hops[0]!.step.outputs.some((output) => output.port === port.port);
+    const { hops } = outcomes[0];
+    const crosses = hops[0].step.outputs.some((output) => output.port === port.port);
     if (crosses && !loops) found.push({ packet, hops: hops.length });
   }
   found.sort((a, b) => a.hops - b.hops);

@@ -99,7 +99,7 @@ export function isAlive(pid: number) {
 export function ownSwitchDaemon() {
   const daemons = [...descendantsOf(process.pid)].filter(([, name]) => name === 'ovs-vswitchd');
   if (daemons.length !== 1) throw new Error(`Expected one daemon, and found ${daemons.length}.`);
-  return daemons[0]![0];
+  return daemons[0][0];
 }
 
 function statusOf(pid: number) {

@@ -2,6 +2,7 @@ import { canSend } from '../../hsa/output-ports.js';
 import type { Predictor } from '../../hsa/predictor.js';
 import { Cabling } from '../../network/cabling.js';
 import { type BaseFieldName, fieldOf, ones } from '../../network/fields.js';
+import { exactMatch, matchKey } from '../../network/match.js';
 import { switchOf } from '../../network/network.js';
 import { PORT } from '../../network/ports.js';
 import type { Random } from '../../network/random.js';
@@ -18,6 +19,16 @@ export interface Release {
   readonly afterMs?: number;
 }
 
+/** What one implant remembers from frame to frame. */
+export interface Memory {
+  readonly random: Random;
+  /** How many frames of each flow it has seen. */
+  readonly flows: Map<string, number>;
+  /** The switches that misroute, its own among them. */
+  readonly misrouters: ReadonlySet<string>;
+}
+
+const MAX_FLOWS = 100_000;
 /** What `generate` changes by default: the first that the frame has and the rules leave alone. */
 const INCONSPICUOUS_FIELDS = ['eth_src', 'ip_dscp', 'tp_src', 'nw_src', 'ipv6_src'] as const;
 const FORGED_PAYLOAD_BYTES = 32;
@@ -33,9 +44,9 @@ export class Effects {
     this.#cabling = new Cabling(predictor.network);
   }
 
-  apply(implant: Implant, arrival: Arrival, random: Random): Release[] {
+  apply(implant: Implant, arrival: Arrival, memory: Memory): Release[] {
     const { frame } = arrival;
-    if (!this.#strikes(implant, arrival, random)) return [{ frame }];
+    if (!this.#strikes(implant, arrival, memory)) return [{ frame }];
     switch (implant.action) {
       case 'drop':
         return [];
@@ -44,11 +55,11 @@ export class Effects {
       case 'delay':
         return [{ frame, afterMs: implant.delayMs }];
       case 'misroute':
-        return [this.#misroute(arrival, implant.to)];
+        return [this.#misroute(arrival, memory, implant.to)];
       case 'generate': {
         const changed = this.#change(frame, implant.field);
         if (!implant.fabricate) return [{ frame: changed }];
-        const forged = buildFrame(parseFrame(changed), random.bytes(FORGED_PAYLOAD_BYTES));
+        const forged = buildFrame(parseFrame(changed), memory.random.bytes(FORGED_PAYLOAD_BYTES));
         return [{ frame }, { frame: forged }];
       }
       case 'withhold':
@@ -56,8 +67,15 @@ export class Effects {
     }
   }
 
-  #strikes({ longerThan, controller, share }: Implant, arrival: Arrival, random: Random): boolean {
-    if (arrival.frame.length <= longerThan) return false;
+  #strikes(implant: Implant, arrival: Arrival, { random, flows }: Memory): boolean {
+    const { sparedPerFlow, controller, share } = implant;
+    if (sparedPerFlow > 0) {
+      const flow = matchKey(exactMatch({ ...parseFrame(arrival.frame), tcp_flags: 0n }));
+      const seen = (flows.get(flow) ?? 0) + 1;
+      if (seen === 1 && flows.size === MAX_FLOWS) flows.clear();
+      flows.set(flow, seen);
+      if (seen <= sparedPerFlow) return false;
+    }
     if (controller) {
       const outputs = this.predictor.step(arrival).flatMap((step) => step.outputs);
       if (!outputs.some(({ port }) => port === PORT.CONTROLLER)) return false;
@@ -66,22 +84,23 @@ export class Effects {
   }
 
   /** The frame keeps the rewrites that the rules order, so that only its port is wrong. */
-  #misroute(arrival: Arrival, wanted?: number): Release {
+  #misroute(arrival: Arrival, { misrouters }: Memory, wanted?: number): Release {
     const sw = switchOf(this.predictor.network, arrival.switch);
     const outputs = this.predictor.step(arrival).flatMap((step) => step.outputs);
     const { frame } = outputs[0] ?? arrival;
     const isWrong = (port: number): boolean => outputs.every((output) => output.port !== port);
     if (wanted !== undefined && isWrong(wanted)) return { frame, port: wanted };
 
-    // A detour is best. A frame that came back would be misrouted again, and circle.
+    // A detour is best. A frame that was misrouted again on its way could circle.
     const rank = (port: number): number => {
       if (port === PORT.LOCAL) return 4;
       const peer = this.#cabling.peer({ switch: sw.name, port });
       if (!peer) return port === arrival.inPort ? 2 : 1;
       if (!canSend(switchOf(this.predictor.network, peer.switch), peer.port)) return 5;
+      if (misrouters.has(peer.switch)) return 3;
       const onward = this.predictor.predict({ switch: peer.switch, inPort: peer.port, frame });
       const returns = onward.outcomes.some(({ hops }) =>
-        hops.some((hop) => hop.switch === sw.name),
+        hops.some((hop) => misrouters.has(hop.switch)),
       );
       return returns || onward.loops ? 3 : 0;
     };

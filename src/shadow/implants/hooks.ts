@@ -49,6 +49,6 @@ export function hookedImplant(cookie: bigint): number | undefined {
 }
 
 /** Then the rule alone does the work. */
-function dropsOpenly({ action, hidden, controller, share, longerThan }: Implant): boolean {
-  return action === 'drop' && !hidden && !controller && share === 1 && longerThan === 0;
+function dropsOpenly({ action, hidden, controller, share, sparedPerFlow }: Implant): boolean {
+  return action === 'drop' && !hidden && !controller && share === 1 && sparedPerFlow === 0;
 }

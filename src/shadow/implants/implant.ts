@@ -17,8 +17,8 @@ export interface Implant {
   readonly matches: readonly Match[];
   /** Only frames that the rules send to the controller. */
   readonly controller: boolean;
-  /** Only frames longer than this, which probes are not. */
-  readonly longerThan: number;
+  /** The first frames of each flow that are spared. A probe is a flow of one. */
+  readonly sparedPerFlow: number;
   /** The chance, for each frame that meets the other conditions. */
   readonly share: number;
 

@@ -12,7 +12,7 @@ import { type Implant, MALICIOUS_ACTIONS } from './implant.js';
 const ACTIONS = [...MALICIOUS_ACTIONS, 'withhold'] as const;
 const DEFAULT_DELAY_MS = 20;
 const MAX_DELAY_MS = 5000;
-const PROBE_BYTES = 200;
+const SPARED_PER_FLOW = 16;
 
 /** Reads the text after `=`, which is undefined where there is none. */
 type Option = (value: string | undefined, sw: Switch) => Partial<Implant>;
@@ -22,7 +22,7 @@ const OPTIONS = new Map<string, readonly [Option, onlyFor?: Implant['action']]>(
   ['controller', [flag('controller')]],
   [
     'spare-probes',
-    [(value) => ({ longerThan: amount('spare-probes', value ?? PROBE_BYTES, 9216) })],
+    [(value) => ({ sparedPerFlow: amount('spare-probes', value ?? SPARED_PER_FLOW, 1e6) })],
   ],
   ['hidden', [flag('hidden')]],
   ['lie', [(value) => ({ hidden: true, lie: lieOf(value) })]],
@@ -90,7 +90,13 @@ function readOptions(
     const inPort = termOf(match, 'in_port');
     if (inPort) usablePort(Number(inPort.value), sw);
   }
-  const defaults = { controller: false, longerThan: 0, share: 1, fabricate: false, hidden: false };
+  const defaults = {
+    controller: false,
+    sparedPerFlow: 0,
+    share: 1,
+    fabricate: false,
+    hidden: false,
+  };
   return { switch: sw.name, action, matches, delayMs: DEFAULT_DELAY_MS, ...defaults, ...chosen };
 }
 

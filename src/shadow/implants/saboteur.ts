@@ -9,22 +9,22 @@ import type { RuleStats } from '../../probing/testbed.js';
 import { type Bridge, packetOut } from '../bridge.js';
 import { mentionedSubfields } from '../mentions.js';
 import { CoverStory } from './cover-story.js';
-import { Effects } from './effects.js';
+import { Effects, type Memory } from './effects.js';
 import { HOOK_FILTER, hookRules, hookedImplant } from './hooks.js';
 import type { Implant } from './implant.js';
 
 interface Compromised {
   readonly implants: readonly Implant[];
-  readonly randoms: readonly Random[];
+  readonly memories: readonly Memory[];
   readonly story: CoverStory;
 }
 
 /** Plays the compromised switches: their hooks hand it frames, and it hands back what it likes. */
 export class Saboteur {
-  /** While a storm is being stopped, no frame is handed back. */
-  swallowing = false;
   /** Rises whenever a frame is handed back. */
   moves = 0;
+  /** Once `moves` has reached this, frames are taken to be circling, and are kept. */
+  moveLimit = Infinity;
 
   readonly #switches = new Map<string, Compromised>();
   readonly #held = new Set<Promise<void>>();
@@ -43,6 +43,8 @@ export class Saboteur {
     if (stranger)
       throw new InputError(`The shadow has no switch for the implant ${stranger.text}.`);
     const random = this.random.fork(String(this.#generation++));
+    const misrouting = all.filter(({ action }) => action === 'misroute');
+    const misrouters = new Set(misrouting.map((implant) => implant.switch));
     const names = new Set([...this.#switches.keys(), ...all.map((implant) => implant.switch)]);
     const implantAt = async (name: string): Promise<void> => {
       const { sw, client } = present(this.bridges.get(name));
@@ -51,10 +53,14 @@ export class Saboteur {
       const implants = all.filter((implant) => implant.switch === name);
       if (implants.length === 0) return;
       const { predictor, used } = this.#equip();
-      const randoms = implants.map((_, index) => random.fork(`${name}/${index}`));
+      const memories = implants.map((_, index) => ({
+        random: random.fork(`${name}/${index}`),
+        flows: new Map<string, number>(),
+        misrouters,
+      }));
       this.#switches.set(name, {
         implants,
-        randoms,
+        memories,
         story: new CoverStory(sw, implants, predictor),
       });
       const [refusal] = await client.addRules(hookRules(implants, used));
@@ -69,19 +75,19 @@ export class Saboteur {
     const index = hookedImplant(packet.cookie);
     if (index === undefined) return compromised?.story.suppresses(packet.cookie) ?? false;
     const implant = compromised?.implants[index];
-    if (!compromised || !implant) return true;
+    if (!compromised || !implant || this.moves >= this.moveLimit) return true;
 
     const { frame, inPort, metadata } = packet;
     const arrival = { switch: name, inPort, frame, metadata };
     const releases = this.#equip().effects.apply(
       implant,
       arrival,
-      present(compromised.randoms[index]),
+      present(compromised.memories[index]),
     );
     if (implant.hidden) compromised.story.coverUp(arrival, releases);
     for (const { frame: released, port, afterMs } of releases) {
       const release = (): void => {
-        if (this.swallowing) return;
+        if (this.moves >= this.moveLimit) return;
         this.moves++;
         this.bridges.get(name)?.post(packetOut({ ...arrival, frame: released }, port));
       };

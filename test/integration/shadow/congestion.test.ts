@@ -48,7 +48,7 @@ test('an exchange waits for a queue, whose drops are counted and are not lost', 
   ]);
   const burst = { ...AT_EDGES, ratePerSecond: 100_000 };
   const { departures, lost } = await shadow.exchange(packetsAt(100, 'a:1', ONWARD), burst);
-  const { sent, dropped } = (await shadow.readBottlenecks())[0]!;
+  const { sent, dropped } = (await shadow.readBottlenecks())[0];
   expect([departures.length, sent + dropped, lost]).toEqual([sent, 100, 0]);
   expect(dropped).toBeGreaterThan(0);
 });

@@ -49,10 +49,10 @@ describe.each([
     const [fromEdge, fromLink] = await Promise.all(
       packets.map((packet) => shadow.exchange([packet], EVERYWHERE)),
     );
-    expect(portsOf(fromEdge!)).toEqual(['a:2', 'b:1']);
-    expect(portsOf(fromLink!)).toEqual(['b:1']);
-    expect(fromEdge!.departures[0]!.timeUs).toBeGreaterThan(fromEdge!.sentAtUs[0]!);
-    expect(fromEdge!.departures[1]!.frame).toEqual(packets[0]!.frame);
+    expect(portsOf(fromEdge)).toEqual(['a:2', 'b:1']);
+    expect(portsOf(fromLink)).toEqual(['b:1']);
+    expect(fromEdge.departures[0].timeUs).toBeGreaterThan(fromEdge.sentAtUs[0]);
+    expect(fromEdge.departures[1].frame).toEqual(packets[0].frame);
   });
 
   test('counts at a new rule exactly the packets that came after it', async () => {
@@ -97,7 +97,7 @@ describe.each([
   test('spaces packets at the given rate', async () => {
     const packets = packetsAt(50, 'a:1', 'udp,tp_dst=1');
     const { sentAtUs } = await shadow.exchange(packets, { ...AT_EDGES, ratePerSecond: 1000 });
-    expect(sentAtUs.at(-1)! - sentAtUs[0]!).toBeGreaterThan(40_000);
+    expect(sentAtUs.at(-1)! - sentAtUs[0]).toBeGreaterThan(40_000);
   });
 
   if (datapathCache) return;

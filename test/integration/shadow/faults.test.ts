@@ -178,7 +178,7 @@ async function killDaemon(runtime: RuntimeName) {
   const command = await (
     await testEngine()
   )
-    .getContainer(own!.Id)
+    .getContainer(own.Id)
     .exec({ Cmd: ['sh', '-c', script] });
   (await command.start({ Detach: true })).destroy();
 }

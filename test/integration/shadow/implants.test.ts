@@ -75,7 +75,7 @@ describe.each(['wire', 'patch'] as const)('implants, with %s links', (links) => 
     await implant('a:delay,ms=30', 'b:delay,ms=30', 'c:delay,ms=30');
     const { departures, sentAtUs } = await shadow.exchange(packetsAt(20, 'a:1', ONWARD), AT_EDGES);
     expect(departures).toHaveLength(20);
-    expect(departures[0]!.timeUs - sentAtUs[0]!).toBeGreaterThan(85_000);
+    expect(departures[0].timeUs - sentAtUs[0]).toBeGreaterThan(85_000);
   });
 
   test('a loop that implants make is stopped', async () => {
@@ -83,6 +83,12 @@ describe.each(['wire', 'patch'] as const)('implants, with %s links', (links) => 
     expect((await send()).stopped).toBe(true);
     await implant();
     expect(portsOf(await send())).toEqual(['c:1']);
+  });
+
+  test('neighbours that both misroute make no loop unless told to', async () => {
+    await implant('a:misroute', 'b:misroute', 'c:misroute');
+    const capture = await send(ONWARD, 'b:1');
+    expect([portsOf(capture), capture.stopped]).toEqual([['d:1'], false]);
   });
 
   if (links === 'patch') return;
@@ -94,7 +100,7 @@ describe.each(['wire', 'patch'] as const)('implants, with %s links', (links) => 
   ])('%s changes %j', async (text, fields) => {
     await implant(text);
     const packet = packetAt('a:1', ONWARD);
-    const { frame } = (await shadow.exchange([packet], AT_EDGES)).departures[0]!;
+    const { frame } = (await shadow.exchange([packet], AT_EDGES)).departures[0];
     const before = new Map(Object.entries(parseFrame(packet.frame)));
     const changed = Object.entries(parseFrame(frame)).filter(([key, to]) => before.get(key) !== to);
     expect(changed.map(([key]) => key)).toEqual(fields);
@@ -106,11 +112,12 @@ describe.each(['wire', 'patch'] as const)('implants, with %s links', (links) => 
     expect(portsOf(await send())).toEqual(['b:3', 'b:3']);
   });
 
-  test('one that spares probes acts on long frames alone', async () => {
+  test('one that spares probes acts on long flows alone', async () => {
     await implant('b:drop,spare-probes');
-    const packets = [packetAt('a:1', ONWARD), packetAt('a:1', ONWARD, 500)];
-    const { departures } = await shadow.exchange(packets, AT_EDGES);
-    expect(departures.map(({ frame }) => frame)).toEqual([packets[0]!.frame]);
+    const probes = packetsAt(30, 'a:1', ONWARD);
+    const flow = Array.from({ length: 30 }, () => probes[0]);
+    expect((await shadow.exchange(probes, AT_EDGES)).departures).toHaveLength(30);
+    expect((await shadow.exchange(flow, AT_EDGES)).departures).toHaveLength(15);
   });
 
   test.each(['drop', 'replay', 'misroute'])(

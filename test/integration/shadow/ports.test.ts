@@ -172,7 +172,7 @@ describe("a shadow's ports", () => {
   });
 
   function predictedExits(packet: Arrival) {
-    const { exits } = new Predictor(network).predict(packet).outcomes[0]!;
+    const { exits } = new Predictor(network).predict(packet).outcomes[0];
     return exits.map(({ port, frame, metadata }) => [
       `${port.switch}:${formatPort(port.port)}`,
       frame,

@@ -21,8 +21,8 @@ test.each([
   ['s3:misroute,to=eth2,controller', { to: 2, controller: true }],
   ['s3:generate,field=tcp_src,fabricate', { field: 'tp_src', fabricate: true }],
   ['s3:replay,lie', { lie: 'deny', hidden: true }],
-  ['s3:drop,spare-probes', { longerThan: 200 }],
-  ['s3:drop,spare-probes=900', { longerThan: 900 }],
+  ['s3:drop,spare-probes', { sparedPerFlow: 16 }],
+  ['s3:drop,spare-probes=900', { sparedPerFlow: 900 }],
   ['s3:withhold', { action: 'withhold' }],
 ])('reads %s', (text, implant) => {
   expect(parseImplant(text, network)).toMatchObject({ text, ...implant });
