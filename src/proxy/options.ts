@@ -10,6 +10,8 @@ export interface ProxyOptions {
   /** Names switches by dpid, and gives cabling and first rules. Its name is the intent's. */
   readonly network?: Network;
   readonly store: Store;
+  /** The file or server that `store` is. With it, another process writes, and relaying never waits. */
+  readonly storeUrl?: string;
   /** Holds changes until the database has them. Without it, a crash loses those. */
   readonly journalDir?: string;
   /** How long history is kept; for ever, by default. It prunes every network of the database. */

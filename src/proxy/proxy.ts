@@ -194,6 +194,7 @@ class Proxy {
       discovery.tick(nowMs);
       this.roster.expire(nowMs);
     });
+    events.guard('Syncing the journal', () => archive.journal.sync());
     events.guard('Pruning the history', () => archive.prune(nowMs));
     for (const session of sessions)
       events.guard(`Checking the packet-ins of ${session.name}`, () =>

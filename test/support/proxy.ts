@@ -1,10 +1,13 @@
 import { once } from 'node:events';
 import { type AddressInfo, type Socket, createServer } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { fileURLToPath } from 'node:url';
+import { execa } from 'execa';
 import { formatGroup, formatMeter, formatRule } from '../../src/formats/flow-text/index.js';
-import type { Switch } from '../../src/network/network.js';
+import type { Group, Meter } from '../../src/network/groups.js';
+import type { Rule } from '../../src/network/rule.js';
 import type { ProxyEvents } from '../../src/proxy/events.js';
-import type { ProxyOptions } from '../../src/proxy/options.js';
+import type { Address, ProxyOptions } from '../../src/proxy/options.js';
 import { startProxy } from '../../src/proxy/proxy.js';
 import { openStore } from '../../src/store/store.js';
 
@@ -76,11 +79,36 @@ export async function until<T>(
   throw new Error(`Waited in vain for ${what}.`);
 }
 
-/** A switch's rules, groups and meters, as sorted lines. */
-export function tablesText({ rules, groups, meters }: Switch) {
+interface Tables {
+  readonly rules: Iterable<Rule>;
+  readonly groups: { values(): Iterable<Group> };
+  readonly meters: { values(): Iterable<Meter> };
+}
+
+/** Rules, groups and meters as sorted lines, without the flags, which switches report as they like. */
+export function tablesText({ rules, groups, meters }: Tables) {
   return [
-    ...Array.from(rules, (rule) => formatRule(rule)),
+    ...Array.from(rules, (rule) => formatRule({ ...rule, options: { ...rule.options, flags: 0 } })),
     ...Array.from(groups.values(), (group) => formatGroup(group)),
     ...Array.from(meters.values(), (meter) => formatMeter(meter)),
   ].sort();
+}
+
+/** Starts proxy-process.ts, and resolves once it listens. */
+export async function spawnProxy(options: Omit<ProxyOptions, 'store' | 'log'> & { db: string }) {
+  const file = fileURLToPath(new URL('proxy-process.ts', import.meta.url));
+  const child = execa('node', ['--import', 'tsx', file, JSON.stringify(options)], {
+    reject: false,
+  });
+  const [line] = await Promise.race([
+    once(child.stdout, 'data') as Promise<unknown[]>,
+    child.then(({ stderr }) => Promise.reject(new Error(`The proxy did not start: ${stderr}`))),
+  ]);
+  return {
+    address: JSON.parse(String(line)) as Address,
+    async kill() {
+      child.kill('SIGKILL');
+      await child;
+    },
+  };
 }

@@ -104,7 +104,8 @@ export class Forgery {
     // A reactive controller puts a lost rule back at once, so the tables must have agreed before too.
     const agreedMs = this.#agreedMs;
     this.#agreedMs = tablesAgree ? Date.now() : 0;
-    const isBracketed = ({ atMs }: Sample): boolean => tablesAgree && atMs > agreedMs && atMs - agreedMs < FORGET_MS;
+    const isBracketed = ({ atMs }: Sample): boolean =>
+      tablesAgree && atMs > agreedMs && atMs - agreedMs < FORGET_MS;
     const forged = samples.filter((sample) => {
       const fault = this.#faultOf(sample);
       return fault === 'port' || (fault === 'rules' && isBracketed(sample));
@@ -139,7 +140,9 @@ export class Forgery {
           return true;
         const hit = rules.map((row) => sw.rules.get(row));
         if (
-          hit.some((rule) => (tables.entries.get(ruleKey(rule))?.unbrokenSinceMs ?? Infinity) > settledMs)
+          hit.some(
+            (rule) => (tables.entries.get(ruleKey(rule))?.unbrokenSinceMs ?? Infinity) > settledMs,
+          )
         )
           return true;
         // Where a table miss goes depends on the version and on the switch's settings.

@@ -7,6 +7,7 @@ import type { ProxyOptions } from '../options.js';
 import type { Mod } from './command.js';
 import { InFlight } from './in-flight.js';
 import { Journal } from './journal.js';
+import { Writer } from './writer.js';
 
 /** Changes this close together share a transaction. */
 const BATCH_MS = 20;
@@ -20,6 +21,7 @@ export class Archive {
   readonly journal: Journal;
   /** Why the last write to the database failed, until one succeeds. */
   databaseError?: string;
+  readonly #writer?: Writer;
   #inFlight?: InFlight;
   #changes: Change[] = [];
   #storing?: Promise<void>;
@@ -34,6 +36,7 @@ export class Archive {
     private readonly counters: Counters,
     private readonly events: Events,
   ) {
+    if (options.storeUrl !== undefined) this.#writer = new Writer(options.storeUrl);
     this.journal = new Journal(options.journalDir, (error) => this.#journalFailed(error));
   }
 
@@ -85,7 +88,7 @@ export class Archive {
     if (retentionMs === undefined || nowMs - this.#prunedMs < Math.min(retentionMs, PRUNE_EVERY_MS))
       return;
     this.#prunedMs = nowMs;
-    await store.prune(new Date(nowMs - retentionMs));
+    await (this.#writer ?? store).prune(new Date(nowMs - retentionMs));
   }
 
   async close(): Promise<void> {
@@ -95,8 +98,10 @@ export class Archive {
     });
     await Promise.race([this.flush(), patience.catch(() => undefined)]);
     this.#stop.abort();
+    this.#writer?.close();
     this.journal.seal();
-    await this.#inFlight?.close();
+    await this.journal.sync();
+    this.#inFlight?.close();
     this.#inFlight = undefined;
     const { backlog } = this.journal;
     if (backlog === 0) return;
@@ -118,7 +123,7 @@ export class Archive {
       try {
         const changes = this.journal.peek();
         if (!changes) break;
-        if (changes.length > 0) await store.applyChanges(this.networkId, changes);
+        if (changes.length > 0) await (this.#writer ?? store).applyChanges(this.networkId, changes);
         // The journal may by now be another run's.
         if (isStopped()) break;
         this.journal.shift();
@@ -127,6 +132,7 @@ export class Archive {
         retryMs = RETRY_MS.first;
         if (this.journal.backlog > 0 && changes.length < 1000) await sleep(BATCH_MS);
       } catch (error) {
+        if (isStopped()) break;
         this.counters.databaseFailures++;
         if (this.databaseError === undefined)
           log.error(`Changes are kept back until the database takes them: ${messageOf(error)}`);

@@ -62,12 +62,12 @@ export class InFlight {
       renameSync(fresh.path, join(this.dir, NAME));
       this.#file = fresh;
     } finally {
-      (this.#file === fresh ? stale : fresh).close().catch(() => undefined);
+      (this.#file === fresh ? stale : fresh).close();
     }
   }
 
-  close(): Promise<void> {
-    return this.#file.close();
+  close(): void {
+    this.#file.close();
   }
 
   #entryOf(mods: readonly Mod[], settled: readonly number[]): Entry {

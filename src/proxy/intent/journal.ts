@@ -1,4 +1,5 @@
 import { readdirSync, rmSync } from 'node:fs';
+import { open as openFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import type { Change } from '../../store/change.js';
 import { RecordFile, readRecords } from './record-file.js';
@@ -8,10 +9,12 @@ interface Segment {
   path?: string;
   changes?: Change[];
   count: number;
+  /** How many of them are known to be on the disk itself. */
+  synced?: number;
 }
 
 const NAME = /^changes-(\d+)\.log$/;
-/** SQLite writes on this thread, so this bounds how long a write holds up the relaying. */
+/** This bounds a transaction, and how long handing it over holds up the relaying. */
 const SEGMENT_CHANGES = 2000;
 /** Older segments than these are read back from their files, so that an outage costs no memory. */
 const SEGMENTS_IN_MEMORY = 16;
@@ -53,7 +56,6 @@ export class Journal {
       open.segment.count += part.length;
       try {
         open.file?.append(part);
-        open.file?.sync();
       } catch (error) {
         this.onFailure(error);
         this.seal(false);
@@ -77,12 +79,27 @@ export class Journal {
     this.#segments.shift();
   }
 
+  /** Guards what the database is slow to take against a loss of power too. */
+  async sync(): Promise<void> {
+    for (const segment of [...this.#segments]) {
+      if (segment.path === undefined || segment.synced === segment.count) continue;
+      segment.synced = segment.count;
+      try {
+        const file = await openFile(segment.path, 'r+');
+        await file.datasync().finally(() => file.close());
+      } catch (error) {
+        // It is no failure if the database has taken the segment meanwhile.
+        if (this.#segments.includes(segment)) this.onFailure(error);
+      }
+    }
+  }
+
   /** Ends the segment that is being written. */
   seal(isWhole = true): void {
     if (!this.#open) return;
     const { segment, file } = this.#open;
     this.#open = undefined;
-    file?.close().catch(this.onFailure);
+    file?.close();
     if (file && isWhole && this.#segments.length > SEGMENTS_IN_MEMORY) segment.changes = undefined;
   }
 

@@ -1,4 +1,4 @@
-import { closeSync, fdatasync, openSync, readFileSync, writeSync } from 'node:fs';
+import { closeSync, openSync, readFileSync, writeSync } from 'node:fs';
 import { deserialize, serialize } from 'node:v8';
 import { crc32 } from 'node:zlib';
 
@@ -11,8 +11,6 @@ const HEAD_BYTES = 8;
 export class RecordFile {
   size = 0;
   readonly #descriptor: number;
-  #syncing: Promise<unknown> = Promise.resolve();
-  #isSyncQueued = false;
 
   constructor(readonly path: string) {
     this.#descriptor = openSync(path, 'w', 0o600);
@@ -30,18 +28,7 @@ export class RecordFile {
     this.size += bytes.length;
   }
 
-  /** Has it put on the disk itself, in the background, against a loss of power. */
-  sync(): void {
-    if (this.#isSyncQueued) return;
-    this.#isSyncQueued = true;
-    this.#syncing = this.#syncing.then(() => {
-      this.#isSyncQueued = false;
-      return new Promise((resolve) => fdatasync(this.#descriptor, resolve));
-    });
-  }
-
-  async close(): Promise<void> {
-    await this.#syncing;
+  close(): void {
     closeSync(this.#descriptor);
   }
 }

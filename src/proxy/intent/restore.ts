@@ -38,7 +38,8 @@ export async function restoreIntent(
     await store.loadNetwork(id, { at: END_OF_TIME, rules: 'refused' }),
   );
 
-  const journalDir = options.journalDir && join(options.journalDir, hash('sha256', name).slice(0, 16));
+  const journalDir =
+    options.journalDir && join(options.journalDir, hash('sha256', name).slice(0, 16));
   const archive = new Archive({ ...options, journalDir }, id, counters, events);
   try {
     if (journalDir) mkdirSync(journalDir, { recursive: true, mode: 0o700 });

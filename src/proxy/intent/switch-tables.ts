@@ -84,12 +84,17 @@ export class SwitchTables {
   /** An accepted rule replaces both kinds; a refused one leaves the held rule in force. */
   putRule(rule: Rule, at: Date, refused = false): Entry {
     const key = ruleKey(rule);
-    const entry = this.entries.get(key) ?? { sinceMs: at.getTime(), changedMs: 0, unbrokenSinceMs: 0 };
+    const entry = this.entries.get(key) ?? {
+      sinceMs: at.getTime(),
+      changedMs: 0,
+      unbrokenSinceMs: 0,
+    };
     this.entries.set(key, entry);
     if (!refused || !entry.held) entry.changedMs = Date.now();
     if (!refused) {
       const isSame = entry.held && dataKey(entry.held.actions) === dataKey(rule.actions);
-      if (!isSame || mayHaveExpired(entry, entry.changedMs)) entry.unbrokenSinceMs = entry.changedMs;
+      if (!isSame || mayHaveExpired(entry, entry.changedMs))
+        entry.unbrokenSinceMs = entry.changedMs;
       this.#release(entry);
       this.heldRules++;
       entry.held = rule;
