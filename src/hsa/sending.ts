@@ -118,17 +118,19 @@ function switchNormally(pass: Pass, inPort: number): void {
     return;
   }
   heedDei(pass);
+  const floods = (destination & MULTICAST_BIT) !== 0n;
   const fromAccess = pass.sw.ports.get(inPort)?.tag !== undefined;
   // A tag of VLAN 0 and priority 0 says nothing, and is left out.
   const innerTags = fromAccess ? [] : inner.filter((tag) => tag.tci !== TAG_PRESENT);
   for (const { port, vid, access } of outputs) {
-    if (access && innerTags.some((tag) => tag.tci & VID)) continue;
+    // A flood leaves out access ports if there is an inner VLAN; a learned address does not.
+    if (floods && access && innerTags.some((tag) => tag.tci & VID)) continue;
     const copy = flow.copy();
     const tag = {
       type: outer?.type ?? Number(ETH_TYPE.vlan),
       tci: TAG_PRESENT | vid | (tci & PCP),
     };
     copy.tags = access || tag.tci === TAG_PRESENT ? [] : [tag, ...innerTags];
-    transmit(pass, port, copy.frame, !(destination & MULTICAST_BIT));
+    transmit(pass, port, copy.frame, !floods);
   }
 }
