@@ -61,12 +61,7 @@ export function randomMod(random: Random, version: '1.0' | '1.3', withTimeouts: 
   const mod = {
     ...headOf(NO_OPTIONS),
     command,
-    table:
-      isNicira && version === '1.3'
-        ? 0
-        : isDelete
-          ? random.pick([0, 1, ALL_TABLES])
-          : random.below(2),
+    table: isDelete ? random.pick([0, 1, ALL_TABLES]) : random.below(2),
     priority: random.pick([1, 2]),
     cookie: BigInt(random.below(4)),
     cookieMask: isOld ? 0n : sometimes(BigInt(1 + random.below(3)), 0n),

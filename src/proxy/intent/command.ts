@@ -17,7 +17,7 @@ import { ALL_TABLES, ANY_GROUP, OF10 } from '../../openflow/wire/numbers.js';
 export interface Mod {
   readonly bytes: Buffer;
   readonly atMs: number;
-  /** Whether OpenFlow 1.0's and Nicira's flow mods name a table on this connection. */
+  /** Whether flow mods name a table on this connection, if it is of OpenFlow 1.0. */
   readonly tableIds: boolean;
   /** The name of the switch's error, or `BLOCKED`. */
   refusal?: string;
@@ -115,7 +115,7 @@ export function ruleOfFlow(flow: { priority: number; cookie: bigint; match: Wire
 
 function flowCommandOf(mod: MessageOf<'flow_mod' | 'nx_flow_mod'>, tableIds: boolean): FlowCommand {
   const isOld = mod.version === OF10 || mod.type === 'nx_flow_mod';
-  const table = isOld && !tableIds ? ALL_TABLES : mod.table;
+  const table = mod.version === OF10 && !tableIds ? ALL_TABLES : mod.table;
   let { cookie, cookieMask } = mod;
   let plain = mod;
   if (mod.type === 'nx_flow_mod') {
