@@ -3,7 +3,7 @@
 # Where scripts/provide.sh puts Node on a machine whose own is too old.
 export PATH := $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/wedgetail/node/bin:$(PATH)
 
-.PHONY: bench-proxy proxy-soak agreement build modules lint format test demo clean bench-openflow bench-store bench-flow-files bench-planning
+.PHONY: schemas drills bench-proxy proxy-soak agreement build modules lint format test demo clean bench-openflow bench-store bench-flow-files bench-planning
 
 build: modules
 	rm -rf dist
@@ -61,3 +61,6 @@ proxy-soak: modules
 
 drills: modules
 	npx tsx bench/detection.ts $(DRILLS)
+
+schemas: modules
+	npx tsx scripts/write-schemas.ts

@@ -1,8 +1,10 @@
 import type { Deviation } from '../detection/deviation.js';
 import type { Examination } from '../detection/examination.js';
 import { Trial } from '../detection/trial.js';
+import type { Cabling } from '../network/cabling.js';
 import { present } from '../network/errors.js';
 import { portAddress } from '../network/ports.js';
+import { ingressOf } from '../network/trajectory.js';
 import type { Viewing } from '../probing/observer.js';
 import type { Probe } from '../probing/probe.js';
 import type { QueueCounts } from '../probing/testbed.js';
@@ -48,7 +50,7 @@ export async function holdTrials(deviations: readonly Deviation[], bench: Bench)
     if (queuesBefore.length === 0) continue;
     const queues = await context.readQueues();
     for (const { trial } of open)
-      trial.allowForQueue(queueLoss(trial.deviation, queuesBefore, queues));
+      trial.allowForQueue(queueLoss(trial.deviation, context.cabling, [queuesBefore, queues]));
   }
   return hearings.map(({ trial }) => trial);
 }
@@ -94,19 +96,24 @@ function viewingFor({ action, examination }: Deviation, { viewings }: ScanContex
   return action === 'delay' ? viewings.timing : viewings.close;
 }
 
-/** The share that the queue behind a drop's port has lost between two readings. */
+/** The share lost between two readings by the queues that a dropped packet came in and went out by. */
 function queueLoss(
   { visit }: Deviation,
-  before: readonly QueueCounts[],
-  after: readonly QueueCounts[],
+  cabling: Cabling,
+  readings: readonly (readonly QueueCounts[])[],
 ): number {
   const missing = visit?.missing[0];
   if (!missing) return 0;
-  const address = portAddress({ switch: visit.arrival.switch, port: missing.port });
-  const [first, last] = [before, after].map((all) =>
-    all.find(({ port }) => portAddress(port) === address),
-  );
-  if (!first || !last) return 0;
-  const dropped = last.dropped - first.dropped;
-  return dropped / Math.max(1, dropped + last.sent - first.sent);
+  const ports = [
+    { switch: visit.arrival.switch, port: missing.port },
+    cabling.peer(ingressOf(visit.arrival)),
+  ];
+  return ports.reduce((loss, port) => {
+    const [first, last] = readings.map((all) =>
+      all.find((queue) => port && portAddress(queue.port) === portAddress(port)),
+    );
+    if (!first || !last) return loss;
+    const dropped = last.dropped - first.dropped;
+    return loss + dropped / Math.max(1, dropped + last.sent - first.sent);
+  }, 0);
 }

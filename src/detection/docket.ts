@@ -50,7 +50,7 @@ export class Docket {
     witnesses: readonly WitnessName[],
   ): Finding | undefined {
     const entry = this.#caseOf(proof);
-    const isNew = !entry.conviction;
+    const isNew = !this.#proven().some((other) => other === entry || shareRule(other, entry));
     entry.conviction ??= { trial, witnesses };
     // The first sighting shows the whole way to the suspect; the trial's begins at it.
     if (this.#caseOf(original) === entry) note(entry, original);
@@ -79,14 +79,19 @@ export class Docket {
   }
 
   findings(): Finding[] {
-    const proven = this.#proven();
-    return proven
-      .filter(
-        (entry) =>
-          !proven.some(
-            (other) => other.suspects.length < entry.suspects.length && explains(other, entry),
-          ),
-      )
+    // A rule that misroutes also drops what it sends back by the way it came.
+    const proven = this.#proven().sort(
+      (a, b) => Number(a.action === 'drop') - Number(b.action === 'drop'),
+    );
+    const isCovered = (entry: Case, n: number): boolean =>
+      proven.some((other, m) =>
+        other.suspects.length < entry.suspects.length
+          ? explains(other, entry)
+          : m < n && shareRule(other, entry),
+      );
+    const kept = new Set(proven.filter((entry, n) => !isCovered(entry, n)));
+    return this.#proven()
+      .filter((entry) => kept.has(entry))
       .map(findingOf);
   }
 
@@ -144,6 +149,10 @@ function explains(proven: Case, entry: Case): boolean {
     isLeak(entry) &&
     proven.reportedRule?.row === entry.reportedRule?.row
   );
+}
+
+function shareRule({ reportedRule: a }: Case, { reportedRule: b }: Case): boolean {
+  return a !== undefined && a.switch === b?.switch && a.row === b.row;
 }
 
 function findingOf({ action, suspects, reportedRule, exhibits, rules, conviction }: Case): Finding {

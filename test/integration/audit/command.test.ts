@@ -62,11 +62,16 @@ test('text and JUnit name the switch, whatever it is called', async () => {
   );
   expect(junit.exitCode).toBe(1);
   const [suite] = parseXml(junit.stdout, 'report.xml').children;
-  expect(suite.attributes).toMatchObject({ tests: '2', failures: '1', errors: '0' });
-  expect(suite.children[0]).toMatchObject({
-    attributes: { name },
-    children: [{ name: 'failure', attributes: { type: 'drop' } }],
+  expect(Object.fromEntries(suite.attributes)).toMatchObject({
+    tests: '2',
+    failures: '1',
+    errors: '0',
   });
+  const [testCase] = suite.children;
+  expect(testCase.attributes.get('name')).toBe(name);
+  expect(testCase.children.map((child) => [child.name, child.attributes.get('type')])).toEqual([
+    ['failure', 'drop'],
+  ]);
 });
 
 describe('--installed', () => {

@@ -1,0 +1,4 @@
+import { writeFileSync } from 'node:fs';
+import { jsonSchemas } from './json-schemas.js';
+
+for (const { url, text } of jsonSchemas()) writeFileSync(url, text);
