@@ -55,12 +55,12 @@ try {
     for (let n = 0; n < 1.5 * ROUND_TRIPS; n++) {
       for (const [index, each] of [direct, proxied].entries()) {
         const ms = await timed(() => each[kind](n));
-        if (n >= ROUND_TRIPS / 2) times[index]!.push(ms);
+        if (n >= ROUND_TRIPS / 2) times[index].push(ms);
       }
     }
     const at = (share: number) => {
       const [a, b] = times.map(
-        (list) => list.sort((x, y) => x - y)[Math.floor(share * list.length)]!,
+        (list) => list.sort((x, y) => x - y)[Math.floor(share * list.length)],
       ) as [number, number];
       return `direct ${a.toFixed(3)} ms, proxied ${b.toFixed(3)} ms, added ${(b - a).toFixed(3)} ms`;
     };
@@ -114,7 +114,7 @@ async function pair(address: Address) {
       await exchange(controller, OUT, CODE.packetOut);
     },
     modTrip: (n: number) =>
-      exchange(controller, Buffer.concat([mods[n]!, BARRIER]), CODE.barrierReply),
+      exchange(controller, Buffer.concat([mods[n], BARRIER]), CODE.barrierReply),
     packetIns: () => exchange(sw, ins, CODE.packetIn, MESSAGES),
     packetOuts: () => exchange(controller, outs, CODE.packetOut, MESSAGES),
     flowMods: () => exchange(controller, all, CODE.barrierReply),

@@ -58,7 +58,10 @@ export class Discovery {
     const peer = this.intent.peerOf(from);
     if (!peer || portAddress(peer) !== b) {
       const declared = link.find((end) => this.#declared.has(portAddress(end)));
-      if (declared) return this.#accuse(declared, link, arrival);
+      if (declared) {
+        this.#accuse(declared, link, arrival);
+        return;
+      }
       if ([a, b].some((end) => nowMs - (this.#confirmedMs.get(end) ?? 0) < FRESH_MS)) return;
       this.intent.putLink(link);
     }

@@ -128,7 +128,8 @@ export class Roster implements Reception {
     try {
       await (await rival.ownClient()).barrier();
     } catch (error) {
-      return rival.relay.connection.close(`a newer one has replaced it (${messageOf(error)})`);
+      rival.relay.connection.close(`a newer one has replaced it (${messageOf(error)})`);
+      return;
     }
     const summary = `two live connections claim to be ${rival.name} (dpid ${hexOf(dpid)})`;
     this.site.events.accuse({ kind: 'duplicate-dpid', suspects: [rival.name], summary });

@@ -135,8 +135,14 @@ export class Session implements Subject {
     discovery.packetIn(arrival);
     paths.packetIn(arrival);
     const verdict = arp.judge(arrival);
-    if (verdict === false || !this.blocks.stops(name, 'forged_arp')) return pass();
-    if (verdict === true || this.#waiting >= MAX_WAITING) return void counters.blockedMessages++;
+    if (verdict === false || !this.blocks.stops(name, 'forged_arp')) {
+      pass();
+      return;
+    }
+    if (verdict === true || this.#waiting >= MAX_WAITING) {
+      counters.blockedMessages++;
+      return;
+    }
     this.#waiting++;
     void verdict.then((isForged) => {
       this.#waiting--;

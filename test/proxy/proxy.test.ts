@@ -80,7 +80,7 @@ test("an error marks the right mod when all share one id, and comes back under t
   expect(rig.text('refused')).toEqual(['priority=2 actions=drop']);
   expect(rig.text()).toHaveLength(3);
   expect(controller.received.slice(3)).toMatchObject([
-    { type: 'error', xid: 7, data: encodeMessage({ ...sent[1]!, version: OF13, xid: 7 }) },
+    { type: 'error', xid: 7, data: encodeMessage({ ...sent[1], version: OF13, xid: 7 }) },
     { type: 'features_reply', xid: 0x77100001 },
     { type: 'barrier_reply' },
   ]);
@@ -194,7 +194,7 @@ test('other versions pass unchanged, with a warning', async () => {
   const ends = [connect(rig.proxy.address), await rig.listener.next()] as const;
   const got = ['', ''];
   ends.forEach((end, index) =>
-    end.on('data', (chunk: Buffer) => (got[index] = got[index]! + chunk.toString('hex'))),
+    end.on('data', (chunk: Buffer) => (got[index] = got[index] + chunk.toString('hex'))),
   );
   const [hello, requests] = ['0600000800000001', '0605000877000000060e000877000001'];
   const features = '06060020770000000000000000000005'.padEnd(64, '0');
@@ -255,7 +255,10 @@ test.each(['switch', 'controller'])(
     });
     sink.stream.pause();
     for (let count = 0; count < 2000; count++) source.stream.write(echo);
-    for (let last = -1; last !== relayed(); await sleep(100)) last = relayed();
+    for (let last = -1; last !== relayed();) {
+      last = relayed();
+      await sleep(100);
+    }
     expect(relayed()).toBeLessThan(1000);
     await other.barrier();
     sink.stream.resume();
@@ -275,7 +278,7 @@ test('changes wait in the journal while the database fails, and a torn end costs
     await barrier();
     await until(() => rig.proxy.status().databaseError);
   }
-  const folder = join(journalDir, readdirSync(journalDir)[0]!);
+  const folder = join(journalDir, readdirSync(journalDir)[0]);
   appendFileSync(
     join(folder, readdirSync(folder).sort().at(-2)!),
     Buffer.from('00000100deadbeef0102', 'hex'),

@@ -72,9 +72,10 @@ export async function until<T>(
   what = 'a condition',
   timeoutMs = 30_000,
 ) {
-  for (const deadline = Date.now() + timeoutMs; Date.now() < deadline; await sleep(10)) {
+  for (const deadline = Date.now() + timeoutMs; Date.now() < deadline;) {
     const result = await check();
     if (result) return result;
+    await sleep(10);
   }
   throw new Error(`Waited in vain for ${what}.`);
 }

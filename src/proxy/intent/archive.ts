@@ -119,7 +119,9 @@ export class Archive {
     const { signal } = this.#stop;
     const isStopped = (): boolean => signal.aborted;
     await sleep(BATCH_MS);
-    for (let retryMs = RETRY_MS.first; !isStopped(); await nextTurn()) {
+    for (let retryMs = RETRY_MS.first; !isStopped();) {
+      await nextTurn();
+      if (isStopped()) break;
       try {
         const changes = this.journal.peek();
         if (!changes) break;

@@ -21,14 +21,20 @@ export function execute(
   at: Date,
 ): Item | undefined {
   if (command.target !== 'rule') return changeGroupOrMeter(tables, command, outcome, at);
-  if (command.verb === 'add') return void put(tables, command.rule, outcome, at);
+  if (command.verb === 'add') {
+    put(tables, command.rule, outcome, at);
+    return undefined;
+  }
   const isSelected = (rule: Rule): boolean => selects(command, rule);
   for (const watch of tables.watches) watch.selectors.push(isSelected);
   const candidates = candidatesOf(tables, command);
-  if (command.verb === 'modify') return void modify(tables, command, candidates, outcome, at);
-  if (outcome !== 'refused') return void removeRules(tables, candidates, isSelected, outcome, at);
-  const rule = candidates.find(({ held }) => held && isSelected(held))?.held;
-  return rule && { rule };
+  if (command.verb === 'modify') modify(tables, command, candidates, outcome, at);
+  else if (outcome !== 'refused') removeRules(tables, candidates, isSelected, outcome, at);
+  else {
+    const rule = candidates.find(({ held }) => held && isSelected(held))?.held;
+    return rule && { rule };
+  }
+  return undefined;
 }
 
 /** Removes what must have timed out by now, whatever the switch says. */
@@ -132,7 +138,10 @@ function changeGroupOrMeter(
   }
   if (outcome === 'unconfirmed')
     for (const each of ids) tables.doubt(`${target}/${each}`, current(each));
-  if (verb !== 'delete') return void tables.put(item, at);
+  if (verb !== 'delete') {
+    tables.put(item, at);
+    return undefined;
+  }
 
   const uses = (rule: Rule): boolean =>
     idsUsed(rule.actions, target).some((used) => isAll || used === id);

@@ -54,7 +54,10 @@ export class InFlight {
     const entry = this.#entryOf(this.#unwritten, this.#settled);
     this.#unwritten = [];
     this.#settled = [];
-    if (this.#file.size < COMPACT_BYTES) return this.#file.append(entry);
+    if (this.#file.size < COMPACT_BYTES) {
+      this.#file.append(entry);
+      return;
+    }
     const fresh = new RecordFile(join(this.dir, `${NAME}.new`));
     const stale = this.#file;
     try {

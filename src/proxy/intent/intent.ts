@@ -57,25 +57,42 @@ export class Intent {
   replay(change: Change): void {
     const { at } = change;
     if (change.type === 'put-switch') return void this.putSwitch(change.settings, at);
-    if (change.type === 'put-link') return this.putLink(change.link, at);
+    if (change.type === 'put-link') {
+      this.putLink(change.link, at);
+      return;
+    }
     const tables = present(this.switches.get(change.switch), `switch ${change.switch}`);
     switch (change.type) {
       case 'put-rule':
         return void tables.putRule(change.rule, at, change.refused);
-      case 'remove-rule':
-        return tables.removeRule(change.rule, at);
-      case 'put-port':
-        return tables.putPort(change.port, at);
-      case 'remove-port':
-        return tables.removePort(change.port, at);
-      case 'put-group':
-        return tables.put({ group: change.group }, at);
-      case 'put-meter':
-        return tables.put({ meter: change.meter }, at);
-      case 'remove-group':
-        return tables.remove('group', change.id, at);
-      case 'remove-meter':
-        return tables.remove('meter', change.id, at);
+      case 'remove-rule': {
+        tables.removeRule(change.rule, at);
+        return;
+      }
+      case 'put-port': {
+        tables.putPort(change.port, at);
+        return;
+      }
+      case 'remove-port': {
+        tables.removePort(change.port, at);
+        return;
+      }
+      case 'put-group': {
+        tables.put({ group: change.group }, at);
+        return;
+      }
+      case 'put-meter': {
+        tables.put({ meter: change.meter }, at);
+        return;
+      }
+      case 'remove-group': {
+        tables.remove('group', change.id, at);
+        return;
+      }
+      case 'remove-meter': {
+        tables.remove('meter', change.id, at);
+        return;
+      }
       case 'remove-switch':
       case 'remove-link':
         throw new Error(`Internal error: the proxy never journals ${change.type}.`);

@@ -71,9 +71,9 @@ export class Client10 implements SideClient {
     return features && 'ports' in features ? [...features.ports] : undefined;
   };
 
-  readPortStats: SideClient['readPortStats'] = async (port = PORT.ANY) => {
+  readPortStats: SideClient['readPortStats'] = async (port?: number) => {
     const parts = await this.#ask(
-      { type: 'port_stats_request', flags: 0, port },
+      { type: 'port_stats_request', flags: 0, port: port ?? PORT.ANY },
       'port_stats_reply',
     );
     return parts?.flatMap(({ entries }) => entries);

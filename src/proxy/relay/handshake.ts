@@ -62,7 +62,10 @@ export function joinPeers(
 
   controllerPeer.onMessage = (bytes) => {
     counters.messagesFromController++;
-    if (handler) return handler.fromController(bytes);
+    if (handler) {
+      handler.fromController(bytes);
+      return;
+    }
     if (version === undefined && !['hello', 'error'].includes(peekType(bytes))) {
       version = bytes.readUInt8(0);
       if (isAudited(version)) {
@@ -76,18 +79,25 @@ export function joinPeers(
 
   switchPeer.onMessage = (bytes) => {
     counters.messagesFromSwitches++;
-    if (handler) return handler.fromSwitch(bytes);
+    if (handler) {
+      handler.fromSwitch(bytes);
+      return;
+    }
     if (!greeted && peekType(bytes) !== 'hello')
       throw new DecodeError('it is not an OpenFlow hello');
     greeted = true;
-    if (bytes[1] !== FEATURES_REPLY || dpid !== undefined) return controllerPeer.send(bytes);
+    if (bytes[1] !== FEATURES_REPLY || dpid !== undefined) {
+      controllerPeer.send(bytes);
+      return;
+    }
     if (version === undefined || bytes[0] !== version || bytes.length < 32) {
       throw new DecodeError('its features are cut short, or were not asked for');
     }
     dpid = bytes.readBigUInt64BE(8);
     if (!isAudited(version)) {
       onEnd = reception.passing(version, dpid);
-      return controllerPeer.send(bytes);
+      controllerPeer.send(bytes);
+      return;
     }
     if (xidOf(bytes) !== OUR_XID) throw new DecodeError('its features were not asked for');
     clearTimeout(deadline);

@@ -60,14 +60,20 @@ export class Relay implements Handler {
     if (MODS.has(type)) {
       const mod = this.#modOf(bytes);
       subject.sending([mod]);
-      return this.#post(bytes, { mods: [mod] }, mod.refusal === undefined);
+      this.#post(bytes, { mods: [mod] }, mod.refusal === undefined);
+      return;
     }
     const bundle = type === 'experimenter' ? bundleStepOf(bytes) : undefined;
-    if (bundle) return this.#bundle(bytes, bundle);
+    if (bundle) {
+      this.#bundle(bytes, bundle);
+      return;
+    }
     if (this.#isBlocked(type)) return;
     switch (type) {
-      case 'barrier_request':
-        return this.#post(bytes, { isBarrier: true });
+      case 'barrier_request': {
+        this.#post(bytes, { isBarrier: true });
+        return;
+      }
       case 'packet_out':
         subject.packetOut(bytes);
         break;
@@ -79,7 +85,10 @@ export class Relay implements Handler {
         if (!subject.ownRules.mayExist) break;
         // It is still queued, and can be changed.
         this.#post(bytes, {});
-        return this.#concealment.itemise(bytes, xidOf(bytes));
+        {
+          this.#concealment.itemise(bytes, xidOf(bytes));
+          return;
+        }
       case 'table_stats_request':
         if (!subject.ownRules.mayExist) break;
         this.connection.switchPeer.send(
@@ -87,9 +96,11 @@ export class Relay implements Handler {
         );
         break;
       case 'echo_reply':
-      case 'error':
-        // Their ids are the switch's.
-        return this.connection.switchPeer.send(bytes);
+      case 'error': // Their ids are the switch's.
+      {
+        this.connection.switchPeer.send(bytes);
+        return;
+      }
       default:
     }
     if (laneOf(xidOf(bytes)) === undefined) this.connection.switchPeer.send(bytes);
@@ -104,18 +115,29 @@ export class Relay implements Handler {
     switch (type) {
       case 'packet_in':
       case 'nx_packet_in':
-      case 'nx_packet_in2':
-        return this.#packetIn(bytes);
+      case 'nx_packet_in2': {
+        this.#packetIn(bytes);
+        return;
+      }
       case 'flow_removed':
-      case 'nx_flow_removed':
-        return this.#flowRemoved(bytes);
+      case 'nx_flow_removed': {
+        this.#flowRemoved(bytes);
+        return;
+      }
       case 'port_status':
         this.side.announce(Buffer.from(bytes));
-        return this.#toController(type, this.ports.filter(bytes));
-      case 'echo_request':
-        return this.connection.controllerPeer.send(bytes);
-      default:
-        return this.#reply(type, bytes);
+        {
+          this.#toController(type, this.ports.filter(bytes));
+          return;
+        }
+      case 'echo_request': {
+        this.connection.controllerPeer.send(bytes);
+        return;
+      }
+      default: {
+        this.#reply(type, bytes);
+        return;
+      }
     }
   }
 
@@ -128,7 +150,10 @@ export class Relay implements Handler {
   #reply(type: Message['type'], bytes: Buffer): void {
     const xid = xidOf(bytes);
     const lane = laneOf(xid);
-    if (lane !== undefined && lane !== LEDGER_LANE) return this.side.answer(lane, bytes);
+    if (lane !== undefined && lane !== LEDGER_LANE) {
+      this.side.answer(lane, bytes);
+      return;
+    }
     if (lane !== undefined && this.ledger.isOwn(xid)) {
       if (type === 'flow_stats_reply') this.#concealment.takeCensus(bytes);
       return void this.ledger.answer(bytes, xid);
@@ -139,7 +164,10 @@ export class Relay implements Handler {
     if (type === 'features_reply' || type === 'port_desc_reply') this.ports.filter(bytes);
     const shown = this.#concealment.filter(type, bytes);
     if (!shown) return;
-    if (lane === undefined) return this.#toController(type, shown);
+    if (lane === undefined) {
+      this.#toController(type, shown);
+      return;
+    }
     const error = type === 'error' ? decodeMessage(bytes) : undefined;
     if (error) this.#concealment.forget(xid);
     const restored = this.ledger.answer(
@@ -154,8 +182,10 @@ export class Relay implements Handler {
     const { subject } = this;
     const packet = packetOfMessage(decodeMessage(bytes));
     if (!packet) throw new DecodeError('its packet-in has a match of an unknown type');
-    if (subject.claims(packet) || subject.ownRules.isOurs(packet.cookie))
-      return this.side.announce(bytes);
+    if (subject.claims(packet) || subject.ownRules.isOurs(packet.cookie)) {
+      this.side.announce(bytes);
+      return;
+    }
     subject.packetIn(packet, () => {
       if (subject.shownDown.has(packet.inPort)) subject.counters.blockedMessages++;
       else this.#toController('packet_in', bytes);
@@ -165,7 +195,10 @@ export class Relay implements Handler {
   #flowRemoved(bytes: Buffer): void {
     const message = decodeMessage(bytes);
     if (message.type === 'flow_removed' || message.type === 'nx_flow_removed') {
-      if (this.subject.ownRules.isOurs(message.cookie)) return this.side.announce(bytes);
+      if (this.subject.ownRules.isOurs(message.cookie)) {
+        this.side.announce(bytes);
+        return;
+      }
       this.subject.flowRemoved(message);
     }
     this.#toController('flow_removed', bytes);
@@ -175,9 +208,13 @@ export class Relay implements Handler {
     const mods = this.#bundles.get(bundle.id) ?? [];
     if (bundle.step !== 'add') {
       this.#bundles.delete(bundle.id);
-      if (bundle.step === 'discard') return this.#post(bytes, {});
+      if (bundle.step === 'discard') {
+        this.#post(bytes, {});
+        return;
+      }
       this.subject.sending(mods);
-      return this.#post(bytes, { mods });
+      this.#post(bytes, { mods });
+      return;
     }
     const staged = MODS.has(peekType(bundle.inner)) ? this.#modOf(bundle.inner) : undefined;
     if (staged) mods.push(staged);

@@ -60,7 +60,7 @@ describe.each(['1.0', '1.3'] as const)('OpenFlow %s', (version) => {
         const [link] = await until(
           () => proxy.snapshot().network.links[0] && proxy.snapshot().network.links,
         );
-        expect(link?.map(portAddress).sort()).toEqual(['s1:11', 's2:11']);
+        expect(link.map(portAddress).sort()).toEqual(['s1:11', 's2:11']);
       }
       for (const [host, address] of [
         ['h1', '10.0.0.2'],
@@ -190,9 +190,10 @@ test('floods in sum and forged packet-ins are found, and honest packet-ins are n
   expect(await net.ping('h1', '10.0.0.2')).toBe(true);
   const forged = () => watched.findings.filter(({ kind }) => kind === 'forged-packet-in');
   const [frame] = connections(1).map((each) => each.toString('hex'));
-  for (let round = 0; round < 100 && forged().length < 2; round++, await sleep(100)) {
-    await net.ofctl(['packet-out', 's1', `in_port=1 packet=${frame!} actions=controller`]);
-    await net.ofctl(['packet-out', 's2', `in_port=77 packet=${frame!} actions=controller`]);
+  for (let round = 0; round < 100 && forged().length < 2; round++) {
+    await sleep(100);
+    await net.ofctl(['packet-out', 's1', `in_port=1 packet=${frame} actions=controller`]);
+    await net.ofctl(['packet-out', 's2', `in_port=77 packet=${frame} actions=controller`]);
   }
   expect(
     forged()

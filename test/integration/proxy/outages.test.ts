@@ -132,7 +132,8 @@ test('relaying goes on while MySQL is away, and it gets every change afterwards'
     cable.close();
     for (const socket of sockets) socket.destroy();
     let next = 11;
-    for (const end = Date.now() + OUTAGE_MS; Date.now() < end; next += 10, await sleep(20)) {
+    for (const end = Date.now() + OUTAGE_MS; Date.now() < end; next += 10) {
+      await sleep(20);
       expect(await rig.add(...rules(next, 10))).toEqual([]);
     }
     await until(() => rig.proxy.status().databaseError, 'the failure to show');

@@ -2,7 +2,6 @@ import { afterAll, beforeAll, describe, expect, test } from '@jest/globals';
 import { formatRule, parseRule } from '../../../src/formats/flow-text/index.js';
 import { switchOf } from '../../../src/network/network.js';
 import { PORT } from '../../../src/network/ports.js';
-import type { Body } from '../../../src/openflow/messages.js';
 import type { ReceivedPacket } from '../../../src/openflow/packet-in.js';
 import { ALL_TABLES, ANY_GROUP, OF10 } from '../../../src/openflow/wire/numbers.js';
 import { buildFrame } from '../../../src/packet/build.js';
@@ -36,11 +35,11 @@ async function counts({ controller, version }: Rig) {
       ? { ...all, match: ANY_PACKET }
       : { ...all, match: [], outGroup: ANY_GROUP, cookie: 0n, cookieMask: 0n };
   const flows = await controller.request(
-    { ...query, type: 'flow_stats_request' } as Body,
+    { ...query, type: 'flow_stats_request' },
     'flow_stats_reply',
   );
   const [aggregate] = await controller.request(
-    { ...query, type: 'aggregate_stats_request' } as Body,
+    { ...query, type: 'aggregate_stats_request' },
     'aggregate_stats_reply',
   );
   const tables = await controller.request(
@@ -49,7 +48,7 @@ async function counts({ controller, version }: Rig) {
   );
   const told = [
     flows.flatMap(({ entries }) => entries.length).reduce((sum, count) => sum + count),
-    aggregate?.flowCount,
+    aggregate.flowCount,
     tables
       .flatMap(({ entries }) => entries.map((each) => each.activeCount))
       .reduce((sum, count) => sum + count),
@@ -59,7 +58,7 @@ async function counts({ controller, version }: Rig) {
     { ...all, match: [], type: 'nx_aggregate_stats_request' },
     'nx_aggregate_stats_reply',
   );
-  return [...told, nx?.flowCount];
+  return [...told, nx.flowCount];
 }
 
 describe.each(['1.0', '1.3'] as const)('OpenFlow %s', (version) => {
@@ -131,8 +130,7 @@ describe.each(['1.0', '1.3'] as const)('OpenFlow %s', (version) => {
               { type: 'port_desc_request', flags: 0 },
               'port_desc_reply',
             );
-      const ports =
-        reply && 'ports' in reply ? reply.ports : reply && 'entries' in reply ? reply.entries : [];
+      const ports = 'ports' in reply ? reply.ports : 'entries' in reply ? reply.entries : [];
       return ports.find(({ port }) => port === 2)!.state & 1;
     };
     expect(await stateOf2()).toBe(0);
