@@ -1,5 +1,6 @@
 import { mkdir, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { Document, isScalar, visit } from 'yaml';
 import { InputError, messageOf } from '../network/errors.js';
 import type { Endpoint, Expectation, Network, Switch } from '../network/network.js';
@@ -31,16 +32,35 @@ export async function writeNetwork(network: Network, dir: string): Promise<strin
   return path;
 }
 
-async function writeSwitch(
-  { dpid, dialect, connect, ports, rules, groups, meters }: Switch,
-  dir: string,
-  stem: string,
-  printer: RulePrinter,
-): Promise<object> {
-  const write = async (kind: string, chunks: Iterable<string>): Promise<string> => {
+/** The network file as one JSON value, which names no other file and no `connect` address. */
+export async function inlineNetwork(network: Network): Promise<object> {
+  const printer = new RulePrinter(network.pool);
+  const lines = async (_: string, chunks: Iterable<string>): Promise<string[]> => {
+    // Formatting a large network must not keep others from the thread.
+    await nextTurn();
+    return [...chunks].join('').split('\n').slice(0, -1);
+  };
+  const switches: [string, object][] = [];
+  for (const each of network.switches.values()) {
+    const { ports, ...rest } = await switchValue({ ...each, connect: undefined }, printer, lines);
+    const listed = Array.isArray(ports) ? ports : Object.fromEntries(ports);
+    switches.push([each.name, { ports: listed, ...rest }]);
+  }
+  return networkValue(network, Object.fromEntries(switches));
+}
+
+function writeSwitch(each: Switch, dir: string, stem: string, printer: RulePrinter): Promise<object> {
+  return switchValue(each, printer, async (kind, chunks) => {
     await writeFile(join(dir, 'flows', `${stem}.${kind}`), chunks);
     return `flows/${stem}.${kind}`;
-  };
+  });
+}
+
+async function switchValue(
+  { dpid, dialect, connect, ports, rules, groups, meters }: Switch,
+  printer: RulePrinter,
+  write: (kind: string, chunks: Iterable<string>) => Promise<string | string[]>,
+): Promise<{ ports: ReturnType<typeof portsValue> } & Record<string, unknown>> {
   const mentioned = new Set([...groups.values()].flatMap(portsOfGroup));
   const groupLines = [...groups.values()].map((group) => `${formatGroup(group)}\n`);
   const meterLines = [...meters.values()].map((meter) => `${formatMeter(meter)}\n`);
@@ -114,17 +134,18 @@ class RulePrinter {
   }
 }
 
-function networkText({ name, links, expectations }: Network, switches: object): string {
-  const document = new Document(
-    {
-      version: FILE_VERSION,
-      name,
-      switches,
-      links: links.map((link) => link.map(portAddress)),
-      expect: expectations.length > 0 ? expectations.map(expectationValue) : undefined,
-    },
-    { aliasDuplicateObjects: false },
-  );
+function networkValue({ name, links, expectations }: Network, switches: object): object {
+  return {
+    version: FILE_VERSION,
+    name,
+    switches,
+    links: links.map((link) => link.map(portAddress)),
+    expect: expectations.length > 0 ? expectations.map(expectationValue) : undefined,
+  };
+}
+
+function networkText(network: Network, switches: object): string {
+  const document = new Document(networkValue(network, switches), { aliasDuplicateObjects: false });
   visit(document, {
     Seq(_, list) {
       list.flow = list.items.every(isScalar);

@@ -22,6 +22,8 @@ export interface PlanOptions extends WorkOptions {
   readonly reported?: Network;
   /** TCP and UDP destination ports to take across every switch. */
   readonly transportPorts?: readonly number[];
+  /** Where packets may enter; the edge ports, by default. */
+  readonly origins?: readonly PortRef[];
   readonly limits?: Limits;
 }
 
@@ -41,7 +43,7 @@ export function planProbes(network: Network, options: PlanOptions): Plan {
 
   const untestable = withinLimits(limits, (): UntestableRule[] => {
     onProgress?.({ task: 'analysing the header space' });
-    const fromEdge = explore(intended.cabling.edgePorts());
+    const fromEdge = explore(options.origins ?? intended.cabling.edgePorts());
     loops = loopsOf(fromEdge, draft);
 
     onProgress?.({ task: 'planning probes' });

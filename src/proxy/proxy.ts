@@ -14,6 +14,7 @@ import { Paths } from './paths.js';
 import { type Block, Blocks } from './relay/blocks.js';
 import type { SideClient } from './relay/client-10.js';
 import { joinPeers } from './relay/handshake.js';
+import type { SideStream } from './relay/side-channels.js';
 import { Roster } from './roster.js';
 import type { ProbeClaim, Site } from './site.js';
 import { type Listener, controllerDialer, listenForSwitches } from './sockets.js';
@@ -123,6 +124,11 @@ class Proxy {
    */
   async client(name: string): Promise<SideClient> {
     return this.roster.sessionOf(name).client();
+  }
+
+  /** A side channel of its own, as bytes that can be passed to another process. Destroy it after use. */
+  sideStream(name: string): SideStream {
+    return this.roster.sessionOf(name).relay.side.openStream();
   }
 
   /** Diverts packet-ins to the side channel, until the returned function is called. */

@@ -34,6 +34,20 @@ const MAX_REPLY_BYTES = 64 * 2 ** 20;
 /** OFPFMFC_OVERLAP */
 const OVERLAP = { of10: { errorType: 3, code: 1 }, of13: { errorType: 5, code: 3 } };
 
+export interface SideStream {
+  readonly stream: Duplex;
+  readonly version: number;
+}
+
+export async function openSideClient(
+  name: string,
+  { stream, version }: SideStream,
+): Promise<SideClient> {
+  const options = { name, versions: [version], maxReplyBytes: MAX_REPLY_BYTES };
+  const channel = await OpenFlowChannel.open(stream, options);
+  return version === OF10 ? new Client10(channel) : new SwitchClient(channel);
+}
+
 /** WedgeTail's own channels to a switch, inside the controller's connection. */
 export class SideChannels {
   /** Whether the controller has turned on Open vSwitch's table ids in OpenFlow 1.0 mods. */
@@ -54,7 +68,7 @@ export class SideChannels {
     const forget = (): void => (current = undefined);
     return () => {
       if (!current) {
-        current = this.#open();
+        current = openSideClient(this.name, this.openStream());
         current.then((client) => client.channel.closed).then(forget, forget);
       }
       return current;
@@ -76,7 +90,8 @@ export class SideChannels {
     for (const { stream } of this.#lanes.values()) stream.destroy();
   }
 
-  async #open(): Promise<SideClient> {
+  /** A channel as bare bytes, for `openSideClient` in this process or another. */
+  openStream(): SideStream {
     const { version, switchPeer } = this.connection;
     // Lanes go round, so that late replies to a closed channel do not reach the next.
     do this.#lastLane = (this.#lastLane % (LANES - 1)) + 1;
@@ -95,9 +110,7 @@ export class SideChannels {
     stream.on('close', () => this.#lanes.delete(number));
     stream.push(encodeMessage(helloOffering([version])));
     if (this.#ended) stream.destroy();
-    const options = { name: this.name, versions: [version], maxReplyBytes: MAX_REPLY_BYTES };
-    const channel = await OpenFlowChannel.open(stream, options);
-    return version === OF10 ? new Client10(channel) : new SwitchClient(channel);
+    return { stream, version };
   }
 
   #forward(number: number, lane: Lane, bytes: Buffer): void {
