@@ -1,6 +1,6 @@
 import { importFiles } from '../../src/formats/import.js';
 import { parseNetwork } from '../../src/formats/network-file.js';
-import { dataPath } from './shared-data.js';
+import { dataPath } from './data-path.js';
 
 /** A network from the contents of a network file, given as an object. */
 export async function networkOf(file: object) {

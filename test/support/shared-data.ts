@@ -1,15 +1,10 @@
 import { existsSync } from 'node:fs';
-import { join, resolve } from 'node:path';
-import { fileURLToPath } from 'node:url';
 import { describe, test } from '@jest/globals';
+import { dataPath } from './data-path.js';
 
-const ROOT = fileURLToPath(new URL('../..', import.meta.url));
-const DATA = resolve(process.env.WEDGETAIL_TEST_DATA ?? join(ROOT, '../shared/data'));
+export { dataPath };
 
-/** A path inside the folder of real networks and dumps, which is not part of the project. */
-export function dataPath(...parts: string[]) {
-  return join(DATA, ...parts);
-}
+const DATA = dataPath();
 
 /** `describe` for tests that read that folder. Without it they are skipped, except in CI. */
 export function describeWithData(name: string, body: () => void) {
