@@ -2,12 +2,16 @@ import { sql } from 'kysely';
 import { InputError, UnavailableError } from '../network/errors.js';
 import type { Backend, Db, Session } from './schema.js';
 import { createVersion1 } from './version-1.js';
+import { createVersion2 } from './version-2.js';
 
 /**
  * Migration N, counting from 1, makes version N of both the tables and the encoding in them.
  * A released one never changes. MySQL cannot roll one back, so each must bear being run again.
  */
-const MIGRATIONS: readonly ((session: Session) => Promise<void>)[] = [createVersion1];
+const MIGRATIONS: readonly ((session: Session) => Promise<void>)[] = [
+  createVersion1,
+  createVersion2,
+];
 
 /** Brings a database up to date. Any number of processes may do so at once. */
 export async function migrate({ db, dialect, description }: Backend): Promise<void> {

@@ -9,6 +9,7 @@ export interface Schema {
   wedgetail_elements: ElementRow;
   wedgetail_parts: PartRow;
   wedgetail_rules: RuleRow & { switch_id: number };
+  wedgetail_records: RecordRow;
 }
 
 export type Db = Kysely<Schema>;
@@ -76,6 +77,17 @@ interface PartRow {
   id: number;
   kind: PartKind;
   checksum: number;
+  body: string;
+}
+
+interface RecordRow {
+  /** The SHA-256 of the network's name. */
+  scope: string;
+  kind: string;
+  id: string;
+  made_at: number;
+  /** When it stopped mattering. One that still matters has none, and is never pruned. */
+  closed_at: number | null;
   body: string;
 }
 

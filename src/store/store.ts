@@ -5,6 +5,13 @@ import { type LoadOptions, loadNetwork } from './load.js';
 import { parseLocation } from './location.js';
 import { migrate } from './migrations.js';
 import { pruneNetwork } from './prune.js';
+import {
+  type RecordQuery,
+  type StoredRecord,
+  pruneRecords,
+  putRecord,
+  readRecords,
+} from './records.js';
 import { newestSave } from './revisions.js';
 import { type SaveOptions, saveNetwork } from './save.js';
 import type { Backend, Session } from './schema.js';
@@ -68,6 +75,21 @@ class Store {
     for (const { id } of networks) {
       await this.#transact('read write', (session) => pruneNetwork(session, id, before));
     }
+  }
+
+  /** Adds or replaces one of the service's records about the network of that name. */
+  putRecord(network: string, record: StoredRecord): Promise<void> {
+    return this.#transact('read write', ({ db }) => putRecord(db, network, record));
+  }
+
+  /** The newest first. */
+  readRecords(network: string, query: RecordQuery): Promise<StoredRecord[]> {
+    return this.#transact('read only', ({ db }) => readRecords(db, network, query));
+  }
+
+  /** Forgets the records that were closed before a time. */
+  pruneRecords(network: string, before: Date): Promise<void> {
+    return this.#transact('read write', ({ db }) => pruneRecords(db, network, before));
   }
 
   async close(): Promise<void> {

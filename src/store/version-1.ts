@@ -1,7 +1,7 @@
 import { sql } from 'kysely';
 import type { Session } from './schema.js';
 
-const WORDS = {
+export const WORDS = {
   sqlite: {
     serial: 'integer primary key autoincrement',
     text: 'text',
