@@ -17,6 +17,7 @@ import { type Bottleneck, Load, type Traffic, isBackground } from './load.js';
 import { Recorder } from './recorder.js';
 import type { RuntimeName } from './runtimes/runtime.js';
 import type { Shadow } from './shadow.js';
+import { type TableChange, changeTables } from './table-changes.js';
 import { type LearnTarget, type ShadowRefusal, learnTargetsOf, unlearn } from './translator.js';
 import { Window } from './window.js';
 
@@ -124,6 +125,11 @@ export class RunningShadow implements Shadow {
         ...learners.map(([bridge, targets]) => unlearn(bridge, targets)),
       ]);
     });
+  }
+
+  changeTables(name: string, changes: readonly TableChange[]): Promise<string[]> {
+    const bridge = present(this.parts.bridges.get(name), `switch ${name}`);
+    return this.#changeRules(() => changeTables(bridge, changes));
   }
 
   setImplants(implants: readonly Implant[]): Promise<void> {

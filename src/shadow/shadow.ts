@@ -10,6 +10,7 @@ import { type Bottleneck, TRAILER, type Traffic } from './load.js';
 import { RunningShadow } from './running.js';
 import { type LaunchOptions, launch } from './runtimes/launch.js';
 import type { RuntimeName } from './runtimes/runtime.js';
+import type { TableChange } from './table-changes.js';
 import { type ShadowRefusal, mirrorSwitch } from './translator.js';
 import { tunnelOptionsOf } from './tunnels/option-map.js';
 
@@ -30,6 +31,8 @@ export interface Shadow extends Testbed, AsyncDisposable {
   readonly runtime: RuntimeName;
   readonly ovsVersion: string;
   readonly refusals: readonly ShadowRefusal[];
+  /** Changes a switch's tables in place, and returns the reasons of any refusals. */
+  changeTables(name: string, changes: readonly TableChange[]): Promise<string[]>;
   /** Replaces the implants. */
   setImplants(implants: readonly Implant[]): Promise<void>;
   /** Replaces the background traffic. No capture holds it. */

@@ -91,7 +91,7 @@ export function learnTargetsOf({ sw: { rules, groups } }: Bridge): LearnTarget[]
   return [...targets.values()];
 }
 
-async function installRules(bridge: Bridge, given: RuleList): Promise<Refusal[]> {
+export async function installRules(bridge: Bridge, given: RuleList): Promise<Refusal[]> {
   const rules = lasting(given);
   const failed = await bridge.client.installRules(rules);
   const textOf = (row: number): string => formatRule(rules.get(row));
