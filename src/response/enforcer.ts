@@ -1,0 +1,135 @@
+import { type PortRef, portAddress } from '../network/ports.js';
+import type { Rule } from '../network/rule.js';
+import { HARD_TIMEOUT_S } from '../probing/witnesses/temporary-rules.js';
+import type { Proxy } from '../proxy/proxy.js';
+import type { Block } from '../proxy/relay/blocks.js';
+import type { ResponseAction } from './action.js';
+import { type Measures, type PlacedRule, measuresOf, slotOf } from './measures.js';
+import { StandingRules, type WantedRule } from './standing-rules.js';
+
+export interface EnforcerEvents {
+  /** The response's rules on this switch are about to change, or were lost. */
+  readonly onRules: (name: string) => void;
+  /** An action's `problems` have changed. */
+  readonly onProblems: (action: ResponseAction) => void;
+}
+
+/** Two renewals in a row may fail before a rule times out. */
+const RENEW_MS = (HARD_TIMEOUT_S * 1000) / 3.5;
+
+/** Makes the proxy and the switches do what the actions in force say, and keeps them at it. */
+export class Enforcer {
+  readonly #switches = new Map<string, StandingRules>();
+  readonly #loans = new Set<PlacedRule>();
+  readonly #timer = setInterval(() => void this.#apply(() => true), RENEW_MS);
+  #actions: readonly ResponseAction[] = [];
+  #standingBlocks: readonly Block[] = [];
+  #lifts: (() => void)[] = [];
+  #down = new Map<string, PortRef>();
+
+  constructor(
+    private readonly proxy: Proxy,
+    private readonly events: EnforcerEvents,
+  ) {
+    const restore = (name: string): Promise<void> => {
+      events.onRules(name);
+      return this.#apply((each) => each === name);
+    };
+    proxy.on('connect', restore);
+    proxy.on('ownRulesLost', restore);
+    proxy.on('changes', (changes) => {
+      const recables = changes.some(({ type }) => /-(link|switch|port)$/.test(type));
+      return recables && this.#actions.length > 0 ? this.#apply() : undefined;
+    });
+  }
+
+  /** Ports and blocks are set when it returns. The promise waits for the switches too. */
+  enforce(actions: readonly ResponseAction[], standingBlocks: readonly Block[]): Promise<void> {
+    this.#actions = actions;
+    this.#standingBlocks = standingBlocks;
+    return this.#apply();
+  }
+
+  /** The rules that the response has on a switch, beside the controller's. */
+  rulesOn(name: string): Rule[] {
+    const standing = this.#switches.get(name);
+    return standing?.rules.filter((rule) => !standing.failures.has(slotOf(rule))) ?? [];
+  }
+
+  /** Resolves when the switches have answered for all that was ordered so far. */
+  settled(): Promise<void> {
+    return this.#apply();
+  }
+
+  /** Puts rules on switches for the time of a test. */
+  async whileLending<T>(rules: readonly PlacedRule[], work: () => Promise<T>): Promise<T> {
+    for (const rule of rules) this.#loans.add(rule);
+    try {
+      await this.#apply();
+      return await work();
+    } finally {
+      for (const rule of rules) this.#loans.delete(rule);
+      await this.#apply();
+    }
+  }
+
+  /** The rules stay until they time out, so that a quick restart opens no gap. */
+  close(): void {
+    clearInterval(this.#timer);
+  }
+
+  async #apply(renews: (name: string) => boolean = () => false): Promise<void> {
+    const { network } = this.proxy.snapshot('accepted');
+    const measures = new Map(this.#actions.map((each) => [each, measuresOf(each, network)]));
+    this.#steerProxy([...measures.values()]);
+
+    const wanted = this.#wantedRules(measures);
+    const syncs = [...network.switches.keys()].map((name) => {
+      const standing =
+        this.#switches.get(name) ?? new StandingRules(name, () => this.proxy.client(name));
+      this.#switches.set(name, standing);
+      const isNew = standing.want(wanted.get(name) ?? new Map());
+      if (isNew) this.events.onRules(name);
+      return isNew || renews(name) ? standing.sync() : standing.settled;
+    });
+    await Promise.all(syncs);
+
+    for (const [action, { rules, problems }] of measures) {
+      const failures = rules.flatMap(
+        (each) => this.#switches.get(each.switch)?.failures.get(slotOf(each.rule)) ?? [],
+      );
+      const all = [...new Set([...problems, ...failures])];
+      if (action.state !== 'active' || all.join() === action.problems.join()) continue;
+      action.problems = all;
+      this.events.onProblems(action);
+    }
+  }
+
+  #steerProxy(measures: readonly Measures[]): void {
+    const ports = measures.flatMap(({ portsDown }) => portsDown);
+    const down = new Map(ports.map((port) => [portAddress(port), port]));
+    for (const [address, port] of [...this.#down, ...down])
+      this.proxy.showPortDown(port, down.has(address));
+    this.#down = down;
+    for (const lift of this.#lifts) lift();
+    this.#lifts = [...this.#standingBlocks, ...measures.flatMap(({ blocks }) => blocks)].map(
+      (block) => this.proxy.block(block),
+    );
+  }
+
+  #wantedRules(
+    measures: ReadonlyMap<ResponseAction, Measures>,
+  ): Map<string, Map<string, WantedRule>> {
+    const wanted = new Map<string, Map<string, WantedRule>>();
+    const add = ({ switch: name, rule }: PlacedRule, untilMs: number): void => {
+      const rules = wanted.get(name) ?? new Map<string, WantedRule>();
+      if (untilMs > (rules.get(slotOf(rule))?.untilMs ?? 0))
+        rules.set(slotOf(rule), { rule, untilMs });
+      wanted.set(name, rules);
+    };
+    for (const [{ expiresAt }, { rules }] of measures)
+      for (const rule of rules) add(rule, Date.parse(expiresAt));
+    for (const rule of this.#loans) add(rule, Infinity);
+    return wanted;
+  }
+}

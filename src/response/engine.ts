@@ -1,0 +1,143 @@
+import { messageOf } from '../network/errors.js';
+import type { Network } from '../network/network.js';
+import { type ResponseAction, propose, purposeOf } from './action.js';
+import { reasonsToHold } from './cuts.js';
+import { type Incident, matchPolicies } from './matching.js';
+import type { Policy } from './policy.js';
+
+export interface EngineParts {
+  /** Without it, every action but an alarm waits for approval. */
+  readonly enforces: boolean;
+  readonly network: () => Network;
+  /** When it returns, the action's new state must survive a crash. */
+  readonly journal: (action: ResponseAction) => void;
+  /** Is given all the actions in force, whenever they change. */
+  readonly enforce: (active: readonly ResponseAction[]) => void;
+  readonly alarm: (action: ResponseAction) => void;
+  /** Resolves with what speaks against readmitting the switch, if anything does. */
+  readonly test: (name: string) => Promise<string | undefined>;
+}
+
+/** Decides which actions are in force. Each step is journalled before it has any effect. */
+export class ResponseEngine {
+  policies: readonly Policy[] = [];
+  readonly #open = new Map<string, ResponseAction>();
+  /** By purpose, until when an operator's "no" holds: the next scan must not overrule it. */
+  readonly #vetoes = new Map<string, number>();
+  /** By id. It is infinite while the test runs. */
+  readonly #nextTestMs = new Map<string, number>();
+
+  /** `journalled` is what earlier runs left. */
+  constructor(
+    private readonly parts: EngineParts,
+    journalled: Iterable<ResponseAction> = [],
+  ) {
+    for (const action of journalled) {
+      if (action.state !== 'ended') this.#open.set(purposeOf(action), action);
+      else if (action.endedBy === 'operator') this.#veto(action);
+    }
+    this.#expire();
+    this.#enforce();
+  }
+
+  get active(): ResponseAction[] {
+    return [...this.#open.values()].filter(({ state }) => state === 'active');
+  }
+
+  respond(incident: Incident): void {
+    for (const applicable of matchPolicies(this.policies, incident)) {
+      const { exceptions } = applicable.policy;
+      if (exceptions.length > 0 && this.active.some(({ policy }) => exceptions.includes(policy)))
+        continue;
+      for (const action of propose(applicable, incident)) this.#consider(action, incident);
+    }
+    this.#enforce();
+  }
+
+  /** The tests that its policy proposed with it start too, or nothing would readmit the switch. */
+  approve(action: ResponseAction): void {
+    const tests = [...this.#open.values()].filter(
+      ({ type, policy, suspect }) =>
+        type === 'Test_Again' && policy === action.policy && suspect === action.suspect,
+    );
+    for (const each of [action, ...tests]) if (each.state === 'proposed') this.#start(each);
+    this.#enforce();
+  }
+
+  /** Ends an action, or turns a proposal down. */
+  undo(action: ResponseAction): void {
+    this.#end(action, 'operator');
+    this.#veto(action);
+    this.#enforce();
+  }
+
+  /** To be called several times a second. */
+  tick(): void {
+    if (this.#expire()) this.#enforce();
+    for (const action of this.active) {
+      if (action.type !== 'Test_Again') continue;
+      const dueMs = this.#nextTestMs.get(action.id) ?? Date.now() + action.everyMs;
+      this.#nextTestMs.set(action.id, dueMs);
+      if (Date.now() >= dueMs) void this.#test(action, action.passes);
+    }
+  }
+
+  #consider(action: ResponseAction, incident: Incident): void {
+    const purpose = purposeOf(action);
+    if (this.#open.has(purpose) || Date.now() < (this.#vetoes.get(purpose) ?? 0)) return;
+    this.#open.set(purpose, action);
+    action.held = reasonsToHold(action, incident, this.active, this.parts.network());
+    if (!this.parts.enforces && action.type !== 'Alarm')
+      action.held.push('the service runs without --enforce');
+    if (action.held.length > 0) this.parts.journal(action);
+    else this.#start(action);
+  }
+
+  #start(action: ResponseAction): void {
+    action.state = 'active';
+    action.startedAt = new Date().toISOString();
+    action.expiresAt = new Date(Date.now() + action.validityMs).toISOString();
+    this.parts.journal(action);
+    if (action.type === 'Alarm') this.parts.alarm(action);
+  }
+
+  #end(action: ResponseAction, by: ResponseAction['endedBy']): void {
+    this.#open.delete(purposeOf(action));
+    this.#nextTestMs.delete(action.id);
+    action.state = 'ended';
+    action.endedAt = new Date().toISOString();
+    action.endedBy = by;
+    action.problems = [];
+    this.parts.journal(action);
+  }
+
+  #veto(action: ResponseAction): void {
+    this.#vetoes.set(purposeOf(action), Date.parse(action.endedAt ?? '') + action.validityMs);
+  }
+
+  /** Returns whether anything ended. */
+  #expire(): boolean {
+    const now = Date.now();
+    for (const [purpose, untilMs] of this.#vetoes) if (untilMs <= now) this.#vetoes.delete(purpose);
+    const due = [...this.#open.values()].filter(({ expiresAt }) => Date.parse(expiresAt) <= now);
+    for (const action of due) this.#end(action, 'validity');
+    return due.length > 0;
+  }
+
+  async #test(action: ResponseAction, passes: number): Promise<void> {
+    const { id, suspect = '' } = action;
+    this.#nextTestMs.set(id, Infinity);
+    const objection = await this.parts.test(suspect).catch(messageOf);
+    if (!this.#nextTestMs.delete(id)) return;
+    action.passed = objection === undefined ? (action.passed ?? 0) + 1 : 0;
+    action.lastTest = objection ?? 'clean';
+    if (action.passed < passes) return this.parts.journal(action);
+    for (const each of [...this.#open.values()])
+      if (each.suspect === suspect) this.#end(each, 'test');
+    this.#enforce();
+  }
+
+  #enforce(): void {
+    this.parts.enforce(this.active);
+  }
+}
