@@ -1,16 +1,22 @@
+import { extname } from 'node:path';
 import { type Command, InvalidArgumentError, Option } from 'commander';
 import { WITNESS_NAMES, type WitnessName } from '../probing/witnesses/witness.js';
+import { AUDIT_FORMATS, type AuditFormat } from '../report/audit-formats.js';
 import {
   dbOption,
+  delayAllowanceOption,
   formatOption,
   imageOption,
+  lossAllowanceOption,
   runtimeOption,
   seedOption,
   wholeNumber,
 } from './options.js';
 
 export interface AuditFlags {
-  readonly format: 'text' | 'json' | 'junit';
+  readonly format: AuditFormat;
+  readonly report?: ReportFile[];
+  readonly baseline?: string;
   readonly installed?: string;
   readonly implant?: string[];
   readonly witness?: WitnessName[];
@@ -25,12 +31,20 @@ export interface AuditFlags {
   readonly seed?: number;
 }
 
+interface ReportFile {
+  readonly format: AuditFormat;
+  readonly file: string;
+}
+
+const FORMATS = Object.keys(AUDIT_FORMATS) as [AuditFormat, ...AuditFormat[]];
+
 const HELP = `
 Exit status: 0 clean, 1 faults found, 2 bad usage or input, 3 could not finish or could not tell.
 
 Examples:
   wedgetail audit network.yaml
-  wedgetail audit network.yaml --implant s3:drop
+  wedgetail audit network.yaml --implant s3:drop --report audit.html
+  wedgetail audit network.yaml --baseline accepted.json --report audit.xml --report summary.md
   wedgetail audit network.yaml --installed production/network.yaml --format junit > audit.xml`;
 
 export function addAuditCommand(program: Command): void {
@@ -60,17 +74,15 @@ export function addAuditCommand(program: Command): void {
     )
     .option('--traffic <file>', 'also follow ordinary traffic: a pcap file, or "generated"')
     .option('--pcap <file>', "save the findings' frames as pcapng")
+    .addOption(lossAllowanceOption())
+    .addOption(delayAllowanceOption())
+    .addOption(formatOption(...FORMATS))
     .option(
-      '--loss-allowance <percent>',
-      'loss at a hop that counts as congestion (default: 0, or 3 among other traffic)',
-      percent,
+      '--report <file>',
+      'also write the report there, in the format of its extension or as FORMAT=FILE; may be repeated',
+      (text, earlier: ReportFile[] | undefined) => [...(earlier ?? []), reportFile(text)],
     )
-    .option(
-      '--delay-allowance <ms>',
-      'time that a hop may take beyond the baseline (default: 8)',
-      wholeNumber(1, 10_000),
-    )
-    .addOption(formatOption('text', 'json', 'junit'))
+    .option('--baseline <report>', 'an earlier JSON report, whose findings do not fail this audit')
     .addOption(runtimeOption())
     .addOption(imageOption())
     .addOption(dbOption())
@@ -80,6 +92,17 @@ export function addAuditCommand(program: Command): void {
       const { runAudit } = await import('./run-audit.js');
       process.exitCode = await runAudit(path, flags);
     });
+}
+
+function reportFile(text: string): ReportFile {
+  const named = FORMATS.find((format) => text.startsWith(`${format}=`));
+  if (named) return { format: named, file: text.slice(named.length + 1) };
+  const extension = extname(text).toLowerCase();
+  const format = FORMATS.find((each) => AUDIT_FORMATS[each].some((end) => end === extension));
+  if (format) return { format, file: text };
+  throw new InvalidArgumentError(
+    `End the name in ${FORMATS.map((each) => AUDIT_FORMATS[each][0]).join(', ')}, or write FORMAT=FILE with one of ${FORMATS.join(', ')}.`,
+  );
 }
 
 function witnesses(text: string): WitnessName[] {
@@ -99,10 +122,4 @@ function witnesses(text: string): WitnessName[] {
 
 function ports(text: string): number[] {
   return text === 'none' ? [] : text.split(',').map((word) => wholeNumber(1, 65535)(word.trim()));
-}
-
-function percent(text: string): number {
-  const number = /^\d+(\.\d+)?%?$/.test(text) ? parseFloat(text) : NaN;
-  if (number <= 40) return number / 100;
-  throw new InvalidArgumentError('Give a percentage from 0 to 40.');
 }

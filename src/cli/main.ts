@@ -8,6 +8,7 @@ import { addDiffCommand } from './diff.js';
 import { addDoctorCommand } from './doctor.js';
 import { EXIT } from './exit-status.js';
 import { addImportCommand } from './import.js';
+import { addServeCommand } from './serve.js';
 import { addTraceCommand } from './trace.js';
 
 const { version, description } = createRequire(import.meta.url)('../../package.json') as {
@@ -23,6 +24,7 @@ addCheckCommand(program);
 addDiffCommand(program);
 addAuditCommand(program);
 addImportCommand(program);
+addServeCommand(program);
 addDoctorCommand(program);
 
 // `wedgetail ... | head` closes the pipe early; the exit status should still be the verdict.

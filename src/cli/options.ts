@@ -31,6 +31,20 @@ export function seedOption(): Option {
   );
 }
 
+export function lossAllowanceOption(): Option {
+  return new Option(
+    '--loss-allowance <percent>',
+    'loss at a hop that counts as congestion (default: 0, or 3 among other traffic)',
+  ).argParser(percent);
+}
+
+export function delayAllowanceOption(): Option {
+  return new Option(
+    '--delay-allowance <ms>',
+    'time that a hop may take beyond the baseline (default: 8)',
+  ).argParser(wholeNumber(1, 10_000));
+}
+
 /** A parser for an option that takes a whole number. */
 export function wholeNumber(min: number, max = Number.MAX_SAFE_INTEGER): (text: string) => number {
   return (text) => {
@@ -38,4 +52,10 @@ export function wholeNumber(min: number, max = Number.MAX_SAFE_INTEGER): (text: 
     if (/^\d+$/.test(text) && value >= min && value <= max) return value;
     throw new InvalidArgumentError(`Give a whole number from ${min} to ${max}.`);
   };
+}
+
+function percent(text: string): number {
+  const number = /^\d+(\.\d+)?%?$/.test(text) ? parseFloat(text) : NaN;
+  if (number <= 40) return number / 100;
+  throw new InvalidArgumentError('Give a percentage from 0 to 40.');
 }

@@ -49,7 +49,12 @@ export async function inlineNetwork(network: Network): Promise<object> {
   return networkValue(network, Object.fromEntries(switches));
 }
 
-function writeSwitch(each: Switch, dir: string, stem: string, printer: RulePrinter): Promise<object> {
+function writeSwitch(
+  each: Switch,
+  dir: string,
+  stem: string,
+  printer: RulePrinter,
+): Promise<object> {
   return switchValue(each, printer, async (kind, chunks) => {
     await writeFile(join(dir, 'flows', `${stem}.${kind}`), chunks);
     return `flows/${stem}.${kind}`;

@@ -1,0 +1,44 @@
+import { InvalidArgumentError } from 'commander';
+import type { Address } from '../proxy/options.js';
+
+export type Endpoint = Address & { readonly isTls: boolean };
+
+const UNITS_MS = { ms: 1, s: 1000, m: 60_000, h: 3_600_000, d: 86_400_000 } as const;
+
+/** `HOST:PORT`, `PORT` (on loopback) or `unix:PATH`. The first two may follow `tcp:` or `ssl:`. */
+export function endpoint(text: string): Endpoint {
+  if (/^unix:./.test(text)) return { path: text.slice('unix:'.length), isTls: false };
+  const [, scheme, v6, name, port] =
+    /^(?:(tcp|ssl):)?(?:\[([\da-f:.]+)\]:|([\w.-]+):)?(\d{1,5})$/i.exec(text) ?? [];
+  if (port === undefined || Number(port) > 65535)
+    throw new InvalidArgumentError('Write HOST:PORT, tcp:HOST:PORT, ssl:HOST:PORT or unix:PATH.');
+  return {
+    host: v6 ?? name ?? '127.0.0.1',
+    port: Number(port),
+    isTls: scheme?.toLowerCase() === 'ssl',
+  };
+}
+
+/** A parser for a time with its unit, in milliseconds. `off` is the word that stands for none. */
+export function duration(off?: string, most = '24d'): (text: string) => number | false {
+  return (text) => {
+    if (text === off) return false;
+    const timeMs = millisecondsOf(text);
+    if (timeMs >= 100 && timeMs <= millisecondsOf(most)) return timeMs;
+    const or = off === undefined ? '' : `, or "${off}"`;
+    throw new InvalidArgumentError(`Give a time from 100ms to ${most}, as in 30s, 5m or 2h${or}.`);
+  };
+}
+
+export function binding(
+  text: string,
+  earlier: Record<string, string> = {},
+): Record<string, string> {
+  const [address = '', owner = ''] = text.split('=');
+  return { ...earlier, [address]: owner };
+}
+
+function millisecondsOf(text: string): number {
+  const [, amount, unit] = /^(\d+(?:\.\d+)?)(ms|s|m|h|d)$/.exec(text) ?? [];
+  return Math.round(Number(amount) * UNITS_MS[unit as keyof typeof UNITS_MS]);
+}

@@ -1,0 +1,73 @@
+import { hash } from 'node:crypto';
+import { join } from 'node:path';
+import { messageOf } from '../network/errors.js';
+import { emptyNetwork } from '../proxy/intent/restore.js';
+import type { Address } from '../proxy/options.js';
+import { openStore } from '../store/store.js';
+import { openBooks, pruneBooks } from './books.js';
+import { EventStream } from './event-stream.js';
+import { startHttp } from './http/server.js';
+import { Metrics } from './metrics.js';
+import type { ServiceOptions } from './options.js';
+import { Records } from './records.js';
+import { addSamples } from './samples.js';
+import type { View } from './view.js';
+import { type Watch, startWatch } from './watch.js';
+
+export interface Service extends AsyncDisposable {
+  readonly http: Address;
+  readonly watch?: Watch;
+  close(): Promise<void>;
+}
+
+const PRUNE_EVERY_MS = 600_000;
+
+/** Resolves when the API answers, and switches can connect. */
+export async function startService(options: ServiceOptions): Promise<Service> {
+  const { log, journalDir, retentionMs, network = emptyNetwork() } = options;
+  /** The last to start is the first to stop. */
+  const stops: (() => unknown)[] = [];
+  const close = async (): Promise<void> => {
+    for (const stop of stops.splice(0).reverse()) await stop();
+  };
+  try {
+    const store = await openStore(options.db);
+    stops.push(() => store.close());
+    const dir =
+      journalDir && join(journalDir, `records-${hash('sha256', network.name).slice(0, 16)}`);
+    const records = new Records(store, network.name, dir, log);
+    stops.push(() => records.close());
+    const core = {
+      options,
+      store,
+      records,
+      log,
+      events: new EventStream(),
+      metrics: new Metrics(),
+    };
+    const books = await openBooks(core);
+    stops.push(
+      () => books.audits.close(),
+      () => books.policies.close(),
+    );
+    const watch = options.watch && (await startWatch(options.watch, core, books));
+    stops.push(() => watch?.close());
+
+    const view: View = { ...core, ...books, watch, declared: network, startedAt: new Date() };
+    addSamples(view);
+    const http = await startHttp(view);
+    stops.push(() => http.close());
+    if (retentionMs !== undefined) {
+      const prune = (): void =>
+        void pruneBooks(books, core, new Date(Date.now() - retentionMs)).catch((error: unknown) =>
+          log.warn(`Old records could not be pruned: ${messageOf(error)}`),
+        );
+      const pruning = setInterval(prune, Math.min(retentionMs, PRUNE_EVERY_MS));
+      stops.push(() => clearInterval(pruning));
+    }
+    return { http: http.address, watch, close, [Symbol.asyncDispose]: close };
+  } catch (error) {
+    await close();
+    throw error;
+  }
+}
