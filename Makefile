@@ -18,6 +18,7 @@ lint: modules
 	flake8
 	mypy
 	npx tsc --noEmit
+	npx tsc --project src/browser
 	npx tsc --project test
 	npx eslint --max-warnings 0 .
 

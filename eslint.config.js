@@ -11,6 +11,7 @@ const LAYERS = [
   ['detection'],
   ['shadow', 'live', 'proxy'],
   ['audit', 'response', 'report'],
+  ['library', 'browser'],
   ['service', 'testing'],
   ['cli'],
 ];

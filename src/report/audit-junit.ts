@@ -30,7 +30,7 @@ export function formatAuditJunit(audit: AuditDocument): string {
   const cases = [
     ...coverage.switches.map(({ name, exercised }) => {
       const against = findings.filter(({ suspects }) => suspects.includes(name));
-      if (against.length > 0) return testCase(name, { failure: failureOf(against) });
+      if (against.length > 0) return testCase(name, outcomeOf(against));
       return testCase(
         name,
         exercised > 0 ? {} : { skipped: { '@message': 'No probe hit a rule of this switch.' } },
@@ -38,7 +38,7 @@ export function formatAuditJunit(audit: AuditDocument): string {
     }),
     ...findings
       .filter(({ suspects }) => suspects.length === 0)
-      .map((finding) => testCase(finding.summary, { failure: failureOf([finding]) })),
+      .map((finding) => testCase(finding.summary, outcomeOf([finding]))),
     testCase(
       'the audit is conclusive',
       gaps[0] ? { error: problem(gaps[0].kind, gaps[0].message, gaps.map(located)) } : {},
@@ -76,6 +76,13 @@ export function formatAuditJunit(audit: AuditDocument): string {
       },
     },
   });
+}
+
+/** Findings that the baseline has too fail nothing, but they are no pass either. */
+function outcomeOf(findings: readonly FindingDocument[]): Partial<TestCase> {
+  const fresh = findings.filter(({ known }) => !known);
+  if (fresh.length > 0) return { failure: failureOf(fresh) };
+  return { skipped: { '@message': `Known from the baseline: ${failureOf(findings)['@message']}` } };
 }
 
 function failureOf(findings: readonly FindingDocument[]): Problem {

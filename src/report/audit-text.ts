@@ -4,7 +4,7 @@ import type {
   FindingDocument,
   RuleDocument,
 } from './documents/audit.js';
-import { formatPathDocument } from './trajectory.js';
+import { formatPathDocument } from './path.js';
 import { counted, printable } from './wording.js';
 
 /** How many of a long list are printed. The JSON report has the rest. */
@@ -14,7 +14,12 @@ export function formatAuditText(audit: AuditDocument): string {
   const { findings, gaps, warnings, notes, coverage } = audit;
   const sections = [
     [describeSubject(audit)],
-    ...findings.map(findingLines),
+    ...findings.filter(({ known }) => !known).map(findingLines),
+    section(
+      'Known from the baseline',
+      findings.filter(({ known }) => known).map(({ summary }) => summary),
+      Infinity,
+    ),
     section(
       'Could not tell',
       gaps.map(located),
@@ -32,8 +37,11 @@ export function formatAuditText(audit: AuditDocument): string {
     ),
     section(
       'Not tested',
-      coverage.untested.map((rule) => `${rule.reason.padEnd(12)} ${ruleLine(rule)}`),
+      coverage.untested
+        .filter(({ reason }) => reason !== 'left-out')
+        .map((rule) => `${rule.reason.padEnd(12)} ${ruleLine(rule)}`),
     ),
+    section('Limits', (audit.live?.limits ?? []).map(located), Infinity),
     section('Notes', notes.map(located)),
     coverageLines(audit),
     [verdictLine(audit)],
@@ -45,7 +53,17 @@ export function formatAuditText(audit: AuditDocument): string {
 }
 
 /** Says what was audited, since a verdict on the shadow is none on production. */
-export function describeSubject({ subject, network, shadow }: AuditDocument): string {
+export function describeSubject(audit: AuditDocument): string {
+  const { shard, merged } = audit;
+  const whole = describeWhole(audit);
+  if (merged) return `${whole} Merged from ${merged.shards.length} of ${merged.count} shards.`;
+  if (!shard) return whole;
+  const { field, min, max } = shard.range;
+  const others = shard.index === 1 ? ', and packets without one' : '';
+  return `${whole} Only shard ${shard.index} of ${shard.count}: ${field} from ${min} to ${max}${others}.`;
+}
+
+function describeWhole({ subject, network, shadow }: AuditDocument): string {
   const size = `${counted(network.switches, 'switch', 'switches')}, ${counted(network.links, 'link')}`;
   const engine = shadow ? `Open vSwitch ${shadow.ovsVersion}, ${shadow.runtime}` : '';
   const drill = shadow?.implants.length ? `, with implants ${shadow.implants.join(' ')}` : '';
@@ -60,22 +78,25 @@ export function describeSubject({ subject, network, shadow }: AuditDocument): st
 }
 
 export function findingLines(finding: FindingDocument): string[] {
-  const {
-    summary,
-    probes,
-    witnesses,
-    evidence,
-    reportedRule,
-    ruleCount,
-    delayMs,
-    rate,
-    confidence,
-  } = finding;
-  const basis = [
+  const { summary, evidence } = finding;
+  const basis = basisOf(finding);
+  const headline = basis ? `${summary.padEnd(56)} (${basis})` : summary;
+  const rows = findingRows(finding, evidence[0]);
+  return [headline, ...rows.map(([label, text]) => `  ${label.padEnd(9)} ${text}`)];
+}
+
+/** `5 of 5 probes, flow stats` */
+export function basisOf({ probes, witnesses }: FindingDocument): string {
+  return [
     ...(probes ? [`${probes.affected} of ${probes.sent} probes`] : []),
     ...witnesses.map((name) => name.replace('-', ' ')),
-  ];
-  const rows: Row[] = evidence[0] ? evidenceRows(evidence[0]) : [];
+  ].join(', ');
+}
+
+/** A finding's particulars, as one piece of its evidence shows them. */
+export function findingRows(finding: FindingDocument, evidence?: EvidenceDocument): Row[] {
+  const { reportedRule, ruleCount, delayMs, rate, confidence } = finding;
+  const rows = evidence ? evidenceRows(evidence) : [];
   if (ruleCount > 1) rows.push(['', `and ${counted(ruleCount - 1, 'other rule')}`]);
   if (reportedRule) rows.push(['installed', ruleLine(reportedRule)]);
   if (delayMs !== undefined) rows.push(['held', `${delayMs} ms`]);
@@ -85,8 +106,17 @@ export function findingLines(finding: FindingDocument): string[] {
       `${(100 * rate).toFixed(1)}%, with confidence ${Math.min(confidence, 0.999999).toFixed(6)}`,
     ]);
   }
-  const headline = basis.length > 0 ? `${summary.padEnd(56)} (${basis.join(', ')})` : summary;
-  return [headline, ...rows.map(([label, text]) => `  ${label.padEnd(9)} ${text}`)];
+  return rows;
+}
+
+export function disagreementLines(
+  each: NonNullable<AuditDocument['live']>['disagreements'][number],
+): string[] {
+  const rows: Row[] = [...evidenceRows(each), ['shadow', formatPathDocument(each.shadow)]];
+  return [
+    `The model and Open vSwitch disagree about ${each.switch}, which is not accused`,
+    ...rows.map(([label, text]) => `  ${label.padEnd(9)} ${text}`),
+  ];
 }
 
 type Row = readonly [label: string, text: string];
@@ -113,18 +143,23 @@ function evidenceRows({
 }
 
 export function coverageLines({ coverage, timings, seed }: AuditDocument): string[] {
-  const { rules, links, probes, framesSent, traffic } = coverage;
+  const { level, rules, links, paths, probes, framesSent, traffic } = coverage;
   const untested = some([
     [rules.unreachable, 'unreachable'],
     [rules.looping, 'looping'],
     [rules.stateful, 'stateful'],
     [rules.behindNotModelled, 'behind what is not modelled'],
     [rules.missed, 'missed'],
+    [rules.heldBack, 'held back'],
+    [rules.leftOut, 'left out'],
     [rules.refused, 'refused'],
   ]);
   const lines = [
     `Rules    ${counted(rules.exercised)} of ${counted(rules.total)} exercised, ${counted(rules.distinguished)} distinguished${untested}`,
     `Links    ${counted(links.exercised)} of ${counted(links.total, 'direction')} crossed`,
+    ...(level === 'paths'
+      ? [`Paths    ${counted(paths.exercised)} of ${counted(paths.total)} followed`]
+      : []),
     `Probes   ${counted(probes)} (${counted(framesSent, 'frame')} in all), seed ${seed}`,
   ];
   if (traffic) {
@@ -143,10 +178,24 @@ export function coverageLines({ coverage, timings, seed }: AuditDocument): strin
   ];
 }
 
-function verdictLine({ verdict, findings, gaps }: AuditDocument): string {
+export function verdictLine({
+  verdict,
+  findings,
+  gaps,
+  baseline,
+  coverage,
+}: AuditDocument): string {
+  const { leftOut } = coverage.rules;
+  const rest =
+    leftOut > 0 ? ` --coverage ${coverage.level} left ${counted(leftOut, 'rule')} out.` : '';
+  if (baseline && baseline.known + baseline.gone > 0) {
+    const word = baseline.verdict === 'clean' ? 'NOTHING NEW' : baseline.verdict.toUpperCase();
+    const counts = `${counted(baseline.new, 'new finding')}, ${baseline.known} known, ${baseline.gone} gone`;
+    return `${word}: ${counts}${gaps.length > 0 ? ', and the audit is incomplete' : ''}.`;
+  }
   switch (verdict) {
     case 'clean':
-      return 'CLEAN: every probe that could be judged went as the rules say.';
+      return `CLEAN: every probe that could be judged went as the rules say.${rest}`;
     case 'faults':
       return `FAULTS: ${counted(findings.length, 'finding')}${gaps.length > 0 ? ', and the audit is incomplete' : ''}.`;
     case 'inconclusive':
@@ -160,7 +209,7 @@ function section(title: string, lines: readonly string[], most = MAX_LINES): str
   return [`${title}:`, ...[...lines.slice(0, most), ...rest].map((line) => `  ${line}`)];
 }
 
-function ruleLine({ rule, switch: name, file, line }: RuleDocument): string {
+export function ruleLine({ rule, switch: name, file, line }: RuleDocument): string {
   return `${rule}   ${file === undefined || line === undefined ? name : `${file}:${line}`}`;
 }
 

@@ -9,7 +9,8 @@ import type { Arrival } from '../network/trajectory.js';
 import type { RuleDocument } from './documents/audit.js';
 import type { TrajectoryDocument } from './documents/trajectory.js';
 import { ruleDocument } from './finding.js';
-import { formatPathDocument, trajectoryDocument } from './trajectory.js';
+import { formatPathDocument } from './path.js';
+import { trajectoryDocument } from './trajectory.js';
 import { counted } from './wording.js';
 
 const MAX_OUTCOMES = 16;

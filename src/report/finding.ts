@@ -1,3 +1,4 @@
+import { createHash } from 'node:crypto';
 import type { Evidence, Finding } from '../detection/finding.js';
 import { formatRule, formatValue } from '../formats/flow-text/index.js';
 import type { BaseFieldName } from '../network/fields.js';
@@ -6,6 +7,7 @@ import { portAddress } from '../network/ports.js';
 import type { RuleRef } from '../network/rule.js';
 import { ingressOf } from '../network/trajectory.js';
 import { parseFrame } from '../packet/parse.js';
+import { ruleKey } from './baseline.js';
 import type { EvidenceDocument, FindingDocument, RuleDocument } from './documents/audit.js';
 import { formatPacket, trajectoryDocument } from './trajectory.js';
 
@@ -27,6 +29,7 @@ export function findingDocument(
     evidence: evidence.map((each) => evidenceDocument(each, network)),
     rules: rules.slice(0, MAX_RULES).map((ref) => ruleDocument(network, ref)),
     ruleCount: rules.length,
+    rulesDigest: rules.length > MAX_RULES ? digestOf(rules, network) : undefined,
     reportedRule: reported && reportedRule && ruleDocument(reported, reportedRule),
     probes: trial && { sent: trial.sent, affected: trial.affected },
     rate: trial && trial.affected / trial.sent,
@@ -39,6 +42,11 @@ export function findingDocument(
 export function ruleDocument(network: Network, ref: RuleRef): RuleDocument {
   const rule = formatRule(switchOf(network, ref.switch).rules.get(ref.row));
   return { switch: ref.switch, rule, ...placeOfRule(network, ref) };
+}
+
+function digestOf(rules: readonly RuleRef[], network: Network): string {
+  const keys = rules.map((ref) => ruleKey(ruleDocument(network, ref)));
+  return createHash('sha256').update(keys.sort().join()).digest('hex');
 }
 
 const DEEDS = {
@@ -65,7 +73,7 @@ export function summaryOf(
   return `${who} ${action ? DEEDS[action] : 'reports falsely what it receives'}`;
 }
 
-function evidenceDocument(
+export function evidenceDocument(
   { frame, sent, expected, actual, hop, rule, change }: Evidence,
   network: Network,
 ): EvidenceDocument {

@@ -1,6 +1,6 @@
 import { formatPort } from '../network/ports.js';
 import type { TraceDocument, TraceEvent, TraceOutcome } from './documents/trace.js';
-import { formatPathDocument } from './trajectory.js';
+import { formatPathDocument } from './path.js';
 import { printable } from './wording.js';
 
 /** Beyond these, an outcome is given by its path alone. */

@@ -5,6 +5,7 @@ import { portAddress } from '../network/ports.js';
 import type { Packet, Trajectory } from '../network/trajectory.js';
 import { parseFrame } from '../packet/parse.js';
 import type { TrajectoryDocument } from './documents/trajectory.js';
+import { formatPathDocument } from './path.js';
 
 export function trajectoryDocument({ hops, exits }: Trajectory): TrajectoryDocument {
   const start = hops[0]?.timeUs;
@@ -30,23 +31,8 @@ export function trajectoryDocument({ hops, exits }: Trajectory): TrajectoryDocum
   };
 }
 
-/** `s1 → s3 → s4:1`. Copies stand in parentheses, and `✗` marks where a packet ends. */
 export function formatPath(trajectory: Trajectory): string {
   return formatPathDocument(trajectoryDocument(trajectory));
-}
-
-export function formatPathDocument({ hops, exits }: TrajectoryDocument): string {
-  const from = (index: number): string => {
-    const hop = hops[index];
-    const branches = [
-      ...hops.flatMap(({ parent }, child) => (parent === index ? [from(child)] : [])),
-      ...exits.filter(({ parent }) => parent === index).map(({ port }) => port),
-    ];
-    const name = hop?.switch ?? '';
-    if (branches.length === 0) return `${name} ${hop?.stopped ? '(stopped)' : '✗'}`;
-    return `${name} → ${branches.length === 1 ? branches.join() : `(${branches.join(' | ')})`}`;
-  };
-  return hops.length > 0 ? from(0) : exits.map(({ port }) => port).join(' | ');
 }
 
 /** A packet in the syntax of `trace --packet`, without the fields that are zero. */

@@ -5,7 +5,7 @@ import { DEFAULT_LIMITS, type Limits } from '../../src/hsa/symbolic/limits.js';
 import { Random } from '../../src/network/random.js';
 import { checkDocument } from '../../src/report/check.js';
 import { checkSchema } from '../../src/report/documents/check.js';
-import { formatPathDocument } from '../../src/report/trajectory.js';
+import { formatPathDocument } from '../../src/report/path.js';
 import { networkOf } from '../support/networks.js';
 import { everyPacket, randomNetworkFile } from '../support/random-network.js';
 

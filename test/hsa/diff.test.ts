@@ -3,7 +3,8 @@ import { diffNetworks } from '../../src/hsa/diff/diff.js';
 import { Random } from '../../src/network/random.js';
 import { diffDocument } from '../../src/report/diff.js';
 import { diffSchema } from '../../src/report/documents/diff.js';
-import { formatPathDocument, trajectoryDocument } from '../../src/report/trajectory.js';
+import { formatPathDocument } from '../../src/report/path.js';
+import { trajectoryDocument } from '../../src/report/trajectory.js';
 import { networkOf } from '../support/networks.js';
 import { everyPacket, randomNetworkFile, randomRule } from '../support/random-network.js';
 

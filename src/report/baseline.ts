@@ -1,0 +1,48 @@
+import type { AuditDocument, FindingDocument, RuleDocument } from './documents/audit.js';
+
+/** Marks the findings that an earlier report has too. The findings and `verdict` stay as they are. */
+export function withBaseline(
+  audit: AuditDocument,
+  earlier: Pick<AuditDocument, 'findings'>,
+  file: string,
+): AuditDocument {
+  const findings = audit.findings.map((finding) =>
+    earlier.findings.some((old) => covers(old, finding))
+      ? { ...finding, known: true as const }
+      : finding,
+  );
+  const known = findings.filter((finding) => finding.known).length;
+  const fresh = findings.length - known;
+  const causes = new Set(findings.map(causeOf));
+  const gone = earlier.findings.filter((old) => !causes.has(causeOf(old))).length;
+  const verdict = fresh > 0 ? 'faults' : audit.gaps.length > 0 ? 'inconclusive' : 'clean';
+  return { ...audit, findings, baseline: { file, verdict, new: fresh, known, gone } };
+}
+
+/** When in doubt a finding is new: one that has spread to another rule is, too. */
+function covers(old: FindingDocument, finding: FindingDocument): boolean {
+  if (causeOf(old) !== causeOf(finding)) return false;
+  // Without a name an expectation is told by its place, which another may have taken.
+  if (finding.kind === 'expectation') return finding.summary.includes('"');
+  if (finding.ruleCount > finding.rules.length)
+    return finding.rulesDigest !== undefined && finding.rulesDigest === old.rulesDigest;
+  const rules = new Set(old.rules.map(ruleKey));
+  return finding.rules.every((rule) => rules.has(ruleKey(rule)));
+}
+
+/** It leaves out what differs from run to run: packets, counts, files and lines. */
+function causeOf(finding: FindingDocument): string {
+  const { kind, action, suspects, fabricated, reportedRule, summary } = finding;
+  return JSON.stringify([
+    kind,
+    action,
+    suspects.toSorted(),
+    fabricated,
+    reportedRule && ruleKey(reportedRule),
+    action ?? summary.replace(/ \(line \d+\)$/, ''),
+  ]);
+}
+
+export function ruleKey(rule: RuleDocument): string {
+  return JSON.stringify([rule.switch, rule.rule]);
+}

@@ -1,0 +1,26 @@
+import type { AuditDocument, EvidenceDocument } from './documents/audit.js';
+import { printable } from './wording.js';
+
+/** The command line that repeats an audit, probe for probe. */
+export function auditCommand({ command }: AuditDocument): string | undefined {
+  return command && shellLine(['wedgetail', ...command]);
+}
+
+/** The command line that shows, rule by rule, where a piece of evidence should have gone. */
+export function traceCommand(
+  file: string | undefined,
+  { from, frame, packet, expected }: EvidenceDocument,
+): string | undefined {
+  if (file === undefined || from === undefined) return undefined;
+  // Tunnel fields travel beside the frame, so its bytes alone would be another packet.
+  const what = expected[0]?.hops[0]?.metadata ? ['--packet', packet] : ['--frame', frame];
+  return shellLine(['wedgetail', 'trace', file, '--from', from, ...what]);
+}
+
+/** People paste this into a shell, and names come from files and switches. */
+function shellLine(words: readonly string[]): string {
+  return words
+    .map(printable)
+    .map((word) => (/^[\w./:,=+@%-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`))
+    .join(' ');
+}
