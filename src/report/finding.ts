@@ -11,7 +11,7 @@ import { ruleKey } from './baseline.js';
 import type { EvidenceDocument, FindingDocument, RuleDocument } from './documents/audit.js';
 import { formatPacket, trajectoryDocument } from './trajectory.js';
 
-const MAX_RULES = 100;
+export const MAX_RULES = 100;
 
 export function findingDocument(
   finding: Finding,
@@ -59,9 +59,10 @@ const DEEDS = {
 
 /** One line that says who does what. */
 export function summaryOf(
-  { action, suspects, fabricated, expectation }: Finding,
+  { action, suspects, fabricated, expectation, summary }: Finding,
   { expectations }: Network,
 ): string {
+  if (summary !== undefined) return summary;
   const who = suspects.join(' or ');
   const broken = expectations[expectation ?? -1];
   if (broken) {
