@@ -17,6 +17,11 @@ export function isOurCookie(cookie: bigint): boolean {
   return (cookie & OURS_MASK) === OURS;
 }
 
+/** The response's rules are ours too, but they steer real traffic, and a scan must reckon with them. */
+export function isWitnessCookie(cookie: bigint): boolean {
+  return isOurCookie(cookie) && (cookie & ~NUMBER_MASK) !== OURS;
+}
+
 /** The cookies of one witness's rules. */
 export class CookieJar {
   readonly #prefix: bigint;
