@@ -33,8 +33,13 @@ export interface ScanContext {
   readonly predictor: Predictor;
   readonly random: Random;
   readonly maker: ProbeMaker;
-  readonly observer: Observer;
-  readonly viewings: Viewings;
+  readonly observer: Pick<Observer, 'observe' | 'sent' | 'complaints'>;
+  readonly viewings: Omit<Viewings, 'guard'>;
+  /**
+   * Set where each probe crosses one switch. The observer then answers for the neighbours' word,
+   * for controls, and for the ports that it cannot see.
+   */
+  readonly hopByHop?: boolean;
   readonly tolerance: Tolerance;
   readonly labelKey: Buffer;
   /** Whether probes are the only traffic, and nothing is lost without a fault. */
@@ -55,17 +60,34 @@ export function createContext(
   testbed: Testbed,
   options: ContextOptions,
 ): ScanContext {
-  const { reported, signal, onFinding } = options;
+  const { reported, signal } = options;
+  const basis = createBasis(network, testbed.quiet, options);
+  const { cabling, labelKey, stateful } = basis;
+  const viewings = chooseViewings(
+    { testbed, cabling, intended: network, reported },
+    options.witnesses,
+  );
+  return {
+    ...basis,
+    observer: new Observer({ testbed, cabling, labelKey, stateful, signal, guard: viewings.guard }),
+    viewings,
+    readQueues: async () => (testbed.quiet ? [] : ((await testbed.readBottlenecks?.()) ?? [])),
+  };
+}
+
+/** The part of a context that does not depend on how probes are sent and seen. */
+export function createBasis(
+  network: Network,
+  quiet: boolean,
+  options: ContextOptions,
+): Omit<ScanContext, 'observer' | 'viewings' | 'readQueues'> {
+  const { reported, onFinding } = options;
   const random = new Random(options.seed).fork('probes');
   const cabling = new Cabling(network);
   const predictor = new Predictor(network);
   const stateful = keepsState(network) || (reported !== undefined && keepsState(reported));
   const labelKey = random.fork('labels').bytes(16);
-  const viewings = chooseViewings(
-    { testbed, cabling, intended: network, reported },
-    options.witnesses,
-  );
-  const loss = options.lossAllowance ?? (testbed.quiet ? 0 : LOSS_UNDER_LOAD);
+  const loss = options.lossAllowance ?? (quiet ? 0 : LOSS_UNDER_LOAD);
   return {
     network,
     reported,
@@ -73,16 +95,13 @@ export function createContext(
     predictor,
     random,
     maker: new ProbeMaker(predictor, random.fork('frames'), stateful),
-    observer: new Observer({ testbed, cabling, labelKey, stateful, signal, guard: viewings.guard }),
-    viewings,
     tolerance: {
       loss: Math.max(loss, LOSS_WHEN_QUIET),
       delayUs: 1000 * (options.delayAllowanceMs ?? DELAY_ALLOWANCE_MS),
     },
     labelKey,
-    quiet: testbed.quiet,
+    quiet,
     stateful,
-    readQueues: async () => (testbed.quiet ? [] : ((await testbed.readBottlenecks?.()) ?? [])),
     announce: (finding) => onFinding?.(finding),
   };
 }

@@ -40,7 +40,7 @@ export class Controls {
       (a, b) => ((a?.timeUs ?? 0) > (b.timeUs ?? 0) ? a : b),
       undefined,
     );
-    if (action !== 'delay' || !last) return undefined;
+    if (action !== 'delay' || !last || this.context.hopByHop) return undefined;
     const { probe, round } = examination.observation;
     const peer = this.context.cabling.peer(last.from);
     if (peer && round.witnessOf(last.from) === 'postcards') {

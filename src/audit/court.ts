@@ -108,7 +108,7 @@ export class Court {
 
   /** The neighbours' reports that a deviation rests on, as misreports to be tried. */
   #doubtsAbout({ visit, examination }: Deviation): Deviation[] {
-    if (!visit) return [];
+    if (!visit || this.bench.context.hopByHop) return [];
     const { cabling, predictor } = this.bench.context;
     const relied = [
       ...visit.missing.slice(0, 1),

@@ -46,7 +46,7 @@ export class Investigation {
       await this.#weigh(examinations, viewing);
       await this.#court.sit();
       examinations = await this.examiner.send(
-        examinations.flatMap((each) => this.#behind(each)),
+        this.context.hopByHop ? [] : examinations.flatMap((each) => this.#behind(each)),
         viewing,
       );
     }
@@ -96,7 +96,7 @@ export class Investigation {
     }
 
     const isPassive = viewing === viewings.passive;
-    if (!isPassive) {
+    if (!isPassive && !context.hopByHop) {
       const each = Math.min(Math.ceil(SECOND_LOOK_FRAMES / unclear.length), 8);
       const copies = unclear.flatMap((probe) => maker.copies(probe, probe.arrival, each));
       for (const examination of await examiner.send(copies, viewings.close))
@@ -122,6 +122,7 @@ export class Investigation {
     const hidden = visits.flatMap(({ arrival, hidden }) =>
       hidden.map(({ port }) => portAddress({ switch: arrival.switch, port })),
     );
+    if (this.context.hopByHop) return deviations;
     for (const port of hidden) this.#unseenPorts.add(port);
     if (hidden.length === 0 && deviations.length === 0 && examination.observation.round.whole) {
       for (const { from } of orphans) this.#orphanSenders.add(from.switch);

@@ -1,28 +1,31 @@
-import { extname } from 'node:path';
 import { type Command, InvalidArgumentError, Option } from 'commander';
+import type { ShardNumber } from '../audit/shards/partition.js';
+import { COVERAGE_LEVELS, type CoverageLevel } from '../probing/plan.js';
 import { WITNESS_NAMES, type WitnessName } from '../probing/witnesses/witness.js';
-import { AUDIT_FORMATS, type AuditFormat } from '../report/audit-formats.js';
+import { type LiveFlags, liveOptions } from './live-options.js';
 import {
   dbOption,
   delayAllowanceOption,
-  formatOption,
   imageOption,
   lossAllowanceOption,
   runtimeOption,
   seedOption,
   wholeNumber,
 } from './options.js';
+import { type ReportFlags, reportOptions } from './report-options.js';
 
-export interface AuditFlags {
-  readonly format: AuditFormat;
-  readonly report?: ReportFile[];
-  readonly baseline?: string;
+export interface AuditFlags extends LiveFlags, ReportFlags {
+  readonly live?: boolean;
+  readonly dryRun?: boolean;
   readonly installed?: string;
   readonly implant?: string[];
   readonly witness?: WitnessName[];
   readonly ports?: number[];
   readonly traffic?: string;
-  readonly pcap?: string;
+  readonly coverage: CoverageLevel;
+  readonly budget?: number;
+  readonly shard?: ShardNumber;
+  readonly patchPorts?: boolean;
   readonly lossAllowance?: number;
   readonly delayAllowance?: number;
   readonly runtime?: 'docker' | 'native';
@@ -31,24 +34,22 @@ export interface AuditFlags {
   readonly seed?: number;
 }
 
-interface ReportFile {
-  readonly format: AuditFormat;
-  readonly file: string;
-}
 
-const FORMATS = Object.keys(AUDIT_FORMATS) as [AuditFormat, ...AuditFormat[]];
+
+const MAX_SHARDS = 4096;
 
 const HELP = `
 Exit status: 0 clean, 1 faults found, 2 bad usage or input, 3 could not finish or could not tell.
 
 Examples:
   wedgetail audit network.yaml
+  wedgetail audit network.yaml --live --ignore-cookie 0x2a
   wedgetail audit network.yaml --implant s3:drop --report audit.html
   wedgetail audit network.yaml --baseline accepted.json --report audit.xml --report summary.md
   wedgetail audit network.yaml --installed production/network.yaml --format junit > audit.xml`;
 
 export function addAuditCommand(program: Command): void {
-  program
+  const command = program
     .command('audit')
     .description('probe a network, and name the switches that disobey their rules')
     .argument('<network>', 'a network file, or one flow dump')
@@ -73,36 +74,34 @@ export function addAuditCommand(program: Command): void {
       ports,
     )
     .option('--traffic <file>', 'also follow ordinary traffic: a pcap file, or "generated"')
-    .option('--pcap <file>', "save the findings' frames as pcapng")
+    .addOption(
+      new Option('--coverage <level>', 'what to probe: every rule, every pair of switches, or every link')
+        .choices(COVERAGE_LEVELS)
+        .default('rules'),
+    )
+    .option('--budget <duration>', 'send no further probe after this long: 500ms, 30s, 5m', budget)
+    .option('--shard <i/n>', 'audit one of N parts of the header space, counting from 1', shard)
+    .option('--patch-ports', "join the shadow's switches by patch ports: quicker, but with no wire to tap")
     .addOption(lossAllowanceOption())
     .addOption(delayAllowanceOption())
-    .addOption(formatOption(...FORMATS))
-    .option(
-      '--report <file>',
-      'also write the report there, in the format of its extension or as FORMAT=FILE; may be repeated',
-      (text, earlier: ReportFile[] | undefined) => [...(earlier ?? []), reportFile(text)],
-    )
-    .option('--baseline <report>', 'an earlier JSON report, whose findings do not fail this audit')
     .addOption(runtimeOption())
     .addOption(imageOption())
     .addOption(dbOption())
     .addOption(seedOption())
+    .addOption(
+      new Option('--live', 'probe the real switches that "connect" names').conflicts(['installed', 'implant', 'traffic', 'coverage', 'budget', 'shard', 'patchPorts']),
+    );
+  const dryRun = new Option('--dry-run', 'list what --live would send and install, and stop').conflicts(['pcap', 'report', 'baseline']);
+  const forLive = [dryRun, ...liveOptions()];
+  for (const option of [...forLive, ...reportOptions()]) command.addOption(option);
+  command
     .addHelpText('after', HELP)
     .action(async (path: string, flags: AuditFlags) => {
+      const stray = forLive.find((option) => option.attributeName() in flags);
+      if (stray && !flags.live) command.error(`error: option '${stray.flags}' needs --live`);
       const { runAudit } = await import('./run-audit.js');
       process.exitCode = await runAudit(path, flags);
     });
-}
-
-function reportFile(text: string): ReportFile {
-  const named = FORMATS.find((format) => text.startsWith(`${format}=`));
-  if (named) return { format: named, file: text.slice(named.length + 1) };
-  const extension = extname(text).toLowerCase();
-  const format = FORMATS.find((each) => AUDIT_FORMATS[each].some((end) => end === extension));
-  if (format) return { format, file: text };
-  throw new InvalidArgumentError(
-    `End the name in ${FORMATS.map((each) => AUDIT_FORMATS[each][0]).join(', ')}, or write FORMAT=FILE with one of ${FORMATS.join(', ')}.`,
-  );
 }
 
 function witnesses(text: string): WitnessName[] {
@@ -122,4 +121,17 @@ function witnesses(text: string): WitnessName[] {
 
 function ports(text: string): number[] {
   return text === 'none' ? [] : text.split(',').map((word) => wholeNumber(1, 65535)(word.trim()));
+}
+
+function shard(text: string): ShardNumber {
+  const [index = 0, count = 0] = /^(\d+)\/(\d+)$/.exec(text)?.slice(1).map(Number) ?? [];
+  if (index >= 1 && index <= count && count <= MAX_SHARDS) return { index, count };
+  throw new InvalidArgumentError(`Give I/N, such as 1/4, with I from 1 to N and N up to ${MAX_SHARDS}.`);
+}
+
+function budget(text: string): number {
+  const [, amount, unit = 's'] = /^(\d+(?:\.\d+)?)(ms|s|m|h)?$/.exec(text) ?? [];
+  const ms = Number(amount) * ({ ms: 1, s: 1000, m: 60_000, h: 3_600_000 }[unit] ?? NaN);
+  if (ms > 0) return ms;
+  throw new InvalidArgumentError('Give a duration such as 500ms, 30s, 5m or 1h.');
 }

@@ -3,11 +3,13 @@ import { createRequire } from 'node:module';
 import { Command, CommanderError } from 'commander';
 import { InputError, UnavailableError } from '../network/errors.js';
 import { addAuditCommand } from './audit.js';
+import { addCaptureCommand } from './capture.js';
 import { addCheckCommand } from './check.js';
 import { addDiffCommand } from './diff.js';
 import { addDoctorCommand } from './doctor.js';
 import { EXIT } from './exit-status.js';
 import { addImportCommand } from './import.js';
+import { addReportCommand } from './report.js';
 import { addServeCommand } from './serve.js';
 import { addTraceCommand } from './trace.js';
 
@@ -23,7 +25,9 @@ addTraceCommand(program);
 addCheckCommand(program);
 addDiffCommand(program);
 addAuditCommand(program);
+addReportCommand(program);
 addImportCommand(program);
+addCaptureCommand(program);
 addServeCommand(program);
 addDoctorCommand(program);
 

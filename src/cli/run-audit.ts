@@ -1,46 +1,29 @@
-import { open, readFile } from 'node:fs/promises';
+import { readFile } from 'node:fs/promises';
 import { auditShadow } from '../audit/shadow-audit.js';
 import type { AuditResult, Note } from '../detection/result.js';
 import { loadNetwork } from '../formats/network-file.js';
 import { InputError, messageOf } from '../network/errors.js';
 import { readPcap } from '../packet/pcap.js';
 import type { RecordedFrame } from '../probing/traffic.js';
-import { formatAuditJunit } from '../report/audit-junit.js';
-import { formatAuditPcap } from '../report/audit-pcap.js';
-import { formatAuditText } from '../report/audit-text.js';
 import { auditDocument } from '../report/audit.js';
-import type { AuditDocument } from '../report/documents/audit.js';
+import { formatDryRunText } from '../report/dry-run-text.js';
 import { summaryOf } from '../report/finding.js';
+import { printable } from '../report/wording.js';
+import { reportAudit, statusOf } from './audit-reports.js';
 import type { AuditFlags } from './audit.js';
 import { EXIT } from './exit-status.js';
+import { liveSettings } from './live-options.js';
 import { type Terminal, withTerminal } from './terminal.js';
-
-const FORMATS: Record<AuditFlags['format'], (audit: AuditDocument) => string> = {
-  text: formatAuditText,
-  json: (audit) => `${JSON.stringify(audit, undefined, 2)}\n`,
-  junit: formatAuditJunit,
-};
-
-const STATUS = { clean: EXIT.clean, faults: EXIT.faults, inconclusive: EXIT.couldNotTell };
 
 /** Returns the exit status. */
 export async function runAudit(path: string, flags: AuditFlags): Promise<number> {
-  // Opened first, and for appending, so that a bad path costs no audit and a failed audit no file.
-  const pcap =
-    flags.pcap === undefined
-      ? undefined
-      : await open(flags.pcap, 'a').catch(refuse(flags.pcap, 'written'));
-  try {
-    const audit = auditDocument(await withTerminal((terminal) => perform(path, flags, terminal)));
-    process.stdout.write(FORMATS[flags.format](audit));
-    await pcap?.truncate();
-    await pcap?.writeFile(formatAuditPcap(audit));
-    for (const { kind, message } of audit.gaps)
-      if (kind === 'interrupted') console.error(`wedgetail: ${message}`);
-    return STATUS[audit.verdict];
-  } finally {
-    await pcap?.close();
-  }
+  if (flags.dryRun) return runDry(path, flags);
+  const audit = await reportAudit(path, flags, async () =>
+    auditDocument(await withTerminal((terminal) => perform(path, flags, terminal))),
+  );
+  for (const { kind, message } of audit.gaps)
+    if (kind === 'interrupted' || kind === 'unreachable') console.error(printable(`wedgetail: ${message}`));
+  return statusOf(audit);
 }
 
 async function perform(
@@ -53,7 +36,9 @@ async function perform(
   const installed = flags.installed === undefined ? undefined : await loadNetwork(flags.installed);
   const traffic = await readTraffic(flags.traffic);
   const { runtime, image, db, seed, ports, lossAllowance } = flags;
-  return auditShadow(network, {
+  const audit = flags.live ? (await import('../audit/live/audit.js')).auditLive : auditShadow;
+  return audit(network, {
+    ...liveSettings(flags),
     runtime,
     image,
     db,
@@ -61,6 +46,10 @@ async function perform(
     ports,
     lossAllowance,
     delayAllowanceMs: flags.delayAllowance,
+    coverage: flags.coverage,
+    budgetMs: flags.budget,
+    shard: flags.shard,
+    links: flags.patchPorts ? 'patch' : 'wire',
     witnesses: flags.witness,
     implants: flags.implant,
     installed: installed?.network,
@@ -72,15 +61,24 @@ async function perform(
   });
 }
 
+async function runDry(path: string, flags: AuditFlags): Promise<number> {
+  const { format, seed, ports, witness: witnesses } = flags;
+  if (format !== 'text' && format !== 'json') throw new InputError('--dry-run prints text or json.');
+  const { dryRunLive } = await import('../audit/live/audit.js');
+  const { network } = await loadNetwork(path);
+  const plan = await withTerminal(({ signal, onProgress }) =>
+    dryRunLive(network, { ...liveSettings(flags), seed, ports, witnesses, signal, onProgress }),
+  );
+  process.stdout.write(format === 'json' ? `${JSON.stringify(plan, undefined, 2)}\n` : formatDryRunText(plan));
+  return plan.gaps.length > 0 ? EXIT.couldNotTell : EXIT.clean;
+}
+
 async function readTraffic(
   source: string | undefined,
 ): Promise<{ frames?: 'generated' | RecordedFrame[]; notes: Note[] }> {
   if (source === undefined || source === 'generated') return { frames: source, notes: [] };
-  return readPcap(await readFile(source).catch(refuse(source, 'read')), source);
-}
-
-function refuse(file: string, verb: string): (error: unknown) => never {
-  return (error) => {
-    throw new InputError(`cannot be ${verb} (${messageOf(error)}).`, { file });
-  };
+  const bytes = await readFile(source).catch((error: unknown) => {
+    throw new InputError(`cannot be read (${messageOf(error)}).`, { file: source });
+  });
+  return readPcap(bytes, source);
 }

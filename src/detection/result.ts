@@ -1,18 +1,21 @@
 import type { Place } from '../network/errors.js';
 import type { Network } from '../network/network.js';
 import type { RuleRef } from '../network/rule.js';
-import type { Arrival } from '../network/trajectory.js';
-import type { PlannedLoop } from '../probing/plan.js';
+import type { Arrival, Trajectory } from '../network/trajectory.js';
+import type { HeaderRange } from '../probing/header-range.js';
+import type { CoverageLevel, PlannedLoop } from '../probing/plan.js';
 import type { Zone } from '../probing/ranking/zones.js';
 import type { WitnessName } from '../probing/witnesses/witness.js';
 import type { Coverage } from './coverage.js';
-import type { Finding } from './finding.js';
+import type { Evidence, Finding } from './finding.js';
 
 /** What one scan of a testbed came to. */
 export interface ScanResult {
   readonly findings: readonly Finding[];
   readonly gaps: readonly Gap[];
   readonly coverage: Coverage;
+  /** What it set out to cover; `rules`, by default. */
+  readonly level?: CoverageLevel;
   readonly loops: readonly PlannedLoop[];
   /** Probes of the plan; `framesSent` also counts those sent again, and ordinary traffic. */
   readonly probes: number;
@@ -43,7 +46,12 @@ export interface Gap {
     | 'unconfirmed'
     | 'analysis-limit'
     | 'nothing-probed'
-    | 'interrupted';
+    | 'budget'
+    | 'left-out'
+    | 'interrupted'
+    | 'unreachable'
+    | 'changed'
+    | 'model-disagreement';
   readonly message: string;
   readonly switch?: string;
   /** A packet that shows it. */
@@ -78,7 +86,35 @@ export interface AuditResult extends ScanResult {
     readonly ovsVersion: string;
     readonly implants: readonly string[];
   };
+  readonly live?: {
+    readonly ratePerSecond: number;
+    /** What a live scan could not send or see. They narrow what a clean verdict means. */
+    readonly limits: readonly Note[];
+    readonly disagreements: readonly Disagreement[];
+  };
+  /** With a shard, `network` and `reported` hold only its rules. */
+  readonly shard?: ShardResult;
   readonly mirrorMs: number;
+}
+
+export interface ShardResult {
+  readonly index: number;
+  readonly count: number;
+  readonly range: HeaderRange;
+  /** Equal for the shards of one audit. */
+  readonly digest: string;
+  /** The states of the whole network's rules, and the row among those of each audited rule. */
+  readonly switches: ReadonlyMap<
+    string,
+    { readonly states: Uint8Array; readonly wholeRows: readonly number[] }
+  >;
+}
+
+/** A probe that a live switch and a shadow with the intended rules treat alike, but not as predicted. */
+export interface Disagreement {
+  readonly switch: string;
+  readonly evidence: Evidence;
+  readonly shadow: Trajectory;
 }
 
 export type Verdict = 'clean' | 'faults' | 'inconclusive';

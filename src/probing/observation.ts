@@ -24,6 +24,8 @@ export interface Observation {
   /** Arrivals that a switch reported otherwise than a better witness saw them. */
   readonly misreported: readonly Misreport[];
   readonly round: RoundFacts;
+  /** The probe was not sent, or tells nothing. It earns no coverage. */
+  readonly isVoid?: boolean;
 }
 
 export interface Misreport {

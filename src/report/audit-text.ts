@@ -15,6 +15,7 @@ export function formatAuditText(audit: AuditDocument): string {
   const sections = [
     [describeSubject(audit)],
     ...findings.filter(({ known }) => !known).map(findingLines),
+    ...(audit.live?.disagreements ?? []).slice(0, MAX_LINES).map(disagreementLines),
     section(
       'Known from the baseline',
       findings.filter(({ known }) => known).map(({ summary }) => summary),

@@ -1,7 +1,7 @@
 import { fileURLToPath } from 'node:url';
 import { execa } from 'execa';
 
-const MAIN =
+export const MAIN =
   process.env.WEDGETAIL_TEST_MAIN ??
   fileURLToPath(new URL('../../dist/cli/main.js', import.meta.url));
 

@@ -46,6 +46,8 @@ const finding = z.object({
   evidence: z.array(evidence),
   rules: z.array(rule).describe('Intended rules under which it showed; the first 100.'),
   ruleCount: count,
+  rulesDigest: z.string().optional().describe('A hash of all those rules, where some are left out.'),
+  known: z.literal(true).optional().describe('The baseline has this finding too.'),
   reportedRule: rule.optional().describe('The installed rule that explains it.'),
   probes: z
     .object({ sent: count, affected: count })
@@ -75,14 +77,39 @@ const remark = z.object({
   ...place,
 });
 
+const verdict = z.enum(['clean', 'faults', 'inconclusive']);
+
 export const auditSchema = z.object({
   version: z.literal(1),
-  verdict: z.enum(['clean', 'faults', 'inconclusive']),
+  verdict,
   subject: z.enum(['shadow', 'installed', 'live']),
-  network: z.object({ name: z.string(), switches: count, links: count }),
+  baseline: z
+    .object({
+      file: z.string().optional(),
+      verdict: verdict.describe('The verdict without the known findings. The exit status follows it.'),
+      new: count,
+      known: count,
+      gone: count.describe("The baseline's findings that did not show again."),
+    })
+    .optional(),
+  network: z.object({ name: z.string(), file: z.string().optional(), switches: count, links: count }),
+  topology: z.object({
+    switches: z.array(z.string()),
+    links: z.array(z.tuple([z.string(), z.string()])).describe('Each end is SWITCH:PORT.'),
+  }),
+  command: z.array(z.string()).optional().describe('The arguments of wedgetail that repeat this audit.'),
   seed: count,
   shadow: z
     .object({ runtime: z.string(), ovsVersion: z.string(), implants: z.array(z.string()) })
+    .optional(),
+  live: z
+    .object({
+      ratePerSecond: z.number(),
+      limits: z.array(remark).describe('What could not be sent or seen. A clean verdict does not speak of it.'),
+      disagreements: z
+        .array(evidence.extend({ switch: z.string(), shadow: trajectorySchema }))
+        .describe('Probes that a shadow with the intended rules treats as the switch does, against the prediction.'),
+    })
     .optional(),
   witnesses: z.array(z.string()),
   findings: z.array(finding),
@@ -102,6 +129,7 @@ export const auditSchema = z.object({
     .describe('Loops that the rules order. Their packets were held back.'),
   notes: z.array(remark),
   coverage: z.object({
+    level: z.enum(['rules', 'paths', 'links']).describe('What the scan set out to cover.'),
     complete: z
       .boolean()
       .describe('There is no gap, and a probe hit every rule that can be tested.'),
@@ -114,8 +142,10 @@ export const auditSchema = z.object({
       stateful: count.describe("Only a connection's later packets, or learned state, lead to it."),
       behindNotModelled: count.describe('It lies behind an action that is not modelled.'),
       missed: count.describe('A packet could hit it, but no probe was seen to.'),
+      heldBack: count.describe('No probe that hits it is safe to send into a live network.'),
+      leftOut: count.describe('The level, the budget or a missing shard left it out.'),
       refused: count.describe(
-        'The switch refused it. With exercised and the four above, this makes the total.',
+        'The switch refused it. With exercised and the reasons above, this makes the total.',
       ),
       notModelled: count.describe(
         'It uses an action that is not modelled, whether or not it was exercised.',
@@ -124,6 +154,9 @@ export const auditSchema = z.object({
     links: z
       .object({ total: count, exercised: count })
       .describe('Each direction of a link counts.'),
+    paths: z
+      .object({ total: count, exercised: count })
+      .describe('Ordered pairs of switches with edge ports: a probe entered at one and left at the other.'),
     probes: count,
     framesSent: count.describe('Probes, those sent again, and ordinary traffic.'),
     unjudgedHops: count.describe(
@@ -141,6 +174,32 @@ export const auditSchema = z.object({
       .optional()
       .describe('Ordinary traffic that was followed, and why the rest was set aside.'),
   }),
+  shard: z
+    .object({
+      index: z.int().positive(),
+      count: z.int().positive(),
+      range: z
+        .object({ field: z.string(), min: z.string(), max: z.string() })
+        .describe('Its packets, as they enter. The first shard also has those without the field.'),
+      digest: z.string().describe('Equal for the shards of one audit.'),
+      marks: z
+        .object({
+          rules: z.array(z.string()),
+          links: z.string(),
+          paths: z.string(),
+          untestedRows: z.array(count),
+        })
+        .describe('What report merge needs in order to count nothing twice.'),
+    })
+    .optional()
+    .describe("With --shard. The verdict and the coverage then speak only of the shard's packets."),
+  merged: z
+    .object({
+      count,
+      shards: z.array(z.object({ index: count, seed: count, mirrorMs: z.number(), scanMs: z.number() })),
+    })
+    .optional()
+    .describe("From report merge: the shards that it joined. The timings are the slowest one's."),
   zones: z
     .array(z.array(z.object({ name: z.string(), score: z.number() })))
     .describe('The switches, in the order of scanning.'),

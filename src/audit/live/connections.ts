@@ -1,0 +1,8 @@
+import { Connections } from '../../live/reach/connections.js';
+import type { Credentials } from '../../live/reach/credentials.js';
+import { findEngine } from '../../shadow/runtimes/docker-engine.js';
+
+/** Containers are looked for on the engine that shadows run on. */
+export function openConnections(credentials: Credentials): Connections {
+  return new Connections({ ...credentials, findDocker: async () => (await findEngine()).docker });
+}

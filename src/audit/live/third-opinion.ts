@@ -1,0 +1,100 @@
+import type { Examination } from '../../detection/examination.js';
+import { evidenceOf } from '../../detection/finding.js';
+import { deviationsOf } from '../../detection/deviation.js';
+import type { Disagreement, Gap, Note } from '../../detection/result.js';
+import { InputError, UnavailableError, present } from '../../network/errors.js';
+import { type Network, switchOf } from '../../network/network.js';
+import { PORT, type Port } from '../../network/ports.js';
+import type { WorkOptions } from '../../network/progress.js';
+import type { Exit } from '../../network/trajectory.js';
+import { type Shadow, startShadow } from '../../shadow/shadow.js';
+
+export interface ThirdOpinionOptions extends WorkOptions {
+  readonly seed: number;
+  readonly runtime?: 'docker' | 'native';
+  readonly image?: string;
+}
+
+/**
+ * Before a live switch is accused, asks a shadow of that one switch, with the intended rules. If
+ * Open vSwitch does there what the live switch did, it is the prediction that is in doubt.
+ */
+export class ThirdOpinion {
+  readonly disagreements: Disagreement[] = [];
+  readonly limits: Note[] = [];
+  /** By switch, rules and kind of deviation. */
+  readonly #verdicts = new Map<string, boolean>();
+  readonly #shadows = new Map<string, Shadow | undefined>();
+
+  constructor(
+    private readonly network: Network,
+    private readonly options: ThirdOpinionOptions,
+  ) {}
+
+  async sidesWithSwitch(examination: Examination): Promise<boolean> {
+    const { arrival, step, missing, extra } = present(examination.visits[0]);
+    const ports = [missing.map(({ port }) => port), extra.map(({ from }) => from.port)];
+    const key = JSON.stringify([arrival.switch, arrival.inPort, step?.rules, ports]);
+    const verdict = this.#verdicts.get(key) ?? (await this.#replay(examination));
+    this.#verdicts.set(key, verdict);
+    return verdict;
+  }
+
+  gaps(): Gap[] {
+    const first = new Map(this.disagreements.toReversed().map((each) => [each.switch, each]));
+    return [...first].map(([name, { evidence }]) => ({
+      kind: 'model-disagreement',
+      message: `the model and Open vSwitch disagree about ${name}, which is not accused: a shadow with the intended rules does what it does`,
+      switch: name,
+      example: evidence.sent,
+    }));
+  }
+
+  async stop(): Promise<void> {
+    for (const shadow of this.#shadows.values()) await shadow?.stop();
+  }
+
+  async #replay(examination: Examination): Promise<boolean> {
+    const { arrival, seen, extra } = present(examination.visits[0]);
+    const name = arrival.switch;
+    const shadow = await this.#shadowOf(name);
+    if (!shadow) return false;
+    await shadow.forget();
+    const capture = await shadow.exchange([arrival], { taps: 'edge', lingerMs: 0 });
+    if (capture.lost > 0 || capture.stopped) return false;
+    const exits: Exit[] = [
+      ...capture.departures.map(({ port, frame }) => ({ parent: 0, port, frame })),
+      ...capture.packetIns.map(({ frame }) => ({ parent: 0, port: { switch: name, port: PORT.CONTROLLER }, frame })),
+    ];
+
+    const unmatched = exits.filter(({ port }) => examination.observation.round.witnessOf(port));
+    for (const { from, frame, sight } of [...seen, ...extra]) {
+      const at = unmatched.findIndex((exit) => exit.port.port === from.port && (sight !== 'frame' || exit.frame.equals(frame)));
+      if (at < 0) return false;
+      unmatched.splice(at, 1);
+    }
+    if (unmatched.length > 0) return false;
+    const hop = { parent: null, switch: name, inPort: arrival.inPort, frame: arrival.frame };
+    const evidence = evidenceOf(present(deviationsOf(examination)[0]));
+    this.disagreements.push({ switch: name, evidence, shadow: { hops: [hop], exits } });
+    return true;
+  }
+
+  async #shadowOf(name: string): Promise<Shadow | undefined> {
+    if (this.#shadows.has(name)) return this.#shadows.get(name);
+    const { seed, runtime, image, signal, onProgress } = this.options;
+    const sw = switchOf(this.network, name);
+    const alone = (port: Port): Port => (port.type === 'patch' ? { ...port, type: 'system', options: {} } : port);
+    const ports = new Map([...sw.ports].map(([number, port]) => [number, alone(port)]));
+    const network = { ...this.network, switches: new Map([[name, { ...sw, ports }]]), links: [], expectations: [] };
+    let shadow: Shadow | undefined;
+    try {
+      shadow = await startShadow(network, { seed, runtime, image, signal, onProgress });
+    } catch (error) {
+      if (!(error instanceof UnavailableError || error instanceof InputError) || signal?.aborted) throw error;
+      this.limits.push({ kind: 'no-third-opinion', message: `no shadow could give a third opinion on ${name}: ${error.message}` });
+    }
+    this.#shadows.set(name, shadow);
+    return shadow;
+  }
+}

@@ -1,0 +1,63 @@
+import type { Command } from 'commander';
+import { formatPlace } from '../network/errors.js';
+import { countRules } from '../network/network.js';
+import { counted, printable } from '../report/wording.js';
+import { EXIT } from './exit-status.js';
+import { type LiveFlags, liveOptions, liveSettings } from './live-options.js';
+import { withTerminal } from './terminal.js';
+
+interface CaptureFlags extends LiveFlags {
+  readonly out: string;
+  readonly discover?: boolean;
+  readonly topology?: string;
+  readonly force?: boolean;
+}
+
+const HELP = `
+Targets:
+  one switch       unix:/run/openvswitch/br0.mgmt  tcp:HOST:PORT  ssl:HOST:PORT
+                   ssh://USER@HOST/BRIDGE  docker://CONTAINER/BRIDGE
+  all of a host's  unix:/run/openvswitch  ssh://USER@HOST  docker://CONTAINER
+
+Examples:
+  wedgetail capture ssh://admin@compute1 ssh://admin@compute2 --out production
+  wedgetail capture unix:/run/openvswitch --discover --out lab`;
+
+export function addCaptureCommand(program: Command): void {
+  const command = program
+    .command('capture')
+    .description('read live switches into a network file; changes nothing on them')
+    .argument('<target...>', 'switches, or hosts with all of their bridges')
+    .requiredOption('--out <dir>', 'where to write network.yaml and its flow files')
+    .option('--discover', 'find cabled links, by sending frames and catching them with temporary rules')
+    .option('--topology <url>', "take the links from a controller's REST address")
+    .option('--force', 'replace a network that is already there');
+  for (const option of liveOptions()) command.addOption(option);
+  command.addHelpText('after', HELP).action(async (targets: string[], flags: CaptureFlags) => {
+    process.exitCode = await runCapture(targets, flags);
+  });
+}
+
+async function runCapture(targets: readonly string[], flags: CaptureFlags): Promise<number> {
+  const { openConnections } = await import('../audit/live/connections.js');
+  const { capture } = await import('../live/capture/capture.js');
+  const { writeNetworkSafely } = await import('../formats/topology/output-folder.js');
+  const { out, force, discover, topology } = flags;
+  const settings = liveSettings(flags);
+  const connections = openConnections(settings);
+  const { network, notes, failures } = await withTerminal(({ signal, onProgress }) =>
+    capture(targets, connections, { ...settings, discover, topology, signal, onProgress }),
+  ).finally(() => connections.close());
+
+  for (const { place, message } of notes) console.error(printable(`${formatPlace(place)}: ${message}`));
+  for (const { message } of failures) console.error(printable(`wedgetail: ${message}`));
+  if (network.switches.size === 0) {
+    if (failures.length === 0) console.error('wedgetail: there is no bridge to capture.');
+    return EXIT.couldNotTell;
+  }
+  const file = await writeNetworkSafely(network, out, { force });
+  const [switches, links] = [counted(network.switches.size, 'switch', 'switches'), counted(network.links.length, 'link')];
+  const lack = failures.length > 0 ? ' It lacks what could not be read.' : '';
+  console.log(`Wrote ${file}: ${switches}, ${links}, ${counted(countRules(network), 'rule')}.${lack}`);
+  return failures.length > 0 ? EXIT.couldNotTell : EXIT.clean;
+}

@@ -1,0 +1,44 @@
+import { InvalidArgumentError, Option } from 'commander';
+import type { Credentials } from '../live/reach/credentials.js';
+import type { IgnoreList } from '../live/tables.js';
+import { wholeNumber } from './options.js';
+
+/** The flags of every verb that reaches live switches. */
+export interface LiveFlags extends Credentials {
+  readonly rate?: number;
+  readonly ignoreCookie?: IgnoreList['cookies'];
+  readonly ignoreTable?: number[];
+}
+
+const ALL_BITS = 0xffffffffffffffffn;
+
+export function liveOptions(): Option[] {
+  return [
+    new Option('--rate <frames>', 'the most frames to send in a second (default: 1000)').argParser(wholeNumber(1, 100_000)),
+    new Option('--ignore-cookie <value[/mask]>', "leave another tool's rules alone; may be repeated").argParser(
+      (text, earlier: LiveFlags['ignoreCookie'] = []) => [...earlier, ...text.split(',').map(cookie)],
+    ),
+    new Option('--ignore-table <number>', 'the same for a whole table; may be repeated').argParser(
+      (text, earlier: number[] = []) => [...earlier, ...text.split(',').map(wholeNumber(0, 254))],
+    ),
+    new Option('--ssh-key <file>', 'the private key for ssh:// (default: the agent, then ~/.ssh)'),
+    new Option('--known-hosts <file>', 'the host keys to trust (default: ~/.ssh/known_hosts)'),
+    new Option('--tls-key <file>', 'the private key for ssl:'),
+    new Option('--tls-cert <file>', 'its certificate'),
+    new Option('--tls-ca <file>', "the authority that signed the switches' certificates"),
+  ];
+}
+
+export function liveSettings(flags: LiveFlags): Credentials & { ratePerSecond?: number; ignore: IgnoreList } {
+  const { sshKey, knownHosts, tlsKey, tlsCert, tlsCa, rate, ignoreCookie, ignoreTable } = flags;
+  const ignore = { cookies: ignoreCookie, tables: ignoreTable };
+  return { sshKey, knownHosts, tlsKey, tlsCert, tlsCa, ratePerSecond: rate, ignore };
+}
+
+function cookie(text: string): { value: bigint; mask: bigint } {
+  const [, value, mask = '-1'] = /^(0x[\da-f]+|\d+)(?:\/(0x[\da-f]+|\d+|-1))?$/i.exec(text) ?? [];
+  if (value !== undefined && BigInt(value) <= ALL_BITS && BigInt(mask) <= ALL_BITS && BigInt(mask) !== 0n) {
+    return { value: BigInt(value), mask: BigInt(mask) & ALL_BITS };
+  }
+  throw new InvalidArgumentError('Give a cookie of 64 bits, such as 0x2a or 0xab00/0xff00.');
+}

@@ -1,0 +1,143 @@
+import { describePorts } from '../../formats/topology/bundle/describe-ports.js';
+import { type HostSwitches, addVirtualLinks } from '../../formats/topology/bundle/virtual-links.js';
+import { Topology } from '../../formats/topology/topology.js';
+import { InputError, UnavailableError, present } from '../../network/errors.js';
+import type { InputNote, Network } from '../../network/network.js';
+import { PORT } from '../../network/ports.js';
+import type { WorkOptions } from '../../network/progress.js';
+import { RuleList, RulePool } from '../../network/rule-list.js';
+import type { Connections } from '../reach/connections.js';
+import type { Database } from '../reach/ovsdb.js';
+import { isOpenVswitch } from '../station.js';
+import { type Holdings, type IgnoreList, isDown, isIgnored, readHoldings } from '../tables.js';
+import { addControllerLinks, fetchTopology } from './controller-topology.js';
+import { discoverLinks } from './discover.js';
+import { type Source, namesOf, sourcesOf } from './sources.js';
+
+export interface CaptureOptions extends WorkOptions {
+  /** Finds cabled links by sending frames. Without it, nothing is sent and nothing installed. */
+  readonly discover?: boolean;
+  readonly ratePerSecond?: number;
+  /** A controller's REST address. */
+  readonly topology?: string;
+  readonly ignore?: IgnoreList;
+}
+
+export interface Captured {
+  readonly network: Network;
+  readonly notes: InputNote[];
+  /** What could not be read. The network is without it. */
+  readonly failures: UnavailableError[];
+}
+
+/** Reads live switches into a network. */
+export async function capture(
+  targets: readonly string[],
+  connections: Connections,
+  options: CaptureOptions = {},
+): Promise<Captured> {
+  const { ignore = {}, onProgress } = options;
+  const failures: UnavailableError[] = [];
+  const keep = (error: unknown): [] => {
+    if (!(error instanceof UnavailableError)) throw error;
+    failures.push(error);
+    return [];
+  };
+  const rest = [...targets.filter(isRest), ...(options.topology === undefined ? [] : [options.topology])];
+  if (targets.every(isRest)) {
+    throw new InputError('a controller tells only of links. Name the switches too, or use "wedgetail import".');
+  }
+  onProgress?.({ task: 'reading the switches' });
+  const pool = new RulePool();
+  const found = await Promise.all(targets.filter((each) => !isRest(each)).map((target) => sourcesOf(target, connections, keep)));
+  const unique = [...new Map(found.flat().map((source) => [source.connect, source])).values()];
+  const read = await Promise.all(unique.map((source) => readSource(source, pool).then((each) => [each], keep)));
+  const switches = namesOf(read.flat());
+
+  const topology = new Topology();
+  topology.name = 'captured';
+  for (const [name, each] of switches) addSwitch(topology, name, each, failures);
+  addVirtualLinks(topology, hostsOf(switches));
+  for (const address of rest) {
+    await fetchTopology(address).then((known) => addControllerLinks(topology, known), keep);
+  }
+  const tables = new Map(
+    [...switches].map(([name, { holdings }]) => {
+      const rules = RuleList.from([...holdings.rules].filter((rule) => !isIgnored(ignore, rule)), pool);
+      return [name, { rules, groups: holdings.groups, meters: holdings.meters }];
+    }),
+  );
+  if (options.discover) {
+    onProgress?.({ task: 'discovering links' });
+    await discoverLinks(topology, topology.toNetwork(pool, tables), switches, options);
+  }
+
+  const network = topology.toNetwork(pool, tables);
+  const connected = [...network.switches].map(([name, sw]) => {
+    return [name, { ...sw, ...present(switches.get(name)).identity }] as const;
+  });
+  return { network: { ...network, switches: new Map(connected) }, notes: topology.notes, failures };
+}
+
+export interface ReadSwitch extends Source {
+  readonly holdings: Holdings;
+  readonly dpid?: bigint;
+  /** What the switch calls itself. */
+  readonly ownName?: string;
+  readonly identity: { readonly connect: string; readonly dialect: 'ovs' | 'openflow13' };
+}
+
+function isRest(target: string): boolean {
+  return /^https?:\/\//.test(target);
+}
+
+async function readSource(source: Source, pool: RulePool): Promise<ReadSwitch> {
+  const { client, bridge, connect } = source;
+  const [holdings, dpid, ports, isOvs] = await Promise.all([
+    readHoldings(client, pool),
+    client.readDpid(),
+    client.readPorts(),
+    isOpenVswitch(client),
+  ]);
+  const local = ports?.find(({ port }) => port === PORT.LOCAL)?.name;
+  const ownName = bridge?.name ?? (isOvs ? local : undefined);
+  return { ...source, holdings, dpid, ownName, identity: { connect, dialect: isOvs ? 'ovs' : 'openflow13' } };
+}
+
+function addSwitch(topology: Topology, name: string, sw: ReadSwitch, failures: UnavailableError[]): void {
+  const { holdings, bridge, dpid, connect } = sw;
+  const place = { file: connect };
+  topology.addSwitch(name, place, dpid);
+  const shown = holdings.ports.map((port) => ({
+    number: port.port,
+    name: port.name,
+    flags: isDown(port) ? ['PORT_DOWN'] : [],
+    hasFeatures: port.current !== 0,
+    place,
+  }));
+  const interfaces = bridge?.interfaces.map((each) => ({ ...each, place })) ?? [];
+  const numbers = new Map(interfaces.map((each) => [each.name, each.number ?? 0]));
+  for (const port of describePorts(shown, interfaces, numbers, topology)) {
+    topology.addPort({ switch: name, port: port.number }, port);
+  }
+  if (!bridge && sw.identity.dialect === 'ovs') {
+    topology.assume(`without its database, the ports of ${name} are taken as plain ones, in no VLAN.`, place);
+  }
+  for (const mirror of bridge?.mirrors ?? []) {
+    topology.setAside(`${name} has the mirror "${mirror}", which a network file cannot hold.`, place);
+  }
+  for (const { table, priority, reason } of holdings.unreadable) {
+    const what = `The rule of priority ${priority} in table ${table} of ${name} cannot be read: ${reason}.`;
+    failures.push(new UnavailableError(what, 'It was left out.'));
+  }
+}
+
+function hostsOf(switches: ReadonlyMap<string, ReadSwitch>): HostSwitches[] {
+  const hosts = new Map<Database, HostSwitches>();
+  for (const [name, { database, connect }] of switches) {
+    if (!database) continue;
+    const names = [...(hosts.get(database)?.switches ?? []), name];
+    hosts.set(database, { switches: names, addresses: database.addresses, place: { file: connect } });
+  }
+  return [...hosts.values()];
+}

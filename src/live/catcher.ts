@@ -1,0 +1,222 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { UnavailableError, present } from '../network/errors.js';
+import type { Packet } from '../network/trajectory.js';
+import { tokensOf } from '../probing/token.js';
+import { CookieJar, HARD_TIMEOUT_S } from '../probing/witnesses/temporary-rules.js';
+import { Round } from './catch-rules.js';
+import type { Pacer } from './pacer.js';
+import type { Outcome, Shot } from './shot.js';
+import { type Station, nowUs } from './station.js';
+import type { Taps } from './taps.js';
+
+/** A barrier does not say that the datapath has caught up, and hardware has lagged by 400 ms. */
+const CATCH_UP_MS = { ovs: 40, other: 600 };
+/** How long a frame that has not come is waited for. Counters lag, those of hardware most. */
+const PATIENCE_MS = { postcards: 400, ovsCounters: 1200, otherCounters: 12_000 };
+/** How long to listen on for copies, once all that was expected has come. */
+const LINGER_MS = 25;
+const POLL_MS = 10;
+const COUNTER_POLL_MS = 100;
+const MAX_SHOTS = 256;
+/** A round sends for no longer than this, which leaves most of its rules' life for the rest. */
+const MAX_SENDING_S = 4;
+const MAX_SIGHTINGS = 256;
+
+/** Sends frames in rounds, and catches them again with temporary rules. */
+export class Catcher {
+  readonly #cookies = new CookieJar();
+  readonly #byToken = new Map<string, Outcome>();
+  /** Packet-ins of this round's rules, by switch. */
+  readonly #received = new Map<string, number>();
+  readonly #stops: (() => void)[] = [];
+
+  constructor(
+    readonly stations: ReadonlyMap<string, Station>,
+    readonly pacer: Pacer,
+    private readonly taps?: Taps,
+  ) {}
+
+  async listen(): Promise<void> {
+    this.taps?.listen((tapped) => keep(this.#ownerOf(tapped)?.tapped, tapped));
+    const reporters = [...this.stations.values()].filter(({ postcard }) => postcard);
+    await all(reporters, async ({ name, client, roundTripUs }) => {
+      const stop = await client.onPacketIn(({ frame, inPort, metadata }) => {
+        this.#received.set(name, (this.#received.get(name) ?? 0) + 1);
+        const timeUs = nowUs() - roundTripUs / 2;
+        const seen = { switch: name, inPort, frame, metadata, timeUs, sight: 'frame' } as const;
+        keep(this.#ownerOf(seen)?.caught, seen);
+      });
+      this.#stops.push(stop);
+    });
+  }
+
+  close(): void {
+    this.taps?.listen(undefined);
+    for (const stop of this.#stops) stop();
+  }
+
+  /** Sorts shots into rounds, without sending anything. */
+  pack(shots: readonly Shot[]): Round[] {
+    const most = Math.min(MAX_SHOTS, Math.ceil(MAX_SENDING_S * this.pacer.ratePerSecond));
+    const rounds: Round[] = [];
+    let open: Round[] = [];
+    for (const shot of shots) {
+      if (!open.some((round) => round.admit(shot))) {
+        const round = new Round(this.stations, this.#cookies);
+        round.admit(shot);
+        rounds.push(round);
+        open.push(round);
+      }
+      open = open.filter((round) => round.shots.length < most);
+    }
+    return rounds;
+  }
+
+  /**
+   * Returns an outcome for each shot, in their order. `whileHeld` runs after each round that held,
+   * while its rules still stand; it must send nothing once the deadline has passed.
+   */
+  async fire(
+    shots: readonly Shot[],
+    whileHeld?: (outcomes: readonly Outcome[], deadlineMs: number) => Promise<void>,
+  ): Promise<Outcome[]> {
+    const results = new Map<Shot, Outcome>();
+    for (const round of this.pack(shots)) {
+      const outcomes = round.shots.map((shot): Outcome => {
+        return { shot, sentAtUs: 0, caught: [], tapped: [], isWhole: false, slackUs: 0 };
+      });
+      for (const outcome of outcomes) results.set(outcome.shot, outcome);
+      const deadlineMs = performance.now() + 1000 * (HARD_TIMEOUT_S - 10);
+      try {
+        if (!(await this.#install(round))) continue;
+        await this.#run(round, outcomes, deadlineMs);
+        await whileHeld?.(outcomes, deadlineMs);
+      } finally {
+        // A frame that comes after its round is then nobody's, and is passed over.
+        this.#byToken.clear();
+        await all(this.#holders(round), ({ client }) => client.removeRules(this.#cookies.filter));
+      }
+    }
+    return shots.map((shot) => present(results.get(shot)));
+  }
+
+  /** False if a switch refused a rule. Nothing may then be sent. */
+  async #install(round: Round): Promise<boolean> {
+    const holders = this.#holders(round);
+    const accepted = await all(holders, async (station) => {
+      const rules = [...present(round.rules.get(station.name)).values()].map(({ rule }) => rule);
+      const refusals = await station.client.addRules(rules);
+      if (refusals.length > 0) station.room = (rules.length - refusals.length) / 2;
+      return refusals.length === 0;
+    });
+    const isOvs = holders.every((station) => station.isOvs);
+    if (holders.length > 0) await sleep(isOvs ? CATCH_UP_MS.ovs : CATCH_UP_MS.other);
+    return accepted.every(Boolean);
+  }
+
+  async #run(round: Round, outcomes: readonly Outcome[], deadlineMs: number): Promise<void> {
+    this.#received.clear();
+    for (const outcome of outcomes) {
+      for (const token of tokensOf(outcome.shot.packetOut.frame)) this.#byToken.set(token, outcome);
+    }
+    const { burst } = this.pacer;
+    for (let at = 0; at < outcomes.length && performance.now() < deadlineMs; at += burst) {
+      await this.#send(outcomes.slice(at, at + burst));
+    }
+
+    const holders = this.#holders(round);
+    const counters = holders.filter(({ postcard }) => !postcard);
+    const isSettled = (): boolean => outcomes.every((each) => each.shot.isSettled(each));
+    const end = performance.now() + patienceFor(counters);
+    while (!isSettled() && performance.now() < end) {
+      await sleep(counters.length > 0 ? COUNTER_POLL_MS : POLL_MS);
+      await all(counters, (station) => this.#read(station, round, outcomes));
+    }
+    await sleep(LINGER_MS);
+    // What a slow channel still holds comes before the answers to these.
+    await all(holders, ({ client }) => client.barrier());
+    const isTapped = (await this.taps?.flush()) ?? true;
+    const doubted = isSettled() ? counters : holders;
+    const held = await all(doubted, (station) => this.#read(station, round, outcomes));
+    const failed = new Set(doubted.filter((_, n) => !held[n]).map(({ name }) => name));
+    for (const outcome of outcomes) {
+      outcome.isWhole &&= isTapped && !outcome.shot.watched.some((port) => failed.has(port.switch));
+    }
+  }
+
+  /** The switches that are to report get a barrier too, whose time tells how busy they are. */
+  async #send(outcomes: readonly Outcome[]): Promise<void> {
+    await this.pacer.admit(outcomes.length);
+    const names = outcomes.flatMap(({ shot }) => [shot.sender, ...shot.foreseen.map((each) => each.switch)]);
+    const start = nowUs();
+    const slacks = await all([...new Set(names)], async (name) => {
+      const { client, roundTripUs } = present(this.stations.get(name));
+      const own = outcomes.filter(({ shot }) => shot.sender === name);
+      for (const outcome of own) outcome.sentAtUs = nowUs() + roundTripUs / 2;
+      const [refusal] = await client.packetOut(own.map(({ shot }) => shot.packetOut));
+      if (refusal) {
+        throw new UnavailableError(
+          `${name} refused to send a probe (${refusal.reason}).`,
+          'Check that the switch lets this connection act as a controller.',
+        );
+      }
+      return nowUs() - start - roundTripUs;
+    });
+    for (const outcome of outcomes) {
+      outcome.isWhole = true;
+      outcome.slackUs = Math.max(0, ...slacks);
+    }
+  }
+
+  /** Turns counts into sightings. False if rules have vanished, or postcards were lost on the way. */
+  async #read(station: Station, round: Round, outcomes: readonly Outcome[]): Promise<boolean> {
+    const { name, client, postcard } = station;
+    const rules = [...present(round.rules.get(name)).values()];
+    const stats = (await client.readRules(this.#cookies.filter)) ?? [];
+    const counts = new Map(stats.map(({ rule, packets }) => [rule.options.cookie, packets]));
+    if (rules.some(({ rule }) => !counts.has(rule.options.cookie))) return false;
+    if (postcard) {
+      const total = [...counts.values()].reduce((sum, count) => sum + count, 0);
+      return total <= (this.#received.get(name) ?? 0) || !Number.isSafeInteger(total);
+    }
+
+    const byShot = new Map(outcomes.map((outcome) => [outcome.shot, outcome]));
+    for (const { caught } of outcomes) {
+      caught.splice(0, Infinity, ...caught.filter((seen) => seen.switch !== name));
+    }
+    for (const { rule, counts: owners } of rules) {
+      const count = Math.min(counts.get(rule.options.cookie) ?? 0, MAX_SIGHTINGS);
+      for (const { shot, arrival, isExact } of count > 0 ? owners : []) {
+        const outcome = present(byShot.get(shot));
+        const sight = isExact ? 'headers' : 'count';
+        if (owners.length > 1) outcome.isAmbiguous = true;
+        else for (let n = 0; n < count; n++) outcome.caught.push({ ...arrival, sight });
+      }
+    }
+    return [...counts.values()].every(Number.isSafeInteger);
+  }
+
+  #holders({ rules }: Round): Station[] {
+    return [...rules.keys()].map((name) => present(this.stations.get(name)));
+  }
+
+  #ownerOf({ frame }: Packet): Outcome | undefined {
+    return tokensOf(frame).flatMap((token) => this.#byToken.get(token) ?? [])[0];
+  }
+}
+
+function patienceFor(counters: readonly Station[]): number {
+  if (counters.length === 0) return PATIENCE_MS.postcards;
+  return counters.every(({ isOvs }) => isOvs) ? PATIENCE_MS.ovsCounters : PATIENCE_MS.otherCounters;
+}
+
+function keep<T>(list: T[] | undefined, item: T): void {
+  if (list && list.length < MAX_SIGHTINGS) list.push(item);
+}
+
+/** Lets every call end before one's failure is passed on, so that no switch is left half done. */
+export async function all<T, R>(items: readonly T[], work: (item: T) => Promise<R>): Promise<R[]> {
+  const calls = items.map(work);
+  await Promise.allSettled(calls);
+  return Promise.all(calls);
+}

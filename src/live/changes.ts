@@ -1,0 +1,121 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { Predictor } from '../hsa/predictor.js';
+import { dataKey } from '../network/actions.js';
+import { present } from '../network/errors.js';
+import { fieldOf } from '../network/fields.js';
+import { matchKey, matches } from '../network/match.js';
+import { type Network, switchOf } from '../network/network.js';
+import { RulePool } from '../network/rule-list.js';
+import type { Rule } from '../network/rule.js';
+import { parseFrame } from '../packet/parse.js';
+import type { RuleFilter } from '../probing/testbed.js';
+import { isWitnessCookie } from '../probing/witnesses/temporary-rules.js';
+import { type Forecast, isDisputed } from './hazards.js';
+import type { Station } from './station.js';
+import { type Holdings, type IgnoreList, isDown, isIgnored, readHoldings } from './tables.js';
+
+/** A rule that another tool keeps adding and removing is seen by one of this many looks. */
+const LOOKS_AT_IGNORED = 12;
+const MAX_PAUSE_MS = 20;
+
+interface History {
+  readonly atStart: Holdings;
+  readonly rules: ReadonlyMap<string, Rule>;
+  /** Every rule that was seen to come, go or change. */
+  readonly changed: Map<string, Rule>;
+  /** By the tables as they were last read, if they have changed. */
+  latest?: Predictor;
+  /** Whether groups, meters or ports have changed. */
+  otherwise: boolean;
+}
+
+/** Notices what changes on the switches while a scan runs. */
+export class Changes {
+  readonly #histories = new Map<string, History>();
+
+  constructor(
+    private readonly reported: Network,
+    private readonly stations: ReadonlyMap<string, Station>,
+    holdings: ReadonlyMap<string, Holdings>,
+    private readonly ignore: IgnoreList,
+  ) {
+    for (const [name, atStart] of holdings) {
+      this.#histories.set(name, { atStart, rules: byKey(atStart.rules), changed: new Map(), otherwise: false });
+    }
+  }
+
+  async look(name: string): Promise<void> {
+    const history = present(this.#histories.get(name));
+    const pool = new RulePool();
+    const now = await readHoldings(present(this.stations.get(name)).client, pool);
+    note(history, now.rules, () => true);
+    history.otherwise ||= restOf(now) !== restOf(history.atStart);
+    if (history.changed.size === 0 && !history.otherwise) return;
+
+    const sw = switchOf(this.reported, name);
+    const lost = new Set(now.ports.filter(isDown).map(({ port }) => port));
+    for (const { port } of history.atStart.ports.filter(isDown)) lost.delete(port);
+    const ports = new Map([...sw.ports].map(([n, port]) => [n, lost.has(n) ? { ...port, down: true } : port]));
+    const latest = { ...sw, ports, rules: now.rules, groups: now.groups, meters: now.meters };
+    const switches = new Map(this.reported.switches).set(name, latest);
+    history.latest = new Predictor({ ...this.reported, switches, pool });
+  }
+
+  /** A closer look, for a switch that is about to be blamed. */
+  async watch(name: string): Promise<void> {
+    const { cookies = [], tables = [] } = this.ignore;
+    const history = present(this.#histories.get(name));
+    const { client } = present(this.stations.get(name));
+    const parts: [RuleFilter, IgnoreList][] = [
+      ...cookies.map((each): [RuleFilter, IgnoreList] => [{ cookie: each.value, cookieMask: each.mask }, { cookies: [each] }]),
+      ...tables.map((table): [RuleFilter, IgnoreList] => [{ table }, { tables: [table] }]),
+    ];
+    for (let looks = 0; looks < LOOKS_AT_IGNORED; looks++) {
+      for (const [filter, part] of parts) {
+        const counted = await client.readRules(filter, () => undefined);
+        const rules = counted?.map(({ rule }) => rule).filter(({ options }) => !isWitnessCookie(options.cookie));
+        if (rules) note(history, rules, (rule) => isIgnored(part, rule));
+        await sleep(Math.random() * MAX_PAUSE_MS);
+      }
+    }
+    await this.look(name);
+  }
+
+  /** Whether the packet's way may have depended on something that did not stay as it was. */
+  affects(forecast: Forecast): boolean {
+    const { arrival, outputs } = forecast;
+    const { changed, latest } = present(this.#histories.get(arrival.switch));
+    if (!latest) return false;
+    if (isDisputed({ ...forecast, intended: forecast.reported, reported: latest.step(arrival) })) return true;
+    const versions = [arrival, ...outputs].map(({ frame }) => parseFrame(frame));
+    return [...changed.values()].some(({ match }) => {
+      // Registers and the like are known only inside the pipeline, so any value may fit.
+      const onFrame = match.filter(({ field }) => fieldOf(field).kind !== 'metadata');
+      return versions.some((headers) => matches(onFrame, headers));
+    });
+  }
+
+  /** The switches on which something has changed that is not on the ignore list. */
+  unsettled(): string[] {
+    return [...this.#histories]
+      .filter(([, { changed, otherwise }]) => otherwise || [...changed.values()].some((rule) => !isIgnored(this.ignore, rule)))
+      .map(([name]) => name);
+  }
+}
+
+function note({ rules: before, changed }: History, rules: Iterable<Rule>, wasRead: (rule: Rule) => boolean): void {
+  const now = byKey(rules);
+  for (const [key, rule] of now) if (!before.has(key)) changed.set(key, rule);
+  for (const [key, rule] of before) if (!now.has(key) && wasRead(rule)) changed.set(key, rule);
+}
+
+function byKey(rules: Iterable<Rule>): Map<string, Rule> {
+  return new Map(
+    Array.from(rules, (rule) => [`${rule.table}|${rule.priority}|${matchKey(rule.match)}|${dataKey(rule.actions)}`, rule]),
+  );
+}
+
+function restOf({ groups, meters, ports }: Holdings): string {
+  const sorted = (parts: ReadonlyMap<number, object>): string[] => [...parts.values()].map(dataKey).sort();
+  return dataKey([sorted(groups), sorted(meters), ports.map((port) => [port.port, isDown(port)])]);
+}

@@ -1,0 +1,129 @@
+import type { Predictor } from '../hsa/predictor.js';
+import type { Output, Step } from '../hsa/step.js';
+import { type Action, type Actions, allActions } from '../network/actions.js';
+import { Cabling } from '../network/cabling.js';
+import { type Switch, switchOf } from '../network/network.js';
+import { PORT } from '../network/ports.js';
+import type { Arrival } from '../network/trajectory.js';
+import { parseFrame } from '../packet/parse.js';
+import { samePacket } from '../probing/fingerprint.js';
+import type { Probe } from '../probing/probe.js';
+import { hasBadChecksum, hasGroupSource } from './defuse.js';
+import { isForNobody } from './labels.js';
+import type { Station } from './station.js';
+
+/** Why a probe is not sent, in words that follow "they would". */
+export const HAZARDS = {
+  controller: 'reach the controller',
+  learning: 'teach a switch a false address, or add a rule to it',
+  host: 'reach a real host that might answer, learn from them or pass them on',
+  unmodelled: 'meet an action that is not modelled, and could go anywhere',
+  uncaught: 'cross a link behind which they could not be caught',
+  unlabelled: 'have too few random bits to be told from real traffic',
+} as const;
+
+export type Hazard = keyof typeof HAZARDS;
+
+/** What one switch may do with a packet, by the tables it should hold and by those it says it does. */
+export interface Forecast {
+  readonly arrival: Arrival;
+  readonly intended: readonly Step[];
+  readonly reported: readonly Step[];
+  /** Of every step, the intended ones first. */
+  readonly outputs: readonly Output[];
+  /** Those that leave the network. */
+  readonly exits: readonly Output[];
+  /** Of every rule on the way, and of its groups. */
+  readonly actions: readonly Action[];
+}
+
+const IGMP = 2n;
+const ICMPV6 = 58n;
+
+export class Forecaster {
+  readonly #cabling: Cabling;
+
+  constructor(
+    private readonly intended: Predictor,
+    private readonly reported: Predictor,
+    private readonly stations: ReadonlyMap<string, Station>,
+  ) {
+    this.#cabling = new Cabling(intended.network);
+  }
+
+  forecast(arrival: Arrival): Forecast {
+    const [intended, reported] = [this.intended.step(arrival), this.reported.step(arrival)];
+    const outputs = [...intended, ...reported].flatMap((step) => step.outputs);
+    const exits = outputs.filter(({ port }) => !this.#cabling.peer({ switch: arrival.switch, port }));
+    const actions = [
+      ...actionsOn(switchOf(this.intended.network, arrival.switch), intended),
+      ...actionsOn(switchOf(this.reported.network, arrival.switch), reported),
+    ];
+    return { arrival, intended, reported, outputs, exits, actions };
+  }
+
+  /** The harm that the probe could do at one switch of its way. */
+  hazardOf(probe: Probe, forecast: Forecast): Hazard | undefined {
+    const { arrival, intended, reported, exits, actions } = forecast;
+    if (exits.some(({ port }) => port === PORT.CONTROLLER) || this.#mayMissToController(forecast)) {
+      return 'controller';
+    }
+    if (actions.some(({ type }) => type === 'learn')) return 'learning';
+    if ([...intended, ...reported].some((step) => step.unmodelled.length > 0)) return 'unmodelled';
+    if (actions.some(isNormal) && (actions.some(writesSource) || !teachesNothing(arrival.frame))) {
+      return 'learning';
+    }
+    const isHarmless = (exit: Output): boolean =>
+      isForNobody(probe, exit) || hasBadChecksum(exit.frame);
+    return exits.every(isHarmless) ? undefined : 'host';
+  }
+
+  /**
+   * Open vSwitch tells an OpenFlow 1.0 controller of a miss. A miss that is not intended is the
+   * fault to be shown, and real traffic meets it already.
+   */
+  #mayMissToController({ arrival, intended }: Forecast): boolean {
+    const { rules, dialect } = switchOf(this.intended.network, arrival.switch);
+    const station = this.stations.get(arrival.switch);
+    if (dialect !== 'ovs' || station?.hasController === false || station?.concealed) return false;
+    return intended.some((step) => {
+      const last = step.rules.at(-1);
+      return last === undefined || rules.actions(last).at(-1)?.type === 'goto_table';
+    });
+  }
+}
+
+/** Whether the reported tables would send the packet a way that the intended ones would not. */
+export function isDisputed({ intended, reported }: Forecast): boolean {
+  const within = (some: Step, all: Step): boolean =>
+    some.outputs.every((a) => all.outputs.some((b) => a.port === b.port && samePacket(a, b)));
+  return reported.some((b) => !intended.some((a) => within(a, b) && within(b, a)));
+}
+
+export function isNormal(action: Action): boolean {
+  return action.type === 'output' && action.port === PORT.NORMAL;
+}
+
+/** `NORMAL` also snoops on the messages by which hosts join multicast groups. */
+function teachesNothing(frame: Buffer): boolean {
+  const { nw_proto: proto } = parseFrame(frame);
+  const isMulticast = (frame.readUInt8(0) & 1) !== 0;
+  return hasGroupSource(frame) && !(isMulticast && (proto === IGMP || proto === ICMPV6));
+}
+
+function writesSource(action: Action): boolean {
+  if (action.type === 'set_field') return action.field === 'eth_src';
+  if (action.type === 'move') return action.target.field === 'eth_src';
+  return action.type === 'pop' && action.subfield.field === 'eth_src';
+}
+
+function actionsOn({ rules, groups }: Switch, steps: readonly Step[]): Action[] {
+  const entered = new Set<number>();
+  const expand = (actions: Actions): Action[] =>
+    [...allActions(actions)].flatMap((action) => {
+      if (action.type !== 'group' || entered.has(action.id)) return [action];
+      entered.add(action.id);
+      return groups.get(action.id)?.buckets.flatMap((bucket) => expand(bucket.actions)) ?? [];
+    });
+  return steps.flatMap((step) => step.rules.flatMap((row) => expand(rules.actions(row))));
+}

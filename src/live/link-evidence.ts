@@ -1,0 +1,29 @@
+import type { Evidence } from '../detection/finding.js';
+import { PORT, type PortRef } from '../network/ports.js';
+import type { Hop } from '../network/trajectory.js';
+import type { WitnessName } from '../probing/witnesses/witness.js';
+import type { Catcher } from './catcher.js';
+import type { Outcome } from './shot.js';
+
+/** A frame that was sent out of `from` by packet-out, and should have come in at `peer`, if anywhere. */
+export function crossingEvidence(
+  from: PortRef,
+  peer: PortRef | undefined,
+  { shot, caught, sentAtUs }: Outcome,
+): Evidence {
+  const { frame } = shot.packetOut;
+  const start: Hop = { parent: null, switch: from.switch, inPort: PORT.CONTROLLER, frame };
+  const expected = peer
+    ? { hops: [start, { parent: 0, switch: peer.switch, inPort: peer.port, frame, stopped: true }], exits: [] }
+    : { hops: [start], exits: [{ parent: 0, port: from, frame }] };
+  const arrivals = caught.map(({ switch: name, inPort, timeUs }): Hop => {
+    return { parent: 0, switch: name, inPort, timeUs, stopped: true };
+  });
+  const actual = { hops: [{ ...start, timeUs: sentAtUs }, ...arrivals], exits: [] };
+  return { frame, expected: [expected], actual, hop: 0 };
+}
+
+/** How the switch at this port tells of what it catches. */
+export function witnessAt({ stations }: Catcher, port: PortRef | undefined): WitnessName {
+  return port && stations.get(port.switch)?.postcard ? 'postcards' : 'flow-stats';
+}

@@ -1,0 +1,166 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Output, Step } from '../hsa/step.js';
+import type { Random } from '../network/random.js';
+import type { PacketOut } from '../openflow/switch-client.js';
+import { withFreshToken } from '../probing/token.js';
+import type { Forecast } from './hazards.js';
+import { NEAREST_BRIDGE, blankFrame, unownedAddress } from './labels.js';
+import type { Pacer } from './pacer.js';
+import { outOf, throughTables } from './shot.js';
+import type { Station } from './station.js';
+
+/** The frames that left each port. A port whose counters could not tell is left out. */
+export type Reading = Map<number, readonly Buffer[]>;
+
+/** An edge port without a tap. Only a device's counters are exact enough to prove an absence. */
+export interface CountedPort {
+  readonly port: number;
+  readonly isDevice: boolean;
+}
+
+interface Rise {
+  readonly packets: number;
+  readonly bytes: number;
+}
+
+const MAX_WINDOWS = 6;
+/** A surplus must follow a random padding this often, which other traffic cannot. */
+const SURPLUS_WINDOWS = 3;
+const MAX_PADDED_BYTES = 1400;
+const FCS_BYTES = 4;
+const DEAD_PORT_MS = 300;
+/** After this many probes in a row that told nothing, a port is too busy to wait for. */
+const MAX_UNTOLD = 12;
+
+/**
+ * Sees what leaves one switch's edge ports by their counters. They are read just before and just
+ * after a packet-out, in a window so short that other traffic seldom falls into it. A rise counts
+ * only if its bytes are those of the probe, which is of a random length.
+ */
+export class PortCounters {
+  readonly #untold = new Map<number, number>();
+
+  constructor(
+    private readonly station: Station,
+    private readonly ports: readonly CountedPort[],
+    private readonly pacer: Pacer,
+    private readonly random: Random,
+  ) {}
+
+  /** Sends each packet again, so its catch rules must still stand. */
+  async read(forecasts: readonly Forecast[], deadlineMs: number): Promise<Reading[]> {
+    const readings: Reading[] = [];
+    const trusted = new Map<number, boolean>();
+    const isInTime = (): boolean => performance.now() < deadlineMs;
+    for (let at = 0; at < forecasts.length && isInTime(); at += this.pacer.burst) {
+      const batch = forecasts.slice(at, at + this.pacer.burst);
+      const together = batch.length > 1 ? await this.#readTogether(batch) : undefined;
+      if (together) readings.push(...together);
+      else for (const each of batch) if (isInTime()) readings.push(await this.#readOne(each, trusted));
+    }
+    return readings;
+  }
+
+  /** The quick way, where all goes as its first step says. */
+  async #readTogether(batch: readonly Forecast[]): Promise<Reading[] | undefined> {
+    const readings = batch.map(
+      ({ intended: [step] }): Reading => new Map(this.ports.map(({ port }) => [port, framesOn(port, step)])),
+    );
+    const rises = await this.#window(batch.map((each) => this.#again(each, 0)));
+    const agrees = this.ports.every(({ port }) =>
+      fits(rises.get(port), readings.flatMap((reading) => reading.get(port) ?? []), 0),
+    );
+    return agrees ? readings : undefined;
+  }
+
+  async #readOne(forecast: Forecast, trusted: Map<number, boolean>): Promise<Reading> {
+    const { arrival, intended, reported } = forecast;
+    const reading: Reading = new Map();
+    const surpluses = new Map<string, number>();
+    const isAwaited = ({ port }: CountedPort): boolean =>
+      !reading.has(port) && (this.#untold.get(port) ?? 0) < MAX_UNTOLD;
+    let open = this.ports;
+    for (let windows = 0; windows < MAX_WINDOWS; windows++) {
+      const room = Math.max(1, MAX_PADDED_BYTES - arrival.frame.length);
+      const padding = windows === 0 ? 0 : this.random.below(room);
+      const rises = await this.#window([this.#again(forecast, padding)]);
+      for (const counted of open) {
+        const { port } = counted;
+        const rise = rises.get(port);
+        const match = (steps: readonly Step[]): readonly Buffer[] | undefined =>
+          steps.map((step) => framesOn(port, step)).find((frames) => fits(rise, frames, padding));
+        const expected = match(intended);
+        if (expected) reading.set(port, expected);
+        else if (rise?.packets === 0) {
+          if (!trusted.has(port)) trusted.set(port, await this.#provesAbsence(counted));
+          if (trusted.get(port)) reading.set(port, []);
+        } else if (rise) {
+          const sample = forecast.outputs.find((output) => output.port === port) ?? arrival;
+          const copies = Array.from({ length: Math.min(rise.packets, 8) }, () => sample.frame);
+          const frames = match(reported) ?? (fits(rise, copies, padding) ? copies : undefined);
+          const key = `${port} ${rise.packets}`;
+          if (frames) surpluses.set(key, (surpluses.get(key) ?? 0) + 1);
+          if (frames && surpluses.get(key) === SURPLUS_WINDOWS) reading.set(port, frames);
+        }
+      }
+      open = open.filter(({ port }) => !reading.has(port) && trusted.get(port) !== false);
+      if (!open.some(isAwaited)) break;
+    }
+    for (const { port } of this.ports) {
+      this.#untold.set(port, reading.has(port) ? 0 : (this.#untold.get(port) ?? 0) + 1);
+    }
+    return reading;
+  }
+
+  /** Whether the counter shows a frame at once, or else the port is sending nothing at all. */
+  async #provesAbsence({ port, isDevice }: CountedPort): Promise<boolean> {
+    if (!isDevice) return false;
+    const frame = blankFrame(unownedAddress(), NEAREST_BRIDGE);
+    const before = await this.#counts();
+    const rise = (await this.#window([outOf(port, { frame })])).get(port);
+    if (rise?.packets !== 0) return fits(rise, [frame], 0);
+    await sleep(DEAD_PORT_MS);
+    return this.station.isOvs && (await this.#counts()).get(port)?.packets === before.get(port)?.packets;
+  }
+
+  #again({ arrival }: Forecast, padding: number): PacketOut {
+    const frame = Buffer.concat([withFreshToken(arrival.frame, this.random), Buffer.alloc(padding)]);
+    return throughTables({ ...arrival, frame });
+  }
+
+  /** Open vSwitch takes messages in order, so it need not be waited for between them. */
+  async #window(packets: readonly PacketOut[]): Promise<Map<number, Rise>> {
+    const { client, isOvs } = this.station;
+    await this.pacer.admit(packets.length);
+    const [before, , after] = isOvs
+      ? await Promise.all([this.#counts(), client.packetOut(packets), this.#counts()])
+      : [await this.#counts(), await client.packetOut(packets), await this.#counts()];
+    return new Map(
+      [...after].flatMap(([port, { packets: count, bytes }]) => {
+        const start = before.get(port);
+        return start ? [[port, { packets: count - start.packets, bytes: bytes - start.bytes }]] : [];
+      }),
+    );
+  }
+
+  /** A counter that the switch lacks has all its bits set. */
+  async #counts(): Promise<Map<number, Rise>> {
+    const stats = (await this.station.client.readPortStats()) ?? [];
+    return new Map(
+      stats
+        .map(({ port, txPackets, txBytes }) => [port, { packets: Number(txPackets), bytes: Number(txBytes) }] as const)
+        .filter(([, { bytes }]) => Number.isSafeInteger(bytes)),
+    );
+  }
+}
+
+function framesOn(port: number, step: Step | undefined): Buffer[] {
+  return (step?.outputs ?? []).flatMap((output: Output) => (output.port === port ? [output.frame] : []));
+}
+
+/** Some devices count each frame's checksum among its bytes. */
+function fits(rise: Rise | undefined, frames: readonly Buffer[], padding: number): boolean {
+  if (rise?.packets !== frames.length) return false;
+  const bytes = frames.reduce((sum, frame) => sum + frame.length + padding, 0);
+  return rise.bytes === bytes || rise.bytes === bytes + FCS_BYTES * frames.length;
+}

@@ -1,0 +1,101 @@
+import { randomInt } from 'node:crypto';
+import type { Action } from '../network/actions.js';
+import { PORT } from '../network/ports.js';
+import { RefusedError } from '../openflow/channel.js';
+import type { Client, Holdings } from './tables.js';
+
+/** A switch that has been reached. */
+export interface LiveSwitch {
+  readonly client: Client;
+  /** Whether something on the way keeps packet-ins with WedgeTail's cookie from the controller. */
+  readonly concealed?: boolean;
+  /** Left out where it is not known. */
+  readonly hasController?: boolean;
+  /** The names of its mirrors in OVSDB. */
+  readonly mirrors?: readonly string[];
+}
+
+/** A switch, with what it can do for a scan. */
+export interface Station extends LiveSwitch {
+  readonly name: string;
+  readonly isOvs: boolean;
+  /** Sends a caught probe to us and to no controller. Without one, probes are only counted. */
+  readonly postcard?: Action;
+  /** The least time that a message and its answer take. */
+  readonly roundTripUs: number;
+  /** How many temporary rules it may be given at once. A refusal lowers it. */
+  room: number;
+}
+
+const MAX_ROOM = 2048;
+/** With less, a switch could not catch one probe at all of its ports. */
+export const MIN_ROOM = 8;
+const WHOLE_FRAME = 0xffff;
+const REASON_ACTION = 1;
+/** In a table features reply, where the first entry has its table and its `max_entries`. */
+const TABLE_AT = 18;
+const MAX_ENTRIES_AT = 76;
+
+/** Asks the switch what it can do. Nothing outlasts the connection. */
+export async function openStation(
+  name: string,
+  live: LiveSwitch,
+  { rules }: Pick<Holdings, 'rules'>,
+  wantsPostcards: boolean,
+): Promise<Station> {
+  const { client } = live;
+  const isOvs = await isOpenVswitch(client);
+  const postcard = wantsPostcards ? await postcardOf(live, isOvs) : undefined;
+
+  let free = await capacityOf(client);
+  for (let row = 0; row < rules.size; row++) if (rules.table(row) === 0) free--;
+  let roundTripUs = Infinity;
+  for (let tries = 0; tries < 4; tries++) {
+    const start = nowUs();
+    await client.barrier();
+    roundTripUs = Math.min(roundTripUs, nowUs() - start);
+  }
+  // The other half is left to the controller; a table that overflows may evict real rules.
+  return { ...live, name, isOvs, postcard, roundTripUs, room: Math.min(free / 2, MAX_ROOM) };
+}
+
+export async function isOpenVswitch({ channel }: Client): Promise<boolean> {
+  const request = channel.request({ type: 'desc_request', flags: 0 }, 'desc_reply');
+  return (await request.catch(ifRefused([])))[0]?.hardware === 'Open vSwitch';
+}
+
+export function nowUs(): number {
+  return performance.now() * 1000;
+}
+
+/** Standard OpenFlow sends a packet-in to every controller. Open vSwitch can address one. */
+async function postcardOf({ client, concealed }: LiveSwitch, isOvs: boolean): Promise<Action | undefined> {
+  if (concealed) return { type: 'output', port: PORT.CONTROLLER, maxLength: WHOLE_FRAME };
+  if (!isOvs) return undefined;
+  const id = randomInt(0x100, 0xffff);
+  const failures = await client.channel.send([{ type: 'nx_set_controller_id', id }]);
+  if (failures.length > 0) return undefined;
+  const reason = REASON_ACTION;
+  return { type: 'controller', maxLength: WHOLE_FRAME, reason, id, userdata: '', pause: false };
+}
+
+/** Of table 0. The reply runs to a megabyte, of which one number is needed, so it is not decoded. */
+async function capacityOf({ channel }: Client): Promise<number> {
+  let capacity = Infinity;
+  if (channel.version === 1) return capacity;
+  const request = { type: 'table_features_request', flags: 0, entries: [] } as const;
+  await channel
+    .requestParts(request, 'table_features_reply', (bytes) => {
+      if (bytes.length < MAX_ENTRIES_AT + 4 || bytes[TABLE_AT] !== 0) return;
+      capacity = bytes.readUInt32BE(MAX_ENTRIES_AT) || Infinity;
+    })
+    .catch(ifRefused(undefined));
+  return capacity;
+}
+
+function ifRefused<T>(fallback: T): (error: unknown) => T {
+  return (error) => {
+    if (error instanceof RefusedError) return fallback;
+    throw error;
+  };
+}

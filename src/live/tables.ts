@@ -1,0 +1,63 @@
+import { UnavailableError } from '../network/errors.js';
+import type { Switch } from '../network/network.js';
+import { MAX_PORT } from '../network/ports.js';
+import { RuleList, type RulePool } from '../network/rule-list.js';
+import type { Rule } from '../network/rule.js';
+import type { PortDescription } from '../openflow/bodies/ports.js';
+import type { UnreadableRule } from '../openflow/rule-reader.js';
+import type { SwitchClient } from '../openflow/switch-client.js';
+import { isWitnessCookie } from '../probing/witnesses/temporary-rules.js';
+
+/** A switch's control channel: a connection of our own, or a lane of the proxy's. */
+export type Client = Pick<SwitchClient, keyof SwitchClient>;
+
+/** Rules that belong to other tools. */
+export interface IgnoreList {
+  readonly cookies?: readonly { readonly value: bigint; readonly mask: bigint }[];
+  readonly tables?: readonly number[];
+}
+
+/** What a switch says that it holds, less WedgeTail's own rules. */
+export interface Holdings extends Pick<Switch, 'rules' | 'groups' | 'meters'> {
+  /** Its ordinary ports. */
+  readonly ports: readonly PortDescription[];
+  readonly unreadable: readonly UnreadableRule[];
+}
+
+const PORT_DOWN = 1;
+const LINK_DOWN = 1;
+
+export async function readHoldings(client: Client, pool: RulePool): Promise<Holdings> {
+  const unreadable: UnreadableRule[] = [];
+  const [counted, ports, groups = [], meters = []] = await Promise.all([
+    client.readRules({}, (rule) => unreadable.push(rule)),
+    client.readPorts(),
+    client.readGroups(),
+    client.readMeters(),
+  ]);
+  if (!counted || !ports) {
+    throw new UnavailableError(
+      `${client.channel.name} refuses to list its ${counted ? 'ports' : 'rules'}.`,
+      'Check that the switch lets this connection act as a controller.',
+    );
+  }
+  const rules = counted.map(({ rule }) => rule).filter(({ options }) => !isWitnessCookie(options.cookie));
+  return {
+    rules: RuleList.from(rules, pool),
+    groups: new Map(groups.map((group) => [group.id, group])),
+    meters: new Map(meters.map((meter) => [meter.id, meter])),
+    ports: ports.filter(({ port }) => port <= MAX_PORT).sort((a, b) => a.port - b.port),
+    unreadable,
+  };
+}
+
+export function isIgnored(
+  { cookies = [], tables = [] }: IgnoreList,
+  { table, options: { cookie } }: Pick<Rule, 'table'> & { readonly options: { cookie: bigint } },
+): boolean {
+  return tables.includes(table) || cookies.some(({ value, mask }) => ((cookie ^ value) & mask) === 0n);
+}
+
+export function isDown({ config, state }: PortDescription): boolean {
+  return (config & PORT_DOWN) !== 0 || (state & LINK_DOWN) !== 0;
+}
