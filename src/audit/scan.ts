@@ -1,10 +1,12 @@
-import type { Gap, ScanResult, TrafficSummary } from '../detection/result.js';
+import type { ScanResult, TrafficSummary } from '../detection/result.js';
 import { UnavailableError } from '../network/errors.js';
 import type { Network } from '../network/network.js';
-import type { Plan } from '../probing/plan.js';
-import { planProbes } from '../probing/planner.js';
+import { type TimedOptions, inBatches } from '../probing/deadline.js';
+import { type HeaderRange, isInRange } from '../probing/header-range.js';
+import type { CoverageLevel } from '../probing/plan.js';
+import type { Probe } from '../probing/probe.js';
 import { type Zone, rankSwitches } from '../probing/ranking/zones.js';
-import { drawProbes, inZoneOrder, pathOf } from '../probing/schedule.js';
+import { classOf, inZoneOrder, pathOf } from '../probing/schedule.js';
 import type { Testbed } from '../probing/testbed.js';
 import {
   type RecordedFrame,
@@ -13,6 +15,7 @@ import {
   servicePortsOf,
   sortTraffic,
 } from '../probing/traffic.js';
+import { chooseProbes } from './choose-probes.js';
 import { type ContextOptions, type ScanContext, createContext } from './context.js';
 import { Investigation } from './investigation.js';
 
@@ -23,12 +26,18 @@ export interface ScanOptions extends ContextOptions {
   readonly traffic?: 'generated' | readonly RecordedFrame[];
   /** The order in which to scan; by default it is ranked from the traffic, or from the probes' ways. */
   readonly zones?: readonly Zone[];
+  readonly coverage?: CoverageLevel;
+  /** After this long no further probe is sent, though what was seen is still followed up. */
+  readonly budgetMs?: number;
+  /** Confines the scan to these packets. */
+  readonly range?: HeaderRange;
 }
 
 /** SSH, DNS, HTTP and HTTPS. */
 export const DEFAULT_PORTS: readonly number[] = [22, 53, 80, 443];
 
-const TRAFFIC_BATCH = 4096;
+/** Of a budget. The rest is for sending what was chosen. */
+const CHOOSING_SHARE = 0.5;
 
 /** Holds a testbed against the network that it should be: plans, probes, tracks and localises. */
 export async function scan(
@@ -36,7 +45,8 @@ export async function scan(
   testbed: Testbed,
   options: ScanOptions,
 ): Promise<ScanResult> {
-  const { reported, signal, onProgress, traffic } = options;
+  const { signal, onProgress, traffic, range, budgetMs = Infinity } = options;
+  const level = options.coverage ?? 'rules';
   const start = performance.now();
   let firstFindingMs: number | undefined;
   const context = createContext(network, testbed, {
@@ -46,37 +56,34 @@ export async function scan(
       options.onFinding?.(finding);
     },
   });
-  const { random, maker, observer, viewings } = context;
+  const { random, observer, viewings } = context;
   const investigation = new Investigation(context);
 
   const seenPorts = typeof traffic === 'object' ? servicePortsOf(traffic) : [];
   const transportPorts = [...new Set([...(options.ports ?? DEFAULT_PORTS), ...seenPorts])];
-  const plan = planProbes(network, {
-    random: random.fork('plan'),
-    reported,
+  const deadline = start + budgetMs;
+  const choice = await chooseProbes(context, {
+    level,
+    range,
     transportPorts,
     signal,
     onProgress,
+    deadline: start + CHOOSING_SHARE * budgetMs,
   });
-  const probes = drawProbes(plan.classes, maker, random.fork('repeats'));
-  const gaps = plan.limits.map((message): Gap => ({ kind: 'analysis-limit', message }));
-  if (probes.length === 0) {
-    gaps.push({
-      kind: 'nothing-probed',
-      message: 'no probe could be sent: the network has no edge port, or every packet would loop',
-    });
-  }
+  const { probes } = choice;
+  const gaps = [...choice.gaps];
 
+  let done = 0;
   let followed: FollowedTraffic | undefined;
   let zones = options.zones ?? [];
   try {
     followed =
-      traffic && (await followTraffic(context, investigation, plan, { ...options, traffic }));
+      traffic &&
+      (await followTraffic(context, investigation, probes, { ...options, traffic, deadline }));
     const paths = followed?.paths.length ? followed.paths : probes.map(pathOf);
     zones =
       options.zones ?? rankSwitches(paths, [...network.switches.keys()], random.fork('zones'));
-    let done = 0;
-    for (const batch of inZoneOrder(probes, zones, random.fork('order'))) {
+    for (const batch of inZoneOrder(probes, zones, random.fork('order'), deadline)) {
       onProgress?.({ task: 'probing', done, total: probes.length });
       await investigation.pursue(batch, viewings.sweep);
       done += batch.length;
@@ -87,12 +94,29 @@ export async function scan(
     gaps.push({ kind: 'interrupted', message: error.message });
   }
 
+  const wasLost = gaps.some(({ kind }) => kind === 'interrupted');
+  const shortfall = [
+    ...(choice.isWhole ? [] : ['the probes were not all planned']),
+    ...(followed?.unsent ? [`${followed.unsent} frames of the traffic were not sent`] : []),
+    ...(done < probes.length && !wasLost
+      ? [`${probes.length - done} of ${probes.length} probes were not sent`]
+      : []),
+  ];
+  if (shortfall.length > 0) {
+    const message = `the budget of ${budgetMs / 1000} s ran out: ${shortfall.join(', and ')}`;
+    gaps.push({ kind: 'budget', message });
+  }
+
   const { coverage, witnesses, stopwatch } = investigation.examiner;
   return {
     findings: investigation.findings(),
     gaps: [...gaps, ...investigation.gaps()],
-    coverage: coverage.summary(plan.untestable),
-    loops: plan.loops,
+    coverage: coverage.summary(
+      choice.untestable,
+      level === 'rules' && shortfall.length === 0 ? 'missed' : 'left-out',
+    ),
+    level,
+    loops: choice.loops,
     probes: probes.length,
     framesSent: observer.sent,
     witnesses: [...witnesses],
@@ -108,27 +132,32 @@ interface FollowedTraffic {
   readonly summary: TrafficSummary;
   /** The switches that each packet was seen to cross. */
   readonly paths: string[][];
+  readonly unsent: number;
 }
 
 async function followTraffic(
   { random, cabling, predictor, labelKey, stateful, viewings }: ScanContext,
   investigation: Investigation,
-  plan: Plan,
-  { traffic, onProgress }: ScanOptions & Required<Pick<ScanOptions, 'traffic'>>,
+  planned: readonly Probe[],
+  {
+    traffic,
+    range,
+    deadline,
+    onProgress,
+  }: ScanOptions & TimedOptions & Required<Pick<ScanOptions, 'traffic'>>,
 ): Promise<FollowedTraffic> {
-  const arrivals =
+  const all =
     traffic === 'generated'
-      ? generateTraffic(plan.classes, cabling, random.fork('traffic'))
+      ? generateTraffic(planned.map(classOf), cabling, random.fork('traffic'))
       : placeTraffic(traffic, predictor, cabling, random.fork('traffic'));
+  const arrivals = range ? all.filter(({ frame }) => isInRange(range, frame)) : all;
   const { probes, ...setAside } = sortTraffic(arrivals, predictor, labelKey, stateful);
   const paths: string[][] = [];
-  for (let done = 0; done < probes.length; done += TRAFFIC_BATCH) {
-    onProgress?.({ task: 'following traffic', done, total: probes.length });
-    const examinations = await investigation.pursue(
-      probes.slice(done, done + TRAFFIC_BATCH),
-      viewings.passive,
-    );
+  for (const batch of inBatches(probes, deadline)) {
+    onProgress?.({ task: 'following traffic', done: paths.length, total: probes.length });
+    const examinations = await investigation.pursue(batch, viewings.passive);
     for (const { trajectory } of examinations) paths.push(trajectory.hops.map((hop) => hop.switch));
   }
-  return { paths, summary: { frames: arrivals.length, checked: probes.length, ...setAside } };
+  const summary = { frames: arrivals.length, checked: paths.length, ...setAside };
+  return { paths, summary, unsent: probes.length - paths.length };
 }

@@ -1,18 +1,24 @@
-import type { AuditResult, Note } from '../detection/result.js';
+import type { AuditResult, Gap, Note } from '../detection/result.js';
 import { unmodelledRules } from '../hsa/unmodelled.js';
 import { type Network, countRules } from '../network/network.js';
 import { freshSeed } from '../network/random.js';
 import { parseImplant } from '../shadow/implants/parse.js';
-import { startShadow } from '../shadow/shadow.js';
+import { type ShadowOptions, startShadow } from '../shadow/shadow.js';
 import { pairWithInstalled, tableDifferences } from './installed.js';
 import { refusalGaps, withoutRefused } from './refusals.js';
 import { type ScanOptions, scan } from './scan.js';
+import type { ShardNumber } from './shards/partition.js';
+import { cutShard } from './shards/shard.js';
 import { type StoreOptions, throughStore } from './through-store.js';
 
-export interface ShadowAuditOptions extends StoreOptions, Omit<ScanOptions, 'seed' | 'reported'> {
+export interface ShadowAuditOptions
+  extends StoreOptions, Omit<ScanOptions, 'seed' | 'reported' | 'range'> {
   readonly seed?: number;
   readonly runtime?: 'docker' | 'native';
   readonly image?: string;
+  readonly links?: ShadowOptions['links'];
+  /** Audits one part of the header space, in a shadow that holds only its rules. */
+  readonly shard?: ShardNumber;
   /** Tables to load the shadow with, in place of the network's own. */
   readonly installed?: Network;
   /** As `--implant` takes them. */
@@ -29,6 +35,8 @@ export async function auditShadow(
   const {
     runtime,
     image,
+    links,
+    shard: number,
     signal,
     onProgress,
     seed = freshSeed(),
@@ -38,13 +46,22 @@ export async function auditShadow(
   const start = performance.now();
   const pairing = options.installed && pairWithInstalled(given, options.installed);
   const implants = drills.map((text) => parseImplant(text, pairing?.installed ?? given));
-  const [stored, installed] = await throughStore(
-    [pairing?.intended ?? given, pairing?.installed],
-    options,
-  );
+  const whole = { intended: pairing?.intended ?? given, installed: pairing?.installed };
+  const settings = { drills, coverage: options.coverage ?? 'rules', image, count: number?.count };
+  const shard = number && cutShard(whole.intended, whole.installed, number, settings);
+  const part = shard ?? whole;
+  const [stored, installed] = await throughStore([part.intended, part.installed], options);
   const loaded = installed ?? stored;
 
-  const shadow = await startShadow(loaded, { runtime, image, implants, seed, signal, onProgress });
+  const shadow = await startShadow(loaded, {
+    runtime,
+    image,
+    links,
+    implants,
+    seed,
+    signal,
+    onProgress,
+  });
   try {
     const mirrorMs = performance.now() - start;
     const network = withoutRefused(stored, loaded, shadow.refusals);
@@ -53,16 +70,23 @@ export async function auditShadow(
       ...scanOptions,
       seed,
       reported,
+      range: shard?.range,
       signal,
       onProgress,
     });
+    const differences = reported && tableDifferences(network, reported);
     return {
       ...result,
-      gaps: [...refusalGaps(loaded, shadow.refusals), ...result.gaps],
+      gaps: [
+        ...refusalGaps(loaded, shadow.refusals),
+        ...result.gaps,
+        ...unaimedAt(differences, options),
+      ],
       subject: reported ? 'installed' : 'shadow',
       network,
       reported,
-      differences: reported && tableDifferences(network, reported),
+      differences,
+      shard: shard?.describe({ network, coverage: result.coverage }),
       notModelled: unmodelledRules(network),
       refusedRules: countRules(stored) - countRules(network),
       notes: [...(options.notes ?? []), ...(pairing?.notes ?? [])],
@@ -73,4 +97,14 @@ export async function auditShadow(
   } finally {
     await shadow.stop();
   }
+}
+
+/** The tables are known to differ, and only a scan of the rules is sure to find what that changes. */
+function unaimedAt(
+  differences: AuditResult['differences'],
+  { coverage = 'rules' }: ShadowAuditOptions,
+): Gap[] {
+  if (coverage === 'rules' || !(differences?.added[0] ?? differences?.missing[0])) return [];
+  const message = `the installed tables differ, and --coverage ${coverage} aims no probe at the differences`;
+  return [{ kind: 'left-out', message }];
 }

@@ -4,68 +4,31 @@ import { readTextFile } from '../formats/text-file.js';
 import { InputError, messageOf } from '../network/errors.js';
 import { formatAudit } from '../report/audit-formats.js';
 import { formatAuditPcap } from '../report/audit-pcap.js';
-import { withBaseline } from '../report/baseline.js';
+import { checkBaseline, withBaseline } from '../report/baseline.js';
 import type { AuditDocument } from '../report/documents/audit.js';
 import type { AuditFlags } from './audit.js';
+import { EXIT } from './exit-status.js';
+import type { ReportFlags } from './report-options.js';
 
 /** These change no probe, or are stated anew. A database's URL may also hold a password. */
 const NOT_REPEATED = /^--(?:format|report|pcap|baseline|db|seed)(=|$)/;
 
-/**
- * Runs an audit and writes its reports. The baseline is read and the files are opened first, so
- * that a bad path costs no audit; they are opened for appending, so that a failed audit costs no file.
- */
-export async function reportAudit(
+const STATUS = { clean: EXIT.clean, faults: EXIT.faults, inconclusive: EXIT.couldNotTell };
+
+interface Source {
+  readonly subject: AuditDocument['subject'];
+  /** The files that the audit reads. */
+  readonly inputs: readonly (string | undefined)[];
+}
+
+/** Runs an audit and writes its reports, which say how to repeat it. */
+export function reportAudit(
   path: string,
   flags: AuditFlags,
   perform: () => Promise<AuditDocument>,
 ): Promise<AuditDocument> {
-  const compare = await comparisonWith(flags);
-  const outputs = [
-    ...(flags.report ?? []),
-    ...(flags.pcap === undefined ? [] : [{ format: 'pcap', file: flags.pcap } as const]),
-  ];
-  refuseOverwriting(outputs, [path, flags.installed, flags.traffic, flags.baseline]);
-  const handles: FileHandle[] = [];
-  try {
-    for (const { file } of outputs) handles.push(await open(file, 'a').catch(unwritable(file)));
-    const found = await perform();
-    const audit = compare({
-      ...found,
-      network: { ...found.network, file: path },
-      command: repeatable(process.argv.slice(2), found.seed),
-    });
-    process.stdout.write(await formatAudit(audit, flags.format));
-    for (const [index, { format, file }] of outputs.entries()) {
-      const data = format === 'pcap' ? formatAuditPcap(audit) : await formatAudit(audit, format);
-      await replace(handles[index], data).catch(unwritable(file));
-    }
-    return audit;
-  } finally {
-    await Promise.all(handles.map((handle) => handle.close()));
-  }
-}
-
-async function comparisonWith(flags: AuditFlags): Promise<(audit: AuditDocument) => AuditDocument> {
-  const { baseline: file } = flags;
-  if (file === undefined) return (audit) => audit;
-  const { auditSchema } = await import('../report/documents/audit.js');
-  const schema = auditSchema.pick({ version: true, subject: true, findings: true });
-  const text = await readTextFile(file);
-  let earlier;
-  try {
-    earlier = schema.parse(JSON.parse(text));
-  } catch {
-    const remedy = 'Make one with "wedgetail audit NETWORK --report baseline.json".';
-    throw new InputError(`this is not the JSON report of an audit. ${remedy}`, { file });
-  }
-  const subject = flags.installed === undefined ? 'shadow' : 'installed';
-  if (earlier.subject !== subject) {
-    throw new InputError(
-      `its subject is "${earlier.subject}", and this audit's is "${subject}". Make a baseline with the same options.`,
-      { file },
-    );
-  }
+  const ofShadow = flags.installed === undefined ? 'shadow' : 'installed';
+  checkBaseline(earlier, flags.live ? 'live' : ofShadow, file);
   return (audit) => withBaseline(audit, earlier, file);
 }
 

@@ -1,20 +1,49 @@
 import type { Predictor } from '../hsa/predictor.js';
 import type { Step } from '../hsa/step.js';
+import { Cabling } from '../network/cabling.js';
 import { present } from '../network/errors.js';
 import type { Network } from '../network/network.js';
-import type { PortRef } from '../network/ports.js';
+import { MAX_PORT } from '../network/ports.js';
 import type { RuleRef } from '../network/rule.js';
-import { type Arrival, ingressOf } from '../network/trajectory.js';
+import { type Arrival, type Trajectory, ingressOf } from '../network/trajectory.js';
 import { samePacket } from '../probing/fingerprint.js';
 import type { UntestableRule } from '../probing/plan.js';
 import type { Examination } from './examination.js';
 
+/**
+ * What became of a rule. Where several scans met one rule, the later state of this list holds.
+ * Shards' reports store these by their index, so the order is fixed.
+ */
+// prettier-ignore
+export const RULE_STATES = [
+  'absent', 'unreachable', 'stateful', 'not-modelled', 'loops', 'held-back', 'left-out', 'missed',
+  'refused', 'exercised', 'distinguished',
+] as const;
+export type RuleState = (typeof RULE_STATES)[number];
+
+export const MAX_LISTED = 10_000;
+
+export interface Tally {
+  readonly total: number;
+  readonly exercised: number;
+}
+
 export interface Coverage {
   readonly switches: readonly SwitchCoverage[];
-  /** The rules that no probe hit, and why. */
+  /** How many rules are in each state. */
+  readonly rules: Readonly<Record<RuleState, number>>;
+  /** The first of the rules that no probe hit, and why. */
   readonly untested: readonly UntestedRule[];
   /** Each link counts twice, once for each direction. */
-  readonly links: { readonly total: number; readonly exercised: number };
+  readonly links: Tally;
+  /** Ordered pairs of switches that have edge ports: a probe entered at one and left at the other. */
+  readonly paths: Tally;
+  /** Indexes into `RULE_STATES`, by switch and row; then 1 for each link and path that was exercised. */
+  readonly marks: {
+    readonly rules: ReadonlyMap<string, Uint8Array>;
+    readonly links: Uint8Array;
+    readonly paths: Uint8Array;
+  };
   /** Hops that could not be judged, because an action there is not modelled. */
   readonly unjudgedHops: number;
 }
@@ -27,8 +56,11 @@ export interface SwitchCoverage {
 }
 
 export interface UntestedRule extends RuleRef {
-  /** `missed`: a packet could hit it, but no probe was seen to. */
-  readonly reason: UntestableRule['reason'] | 'missed';
+  /**
+   * `missed`: a packet could hit it, but no probe was seen to. `held-back`: none was safe to send.
+   * `left-out`: the scan did not try.
+   */
+  readonly reason: UntestableRule['reason'] | 'missed' | 'held-back' | 'left-out';
 }
 
 const EXERCISED = 1;
@@ -41,6 +73,10 @@ const MAX_TRIES = 8;
 export class CoverageLedger {
   readonly #rules = new Map<string, Uint8Array>();
   readonly #entered = new Map<string, Set<number>>();
+  readonly #cabling: Cabling;
+  /** Numbers the switches that have edge ports. */
+  readonly #ends: Map<string, number>;
+  readonly #paths: Uint8Array;
   #unjudgedHops = 0;
 
   constructor(
@@ -51,9 +87,15 @@ export class CoverageLedger {
       this.#rules.set(name, new Uint8Array(rules.size));
       this.#entered.set(name, new Set());
     }
+    this.#cabling = new Cabling(network);
+    const names = new Set(this.#cabling.edgePorts().map((port) => port.switch));
+    this.#ends = new Map([...names].map((name, n) => [name, n]));
+    this.#paths = new Uint8Array(names.size * Math.max(0, names.size - 1));
   }
 
-  record({ visits }: Examination): void {
+  record({ visits, observation, trajectory }: Examination): void {
+    if (observation.isVoid) return;
+    this.#recordPaths(trajectory);
     for (const { arrival, step, parent, hidden } of visits) {
       if (!step) continue;
       if (parent !== null) this.#entered.get(arrival.switch)?.add(ingressOf(arrival).port);
@@ -74,27 +116,45 @@ export class CoverageLedger {
     return Boolean((this.#rules.get(name)?.[row] ?? 0) & EXERCISED);
   }
 
-  summary(untestable: readonly UntestableRule[]): Coverage {
-    const reasons = new Map(
-      untestable.map(({ switch: name, row, reason }) => [`${row} ${name}`, reason]),
-    );
+  /** A rule that was not hit, and is not untestable, is put down to `otherwise`. */
+  summary(
+    untestable: readonly UntestedRule[],
+    otherwise: 'missed' | 'left-out' = 'missed',
+  ): Coverage {
+    const rules = new Map<string, Uint8Array>();
+    const [exercised, distinguished] = [stateCode('exercised'), stateCode('distinguished')];
+    const unhit = stateCode(otherwise);
+    const stateOf = (mark: number): number =>
+      mark & DISTINGUISHED ? distinguished : mark & EXERCISED ? exercised : unhit;
+    for (const [name, marks] of this.#rules) rules.set(name, marks.map(stateOf));
+    for (const { switch: name, row, reason } of untestable) {
+      const states = rules.get(name);
+      if (states?.[row] === unhit) states[row] = stateCode(reason);
+    }
+
     const untested: UntestedRule[] = [];
-    const switches = [...this.#rules].map(([name, marks]) => {
-      let exercised = 0;
-      let distinguished = 0;
-      marks.forEach((mark, row) => {
-        if (mark & DISTINGUISHED) distinguished++;
-        if (mark & EXERCISED) exercised++;
-        else
-          untested.push({ switch: name, row, reason: reasons.get(`${row} ${name}`) ?? 'missed' });
-      });
-      return { name, total: marks.length, exercised, distinguished };
-    });
-    const ends = this.network.links.flat();
-    const crossed = (end: PortRef): boolean =>
-      this.#entered.get(end.switch)?.has(end.port) ?? false;
-    const links = { total: ends.length, exercised: ends.filter(crossed).length };
-    return { switches, untested, links, unjudgedHops: this.#unjudgedHops };
+    for (const [name, states] of rules) {
+      for (let row = 0; row < states.length && untested.length < MAX_LISTED; row++) {
+        const state = states[row] ?? exercised;
+        const reason = RULE_STATES[state] as UntestedRule['reason'];
+        if (state < exercised) untested.push({ switch: name, row, reason });
+      }
+    }
+    const links = Uint8Array.from(this.network.links.flat(), (end) =>
+      Number(this.#entered.get(end.switch)?.has(end.port)),
+    );
+    const marks = { rules, links, paths: this.#paths };
+    return { ...tallyOf(marks), marks, untested, unjudgedHops: this.#unjudgedHops };
+  }
+
+  #recordPaths({ hops: [first], exits }: Trajectory): void {
+    const from = first && this.#ends.get(first.switch);
+    if (!first || from === undefined || this.#cabling.peer(ingressOf(first))) return;
+    for (const { port } of exits) {
+      const to = port.port <= MAX_PORT ? this.#ends.get(port.switch) : undefined;
+      if (to === undefined || to === from) continue;
+      this.#paths[from * (this.#ends.size - 1) + (to < from ? to : to - 1)] = 1;
+    }
   }
 
   /** Whether no way that the switch could take without the rule would have passed for this one. */
@@ -103,6 +163,38 @@ export class CoverageLedger {
       .step(arrival, { without: row })
       .every((other) => other.unmodelled.length === 0 && !passesFor(other, step));
   }
+}
+
+export function stateCode(state: RuleState): number {
+  return RULE_STATES.indexOf(state);
+}
+
+export function tallyOf(
+  marks: Coverage['marks'],
+): Pick<Coverage, 'switches' | 'rules' | 'links' | 'paths'> {
+  const rules = Object.fromEntries(RULE_STATES.map((state) => [state, 0])) as Record<
+    RuleState,
+    number
+  >;
+  const switches = [...marks.rules].map(([name, states]) => {
+    const counts = histogramOf(states);
+    RULE_STATES.forEach((state, code) => (rules[state] += counts[code] ?? 0));
+    const count = (state: RuleState): number => counts[stateCode(state)] ?? 0;
+    const distinguished = count('distinguished');
+    const total = states.length - count('refused');
+    return { name, total, exercised: count('exercised') + distinguished, distinguished };
+  });
+  const tally = (bytes: Uint8Array): Tally => ({
+    total: bytes.length,
+    exercised: histogramOf(bytes)[1] ?? 0,
+  });
+  return { switches, rules, links: tally(marks.links), paths: tally(marks.paths) };
+}
+
+function histogramOf(bytes: Uint8Array): Uint32Array {
+  const counts = new Uint32Array(256);
+  for (const byte of bytes) counts[byte] = (counts[byte] ?? 0) + 1;
+  return counts;
 }
 
 /** Whether each step's required outputs are among the other's outputs. */

@@ -1,3 +1,4 @@
+import type { Actions } from './actions.js';
 import { type Place, present } from './errors.js';
 import type { FieldName } from './fields.js';
 import type { Group, Meter } from './groups.js';
@@ -79,4 +80,12 @@ export function countRules(network: Network): number {
 export function placeOfRule(network: Network, { switch: name, row }: RuleRef): Place | undefined {
   const { rulesFile, rules } = switchOf(network, name);
   return rulesFile === undefined ? undefined : { file: rulesFile, line: rules.line(row) };
+}
+
+/** The distinct action lists of its rules, and those of its groups' buckets. */
+export function* actionListsOf({ pool, switches }: Network): Generator<Actions> {
+  for (let id = 0; id < pool.actions.size; id++) yield pool.actions.get(id);
+  for (const { groups } of switches.values()) {
+    for (const { buckets } of groups.values()) yield* buckets.map(({ actions }) => actions);
+  }
 }

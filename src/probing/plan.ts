@@ -2,6 +2,10 @@ import type { Match } from '../network/match.js';
 import type { PortRef } from '../network/ports.js';
 import type { RuleRef } from '../network/rule.js';
 
+/** What a scan sets out to cover: every rule; a way from each switch to each other; or every link. */
+export const COVERAGE_LEVELS = ['rules', 'paths', 'links'] as const;
+export type CoverageLevel = (typeof COVERAGE_LEVELS)[number];
+
 /** Packets that enter at one port and that the rules all treat alike. */
 export interface ProbeClass {
   readonly from: PortRef;

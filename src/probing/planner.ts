@@ -8,6 +8,8 @@ import type { Network } from '../network/network.js';
 import { type PortRef, portAddress } from '../network/ports.js';
 import type { WorkOptions } from '../network/progress.js';
 import type { Random } from '../network/random.js';
+import type { Steps } from './deadline.js';
+import { type HeaderRange, packetsInRange } from './header-range.js';
 import type { Plan, PlannedLoop, UntestableRule } from './plan.js';
 import { Course } from './planning/course.js';
 import { Differences } from './planning/differences.js';
@@ -24,52 +26,84 @@ export interface PlanOptions extends WorkOptions {
   readonly transportPorts?: readonly number[];
   /** Where packets may enter; the edge ports, by default. */
   readonly origins?: readonly PortRef[];
+  /** Confines the plan to these packets. */
+  readonly range?: HeaderRange;
   readonly limits?: Limits;
 }
 
 /** Plans few classes of probes that together exercise all that can be exercised without looping. */
 export function planProbes(network: Network, options: PlanOptions): Plan {
-  const { random, reported, transportPorts = [], signal, onProgress } = options;
-  const space = new HeaderSpace(reported ? [network, reported] : [network], options.limits);
-  const intended = new SymbolicNetwork(network, space);
-  const draft = new Draft(intended, random, transportPorts);
-  const limits = new Set<string>();
-  const explore = (origins: readonly PortRef[]): Course => {
-    const graph = new ReachGraph(intended, origins, { signal });
-    for (const limit of graph.limits) limits.add(limit);
-    return new Course(graph);
-  };
-  let loops: PlannedLoop[] = [];
+  const planning = new Planning(network, options);
+  Array.from(planning.steps());
+  return planning.plan();
+}
 
-  const untestable = withinLimits(limits, (): UntestableRule[] => {
+/** A plan in the making. It can be taken at any step, and holds no class that loops. */
+export class Planning {
+  readonly #draft: Draft;
+  readonly #limits = new Set<string>();
+  #loops: PlannedLoop[] = [];
+  #untestable: UntestableRule[] = [];
+
+  constructor(
+    network: Network,
+    private readonly options: PlanOptions,
+  ) {
+    const { random, reported, range, transportPorts = [] } = options;
+    const space = new HeaderSpace(reported ? [network, reported] : [network], options.limits);
+    const intended = new SymbolicNetwork(network, space, range && packetsInRange(space, range));
+    this.#draft = new Draft(intended, random, transportPorts);
+  }
+
+  *steps(): Steps {
+    const steps = this.#cover();
+    while (withinLimits(this.#limits, () => !steps.next().done)) yield;
+  }
+
+  plan(): Plan {
+    const { classes } = this.#draft;
+    return { classes, untestable: this.#untestable, loops: this.#loops, limits: [...this.#limits] };
+  }
+
+  *#cover(): Steps {
+    const { options } = this;
+    const { reported, onProgress } = options;
+    const draft = this.#draft;
+    const { model, space, cabling } = draft.network;
     onProgress?.({ task: 'analysing the header space' });
-    const fromEdge = explore(options.origins ?? intended.cabling.edgePorts());
-    loops = loopsOf(fromEdge, draft);
+    const fromEdge = yield* this.#explore(options.origins ?? cabling.edgePorts());
+    this.#loops = loopsOf(fromEdge, draft);
 
     onProgress?.({ task: 'planning probes' });
-    const differences = reported && new Differences(network, new SymbolicNetwork(reported, space));
+    const differences = reported && new Differences(model, new SymbolicNetwork(reported, space));
     differences?.cover(draft, fromEdge);
-    coverExpectations(draft, limits, options);
+    coverExpectations(draft, this.#limits, options);
     for (const cover of [coverRules, coverOverlaps, coverPorts, coverServices])
-      cover(draft, fromEdge);
+      yield* cover(draft, fromEdge);
     // That no packet hits a rule cannot be read from a part of the graph.
-    if (fromEdge.graph.limits.size > 0) return [];
+    if (fromEdge.graph.limits.size > 0) return;
 
-    const reached = reachedRules(fromEdge.graph, draft.rules);
-    const unreached = reached.missing();
+    const unreached = reachedRules(fromEdge.graph, draft.rules).missing();
     for (const rule of unreached) draft.forgo(rule);
     const starts = linkPortsToTry(draft, fromEdge, differences);
     if (starts.length > 0) {
-      const fromLinks = explore(starts);
+      const fromLinks = yield* this.#explore(starts);
       differences?.cover(draft, fromLinks);
-      for (const cover of [coverRules, coverPorts]) cover(draft, fromLinks);
+      for (const cover of [coverRules, coverPorts]) yield* cover(draft, fromLinks);
     }
-    return [
+    this.#untestable = [
       ...draft.rules.missing().map((rule) => ({ ...rule, reason: 'loops' as const })),
-      ...obstaclesOf(fromEdge.graph, unreached, limits, options),
+      ...obstaclesOf(fromEdge.graph, unreached, this.#limits, options),
     ];
-  });
-  return { classes: draft.classes, untestable: untestable ?? [], loops, limits: [...limits] };
+  }
+
+  *#explore(origins: readonly PortRef[]): Steps<Course> {
+    const { signal } = this.options;
+    const graph = new ReachGraph(this.#draft.network, origins, { signal, stepwise: true });
+    yield* graph.steps();
+    for (const limit of graph.limits) this.#limits.add(limit);
+    return new Course(graph);
+  }
 }
 
 function loopsOf({ loops }: Course, { sampler }: Draft): PlannedLoop[] {

@@ -1,4 +1,6 @@
 import type { Random } from '../network/random.js';
+import { ingressOf } from '../network/trajectory.js';
+import { type Steps, inBatches } from './deadline.js';
 import { arrivalKey } from './fingerprint.js';
 import type { ProbeClass } from './plan.js';
 import type { Probe, ProbeMaker } from './probe.js';
@@ -13,38 +15,46 @@ export function drawProbes(
   maker: ProbeMaker,
   random: Random,
 ): Probe[] {
-  const probes: Probe[] = [];
-  const forwarded = new Map<string, number>();
-  const classesThrough = new Map<string, ProbeClass[]>();
-  const add = (probe: Probe): string[] => {
-    probes.push(probe);
-    const names = forwardersOf(probe);
-    for (const name of names) forwarded.set(name, (forwarded.get(name) ?? 0) + 1);
-    return names;
+  const draw = (wanted: ProbeClass): Probe | undefined => {
+    const probe = maker.draw(wanted);
+    return probe.prediction.loops ? undefined : probe;
   };
+  const probes = classes.flatMap((wanted) => draw(wanted) ?? []);
+  Array.from(topUp(probes, draw, random));
+  return probes;
+}
 
-  for (const each of classes) {
-    const probe = maker.draw(each);
-    if (probe.prediction.loops) continue;
-    for (const name of add(probe)) {
-      const through = classesThrough.get(name) ?? [];
-      if (through.length < MIN_PROBES_PER_SWITCH) through.push(each);
-      classesThrough.set(name, through);
-    }
-  }
+/** Adds probes like those that there are, where a switch would otherwise forward too few. */
+export function* topUp(
+  probes: Probe[],
+  draw: (wanted: ProbeClass) => Probe | undefined,
+  random: Random,
+): Steps {
+  const through = new Map<string, Probe[]>();
+  const note = (probe: Probe): void => {
+    for (const name of forwardersOf(probe))
+      if (!through.get(name)?.push(probe)) through.set(name, [probe]);
+  };
+  probes.forEach(note);
 
   const drawn = new Set<string>();
-  for (const [name, through] of classesThrough) {
+  for (const forwarded of through.values()) {
+    const models = forwarded.slice(0, MIN_PROBES_PER_SWITCH);
     for (let tries = 0; tries < MIN_PROBES_PER_SWITCH; tries++) {
-      if ((forwarded.get(name) ?? 0) >= MIN_PROBES_PER_SWITCH) break;
-      const probe = maker.draw(random.pick(through));
+      if (forwarded.length >= MIN_PROBES_PER_SWITCH) break;
+      const probe = draw(classOf(random.pick(models)));
       // A class that fixes every header has only one probe to give.
-      const key = arrivalKey(probe.arrival);
-      if (!probe.prediction.loops && !drawn.has(key)) add(probe);
-      drawn.add(key);
+      if (!probe || drawn.has(arrivalKey(probe.arrival))) continue;
+      drawn.add(arrivalKey(probe.arrival));
+      probes.push(probe);
+      note(probe);
     }
+    yield;
   }
-  return probes;
+}
+
+export function classOf({ arrival, pinned, expectation }: Probe): ProbeClass {
+  return { from: ingressOf(arrival), match: pinned, aim: 'repeat', expectation };
 }
 
 /** The switches that a probe is predicted to cross, in order. */
@@ -52,18 +62,13 @@ export function pathOf({ prediction }: Probe): string[] {
   return prediction.outcomes[0]?.hops.map((hop) => hop.switch) ?? [];
 }
 
-const FIRST_BATCH = 1024;
-const MAX_BATCH = 8192;
-
-/**
- * Batches in which the probes that cross the first zone come first. The first batch is small, so
- * that a fault there is reported early.
- */
+/** Batches in which the probes that cross the first zone come first. */
 export function inZoneOrder(
   probes: readonly Probe[],
   zones: readonly Zone[],
   random: Random,
-): Probe[][] {
+  deadline?: number,
+): Iterable<Probe[]> {
   const ranks = new Map(
     zones.flatMap(({ switches }, rank) => switches.map(({ name }) => [name, rank] as const)),
   );
@@ -75,11 +80,7 @@ export function inZoneOrder(
     }))
     .sort((a, b) => a.rank - b.rank)
     .map(({ probe }) => probe);
-  const batches: Probe[][] = [];
-  for (let size = FIRST_BATCH; ordered.length > 0; size = Math.min(2 * size, MAX_BATCH)) {
-    batches.push(ordered.splice(0, size));
-  }
-  return batches;
+  return inBatches(ordered, deadline);
 }
 
 function forwardersOf({ prediction }: Probe): string[] {

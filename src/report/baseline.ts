@@ -1,10 +1,11 @@
+import { InputError } from '../network/errors.js';
 import type { AuditDocument, FindingDocument, RuleDocument } from './documents/audit.js';
 
 /** Marks the findings that an earlier report has too. The findings and `verdict` stay as they are. */
 export function withBaseline(
   audit: AuditDocument,
   earlier: Pick<AuditDocument, 'findings'>,
-  file: string,
+  file?: string,
 ): AuditDocument {
   const findings = audit.findings.map((finding) =>
     earlier.findings.some((old) => covers(old, finding))
@@ -19,6 +20,19 @@ export function withBaseline(
   return { ...audit, findings, baseline: { file, verdict, new: fresh, known, gone } };
 }
 
+/** A fault that was accepted of one subject says nothing of another. */
+export function checkBaseline(
+  earlier: Pick<AuditDocument, 'subject'>,
+  subject: AuditDocument['subject'],
+  file?: string,
+): void {
+  if (earlier.subject === subject) return;
+  throw new InputError(
+    `the baseline's subject is "${earlier.subject}", and this audit's is "${subject}". Make one with the same options.`,
+    file === undefined ? undefined : { file },
+  );
+}
+
 /** When in doubt a finding is new: one that has spread to another rule is, too. */
 function covers(old: FindingDocument, finding: FindingDocument): boolean {
   if (causeOf(old) !== causeOf(finding)) return false;
@@ -31,7 +45,7 @@ function covers(old: FindingDocument, finding: FindingDocument): boolean {
 }
 
 /** It leaves out what differs from run to run: packets, counts, files and lines. */
-function causeOf(finding: FindingDocument): string {
+export function causeOf(finding: FindingDocument): string {
   const { kind, action, suspects, fabricated, reportedRule, summary } = finding;
   return JSON.stringify([
     kind,

@@ -39,6 +39,8 @@ export interface Crossing {
 
 export interface ExploreOptions extends WorkOptions {
   readonly assumption?: Assumption;
+  /** Leaves it to the caller to run `steps`. */
+  readonly stepwise?: boolean;
   /** What enters at each origin; every packet, by default. */
   readonly packets?: (packet: SymbolicPacket) => PacketSet;
   /** Returns the packets that are not to be followed beyond this switch. */
@@ -72,15 +74,25 @@ export class ReachGraph {
         origin.injected = bdd.and(network.universe, options.packets?.(origin.packet) ?? ALL);
         if (origin.injected !== NONE) this.#waiting.set(origin, origin.injected);
       }
-      // A map's iterator also meets what is added while it runs.
-      for (const [ingress, arriving] of this.#waiting) {
-        options.signal?.throwIfAborted();
-        this.#waiting.delete(ingress);
-        this.#current = [ingress, arriving];
+    });
+    if (!options.stepwise) Array.from(this.steps());
+  }
+
+  /** Explores the graph, pausing after each ingress. */
+  *steps(): Generator<undefined, void> {
+    const { bdd } = this.network.space;
+    // A map's iterator also meets what is added while it runs.
+    for (const [ingress, arriving] of this.#waiting) {
+      if (this.limits.size > 0) return;
+      this.options.signal?.throwIfAborted();
+      this.#waiting.delete(ingress);
+      this.#current = [ingress, arriving];
+      withinLimits(this.limits, () => {
         this.#process(ingress, bdd.without(arriving, ingress.reached));
         this.#current = undefined;
-      }
-    });
+      });
+      yield;
+    }
   }
 
   /** Where an output of one of its treatments arrives, unless it leaves the network. */

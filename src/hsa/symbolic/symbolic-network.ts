@@ -1,7 +1,7 @@
 import { Cabling } from '../../network/cabling.js';
 import { type Network, switchOf } from '../../network/network.js';
 import type { PortRef } from '../../network/ports.js';
-import type { PacketSet } from './bdd.js';
+import { ALL, type PacketSet } from './bdd.js';
 import type { HeaderSpace } from './header-space.js';
 import { injectedAt, wellFormed } from './injection.js';
 import type { SymbolicPacket } from './symbolic-packet.js';
@@ -17,9 +17,11 @@ export class SymbolicNetwork {
   constructor(
     readonly model: Network,
     readonly space: HeaderSpace,
+    /** The packets to which the analysis is confined. */
+    readonly scope: PacketSet = ALL,
   ) {
     this.cabling = new Cabling(model);
-    this.universe = wellFormed(space);
+    this.universe = space.bdd.and(wellFormed(space), scope);
   }
 
   switch(name: string): SymbolicSwitch {

@@ -40,6 +40,7 @@ export function wayOf(graph: ReachGraph, origin: Ingress, values: Assignment): W
   // Only the sets that hold the packet narrow its class.
   const holds = (set: PacketSet): boolean => bdd.has(set, values) && bdd.has(set, values, read);
   if (origin.injected !== graph.network.universe) holds(origin.injected);
+  holds(graph.network.scope);
   for (const [ingress, isCertain] of found) {
     const hits: Hit[] = [];
     for (const { view, guard, certain } of ingress.visits) {

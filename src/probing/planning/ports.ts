@@ -1,10 +1,11 @@
 import { NONE } from '../../hsa/symbolic/bdd.js';
 import { portAddress } from '../../network/ports.js';
+import type { Steps } from '../deadline.js';
 import { type Course, GRADES } from './course.js';
 import type { Draft } from './draft.js';
 
 /** Adds classes until a probe enters by every port of the course: a forwarded one, if any is. */
-export function coverPorts(draft: Draft, course: Course): void {
+export function* coverPorts(draft: Draft, course: Course): Steps {
   const { bdd } = draft.network.space;
   for (const mustForward of [true, false]) {
     for (const grade of GRADES) {
@@ -14,13 +15,14 @@ export function coverPorts(draft: Draft, course: Course): void {
         const packets = course.packets(ingress, grade);
         const set = mustForward ? bdd.and(packets, course.forwarded(ingress)) : packets;
         if (set !== NONE) draft.add({ course, ingress, grade, set, purpose: { aim: 'port' } });
+        yield;
       }
     }
   }
 }
 
 /** Adds classes until each service has crossed every switch that forwards it. */
-export function coverServices(draft: Draft, course: Course): void {
+export function* coverServices(draft: Draft, course: Course): Steps {
   const { bdd } = draft.network.space;
   for (const grade of GRADES) {
     for (const ingress of course.graph.ingresses) {
@@ -32,6 +34,7 @@ export function coverServices(draft: Draft, course: Course): void {
         if (set === NONE) continue;
         draft.add({ course, ingress, grade, set, within, purpose: { aim: 'transport-port' } });
       }
+      yield;
     }
   }
 }

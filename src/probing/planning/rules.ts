@@ -2,11 +2,12 @@ import { ALL, NONE, type PacketSet } from '../../hsa/symbolic/bdd.js';
 import type { Ingress } from '../../hsa/symbolic/reach-graph.js';
 import type { TableView } from '../../hsa/symbolic/table-view.js';
 import { portAddress } from '../../network/ports.js';
+import type { Steps } from '../deadline.js';
 import { type Course, GRADES, type Grade } from './course.js';
 import type { Draft } from './draft.js';
 
 /** Adds classes until every rule is hit that a packet of the course can hit without looping. */
-export function coverRules(draft: Draft, course: Course): void {
+export function* coverRules(draft: Draft, course: Course): Steps {
   const { origins, ingresses } = course.graph;
   // Packets that no link brings to a switch have to start there, and they go the longest ways.
   // Each edge port takes one such class first, so that it needs no class of its own later.
@@ -15,18 +16,19 @@ export function coverRules(draft: Draft, course: Course): void {
     for (const origin of origins) {
       if (most === 1 && draft.ports.get(portAddress(origin.port))) continue;
       const only = unbrought.get(origin.port.switch) ?? ALL;
-      coverAt(draft, course, origin, 'delivered', { only, most, onlyTelling: true });
+      yield* coverAt(draft, course, origin, 'delivered', { only, most, onlyTelling: true });
     }
   }
   for (const grade of GRADES) {
     for (const onlyTelling of grade === 'possible' ? [false] : [true, false]) {
-      for (const ingress of ingresses) coverAt(draft, course, ingress, grade, { onlyTelling });
+      for (const ingress of ingresses)
+        yield* coverAt(draft, course, ingress, grade, { onlyTelling });
     }
   }
 }
 
 /** Adds a class for each overlap in which a wrong priority would show, and no class lies yet. */
-export function coverOverlaps(draft: Draft, course: Course): void {
+export function* coverOverlaps(draft: Draft, course: Course): Steps {
   const { bdd } = draft.network.space;
   for (const grade of ['delivered', 'certain'] as const) {
     const searched = new Map<TableView, PacketSet>();
@@ -57,6 +59,7 @@ export function coverOverlaps(draft: Draft, course: Course): void {
             draft.rivals.settle(view, entry, first);
           }
         }
+        yield;
       }
     }
   }
@@ -69,13 +72,13 @@ interface Choice {
   readonly most?: number;
 }
 
-function coverAt(
+function* coverAt(
   draft: Draft,
   course: Course,
   ingress: Ingress,
   grade: Grade,
   choice: Choice,
-): void {
+): Steps {
   const { bdd } = draft.network.space;
   const { onlyTelling, only = ALL, most = Infinity } = choice;
   const marks = draft.rules.of(ingress.port.switch);
@@ -101,8 +104,10 @@ function coverAt(
       draft.add({ course, ingress, grade, set, within, purpose: { aim: 'rule' } });
       marks[entry.row] = 1;
       if (++added >= most) return;
+      yield;
     }
   }
+  yield;
 }
 
 /** For each switch, the packets that never come to it from a neighbour's edge port. */

@@ -1,8 +1,8 @@
-import { type Action, type Actions, type Subfield, allActions } from '../../network/actions.js';
+import { type Action, type Subfield, allActions } from '../../network/actions.js';
 import { UnavailableError } from '../../network/errors.js';
 import { type BaseFieldName, ones } from '../../network/fields.js';
 import { type Term, lower } from '../../network/match.js';
-import type { Network } from '../../network/network.js';
+import { type Network, actionListsOf } from '../../network/network.js';
 
 /** What counting rules can use without changing what the real rules do. */
 export interface SpareRoom {
@@ -60,13 +60,6 @@ function freeBit(...taken: Map<BaseFieldName, bigint>[]): Term | undefined {
     if (lowest !== 0n) return { field, value: lowest, mask: lowest };
   }
   return undefined;
-}
-
-function* actionListsOf({ pool, switches }: Network): Generator<Actions> {
-  for (let id = 0; id < pool.actions.size; id++) yield pool.actions.get(id);
-  for (const { groups } of switches.values()) {
-    for (const { buckets } of groups.values()) yield* buckets.map(({ actions }) => actions);
-  }
 }
 
 /** The subfields that an action names, whether it reads or writes them. */
