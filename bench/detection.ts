@@ -105,9 +105,7 @@ const DRILLS: Record<
         await run('congested', [drawImplant(network, random)]);
         await congestion.steer();
       }
-      console.log(
-        `Loss in the bottlenecks: ${(100 * congestion.measuredLoss()).toFixed(2)}%`,
-      );
+      console.log(`Loss in the bottlenecks: ${(100 * congestion.measuredLoss()).toFixed(2)}%`);
     },
   },
 };
@@ -130,6 +128,10 @@ async function runOn(which: keyof typeof NETWORKS, name: string) {
     const outcome = await drill(network, shadow, implants, { seed, ...options });
     const { undetected, unlocalised, unclassified, falselyAccused, verdict, result } = outcome;
     const row = (table[`${which}: ${title}`] ??= newRow());
+    const texts = implants.map((each) => (typeof each === 'string' ? each : each.text));
+    console.error(
+      `${which} ${texts.join(' ')}: ${verdict}, ${result.framesSent} frames, ${Math.round(result.scanMs)} ms`,
+    );
     row.scans++;
     row.implants += implants.length;
     row.found += implants.length - undetected.length;
