@@ -15,9 +15,8 @@ const CT_FIELDS = FIELDS.map(({ name }) => name).filter((name) =>
  * but those that this very packet has committed on its way through the switch.
  */
 export function track(pass: Pass, action: CtAction): Headers {
-  const packet = pass.flow.copy();
-  packet.reparse();
-  const { headers } = packet;
+  const { bytes, parts } = pass.flow.datapathView;
+  const { headers } = parts;
   const zone = typeof action.zone === 'number' ? BigInt(action.zone) : pass.flow.read(action.zone);
   // The tracker holds a fragment back until it has the whole packet.
   if (headers.ip_frag) giveUpOn(pass, 'ct(fragment)');
@@ -32,7 +31,7 @@ export function track(pass: Pass, action: CtAction): Headers {
   const isMidStream = headers.nw_proto === IP_PROTO.tcp && !((headers.tcp_flags ?? 0n) & TCP.syn);
   if (isReply || (known && isMidStream)) giveUpOn(pass, 'ct(established)');
 
-  if (!opensConnection(packet.bytes, packet.parts)) {
+  if (!opensConnection(bytes, parts)) {
     return { ct_state: CT_STATE.trk | CT_STATE.inv, ct_zone: zone };
   }
   // A `nat` without a range leaves the packet as it is, but still shows in its state.

@@ -27,7 +27,7 @@ export function checkLength(
   { length, target }: Extract<Action, { type: 'check_pkt_larger' }>,
   rest: Actions,
 ): void {
-  const isLarger = pass.flow.frame.length > length;
+  const isLarger = isLargerThan(pass, length);
   // Open vSwitch works out both branches, and what one does to their shared state leaks into the
   // other, in ways that differ between releases.
   const untaken: Pass = {
@@ -51,6 +51,13 @@ export function checkLength(
   untaken.lookups = pass.lookups;
   if (leaks(untaken, !isLarger)) giveUpOn(pass, 'check_pkt_larger');
   pass.lookups = untaken.lookups;
+}
+
+/** The kernel's datapath counts the padding behind an IP packet; the userspace one does not. */
+function isLargerThan(pass: Pass, length: number): boolean {
+  const { bytes, parts } = pass.flow.datapathView;
+  const excess = pass.flow.frame.length - length;
+  return excess > 0 && (excess > bytes.length - parts.end || pass.choose(2) === 1);
 }
 
 export function runGroup(pass: Pass, group: Group): void {

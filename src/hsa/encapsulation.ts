@@ -37,6 +37,7 @@ export function pushMpls(flow: Flow, type: number): void {
   entry.writeUInt16BE(type);
   const label = countLabels(flow) > 0 ? bytes.readUInt32BE(parts.body) & ~BOTTOM : firstLabel(flow);
   entry.writeInt32BE(label, 2);
+  if (countLabels(flow) === 0) flow.unlabelled = bytes;
   flow.replaceBytes(splice(bytes, parts.body - 2, 2, entry));
   flow.hashed = false;
   flow.resized = true;
@@ -107,12 +108,11 @@ function splice(bytes: Buffer, at: number, removed: number, inserted: Buffer): B
 export function needsParsing(action: Action): boolean {
   switch (action.type) {
     case 'output':
-      return action.port === PORT.NORMAL || action.port === PORT.TABLE;
+      return action.port === PORT.TABLE;
     case 'group':
     case 'output_field':
     case 'output_truncated':
     case 'enqueue':
-    case 'controller':
     case 'mod_vlan_vid':
     case 'mod_vlan_pcp':
     case 'set_queue':

@@ -37,6 +37,8 @@ export class Flow {
   resized = false;
   /** The Ethernet type that the latest push of a label has replaced. */
   typeUnderLabel?: number;
+  /** `bytes` as they were before they were given their first label. */
+  unlabelled?: Buffer;
   /** Left out while the tags are those that `bytes` has. */
   #tags?: readonly Tag[];
 
@@ -51,8 +53,8 @@ export class Flow {
   copy(): Flow {
     const flow = new Flow(this.dialect, this.bytes, this.parts, { ...this.headers });
     flow.#tags = this.#tags;
-    const { poppedMpls, hashed, resized, typeUnderLabel } = this;
-    return Object.assign(flow, { poppedMpls, hashed, resized, typeUnderLabel });
+    const { poppedMpls, hashed, resized, typeUnderLabel, unlabelled } = this;
+    return Object.assign(flow, { poppedMpls, hashed, resized, typeUnderLabel, unlabelled });
   }
 
   /** Outermost first. */
@@ -84,6 +86,12 @@ export class Flow {
     });
     const rest = this.bytes.subarray(12 + 4 * stale.length);
     return Buffer.concat([this.bytes.subarray(0, 12), pushed, rest]);
+  }
+
+  /** The datapath keeps its place in the IP packet, whatever tags and labels it puts in front. */
+  get datapathView(): { bytes: Buffer; parts: Dissection } {
+    const bytes = this.unlabelled ?? this.bytes;
+    return { bytes, parts: dissect(bytes, this.dialect) };
   }
 
   /** Whether the packet has the field, so that an action may read or write it. */
@@ -130,7 +138,7 @@ export class Flow {
   reparse(frame = this.frame): void {
     this.#tags = undefined;
     this.poppedMpls = this.resized = false;
-    this.typeUnderLabel = undefined;
+    this.typeUnderLabel = this.unlabelled = undefined;
     this.replaceBytes(frame);
   }
 

@@ -1,8 +1,12 @@
 import { afterAll, beforeAll, describe, expect, test } from '@jest/globals';
+import { parseMatch } from '../../src/formats/flow-text/index.js';
 import { parsePacket } from '../../src/formats/packet-text.js';
 import { Predictor } from '../../src/hsa/predictor.js';
 import { switchOf } from '../../src/network/network.js';
 import { PORT } from '../../src/network/ports.js';
+import { Random } from '../../src/network/random.js';
+import { drawHeaders } from '../../src/packet/draw.js';
+import { makePacket } from '../../src/packet/packet.js';
 import { type DummySwitch, startDummySwitch } from '../support/dummy-switch.js';
 import { compareWithOvs, describeOutput } from '../support/ovs-agreement.js';
 import { PIPELINE_PORTS, pipelineNetwork } from '../support/random-pipeline.js';
@@ -30,7 +34,9 @@ const nest = (depth: number) => [
 const judge = (state: string) => ['ip actions=ct(table=1)', `table=1,ct_state=${state} actions=2`];
 
 /** What it shows, the rules, the packet, and the ports that it then leaves by. */
-const CASES: [string, string[], string, number[]][] = [
+type Case = [string, string[], string, number[]];
+
+const CASES: Case[] = [
   ['resubmit to the depth limit', nest(64), 'udp', [2]],
   ['resubmit beyond it', nest(65), 'udp', []],
   [
@@ -90,6 +96,35 @@ const CASES: [string, string[], string, number[]][] = [
     'tcp',
     [2],
   ],
+  ...['push_vlan:0x88a8', 'push_mpls:0x8847'].map((push): Case => [
+    `the tracker sees the IP packet behind ${push}`,
+    [
+      'udp actions=resubmit(,1),ct(commit,table=2,exec(set_field:1->ct_mark))',
+      `table=1 actions=${push}`,
+      'table=2,ct_state=+new,ct_mark=1 actions=2',
+      'table=2,ct_state=+inv actions=3',
+    ],
+    'udp,dl_vlan=6',
+    [2],
+  ]),
+  [
+    'NORMAL does not recirculate after pop_mpls',
+    ['udp actions=push_mpls:0x8847,push_vlan:0x8100,clone(pop_mpls:0x0800,NORMAL),4'],
+    'udp,dl_vlan=9,dl_dst=ff:ff:ff:ff:ff:ff',
+    [2, 4, PORT.LOCAL],
+  ],
+  [
+    'a controller action recirculates after pop_mpls',
+    ['mpls actions=clone(pop_mpls:0x0800,controller(userdata=01)),2'],
+    'mpls',
+    [PORT.CONTROLLER],
+  ],
+  [
+    'TABLE recirculates after pop_mpls',
+    ['mpls actions=pop_mpls:0x0800,TABLE,2', 'ip actions=3'],
+    'mpls',
+    [2, 3],
+  ],
   [
     'a clause hides a rule of the same match from the second lookup',
     [
@@ -121,5 +156,28 @@ describe('as in Open vSwitch:', () => {
     const [step, ...others] = new Predictor(network).step(arrival);
     expect([...others, ...step.unmodelled]).toEqual([]);
     expect(step.outputs.map(describeOutput).sort()).toEqual(sent.map(describeOutput).sort());
+  });
+
+  test.each([
+    [59, [3]],
+    [60, [2, 3]],
+    [65, [2, 3]],
+    [66, [2]],
+  ])('60 bytes and 6 of padding, checked against %i, may leave by %j', async (length, ports) => {
+    const flows = [
+      `actions=check_pkt_larger(${length})->reg0[0],resubmit(,1)`,
+      'table=1,reg0=0 actions=2',
+      'table=1,reg0=1 actions=3',
+    ];
+    const pipeline = { flows, groups: [], meters: [] };
+    const network = pipelineNetwork(pipeline);
+    const { frame } = makePacket(drawHeaders(parseMatch('udp'), new Random(1)), Buffer.alloc(18));
+    const arrival = { switch: 's1', inPort: 1, frame: Buffer.concat([frame, Buffer.alloc(6)]) };
+    await real.install(pipeline);
+    expect((await real.receive(arrival)).map(({ port }) => port)).toEqual([ports[0]]);
+
+    const steps = new Predictor(network).step(arrival);
+    expect(steps.flatMap(({ unmodelled }) => unmodelled)).toEqual([]);
+    expect(steps.flatMap(({ outputs }) => outputs.map(({ port }) => port)).sort()).toEqual(ports);
   });
 });

@@ -139,10 +139,10 @@ export class ActionRunner {
     const { assumption, isOutermost, sw } = this.pipeline;
     const goOn = (copies: Branch[], onward?: Jump): Branch[] => {
       const all = copies
+        .flatMap((each) => tracked(each, action, assumption))
         .map((each) =>
           sw.model.dialect === 'ovs' ? { ...each, packet: reparsed(each.packet) } : each,
-        )
-        .flatMap((each) => tracked(each, action, assumption));
+        );
       if (table === undefined) return all;
       const held = all.filter(({ stop }) => stop);
       return held.concat(

@@ -35,7 +35,9 @@ export function tracked(whole: Branch, action: CtAction, assumption: Assumption)
     typeof zone === 'number' ? BigInt(zone) : words.of(whole.packet.read(zone)),
   ]);
   if (assumption === 'any-state') return [{ ...whole, packet: inAnyConnection(packet, action) }];
-  if (ADDRESSES.some((field) => packet.get(field).unknownMask)) {
+  // The tracker sees under a label only if it was pushed since the last parse, which is not kept.
+  const isCovered = packet.covered.labels.length > 0;
+  if (isCovered || ADDRESSES.some((field) => packet.get(field).unknownMask)) {
     return [{ ...notModelled(whole, 'ct'), packet: inAnyConnection(packet, action) }];
   }
 
