@@ -8,6 +8,7 @@ import { SwitchClient } from '../openflow/switch-client.js';
 import { NO_BUFFER, OF13 } from '../openflow/wire/numbers.js';
 import type { Agent } from './agent.js';
 import { bridgeName } from './layout.js';
+import type { Zones } from './zones.js';
 
 /** Longer than the agent waits for the daemon, so that the agent is the one to say it hangs. */
 const SILENCE_MS = 180_000;
@@ -18,13 +19,15 @@ export class Bridge {
   private constructor(
     readonly sw: Switch,
     readonly client: SwitchClient,
+    readonly zones: Zones,
     private readonly agent: Agent,
     private readonly index: number,
   ) {}
 
-  static async open(agent: Agent, sw: Switch, index: number): Promise<Bridge> {
+  static async open(agent: Agent, sw: Switch, index: number, zones: Zones): Promise<Bridge> {
     const options = { name: `the shadow's ${sw.name}`, timeoutMs: SILENCE_MS };
-    return new Bridge(sw, await SwitchClient.open(agent.stream(index), options), agent, index);
+    const client = await SwitchClient.open(agent.stream(index), options);
+    return new Bridge(sw, client, zones, agent, index);
   }
 
   /** Sends a message that has no reply, without waiting for a barrier. */

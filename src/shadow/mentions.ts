@@ -6,15 +6,15 @@ import type { Network } from '../network/network.js';
 /** The bits that some rule or group of the network matches, reads or writes, with repeats. */
 export function* mentionedSubfields({ pool, switches }: Network): Generator<Subfield> {
   for (let id = 0; id < pool.matches.size; id++) yield* pool.matches.get(id).map(span);
-  for (let id = 0; id < pool.actions.size; id++) yield* inActions(pool.actions.get(id));
+  for (let id = 0; id < pool.actions.size; id++) yield* subfieldsIn(pool.actions.get(id));
   for (const { groups } of switches.values()) {
     for (const { buckets } of groups.values()) {
-      for (const { actions } of buckets) yield* inActions(actions);
+      for (const { actions } of buckets) yield* subfieldsIn(actions);
     }
   }
 }
 
-function inActions(actions: Actions): Subfield[] {
+export function subfieldsIn(actions: Actions): Subfield[] {
   return [...allActions(actions)].flatMap(inAction);
 }
 

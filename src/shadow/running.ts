@@ -84,7 +84,14 @@ export class RunningShadow implements Shadow {
       readRules: async (filter) => {
         // Rules with fields that the codec lacks are in no network, and so of no prober's concern.
         const truth = await this.#explained(client.readRules(filter, () => undefined));
-        return this.#saboteur.report(name, truth);
+        const { zones } = present(this.parts.bridges.get(name));
+        return this.#saboteur.report(
+          name,
+          truth?.flatMap((stats) => {
+            const rule = zones.original(stats.rule);
+            return rule ? { ...stats, rule } : [];
+          }),
+        );
       },
     };
   }

@@ -13,12 +13,15 @@ import type { RuntimeName } from './runtimes/runtime.js';
 import type { TableChange } from './table-changes.js';
 import { type ShadowRefusal, mirrorSwitch } from './translator.js';
 import { tunnelOptionsOf } from './tunnels/option-map.js';
+import { Zones } from './zones.js';
 
 export interface ShadowOptions extends LaunchOptions {
   /** For implants and background traffic, which draw apart from the probes. */
   readonly seed: number;
   readonly implants?: readonly Implant[];
   readonly links?: LinkKind;
+  /** Leaves `ct` zones as they are, and so shared by all switches. */
+  readonly sharedZones?: boolean;
   /**
    * Whether the switches cache their decisions, as they do in production. Without it, counters
    * never lag and probes pass sooner. It is on by default for an `image`, whose cache is on trial.
@@ -70,7 +73,7 @@ export async function startShadow(network: Network, options: ShadowOptions): Pro
       trailer: TRAILER,
     });
     await layout.underlay.start(agent);
-    const bridges = await openBridges(agent, network);
+    const bridges = await openBridges(agent, network, options);
     const tunnelOptions = tunnelOptionsOf(network);
 
     // All at once: a turn of the daemon takes 50 messages from each bridge, however long it lasts.
@@ -106,9 +109,15 @@ export async function startShadow(network: Network, options: ShadowOptions): Pro
   }
 }
 
-async function openBridges(agent: Agent, { switches }: Network): Promise<Bridge[]> {
+async function openBridges(
+  agent: Agent,
+  { switches }: Network,
+  { sharedZones }: ShadowOptions,
+): Promise<Bridge[]> {
   const all = [...switches.values()];
   const connected = agent.call('connect', { bridges: all.map((_, index) => bridgeName(index)) });
-  const opened = Promise.all(all.map((sw, index) => Bridge.open(agent, sw, index)));
+  const opened = Promise.all(
+    all.map((sw, index) => Bridge.open(agent, sw, index, new Zones(sw, sharedZones ? 0 : index))),
+  );
   return (await Promise.all([opened, connected]))[0];
 }

@@ -42,9 +42,10 @@ export async function changeTables(
   const removals: Body[] = [];
   for (const change of changes) {
     if (change.type === 'put-rule') rules.add(change.rule);
-    else if (change.type === 'put-group') puts.push(() => groupModAdding(change.group));
+    else if (change.type === 'put-group')
+      puts.push(() => groupModAdding(bridge.zones.groupFor(change.group)));
     else if (change.type === 'put-meter') puts.push(() => meterModAdding(change.meter));
-    else removals.push(removalOf(change));
+    else removals.push(removalOf(change, bridge));
   }
   // Rules need their groups and meters first, and must have left them before those go.
   const refusals = [
@@ -69,10 +70,18 @@ async function putAll(
   return putAll(channel, rest);
 }
 
-function removalOf(change: Exclude<TableChange, { type: `put-${string}` }>): Body {
+function removalOf(
+  change: Exclude<TableChange, { type: `put-${string}` }>,
+  { zones }: Bridge,
+): Body {
   if (change.type === 'remove-rule') {
     const { table, priority, match } = change.rule;
-    const selection = { table, priority, match: wireOfMatch(match, OF13), actions: [] };
+    const selection = {
+      table,
+      priority,
+      match: wireOfMatch(zones.matchFor(match), OF13),
+      actions: [],
+    };
     return { ...headOf(NO_OPTIONS), ...selection, type: 'flow_mod', command: 'delete_strict' };
   }
   return change.type === 'remove-group'

@@ -41,14 +41,11 @@ export async function mirrorSwitch(
     refuse(`the meter ${formatMeter(meter)}`, reason, meter.place);
   }
   const groups = inOrderOfUse(sw.groups);
+  const mirrored = groups.map((group) => bridge.zones.groupFor(group));
   const groupText = (index: number): string => formatGroup(present(groups[index]));
-  const failed = groups.length ? await client.addGroups(groups) : [];
-  for (const { index, reason } of await retry(
-    bridge,
-    'OpenFlow15',
-    'add-groups',
-    failed,
-    groupText,
+  const failed = groups.length ? await client.addGroups(mirrored) : [];
+  for (const { index, reason } of await retry(bridge, 'OpenFlow15', 'add-groups', failed, (at) =>
+    formatGroup(present(mirrored[at])),
   )) {
     refuse(`the group ${groupText(index)}`, reason, groups[index]?.place);
   }
@@ -92,7 +89,9 @@ export function learnTargetsOf({ sw: { rules, groups } }: Bridge): LearnTarget[]
 }
 
 export async function installRules(bridge: Bridge, given: RuleList): Promise<Refusal[]> {
-  const rules = lasting(given);
+  const { rules, lookups } = bridge.zones.rulesFor(lasting(given));
+  const [unfit] = lookups.length > 0 ? await bridge.client.addRules(lookups) : [];
+  if (unfit) throw new Error(`A rule that renumbers ct zones was refused: ${unfit.reason}`);
   const failed = await bridge.client.installRules(rules);
   const textOf = (row: number): string => formatRule(rules.get(row));
   // Only OpenFlow 1.0 takes an action without its prerequisite. But over it, `ovs-ofctl` drops the
