@@ -10,8 +10,8 @@ import machine
 import topology
 from capture import Capture
 from daemons import Daemons
-from framing import CALL, Orchestrator, fail
-from relay import Relay
+from framing import CALL, Orchestrator, fail, now_us
+from relay import ControlChannel, Relay
 from sender import Sender, parse_items
 
 Arguments = Mapping[str, Any]
@@ -86,6 +86,13 @@ class Agent:
     async def on_connect(self, arguments: Arguments, data: bytes) -> None:
         await self.relay.connect(self.daemons.folder, arguments['bridges'])
 
+    async def on_attach(self, arguments: Arguments, data: bytes) -> None:
+        channel = ControlChannel(self.relay, arguments['stream'])
+        await self.relay.add(channel, arguments['path'])
+
+    async def on_detach(self, arguments: Arguments, data: bytes) -> None:
+        self.relay.connections[arguments['stream']].transport.close()
+
     async def on_run(
         self, arguments: Arguments, data: bytes
     ) -> Dict[str, object]:
@@ -101,6 +108,9 @@ class Agent:
         self.capture.watch(self.indexes, arguments['taps'])
 
     async def on_send(self, arguments: Arguments, data: bytes) -> List[float]:
+        if arguments['burstUs']:
+            return await self.sender.send_in_bursts(
+                data, arguments['burstUs'], self.daemons.frames_read)
         return await self.sender.send_all(data, arguments['gapUs'])
 
     async def on_settle(
@@ -113,16 +123,20 @@ class Agent:
         carried = self.relay.bytes_carried
         first = frames = await self.daemons.frames_read()
         at_rest = False
+        turn_us = 0.0
         while (not at_rest and rounds < arguments['maxRounds']
                and frames - first < arguments['maxFrames']):
             before = (frames, carried, all_read)
             all_read = self.relay.all_read()
+            asked = now_us()
             frames = await self.daemons.frames_read()
+            turn_us = now_us() - asked
             carried = self.relay.bytes_carried
             self.capture.flush()
             at_rest = before == (frames, carried, True)
             rounds += not at_rest
-        return {'atRest': at_rest, 'rounds': rounds, 'frames': frames}
+        return {'atRest': at_rest, 'rounds': rounds, 'frames': frames,
+                'turnUs': turn_us}
 
     async def on_losses(
         self, arguments: Arguments, data: bytes

@@ -5,7 +5,7 @@ import fcntl
 import struct
 import termios
 from pathlib import Path
-from typing import List, Sequence, Set
+from typing import Dict, Sequence, Set
 
 from framing import OPENFLOW, Orchestrator, fail, now_us
 
@@ -17,22 +17,25 @@ class Relay:
 
     def __init__(self, orchestrator: Orchestrator) -> None:
         self.orchestrator = orchestrator
-        self.connections: List[Connection] = []
+        self.connections: Dict[int, Connection] = {}
         self.unread: Set[Connection] = set()
         self.bytes_carried = 0
         self.connected = asyncio.Event()
 
     async def connect(self, folder: Path, bridges: Sequence[str]) -> None:
-        loop = asyncio.get_running_loop()
         for number, name in enumerate(bridges):
-            _, connection = await loop.create_unix_connection(
-                lambda: Connection(self, number), f'{folder}/{name}.mgmt')
-            self.connections.append(connection)
+            await self.add(Connection(self, number), f'{folder}/{name}.mgmt')
         self.connected.set()
+
+    async def add(self, connection: 'Connection', path: str) -> None:
+        await asyncio.get_running_loop().create_unix_connection(
+            lambda: connection, path)
+        self.connections[connection.number] = connection
 
     def write(self, bridge: int, messages: bytes) -> 'Connection':
         connection = self.connections[bridge]
-        connection.transport.write(messages)
+        if not connection.transport.is_closing():
+            connection.transport.write(messages)
         self.unread.add(connection)
         self.bytes_carried += len(messages)
         return connection
@@ -77,3 +80,14 @@ class Connection(asyncio.Protocol):
         descriptor = self.transport.get_extra_info('socket').fileno()
         queued = fcntl.ioctl(descriptor, termios.TIOCOUTQ, bytes(4))
         return any(queued) or self.transport.get_write_buffer_size() > 0
+
+
+class ControlChannel(Connection):
+    """A bridge's connection to a controller outside. Either may end it."""
+
+    def connection_lost(self, exc: object) -> None:
+        self.has_room.set()
+        self.data_received(b'')
+
+    def has_unread(self) -> bool:
+        return not self.transport.is_closing() and super().has_unread()

@@ -68,7 +68,7 @@ provide_node() {
 }
 
 provide_modules() {
-  local installed=node_modules/.package-lock.json options=(--include=dev --no-audit --no-fund)
+  local installed=node_modules/.package-lock.json options=(--ignore-scripts --include=dev --no-audit --no-fund)
   if [[ ! -f $installed ]]; then
     say 'Installing the npm packages.'
     npm ci "${options[@]}"

@@ -7,6 +7,7 @@ import { formatAuditPcap } from '../report/audit-pcap.js';
 import { checkBaseline, withBaseline } from '../report/baseline.js';
 import type { AuditDocument } from '../report/documents/audit.js';
 import type { AuditFlags } from './audit.js';
+import { withColouredVerdict } from './colour.js';
 import { EXIT } from './exit-status.js';
 import type { ReportFlags } from './report-options.js';
 
@@ -27,8 +28,71 @@ export function reportAudit(
   flags: AuditFlags,
   perform: () => Promise<AuditDocument>,
 ): Promise<AuditDocument> {
-  const ofShadow = flags.installed === undefined ? 'shadow' : 'installed';
-  checkBaseline(earlier, flags.live ? 'live' : ofShadow, file);
+  const subject = flags.live ? 'live' : flags.installed === undefined ? 'shadow' : 'installed';
+  const inputs = [path, flags.installed, flags.traffic];
+  return writeReports({ subject, inputs }, flags, async () => {
+    const found = await perform();
+    return {
+      ...found,
+      network: { ...found.network, file: path },
+      command: repeatable(process.argv.slice(2), found.seed),
+    };
+  });
+}
+
+/**
+ * The baseline is read and the files are opened first, so that a bad path costs no audit; they
+ * are opened for appending, so that a failed audit costs no file.
+ */
+export async function writeReports(
+  { subject, inputs }: Source,
+  flags: ReportFlags,
+  perform: () => Promise<AuditDocument>,
+): Promise<AuditDocument> {
+  const compare = await comparisonWith(flags.baseline, subject);
+  const outputs = [
+    ...(flags.report ?? []),
+    ...(flags.pcap === undefined ? [] : [{ format: 'pcap', file: flags.pcap } as const]),
+  ];
+  refuseOverwriting(outputs, [...inputs, flags.baseline]);
+  const handles: FileHandle[] = [];
+  try {
+    for (const { file } of outputs) handles.push(await open(file, 'a').catch(unwritable(file)));
+    const audit = compare(await perform());
+    const text = await formatAudit(audit, flags.format);
+    process.stdout.write(
+      flags.format === 'text' ? withColouredVerdict(text, statusOf(audit)) : text,
+    );
+    for (const [index, { format, file }] of outputs.entries()) {
+      const data = format === 'pcap' ? formatAuditPcap(audit) : await formatAudit(audit, format);
+      await replace(handles[index], data).catch(unwritable(file));
+    }
+    return audit;
+  } finally {
+    await Promise.all(handles.map((handle) => handle.close()));
+  }
+}
+
+export function statusOf(audit: AuditDocument): number {
+  return STATUS[(audit.baseline ?? audit).verdict];
+}
+
+async function comparisonWith(
+  file: string | undefined,
+  subject: Source['subject'],
+): Promise<(audit: AuditDocument) => AuditDocument> {
+  if (file === undefined) return (audit) => audit;
+  const { auditSchema } = await import('../report/documents/audit.js');
+  const schema = auditSchema.pick({ version: true, subject: true, findings: true });
+  const text = await readTextFile(file);
+  let earlier;
+  try {
+    earlier = schema.parse(JSON.parse(text));
+  } catch {
+    const remedy = 'Make one with "wedgetail audit NETWORK --report baseline.json".';
+    throw new InputError(`this is not the JSON report of an audit. ${remedy}`, { file });
+  }
+  checkBaseline(earlier, subject, file);
   return (audit) => withBaseline(audit, earlier, file);
 }
 

@@ -1,5 +1,6 @@
 import type { Command } from 'commander';
 import { formatPlace } from '../network/errors.js';
+import { withColouredVerdict } from './colour.js';
 import { EXIT } from './exit-status.js';
 import { formatOption } from './options.js';
 
@@ -39,6 +40,8 @@ async function check(path: string, { format }: { format: 'text' | 'json' }): Pro
   const document = checkDocument(network, checkNetwork(network, notes));
   process.exitCode = STATUS[document.verdict];
   process.stdout.write(
-    format === 'json' ? `${JSON.stringify(document, null, 2)}\n` : formatCheck(document),
+    format === 'json'
+      ? `${JSON.stringify(document, null, 2)}\n`
+      : withColouredVerdict(formatCheck(document), STATUS[document.verdict]),
   );
 }

@@ -1,4 +1,8 @@
 import type { Command } from 'commander';
+import { formatPlace } from '../network/errors.js';
+import type { Network } from '../network/network.js';
+import { printable } from '../report/wording.js';
+import { withColouredVerdict } from './colour.js';
 import { EXIT } from './exit-status.js';
 import { formatOption } from './options.js';
 
@@ -27,16 +31,26 @@ async function diff(
   newPath: string,
   { format }: { format: 'text' | 'json' },
 ): Promise<void> {
-  const [{ loadVersions }, { diffNetworks }, { diffDocument }, { formatDiff }] = await Promise.all([
-    import('./diff-inputs.js'),
+  const [{ pairVersions }, { diffNetworks }, { diffDocument }, { formatDiff }] = await Promise.all([
+    import('../formats/version-pair.js'),
     import('../hsa/diff/diff.js'),
     import('../report/diff.js'),
     import('../report/diff-text.js'),
   ]);
-  const networks = await loadVersions(oldPath, newPath);
+  const networks = await pairVersions(await load(oldPath), await load(newPath));
   const document = diffDocument(networks, diffNetworks(networks.before, networks.after));
   process.exitCode = STATUS[document.verdict];
   process.stdout.write(
-    format === 'json' ? `${JSON.stringify(document, null, 2)}\n` : formatDiff(document),
+    format === 'json'
+      ? `${JSON.stringify(document, null, 2)}\n`
+      : withColouredVerdict(formatDiff(document), STATUS[document.verdict]),
   );
+}
+
+async function load(path: string): Promise<{ network: Network; path: string }> {
+  const { loadNetwork } = await import('../formats/network-file.js');
+  const { network, notes } = await loadNetwork(path);
+  for (const { place, message } of notes)
+    console.error(printable(`${formatPlace(place)}: ${message}`));
+  return { network, path };
 }

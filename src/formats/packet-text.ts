@@ -1,13 +1,14 @@
 import { InputError } from '../network/errors.js';
 import { type Headers, fieldOf } from '../network/fields.js';
 import { exactMatch, makeMatch, matches } from '../network/match.js';
-import type { Switch } from '../network/network.js';
+import { type Network, type Switch, switchOf } from '../network/network.js';
 import { Random } from '../network/random.js';
-import type { Packet } from '../network/trajectory.js';
+import type { Arrival, Packet } from '../network/trajectory.js';
 import { drawHeaders } from '../packet/draw.js';
 import { makePacket } from '../packet/packet.js';
 import { dissect } from '../packet/parse.js';
 import { contextOf, formatMatch, parseMatch } from './flow-text/index.js';
+import { parsePortAddress } from './port-address.js';
 
 /**
  * Addresses are zero, as in `ofproto/trace`. A zero protocol, port or MAC would make a switch treat
@@ -30,15 +31,31 @@ const DEFAULTS: Headers = {
   nd_target: 0n,
 };
 const EXPERIMENTAL_PROTOCOL = 253n;
-const PAYLOAD = Buffer.alloc(26);
+const PAYLOAD: Buffer = Buffer.alloc(26);
+
+/** A packet and the port that it enters by, as a user gives them. */
+export function parseArrival(
+  network: Network,
+  { from, packet, frame }: { from: string; packet?: string; frame?: string },
+  payload = PAYLOAD,
+): Arrival {
+  const { switch: name, port: inPort } = parsePortAddress(from, network);
+  if ((packet === undefined) === (frame === undefined))
+    throw new InputError('Give either "packet" or "frame".');
+  const content =
+    frame === undefined
+      ? parsePacket(packet ?? '', switchOf(network, name), inPort, payload)
+      : parseFrameText(frame);
+  return { switch: name, inPort, ...content };
+}
 
 /** The packet that a match in `ovs-ofctl` syntax describes, as it arrives at `inPort` of `sw`. */
-export function parsePacket(text: string, sw: Switch, inPort: number): Packet {
+export function parsePacket(text: string, sw: Switch, inPort: number, payload = PAYLOAD): Packet {
   const match = parseMatch(text, contextOf(sw));
   const isLaterIpv6 = matches(parseMatch('ipv6,ip_frag=later'), drawHeaders(match, new Random(0)));
   const defaults = isLaterIpv6 ? DEFAULTS : { ...DEFAULTS, nw_proto: EXPERIMENTAL_PROTOCOL };
   const headers = drawHeaders(makeMatch([...exactMatch(defaults), ...match]), new Random(0));
-  const packet = makePacket(headers, PAYLOAD);
+  const packet = makePacket(headers, payload);
 
   const built = {
     ...dissect(packet.frame, sw.dialect).headers,

@@ -4,6 +4,9 @@ export interface AgentCalls {
   build: [Blueprint & { readonly settings: readonly string[]; readonly trailer: number }, string];
   /** Starts relaying these bridges' management sockets. */
   connect: [{ readonly bridges: readonly string[] }, null];
+  /** Relays one more socket, under a number that no bridge has. An empty message marks its end. */
+  attach: [{ readonly stream: number; readonly path: string }, null];
+  detach: [{ readonly stream: number }, null];
   /** Runs a program, with the call's data as its input. */
   run: [
     { readonly command: readonly string[] },
@@ -13,14 +16,15 @@ export interface AgentCalls {
   /** Chooses the taps whose frames are passed on. */
   watch: [{ readonly taps: readonly number[] }, null];
   /** Sends the items in the call's data, and answers with their times. */
-  send: [{ readonly gapUs: number }, number[]];
+  send: [{ readonly gapUs: number; readonly burstUs: number }, number[]];
   /**
    * Waits until nothing moves. A round is a turn of the daemon, or several. `frames` counts all
-   * that the switches have taken from their ports since the start.
+   * that the switches have taken from their ports since the start, and `turnUs` is how long the
+   * last round took.
    */
   settle: [
     { readonly maxRounds: number; readonly maxFrames: number },
-    { atRest: boolean; rounds: number; frames: number },
+    { atRest: boolean; rounds: number; frames: number; turnUs: number },
   ];
   /** Frames that the taps missed, and that found a port's queue full, since the start. */
   losses: [null, { missed: number; overrun: number }];

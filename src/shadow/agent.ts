@@ -142,7 +142,7 @@ export class Agent {
       this.#calls.delete(number);
     } else if (kind === Kind.OpenFlow) {
       this.receivedAtUs = body.readDoubleLE();
-      this.#streams.get(number)?.push(body.subarray(8));
+      this.#streams.get(number)?.push(body.length > 8 ? body.subarray(8) : null);
     } else {
       for (let at = 0; at < body.length;) {
         const end = at + 16 + body.readUInt32LE(at + 4);

@@ -2,7 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { type Duplex, PassThrough } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type Docker from 'dockerode';
-import { InputError, UnavailableError, messageOf } from '../../network/errors.js';
+import { InputError, UnavailableError, messageOf, present } from '../../network/errors.js';
 import type { WorkOptions } from '../../network/progress.js';
 import { type Engine, findEngine } from './docker-engine.js';
 import { guardContainer } from './docker-guard.js';
@@ -41,25 +41,38 @@ export async function startInDocker(
   }
 }
 
-async function run(engine: Engine, image: string): Promise<AgentProcess> {
+function run(engine: Engine, image: string): Promise<AgentProcess> {
+  return inContainer(engine, async (options, created) => {
+    const container = await engine.docker.createContainer({ Image: image, ...options });
+    await created();
+    await container.start();
+  });
+}
+
+/** Creates a container with these options, calls `created`, and only then starts it. */
+type Launcher = (
+  options: Docker.ContainerCreateOptions,
+  created: () => Promise<void>,
+) => Promise<void>;
+
+export async function inContainer(engine: Engine, launch: Launcher): Promise<AgentProcess> {
   const name = `wedgetail-${process.pid}-${randomBytes(4).toString('hex')}`;
   const container = engine.docker.getContainer(name);
   const remove = (): Promise<unknown> =>
     container.remove({ force: true, v: true }).catch(() => undefined);
   const dismissGuard = guardContainer(engine, name);
-  let socket: Duplex | undefined;
+  let agent: AgentProcess | undefined;
   try {
-    await engine.docker.createContainer({ name, Image: image, ...settings(engine) });
-    const removed = container.wait({ condition: 'removed' }).then(
-      ({ StatusCode }: { StatusCode: number }) => StatusCode,
-      () => undefined,
-    );
-    socket = await attach(engine.docker, name);
-    const agent = agentOn(engine.docker, socket, removed, remove);
-    await container.start();
-    return agent;
+    await launch({ name, ...settings(engine) }, async () => {
+      const removed = container.wait({ condition: 'removed' }).then(
+        ({ StatusCode }: { StatusCode: number }) => StatusCode,
+        () => undefined,
+      );
+      agent = agentOn(engine.docker, await attach(engine.docker, name), removed, remove);
+    });
+    return present(agent, "the container's agent");
   } catch (error) {
-    socket?.destroy();
+    agent?.stdin.destroy();
     await remove();
     throw error;
   } finally {

@@ -6,13 +6,16 @@ export interface LaunchOptions extends WorkOptions {
   /** By default Docker, where an engine answers or `image` is given; else native. */
   readonly runtime?: RuntimeName;
   readonly image?: string;
+  /** Starts the agent's container in place of the Docker runtime. */
+  readonly startContainer?: () => Promise<AgentProcess>;
 }
 
 /** Each runtime is loaded only when it is used: their libraries are slow to import. */
 export async function launch(
   options: LaunchOptions,
 ): Promise<{ runtime: RuntimeName; process: AgentProcess }> {
-  const { runtime, image } = options;
+  const { runtime, image, startContainer } = options;
+  if (startContainer) return { runtime: 'docker', process: await startContainer() };
   if (runtime === 'native' && image !== undefined) {
     throw new InputError('--image needs Docker. Leave out --runtime native, or --image.');
   }

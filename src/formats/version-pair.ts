@@ -1,17 +1,23 @@
-import { RuleParts } from '../formats/dump/rule-parts.js';
-import { loadNetwork } from '../formats/network-file.js';
-import { loadSwitch } from '../formats/network-file/load-switch.js';
-import type { Sides } from '../hsa/diff/changes.js';
-import { formatPlace } from '../network/errors.js';
+import { RuleParts } from './dump/rule-parts.js';
+import { loadSwitch } from './network-file/load-switch.js';
 import type { Network, Switch } from '../network/network.js';
 import type { Port } from '../network/ports.js';
 
+interface Version {
+  readonly network: Network;
+  /** The file that it was loaded from. */
+  readonly path?: string;
+}
+
 /**
- * Loads both versions. Two bare dumps are taken to be one switch, whatever their files are called,
- * with all the ports that either names.
+ * Readies two versions for comparing. Two bare dumps are taken to be one switch, whatever their
+ * files are called, with all the ports that either names.
  */
-export async function loadVersions(oldPath: string, newPath: string): Promise<Sides<Network>> {
-  const [before, after] = [await load(oldPath), await load(newPath)];
+export async function pairVersions(
+  { network: before, path: oldPath }: Version,
+  { network: after, path: newPath }: Version,
+): Promise<{ before: Network; after: Network }> {
+  if (oldPath === undefined || newPath === undefined) return { before, after };
   const [old, now] = [dumpedSwitch(before, oldPath), dumpedSwitch(after, newPath)];
   if (!old || !now) return { before, after };
 
@@ -37,12 +43,6 @@ export async function loadVersions(oldPath: string, newPath: string): Promise<Si
     before: { ...before, switches: alone(old) },
     after: { ...after, switches: alone(loaded) },
   };
-}
-
-async function load(path: string): Promise<Network> {
-  const { network, notes } = await loadNetwork(path);
-  for (const { place, message } of notes) console.error(`${formatPlace(place)}: ${message}`);
-  return network;
 }
 
 function dumpedSwitch({ name, switches }: Network, path: string): Switch | undefined {

@@ -1,0 +1,68 @@
+import { InputError } from '../network/errors.js';
+import type { WorkOptions } from '../network/progress.js';
+import { auditDocument } from '../report/audit.js';
+import { checkBaseline, withBaseline } from '../report/baseline.js';
+import type { AuditDocument } from '../report/documents/audit.js';
+import { modelOf } from './handles.js';
+import type { NetworkSource } from './network.js';
+import { asJson } from './step.js';
+
+/** Each has the meaning of the command's option of that name. */
+export interface AuditOptions extends WorkOptions {
+  /** Tables to load the shadow with, in place of the network's own. */
+  readonly installed?: NetworkSource;
+  /** Sabotage, as a drill: `s3:drop`. */
+  readonly implants?: readonly string[];
+  /** An earlier report. Findings that it has too are marked `known`. */
+  readonly baseline?: AuditDocument;
+  readonly runtime?: 'docker' | 'native';
+  readonly image?: string;
+  /** A SQLite file or a mysql:// URL; by default, a database in memory. */
+  readonly db?: string;
+  readonly seed?: number;
+  /** Transport ports to try on every switch. */
+  readonly ports?: readonly number[];
+}
+
+/**
+ * Mirrors a network into a shadow, probes it, and names the switches that disobey their rules.
+ * Faults are a result, not an error. The shadow is gone by the time that the promise settles.
+ *
+ * @throws UnavailableError if no shadow can run; its message names the remedy.
+ */
+export async function audit(
+  source: NetworkSource,
+  options: AuditOptions = {},
+): Promise<AuditDocument> {
+  const { implants, baseline, runtime, image, db, seed, ports, signal, onProgress } = options;
+  checkOptions(options);
+  const { network, notes, path } = await modelOf(source, options);
+  const installed =
+    options.installed === undefined ? undefined : await modelOf(options.installed, options);
+  // The database and the runtimes are slow to load, and only an audit needs them.
+  const { auditShadow } = await import('../audit/shadow-audit.js');
+  const result = await auditShadow(network, {
+    ...{ implants, runtime, image, db, seed, ports, signal, onProgress },
+    installed: installed?.network,
+    notes: [...notes, ...(installed?.notes ?? [])],
+  }).finally(() => signal?.throwIfAborted());
+  const found = auditDocument(result);
+  const report = { ...found, network: { ...found.network, file: path } };
+  return asJson(baseline ? withBaseline(report, baseline) : report);
+}
+
+function checkOptions({
+  seed = 0,
+  ports = [],
+  runtime = 'native',
+  baseline,
+  installed,
+}: AuditOptions): void {
+  if (!Number.isSafeInteger(seed) || seed < 0)
+    throw new InputError('seed is a whole number, 0 or more.');
+  if (!ports.every((port) => Number.isInteger(port) && port >= 1 && port <= 0xffff))
+    throw new InputError('ports are whole numbers from 1 to 65535.');
+  if (!['docker', 'native'].includes(runtime))
+    throw new InputError('runtime is "docker" or "native".');
+  if (baseline) checkBaseline(baseline, installed === undefined ? 'shadow' : 'installed');
+}

@@ -1,0 +1,57 @@
+import { parseArrival } from '../formats/packet-text.js';
+import { pairVersions } from '../formats/version-pair.js';
+import { checkNetwork } from '../hsa/check/check.js';
+import { diffNetworks } from '../hsa/diff/diff.js';
+import { Predictor } from '../hsa/predictor.js';
+import type { WorkOptions } from '../network/progress.js';
+import { checkDocument } from '../report/check.js';
+import { diffDocument } from '../report/diff.js';
+import type { CheckDocument } from '../report/documents/check.js';
+import type { DiffDocument } from '../report/documents/diff.js';
+import type { TraceDocument } from '../report/documents/trace.js';
+import { traceDocument } from '../report/trace.js';
+import { modelOf, origins } from './handles.js';
+import type { NetworkSource } from './network.js';
+import { asJson, inStep } from './step.js';
+
+/** A packet, by its fields in `ovs-ofctl` syntax or by its bytes in hex, entering at `SWITCH:PORT`. */
+export type PacketOptions =
+  | { readonly from: string; readonly packet: string; readonly frame?: undefined }
+  | { readonly from: string; readonly frame: string; readonly packet?: undefined };
+
+/** Predicts one packet's way, rule by rule. Nothing is sent. */
+export async function trace(
+  source: NetworkSource,
+  options: PacketOptions & WorkOptions,
+): Promise<TraceDocument> {
+  const { network } = await modelOf(source, options);
+  return inStep('tracing', options, () => {
+    const arrival = parseArrival(network, options);
+    const report = asJson(traceDocument(network, arrival, new Predictor(network).explain(arrival)));
+    origins.set(report, network);
+    return report;
+  });
+}
+
+/** Finds loops, black holes, dead rules, overlaps and failed expectations. Nothing is sent. */
+export async function check(
+  source: NetworkSource,
+  options: WorkOptions = {},
+): Promise<CheckDocument> {
+  const { network, notes } = await modelOf(source, options);
+  return inStep('checking', options, () =>
+    asJson(checkDocument(network, checkNetwork(network, notes))),
+  );
+}
+
+/** Finds the packets that a change sends another way. Nothing is sent. */
+export async function diff(
+  before: NetworkSource,
+  after: NetworkSource,
+  options: WorkOptions = {},
+): Promise<DiffDocument> {
+  const pair = await pairVersions(await modelOf(before, options), await modelOf(after, options));
+  return inStep('comparing', options, () =>
+    asJson(diffDocument(pair, diffNetworks(pair.before, pair.after))),
+  );
+}
