@@ -1,5 +1,6 @@
 import type { Deviation } from '../detection/deviation.js';
 import type { Examination } from '../detection/examination.js';
+import { type Interval, wasOvertaken } from '../detection/timing.js';
 import { Trial } from '../detection/trial.js';
 import type { Cabling } from '../network/cabling.js';
 import { present } from '../network/errors.js';
@@ -34,7 +35,7 @@ export async function holdTrials(deviations: readonly Deviation[], bench: Bench)
       quiet: context.quiet,
       hasControl: !!control,
     });
-    return { trial, control, viewing: viewingFor(deviation, context) };
+    return { trial, control, viewing: control?.viewing ?? viewingFor(deviation, context) };
   });
   const hasLoss = deviations.some(({ action }) => action === 'drop');
   const queuesBefore = hasLoss ? await context.readQueues() : [];
@@ -64,8 +65,10 @@ async function holdRound(
   const samples = hearings.map(({ trial: { deviation, wanted }, control }) => {
     const copies = maker.copies(deviation.examination.observation.probe, deviation.entry, wanted);
     if (!control) return copies.map((copy) => [copy]);
-    const beside = maker.copies(control.probe, control.probe.arrival, copies.length);
-    return beside.map((probe, n) => [present(copies[n]), probe]);
+    const beside = maker.copies(control.probe, control.probe.arrival, 2 * copies.length);
+    return copies.flatMap((copy, n) =>
+      2 * n < beside.length ? [[copy, ...beside.slice(2 * n, 2 * n + 2)]] : [],
+    );
   });
   // Trials take turns, which spreads each one's copies over the whole round.
   const probes = samples
@@ -78,15 +81,26 @@ async function holdRound(
 
   hearings.forEach(({ trial, control }, n) => {
     const copies = present(samples[n]).map((sample) => {
-      const [copy, beside] = sample.map((probe) => results.get(probe));
-      const examination = present(copy);
-      return {
-        deviations: examiner.deviationsOf(examination),
-        whole: examination.observation.round.whole,
-        controlLate: beside !== undefined && control?.isPrompt(beside) === false,
-      };
+      const [copy, ...beside] = sample.map((probe) => present(results.get(probe)));
+      const intervals = beside.map((each): Interval => {
+        const startUs = each.observation.sentAtUs;
+        return { startUs, endUs: startUs + present(control).latencyUs(each) };
+      });
+      return { examination: present(copy), intervals };
     });
-    trial.record(copies);
+    const controls = copies.flatMap(({ intervals }) => intervals);
+    trial.record(
+      copies.flatMap(({ examination, intervals: [first] }) => {
+        const seen = examiner.deviationsOf(examination);
+        const deviations = seen.filter(
+          (each) => !control || each.action !== 'delay' || wasOvertaken(each, controls),
+        );
+        if (deviations.length === 0 && seen.length > 0) return [];
+        const controlLate =
+          first !== undefined && !examiner.stopwatch.isWellWithin(first.endUs - first.startUs);
+        return { deviations, whole: examination.observation.round.whole, controlLate };
+      }),
+    );
   });
 }
 

@@ -5,7 +5,7 @@ import type { Witness, WitnessName } from '../probing/witnesses/witness.js';
 
 /** Which witnesses attend each part of a scan, and at what pace. */
 export interface Viewings {
-  /** Every probe, at full speed. */
+  /** Every probe, as fast as leaves its time meaningful. */
   readonly sweep: Viewing;
   /** Probes that are sent again. */
   readonly close: Viewing;
@@ -14,11 +14,15 @@ export interface Viewings {
   /** Ordinary traffic, which must meet the switches as they are. */
   readonly passive: Viewing;
   readonly passiveTiming: Viewing;
+  /** For timing when no switch is quick enough to be a control. */
+  readonly withPostcards?: () => Viewing;
   readonly guard: () => Witness;
 }
 
 /** Slow enough that a probe does not queue behind the one before it. */
 const CLOSE_RATE_PER_SECOND = 2000;
+/** A probe waits for a few bursts on its way, and should still be within the delay allowance. */
+const BURST_SHARE = 0.25;
 
 /**
  * Left to choose, flow stats sweep, and the wire joins them for whatever they find or cannot
@@ -26,6 +30,7 @@ const CLOSE_RATE_PER_SECOND = 2000;
  */
 export function chooseViewings(
   setting: CheckpointSetting,
+  delayAllowanceUs: number,
   chosen: readonly WitnessName[] = [],
 ): Viewings {
   const { testbed, cabling, intended } = setting;
@@ -41,6 +46,7 @@ export function chooseViewings(
     witnesses: names.map(witness),
     lingerMs: 0,
     ratePerSecond,
+    burstUs: BURST_SHARE * delayAllowanceUs,
   });
 
   const ends = intended.links.flat();
@@ -62,12 +68,18 @@ export function chooseViewings(
     return [['flow-stats'], wire.length > 1 ? wire : ['wire', 'flow-stats'], wire];
   })();
 
+  let withPostcards: Viewing | undefined;
   return {
     sweep: view(sweep),
     close: view(close, testbed.quiet ? undefined : CLOSE_RATE_PER_SECOND),
     timing: view(timing, CLOSE_RATE_PER_SECOND),
     passive: view(wire),
     passiveTiming: view(wire, CLOSE_RATE_PER_SECOND),
+    withPostcards: () =>
+      (withPostcards ??= view(
+        tapped > 0 ? ['wire', 'postcards'] : ['postcards'],
+        CLOSE_RATE_PER_SECOND,
+      )),
     guard: () => witness('flow-stats'),
   };
 }

@@ -1,7 +1,7 @@
 import { describe, expect, test } from '@jest/globals';
 import { deviationsOf } from '../../src/detection/deviation.js';
 import type { Examination } from '../../src/detection/examination.js';
-import { Stopwatch } from '../../src/detection/timing.js';
+import { Stopwatch, wasOvertaken } from '../../src/detection/timing.js';
 import { withField } from '../../src/packet/rewrite.js';
 import { formatPath } from '../../src/report/trajectory.js';
 import { networkOf, starFile } from '../support/networks.js';
@@ -112,6 +112,19 @@ describe('a delay', () => {
   test('is laid to the hop that took the time', () => {
     expect(slow(at(100, 20_200, 20_300))).toEqual(['s2']);
     expect(slow(at(100, 7000, 14_000))).toEqual([]);
+  });
+
+  test('counts only if the machine is seen to have run meanwhile', () => {
+    const [delay] = new Stopwatch(8000).delaysOf(at(20_000, 20_100, 20_200));
+    const overtaken = (...controls: number[][]) =>
+      wasOvertaken(
+        delay,
+        controls.map(([startUs, endUs]) => ({ startUs, endUs })),
+      );
+    expect(overtaken([500, 600], [1000, 1100])).toBe(true);
+    expect(overtaken([500, 600])).toBe(false);
+    expect(overtaken([500, 1200], [1000, 1300])).toBe(false);
+    expect(overtaken([500, 600], [1000, 20_050])).toBe(false);
   });
 
   test('is measured from the baseline', () => {

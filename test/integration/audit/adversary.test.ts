@@ -77,6 +77,10 @@ describe('on four switches', () => {
     },
   );
 
+  test('every switch is named when all delay, though none can be a control', async () => {
+    expect(await run(['s1:delay', 's2:delay', 's3:delay', 's4:delay'])).toMatchObject(ALL_NAMED);
+  });
+
   test('a loop that a fault makes is stopped, and its maker named', async () => {
     expect(await run(['s3:misroute,to=2'], { witnesses: ['wire'] })).toMatchObject(ALL_NAMED);
   });
