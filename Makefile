@@ -3,7 +3,7 @@
 # Where scripts/provide.sh puts Node on a machine whose own is too old.
 export PATH := $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/wedgetail/node/bin:$(PATH)
 
-.PHONY: schemas drills bench-proxy proxy-soak agreement build modules lint format test demo clean bench-openflow bench-store bench-flow-files bench-planning
+.PHONY: test-package bench eval live-soak schemas drills bench-proxy proxy-soak agreement build modules lint format test demo clean bench-openflow bench-store bench-flow-files bench-planning
 
 build: modules
 	rm -rf dist
@@ -65,3 +65,21 @@ drills: modules
 
 schemas: modules
 	npx tsx scripts/write-schemas.ts
+
+live-soak: build
+	npx tsx bench/live-soak.ts
+
+bench-service: modules
+	npx tsx bench/service.ts
+
+bench: build
+	npx tsx bench/speed.ts $(ROWS)
+
+eval: modules
+	npx tsx bench/campaign.ts $(EVAL)
+
+# Installs the package from its tarball and from this repository's last commit, with the registry.
+# It needs an engine and the base image; see docs/contributing.md.
+test-package: build
+	WEDGETAIL_TEST_INSTALL=tarball npm run --silent jest -- test/integration/docs/package
+	WEDGETAIL_TEST_INSTALL=git npm run --silent jest -- test/integration/docs/package

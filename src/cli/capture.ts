@@ -29,7 +29,10 @@ export function addCaptureCommand(program: Command): void {
     .description('read live switches into a network file; changes nothing on them')
     .argument('<target...>', 'switches, or hosts with all of their bridges')
     .requiredOption('--out <dir>', 'where to write network.yaml and its flow files')
-    .option('--discover', 'find cabled links, by sending frames and catching them with temporary rules')
+    .option(
+      '--discover',
+      'find cabled links, by sending frames and catching them with temporary rules',
+    )
     .option('--topology <url>', "take the links from a controller's REST address")
     .option('--force', 'replace a network that is already there');
   for (const option of liveOptions()) command.addOption(option);
@@ -49,15 +52,21 @@ async function runCapture(targets: readonly string[], flags: CaptureFlags): Prom
     capture(targets, connections, { ...settings, discover, topology, signal, onProgress }),
   ).finally(() => connections.close());
 
-  for (const { place, message } of notes) console.error(printable(`${formatPlace(place)}: ${message}`));
+  for (const { place, message } of notes)
+    console.error(printable(`${formatPlace(place)}: ${message}`));
   for (const { message } of failures) console.error(printable(`wedgetail: ${message}`));
   if (network.switches.size === 0) {
     if (failures.length === 0) console.error('wedgetail: there is no bridge to capture.');
     return EXIT.couldNotTell;
   }
   const file = await writeNetworkSafely(network, out, { force });
-  const [switches, links] = [counted(network.switches.size, 'switch', 'switches'), counted(network.links.length, 'link')];
+  const [switches, links] = [
+    counted(network.switches.size, 'switch', 'switches'),
+    counted(network.links.length, 'link'),
+  ];
   const lack = failures.length > 0 ? ' It lacks what could not be read.' : '';
-  console.log(`Wrote ${file}: ${switches}, ${links}, ${counted(countRules(network), 'rule')}.${lack}`);
+  console.log(
+    `Wrote ${file}: ${switches}, ${links}, ${counted(countRules(network), 'rule')}.${lack}`,
+  );
   return failures.length > 0 ? EXIT.couldNotTell : EXIT.clean;
 }

@@ -14,10 +14,16 @@ const ALL_BITS = 0xffffffffffffffffn;
 
 export function liveOptions(): Option[] {
   return [
-    new Option('--rate <frames>', 'the most frames to send in a second (default: 1000)').argParser(wholeNumber(1, 100_000)),
-    new Option('--ignore-cookie <value[/mask]>', "leave another tool's rules alone; may be repeated").argParser(
-      (text, earlier: LiveFlags['ignoreCookie'] = []) => [...earlier, ...text.split(',').map(cookie)],
+    new Option('--rate <frames>', 'the most frames to send in a second (default: 1000)').argParser(
+      wholeNumber(1, 100_000),
     ),
+    new Option(
+      '--ignore-cookie <value[/mask]>',
+      "leave another tool's rules alone; may be repeated",
+    ).argParser((text, earlier: LiveFlags['ignoreCookie'] = []) => [
+      ...earlier,
+      ...text.split(',').map(cookie),
+    ]),
     new Option('--ignore-table <number>', 'the same for a whole table; may be repeated').argParser(
       (text, earlier: number[] = []) => [...earlier, ...text.split(',').map(wholeNumber(0, 254))],
     ),
@@ -29,7 +35,9 @@ export function liveOptions(): Option[] {
   ];
 }
 
-export function liveSettings(flags: LiveFlags): Credentials & { ratePerSecond?: number; ignore: IgnoreList } {
+export function liveSettings(
+  flags: LiveFlags,
+): Credentials & { ratePerSecond?: number; ignore: IgnoreList } {
   const { sshKey, knownHosts, tlsKey, tlsCert, tlsCa, rate, ignoreCookie, ignoreTable } = flags;
   const ignore = { cookies: ignoreCookie, tables: ignoreTable };
   return { sshKey, knownHosts, tlsKey, tlsCert, tlsCa, ratePerSecond: rate, ignore };
@@ -37,7 +45,12 @@ export function liveSettings(flags: LiveFlags): Credentials & { ratePerSecond?: 
 
 function cookie(text: string): { value: bigint; mask: bigint } {
   const [, value, mask = '-1'] = /^(0x[\da-f]+|\d+)(?:\/(0x[\da-f]+|\d+|-1))?$/i.exec(text) ?? [];
-  if (value !== undefined && BigInt(value) <= ALL_BITS && BigInt(mask) <= ALL_BITS && BigInt(mask) !== 0n) {
+  if (
+    value !== undefined &&
+    BigInt(value) <= ALL_BITS &&
+    BigInt(mask) <= ALL_BITS &&
+    BigInt(mask) !== 0n
+  ) {
     return { value: BigInt(value), mask: BigInt(mask) & ALL_BITS };
   }
   throw new InvalidArgumentError('Give a cookie of 64 bits, such as 0x2a or 0xab00/0xff00.');

@@ -44,8 +44,12 @@ export function aimAtHop(probe: Probe, range: Range): Aim | Hazard {
     return peer ? [{ switch: peer.switch, inPort: peer.port, frame, metadata }] : [];
   };
   const foreseen = forecast.outputs.flatMap(onward);
-  const isCaught = (next: Arrival): boolean => next.switch !== arrival.switch && links.canCatch(next);
-  if (!foreseen.every(isCaught) || forecast.outputs.some((output) => links.isBroken(from(output)))) {
+  const isCaught = (next: Arrival): boolean =>
+    next.switch !== arrival.switch && links.canCatch(next);
+  if (
+    !foreseen.every(isCaught) ||
+    forecast.outputs.some((output) => links.isBroken(from(output)))
+  ) {
     return 'uncaught';
   }
   const [own, ...others] = [arrival, ...foreseen].map((packet) => labelsOf(probe, packet));
@@ -53,7 +57,9 @@ export function aimAtHop(probe: Probe, range: Range): Aim | Hazard {
 
   const isSeen = (output: Output): boolean =>
     !output.optional && (onward(output).length > 0 || taps?.has(from(output)) === true);
-  const awaited = Math.min(...forecast.reported.map(({ outputs }) => outputs.filter(isSeen).length));
+  const awaited = Math.min(
+    ...forecast.reported.map(({ outputs }) => outputs.filter(isSeen).length),
+  );
   const isDue = !isDisputed(forecast) || awaited > 0;
   const via = cableInto(arrival, range);
   const shot: Shot = {
@@ -103,8 +109,11 @@ export function aimAtCache(probe: Probe, range: Range): Aim | undefined {
   if (!forecast || returns || labels.length === 0 || !way.every(isSafe)) return undefined;
 
   const name = arrival.switch;
-  const isSeen = ({ port, optional }: Output): boolean => !optional && taps.has({ switch: name, port });
-  const awaited = Math.min(...forecast.intended.map(({ outputs }) => outputs.filter(isSeen).length));
+  const isSeen = ({ port, optional }: Output): boolean =>
+    !optional && taps.has({ switch: name, port });
+  const awaited = Math.min(
+    ...forecast.intended.map(({ outputs }) => outputs.filter(isSeen).length),
+  );
   const shot: Shot = {
     sender: via.switch,
     packetOut: outOf(via.port, arrival),
@@ -120,6 +129,7 @@ export function aimAtCache(probe: Probe, range: Range): Aim | undefined {
 function cableInto(arrival: Arrival, { network, cabling, links }: Range): PortRef | undefined {
   const via = cabling.peer(ingressOf(arrival));
   const port = via && switchOf(network, via.switch).ports.get(via.port);
-  if (!via || !port || port.down || isTunnel(port) || via.switch === arrival.switch) return undefined;
+  if (!via || !port || port.down || isTunnel(port) || via.switch === arrival.switch)
+    return undefined;
   return links.isSound(via) && links.canCatch(arrival) ? via : undefined;
 }

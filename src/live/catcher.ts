@@ -147,7 +147,10 @@ export class Catcher {
   /** The switches that are to report get a barrier too, whose time tells how busy they are. */
   async #send(outcomes: readonly Outcome[]): Promise<void> {
     await this.pacer.admit(outcomes.length);
-    const names = outcomes.flatMap(({ shot }) => [shot.sender, ...shot.foreseen.map((each) => each.switch)]);
+    const names = outcomes.flatMap(({ shot }) => [
+      shot.sender,
+      ...shot.foreseen.map((each) => each.switch),
+    ]);
     const start = nowUs();
     const slacks = await all([...new Set(names)], async (name) => {
       const { client, roundTripUs } = present(this.stations.get(name));

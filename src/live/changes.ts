@@ -40,7 +40,12 @@ export class Changes {
     private readonly ignore: IgnoreList,
   ) {
     for (const [name, atStart] of holdings) {
-      this.#histories.set(name, { atStart, rules: byKey(atStart.rules), changed: new Map(), otherwise: false });
+      this.#histories.set(name, {
+        atStart,
+        rules: byKey(atStart.rules),
+        changed: new Map(),
+        otherwise: false,
+      });
     }
   }
 
@@ -55,7 +60,9 @@ export class Changes {
     const sw = switchOf(this.reported, name);
     const lost = new Set(now.ports.filter(isDown).map(({ port }) => port));
     for (const { port } of history.atStart.ports.filter(isDown)) lost.delete(port);
-    const ports = new Map([...sw.ports].map(([n, port]) => [n, lost.has(n) ? { ...port, down: true } : port]));
+    const ports = new Map(
+      [...sw.ports].map(([n, port]) => [n, lost.has(n) ? { ...port, down: true } : port]),
+    );
     const latest = { ...sw, ports, rules: now.rules, groups: now.groups, meters: now.meters };
     const switches = new Map(this.reported.switches).set(name, latest);
     history.latest = new Predictor({ ...this.reported, switches, pool });
@@ -67,13 +74,18 @@ export class Changes {
     const history = present(this.#histories.get(name));
     const { client } = present(this.stations.get(name));
     const parts: [RuleFilter, IgnoreList][] = [
-      ...cookies.map((each): [RuleFilter, IgnoreList] => [{ cookie: each.value, cookieMask: each.mask }, { cookies: [each] }]),
+      ...cookies.map((each): [RuleFilter, IgnoreList] => [
+        { cookie: each.value, cookieMask: each.mask },
+        { cookies: [each] },
+      ]),
       ...tables.map((table): [RuleFilter, IgnoreList] => [{ table }, { tables: [table] }]),
     ];
     for (let looks = 0; looks < LOOKS_AT_IGNORED; looks++) {
       for (const [filter, part] of parts) {
         const counted = await client.readRules(filter, () => undefined);
-        const rules = counted?.map(({ rule }) => rule).filter(({ options }) => !isWitnessCookie(options.cookie));
+        const rules = counted
+          ?.map(({ rule }) => rule)
+          .filter(({ options }) => !isWitnessCookie(options.cookie));
         if (rules) note(history, rules, (rule) => isIgnored(part, rule));
         await sleep(Math.random() * MAX_PAUSE_MS);
       }
@@ -86,7 +98,8 @@ export class Changes {
     const { arrival, outputs } = forecast;
     const { changed, latest } = present(this.#histories.get(arrival.switch));
     if (!latest) return false;
-    if (isDisputed({ ...forecast, intended: forecast.reported, reported: latest.step(arrival) })) return true;
+    if (isDisputed({ ...forecast, intended: forecast.reported, reported: latest.step(arrival) }))
+      return true;
     const versions = [arrival, ...outputs].map(({ frame }) => parseFrame(frame));
     return [...changed.values()].some(({ match }) => {
       // Registers and the like are known only inside the pipeline, so any value may fit.
@@ -98,12 +111,19 @@ export class Changes {
   /** The switches on which something has changed that is not on the ignore list. */
   unsettled(): string[] {
     return [...this.#histories]
-      .filter(([, { changed, otherwise }]) => otherwise || [...changed.values()].some((rule) => !isIgnored(this.ignore, rule)))
+      .filter(
+        ([, { changed, otherwise }]) =>
+          otherwise || [...changed.values()].some((rule) => !isIgnored(this.ignore, rule)),
+      )
       .map(([name]) => name);
   }
 }
 
-function note({ rules: before, changed }: History, rules: Iterable<Rule>, wasRead: (rule: Rule) => boolean): void {
+function note(
+  { rules: before, changed }: History,
+  rules: Iterable<Rule>,
+  wasRead: (rule: Rule) => boolean,
+): void {
   const now = byKey(rules);
   for (const [key, rule] of now) if (!before.has(key)) changed.set(key, rule);
   for (const [key, rule] of before) if (!now.has(key) && wasRead(rule)) changed.set(key, rule);
@@ -111,11 +131,15 @@ function note({ rules: before, changed }: History, rules: Iterable<Rule>, wasRea
 
 function byKey(rules: Iterable<Rule>): Map<string, Rule> {
   return new Map(
-    Array.from(rules, (rule) => [`${rule.table}|${rule.priority}|${matchKey(rule.match)}|${dataKey(rule.actions)}`, rule]),
+    Array.from(rules, (rule) => [
+      `${rule.table}|${rule.priority}|${matchKey(rule.match)}|${dataKey(rule.actions)}`,
+      rule,
+    ]),
   );
 }
 
 function restOf({ groups, meters, ports }: Holdings): string {
-  const sorted = (parts: ReadonlyMap<number, object>): string[] => [...parts.values()].map(dataKey).sort();
+  const sorted = (parts: ReadonlyMap<number, object>): string[] =>
+    [...parts.values()].map(dataKey).sort();
   return dataKey([sorted(groups), sorted(meters), ports.map((port) => [port.port, isDown(port)])]);
 }

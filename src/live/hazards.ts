@@ -54,7 +54,9 @@ export class Forecaster {
   forecast(arrival: Arrival): Forecast {
     const [intended, reported] = [this.intended.step(arrival), this.reported.step(arrival)];
     const outputs = [...intended, ...reported].flatMap((step) => step.outputs);
-    const exits = outputs.filter(({ port }) => !this.#cabling.peer({ switch: arrival.switch, port }));
+    const exits = outputs.filter(
+      ({ port }) => !this.#cabling.peer({ switch: arrival.switch, port }),
+    );
     const actions = [
       ...actionsOn(switchOf(this.intended.network, arrival.switch), intended),
       ...actionsOn(switchOf(this.reported.network, arrival.switch), reported),

@@ -22,7 +22,8 @@ export function observationAtHop(
   const witnessOf = (from: PortRef): WitnessName | undefined => {
     const peer = cabling.peer(from);
     if (!peer) return taps?.has(from) ? 'wire' : reading?.has(from.port) ? 'flow-stats' : undefined;
-    const isWatched = !links.isBroken(from) && shot.watched.some((port) => port.switch === peer.switch);
+    const isWatched =
+      !links.isBroken(from) && shot.watched.some((port) => port.switch === peer.switch);
     return isWatched ? witnessAt(links.setting.catcher, peer) : undefined;
   };
   const sightings: Sighting[] = [];
@@ -41,16 +42,24 @@ export function observationAtHop(
     }
   }
   for (const [port, frames] of reading ?? []) {
-    for (const frame of frames) sightings.push({ from: { switch: name, port }, frame, sight: 'count' });
+    for (const frame of frames)
+      sightings.push({ from: { switch: name, port }, frame, sight: 'count' });
   }
-  const ports = [...forecast.outputs.map(({ port }) => ({ switch: name, port })), ...sightings.map(({ from }) => from)];
+  const ports = [
+    ...forecast.outputs.map(({ port }) => ({ switch: name, port })),
+    ...sightings.map(({ from }) => from),
+  ];
   const witnesses = [...new Set(ports.flatMap((port) => witnessOf(port) ?? []))];
   const round = { witnesses, whole: true, witnessOf, stops: () => true };
   return { probe, sentAtUs: outcome.sentAtUs, sightings, misreported: [], round };
 }
 
 /** What the taps on one switch saw go in and come out. Undefined unless it went in, and once. */
-export function observationAtCache({ probe }: Aim, outcome: Outcome, { taps }: Range): Observation | undefined {
+export function observationAtCache(
+  { probe }: Aim,
+  outcome: Outcome,
+  { taps }: Range,
+): Observation | undefined {
   const { switch: name, inPort } = probe.arrival;
   const there = outcome.tapped.filter(({ port }) => port.switch === name);
   const [entry, second] = there.filter(({ direction }) => direction === 'in');

@@ -63,7 +63,9 @@ export class HopObserver {
     const observed = new Map<Probe, Observation>();
     let aims = this.aim(probes);
     for (let attempt = 1; aims.length > 0; attempt++) {
-      const results = this.leavesTablesAlone ? await this.#fireAtCache(aims) : await this.#fire(aims);
+      const results = this.leavesTablesAlone
+        ? await this.#fireAtCache(aims)
+        : await this.#fire(aims);
       for (const { aim, examination } of await this.#judge(results)) {
         observed.set(aim.probe, examination.observation);
       }
@@ -71,7 +73,8 @@ export class HopObserver {
       // What fails while the tables are left alone is looked into afterwards, with rules.
       if (this.leavesTablesAlone) break;
       aims = this.aim(aims.filter((aim) => !answered.has(aim)).map(({ probe }) => probe));
-      if (attempt === ATTEMPTS) for (const { forecast } of aims.splice(0)) this.shortfalls.giveUp(forecast);
+      if (attempt === ATTEMPTS)
+        for (const { forecast } of aims.splice(0)) this.shortfalls.giveUp(forecast);
     }
     const observations = probes.map((probe) => observed.get(probe) ?? voidObservation(probe));
     return { observations, strangers: [] };
@@ -82,8 +85,10 @@ export class HopObserver {
     const { setting, shortfalls } = this;
     return probes.flatMap((probe) => {
       const aim = this.leavesTablesAlone ? aimAtCache(probe, setting) : aimAtHop(probe, setting);
-      if (typeof aim === 'string') shortfalls.holdBack(setting.forecaster.forecast(probe.arrival), aim);
-      else if (aim && setting.changes.affects(aim.forecast)) shortfalls.forgoForChange(aim.forecast);
+      if (typeof aim === 'string')
+        shortfalls.holdBack(setting.forecaster.forecast(probe.arrival), aim);
+      else if (aim && setting.changes.affects(aim.forecast))
+        shortfalls.forgoForChange(aim.forecast);
       else if (aim) return [aim];
       return [];
     });
@@ -96,12 +101,17 @@ export class HopObserver {
     const outcomes = await catcher.fire([...byShot.keys()], async (round, deadlineMs) => {
       await all([...counters], async ([name, counter]) => {
         const shots = round.map(({ shot }) => shot).filter(({ target }) => target?.switch === name);
-        const read = await counter.read(shots.map((shot) => present(byShot.get(shot)).forecast), deadlineMs);
+        const read = await counter.read(
+          shots.map((shot) => present(byShot.get(shot)).forecast),
+          deadlineMs,
+        );
         shots.forEach((shot, n) => readings.set(shot, read[n]));
       });
     });
     return this.#ruleOutLinks(
-      this.#examine(aims, outcomes, (aim, outcome) => observationAtHop(aim, outcome, readings.get(aim.shot), this.setting)),
+      this.#examine(aims, outcomes, (aim, outcome) =>
+        observationAtHop(aim, outcome, readings.get(aim.shot), this.setting),
+      ),
     );
   }
 
@@ -115,9 +125,13 @@ export class HopObserver {
     if (circling.length > 0) {
       const watched = network.links.flat().filter((port) => links.hasRoom(port.switch));
       await catcher.fire(circling.map(({ shot }) => ({ ...shot, watched })));
-      this.complaints.add('probes went round a loop that the rules do not order, and had to be stopped');
+      this.complaints.add(
+        'probes went round a loop that the rules do not order, and had to be stopped',
+      );
     }
-    return this.#examine(aims, outcomes, (aim, outcome) => observationAtCache(aim, outcome, this.setting));
+    return this.#examine(aims, outcomes, (aim, outcome) =>
+      observationAtCache(aim, outcome, this.setting),
+    );
   }
 
   #examine(
@@ -159,26 +173,41 @@ export class HopObserver {
     const { arrival } = probe;
     const { missing, seen } = present(examination.visits[0]);
     const over = (from: PortRef | undefined, { frame, metadata }: Packet): Crossing[] =>
-      from && cabling.peer(from) ? [{ from, frame, metadata, labels: labelsOf(probe, { frame }) }] : [];
-    const withWayIn = (any: boolean, onward: Crossing[]): Crossing[] => (any ? [...over(via, arrival), ...onward] : []);
-    const slow = seen.filter(({ timeUs = 0 }) => timeUs - examination.observation.sentAtUs > delayUs);
+      from && cabling.peer(from)
+        ? [{ from, frame, metadata, labels: labelsOf(probe, { frame }) }]
+        : [];
+    const withWayIn = (any: boolean, onward: Crossing[]): Crossing[] =>
+      any ? [...over(via, arrival), ...onward] : [];
+    const slow = seen.filter(
+      ({ timeUs = 0 }) => timeUs - examination.observation.sentAtUs > delayUs,
+    );
     return {
-      lost: withWayIn(missing.length > 0, missing.flatMap((output) => over({ switch: arrival.switch, port: output.port }, output))),
-      late: withWayIn(slow.length > 0, slow.flatMap((sighting) => over(sighting.from, sighting))),
+      lost: withWayIn(
+        missing.length > 0,
+        missing.flatMap((output) => over({ switch: arrival.switch, port: output.port }, output)),
+      ),
+      late: withWayIn(
+        slow.length > 0,
+        slow.flatMap((sighting) => over(sighting.from, sighting)),
+      ),
     };
   }
 
   async #judge(results: readonly Result[]): Promise<Result[]> {
     const { changes, isModelAtFault } = this.setting;
-    const deviant = new Set(results.filter(({ examination }) => deviationsOf(examination).length > 0));
+    const deviant = new Set(
+      results.filter(({ examination }) => deviationsOf(examination).length > 0),
+    );
     const names = new Set([...deviant].map(({ aim }) => aim.probe.arrival.switch));
     await all([...names], (name) => changes.watch(name));
     const standing: Result[] = [];
     for (const result of results) {
       const { aim, examination } = result;
-      if (deviant.has(result) && changes.affects(aim.forecast)) this.shortfalls.forgoForChange(aim.forecast);
+      if (deviant.has(result) && changes.affects(aim.forecast))
+        this.shortfalls.forgoForChange(aim.forecast);
       else if (!deviant.has(result) || !(await isModelAtFault(examination))) standing.push(result);
-      if (!deviant.has(result) && !this.leavesTablesAlone) this.shortfalls.pass(aim.forecast, examination);
+      if (!deviant.has(result) && !this.leavesTablesAlone)
+        this.shortfalls.pass(aim.forecast, examination);
       for (const { arrival } of examination.visits.slice(1)) {
         this.entered.add(portAddress({ switch: arrival.switch, port: arrival.inPort }));
       }

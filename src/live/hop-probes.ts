@@ -48,13 +48,18 @@ export function defused(probe: Probe, reach: 'hop' | 'way', workshop: Workshop):
   // Connection tracking calls a packet with a bad checksum invalid.
   if (!actions.some(({ type }) => type === 'ct')) {
     frame = withBadTransportChecksum(frame);
-    const isAddressed = forecasts.some(({ exits }) => exits.some((exit) => !isForNobody(probe, exit)));
+    const isAddressed = forecasts.some(({ exits }) =>
+      exits.some((exit) => !isForNobody(probe, exit)),
+    );
     const isOvs = way.every((hop) => stations.get(hop.switch)?.isOvs);
     if (isAddressed && isOvs) frame = withBadIpv4Checksum(frame);
   }
   if (actions.some(isNormal)) {
     const rulesHit = (packet: Arrival): string =>
-      forecaster.forecast(packet).intended.map(({ rules }) => rules.join()).join(';');
+      forecaster
+        .forecast(packet)
+        .intended.map(({ rules }) => rules.join())
+        .join(';');
     const unlearnable = withGroupSource(frame);
     if (rulesHit({ ...arrival, frame: unlearnable }) === rulesHit(arrival)) frame = unlearnable;
   }

@@ -14,7 +14,10 @@ export function crossingEvidence(
   const { frame } = shot.packetOut;
   const start: Hop = { parent: null, switch: from.switch, inPort: PORT.CONTROLLER, frame };
   const expected = peer
-    ? { hops: [start, { parent: 0, switch: peer.switch, inPort: peer.port, frame, stopped: true }], exits: [] }
+    ? {
+        hops: [start, { parent: 0, switch: peer.switch, inPort: peer.port, frame, stopped: true }],
+        exits: [],
+      }
     : { hops: [start], exits: [{ parent: 0, port: from, frame }] };
   const arrivals = caught.map(({ switch: name, inPort, timeUs }): Hop => {
     return { parent: 0, switch: name, inPort, timeUs, stopped: true };

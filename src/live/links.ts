@@ -141,7 +141,9 @@ export class Links {
   /** Undefined if the frame did not arrive; 0 if it was only counted. */
   #latency({ from }: Crossing, outcome: Outcome): number | undefined {
     const peer = this.setting.cabling.peer(from);
-    const seen = outcome.caught.find((each) => each.switch === peer?.switch && each.inPort === peer.port);
+    const seen = outcome.caught.find(
+      (each) => each.switch === peer?.switch && each.inPort === peer.port,
+    );
     return seen && latencyOf(outcome, seen.timeUs ?? 0);
   }
 
@@ -154,14 +156,20 @@ export class Links {
     this.#trials.set(`${symptom} ${address}`, earlier + 1);
 
     const crossing = { ...given, frame: withGoodIpv4Checksum(given.frame) };
-    const loss = { allowance: tolerance.loss, minimum: Math.min(Math.max(0.1, 2 * tolerance.loss), 0.95) };
+    const loss = {
+      allowance: tolerance.loss,
+      minimum: Math.min(Math.max(0.1, 2 * tolerance.loss), 0.95),
+    };
     const isSymptom = (latencyUs?: number): boolean =>
       symptom === 'drop' ? latencyUs === undefined : (latencyUs ?? 0) > tolerance.delayUs;
     const affected: Outcome[] = [];
     // Copies differ only in their payload, so a switch that counts takes one in a round.
-    const copies = witnessAt(catcher, this.setting.cabling.peer(given.from)) === 'postcards' ? COPIES : 2;
+    const copies =
+      witnessAt(catcher, this.setting.cabling.peer(given.from)) === 'postcards' ? COPIES : 2;
     for (let rounds = 0, shown = 0, sent = 0; rounds < MAX_ROUNDS * (COPIES / copies); rounds++) {
-      const outcomes = await catcher.fire(Array.from({ length: copies }, () => this.shotOver(crossing)));
+      const outcomes = await catcher.fire(
+        Array.from({ length: copies }, () => this.shotOver(crossing)),
+      );
       const judged = outcomes.filter(({ isWhole }) => isWhole);
       const hit = judged.filter((outcome) => isSymptom(this.#latency(crossing, outcome)));
       affected.push(...hit);
@@ -177,13 +185,21 @@ export class Links {
     this.gaps.push({ kind: 'unconfirmed', message, switch: given.from.switch });
   }
 
-  #convict(crossing: Crossing, action: Symptom, test: SequentialTest, affected: readonly Outcome[]): void {
+  #convict(
+    crossing: Crossing,
+    action: Symptom,
+    test: SequentialTest,
+    affected: readonly Outcome[],
+  ): void {
     const { cabling, catcher, taps } = this.setting;
     const { from } = crossing;
     const peer = present(cabling.peer(from));
     this.#states.set(portAddress(from), action === 'drop' ? 'broken' : 'slow');
-    const neverLeft = action === 'drop' && taps?.has(from) && affected.every(({ tapped }) => tapped.length === 0);
-    const latencies = affected.flatMap((each) => this.#latency(crossing, each) ?? []).sort((a, b) => a - b);
+    const neverLeft =
+      action === 'drop' && taps?.has(from) && affected.every(({ tapped }) => tapped.length === 0);
+    const latencies = affected
+      .flatMap((each) => this.#latency(crossing, each) ?? [])
+      .sort((a, b) => a - b);
     const ends = [from, peer].map(portAddress);
     const { sent, confidence } = test;
     this.report(`${action} ${ends.toSorted().join()}`, {
@@ -196,7 +212,12 @@ export class Links {
       witnesses: [witnessAt(catcher, peer), ...(neverLeft ? ['wire' as const] : [])],
       evidence: [crossingEvidence(from, peer, present(affected[0]))],
       rules: [],
-      trial: { sent, affected: test.affected, confidence, latencyUs: latencies[latencies.length >> 1] },
+      trial: {
+        sent,
+        affected: test.affected,
+        confidence,
+        latencyUs: latencies[latencies.length >> 1],
+      },
     });
   }
 }

@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Output, Step } from '../hsa/step.js';
+import type { Step } from '../hsa/step.js';
 import type { Random } from '../network/random.js';
 import type { PacketOut } from '../openflow/switch-client.js';
 import { withFreshToken } from '../probing/token.js';
@@ -56,7 +56,8 @@ export class PortCounters {
       const batch = forecasts.slice(at, at + this.pacer.burst);
       const together = batch.length > 1 ? await this.#readTogether(batch) : undefined;
       if (together) readings.push(...together);
-      else for (const each of batch) if (isInTime()) readings.push(await this.#readOne(each, trusted));
+      else
+        for (const each of batch) if (isInTime()) readings.push(await this.#readOne(each, trusted));
     }
     return readings;
   }
@@ -64,11 +65,16 @@ export class PortCounters {
   /** The quick way, where all goes as its first step says. */
   async #readTogether(batch: readonly Forecast[]): Promise<Reading[] | undefined> {
     const readings = batch.map(
-      ({ intended: [step] }): Reading => new Map(this.ports.map(({ port }) => [port, framesOn(port, step)])),
+      ({ intended: [step] }): Reading =>
+        new Map(this.ports.map(({ port }) => [port, framesOn(port, step)])),
     );
     const rises = await this.#window(batch.map((each) => this.#again(each, 0)));
     const agrees = this.ports.every(({ port }) =>
-      fits(rises.get(port), readings.flatMap((reading) => reading.get(port) ?? []), 0),
+      fits(
+        rises.get(port),
+        readings.flatMap((reading) => reading.get(port) ?? []),
+        0,
+      ),
     );
     return agrees ? readings : undefined;
   }
@@ -90,11 +96,11 @@ export class PortCounters {
         const match = (steps: readonly Step[]): readonly Buffer[] | undefined =>
           steps.map((step) => framesOn(port, step)).find((frames) => fits(rise, frames, padding));
         const expected = match(intended);
-        if (expected) reading.set(port, expected);
-        else if (rise?.packets === 0) {
+        if (rise?.packets === 0 && intended.some((step) => framesOn(port, step).length > 0)) {
           if (!trusted.has(port)) trusted.set(port, await this.#provesAbsence(counted));
           if (trusted.get(port)) reading.set(port, []);
-        } else if (rise) {
+        } else if (expected) reading.set(port, expected);
+        else if (rise) {
           const sample = forecast.outputs.find((output) => output.port === port) ?? arrival;
           const copies = Array.from({ length: Math.min(rise.packets, 8) }, () => sample.frame);
           const frames = match(reported) ?? (fits(rise, copies, padding) ? copies : undefined);
@@ -117,14 +123,20 @@ export class PortCounters {
     if (!isDevice) return false;
     const frame = blankFrame(unownedAddress(), NEAREST_BRIDGE);
     const before = await this.#counts();
-    const rise = (await this.#window([outOf(port, { frame })])).get(port);
-    if (rise?.packets !== 0) return fits(rise, [frame], 0);
+    for (let windows = 0; windows < MAX_WINDOWS; windows++) {
+      if (fits((await this.#window([outOf(port, { frame })])).get(port), [frame], 0)) return true;
+    }
     await sleep(DEAD_PORT_MS);
-    return this.station.isOvs && (await this.#counts()).get(port)?.packets === before.get(port)?.packets;
+    return (
+      this.station.isOvs && (await this.#counts()).get(port)?.packets === before.get(port)?.packets
+    );
   }
 
   #again({ arrival }: Forecast, padding: number): PacketOut {
-    const frame = Buffer.concat([withFreshToken(arrival.frame, this.random), Buffer.alloc(padding)]);
+    const frame = Buffer.concat([
+      withFreshToken(arrival.frame, this.random),
+      Buffer.alloc(padding),
+    ]);
     return throughTables({ ...arrival, frame });
   }
 
@@ -133,12 +145,14 @@ export class PortCounters {
     const { client, isOvs } = this.station;
     await this.pacer.admit(packets.length);
     const [before, , after] = isOvs
-      ? await Promise.all([this.#counts(), client.packetOut(packets), this.#counts()])
+      ? await client.channel.together(() => Promise.all([this.#counts(), client.packetOut(packets), this.#counts()]))
       : [await this.#counts(), await client.packetOut(packets), await this.#counts()];
     return new Map(
       [...after].flatMap(([port, { packets: count, bytes }]) => {
         const start = before.get(port);
-        return start ? [[port, { packets: count - start.packets, bytes: bytes - start.bytes }]] : [];
+        return start
+          ? [[port, { packets: count - start.packets, bytes: bytes - start.bytes }]]
+          : [];
       }),
     );
   }
@@ -148,14 +162,17 @@ export class PortCounters {
     const stats = (await this.station.client.readPortStats()) ?? [];
     return new Map(
       stats
-        .map(({ port, txPackets, txBytes }) => [port, { packets: Number(txPackets), bytes: Number(txBytes) }] as const)
+        .map(
+          ({ port, txPackets, txBytes }) =>
+            [port, { packets: Number(txPackets), bytes: Number(txBytes) }] as const,
+        )
         .filter(([, { bytes }]) => Number.isSafeInteger(bytes)),
     );
   }
 }
 
 function framesOn(port: number, step: Step | undefined): Buffer[] {
-  return (step?.outputs ?? []).flatMap((output: Output) => (output.port === port ? [output.frame] : []));
+  return (step?.outputs ?? []).flatMap((output) => (output.port === port ? [output.frame] : []));
 }
 
 /** Some devices count each frame's checksum among its bytes. */

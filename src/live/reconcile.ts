@@ -40,7 +40,9 @@ export function reconcile(
     const ports = held ? portsOf(given, sw, held.ports, report) : sw.ports;
     const foreign = [...(held?.rules ?? [])].filter((rule) => isIgnored(ignore, rule));
     const replaced = new Set(foreign.map(identityOf));
-    const own = [...sw.rules].filter((rule) => !isIgnored(ignore, rule) && !replaced.has(identityOf(rule)));
+    const own = [...sw.rules].filter(
+      (rule) => !isIgnored(ignore, rule) && !replaced.has(identityOf(rule)),
+    );
     const isAsGiven = foreign.length === 0 && own.length === sw.rules.size;
     const rules = isAsGiven ? sw.rules : RuleList.from([...own, ...foreign], given.pool);
     // Another tool's rules may use groups of its own.
@@ -86,7 +88,14 @@ function portsOf(
 ): Map<number, Port> {
   const ports = new Map(listed);
   const blame = (summary: string, suspects: string[], ...numbers: number[]): void => {
-    const finding = { kind: 'cabling', summary, suspects, witnesses: [], evidence: [], rules: [] } as const;
+    const finding = {
+      kind: 'cabling',
+      summary,
+      suspects,
+      witnesses: [],
+      evidence: [],
+      rules: [],
+    } as const;
     misplaced.push({ finding, ports: numbers.map((port) => ({ switch: name, port })) });
   };
   for (const port of listed.values()) {
@@ -94,21 +103,35 @@ function portsOf(
     const address = portAddress({ switch: name, port: number });
     const found = actual.find((each) => each.port === number);
     const short = port.name?.slice(0, NAME_LENGTH);
-    const moved = found?.name === short ? undefined : actual.find((each) => each.name === port.name);
+    const moved =
+      found?.name === short ? undefined : actual.find((each) => each.name === port.name);
     // Open vSwitch calls an internal port down once it is in a namespace, and forwards to it.
     const down = !found || (isDown(found) && port.type !== 'internal');
     ports.set(number, { ...port, down });
     const link = links.find((ends) => ends.some((end) => portAddress(end) === address));
-    if (moved) blame(`port ${moved.name} of ${name} is number ${moved.port}, not ${number}`, [name], number, moved.port);
+    if (moved)
+      blame(
+        `port ${moved.name} of ${name} is number ${moved.port}, not ${number}`,
+        [name],
+        number,
+        moved.port,
+      );
     else if (port.down) continue;
     else if (!found) blame(`${name} has no port ${number}`, [name], number);
     else if (down && link) {
       const suspects = [...new Set(link.map((end) => end.switch))].sort();
       blame(`the link ${link.map(portAddress).join(' - ')} is down`, suspects, number);
-    } else if (down) notes.push({ kind: 'port', message: `${address} is down, so nothing was sent to it` });
+    } else if (down)
+      notes.push({ kind: 'port', message: `${address} is down, so nothing was sent to it` });
   }
   for (const each of actual.filter(({ port }) => !listed.has(port))) {
-    ports.set(each.port, { number: each.port, name: each.name, type: 'system', options: {}, down: isDown(each) });
+    ports.set(each.port, {
+      number: each.port,
+      name: each.name,
+      type: 'system',
+      options: {},
+      down: isDown(each),
+    });
     const message = `${name} has port ${each.port} (${each.name}), which the file lacks; it was taken as an edge port`;
     notes.push({ kind: 'port', message });
   }
@@ -120,7 +143,11 @@ function inWordsOf(intended: readonly Rule[], held: Iterable<Rule>): Rule[] {
   const meaningOf = (rule: Rule): string =>
     `${identityOf(rule)}|${dataKey(restateActions(rule.actions, premiseOf(rule.match)))}`;
   const known = new Map(intended.map((rule) => [meaningOf(rule), rule]));
-  return Array.from(held, (rule) => ({ ...(known.get(meaningOf(rule)) ?? rule), options: rule.options, line: undefined }));
+  return Array.from(held, (rule) => ({
+    ...(known.get(meaningOf(rule)) ?? rule),
+    options: rule.options,
+    line: undefined,
+  }));
 }
 
 const VID_BITS = 0x1fffn;

@@ -21,7 +21,8 @@ export class Shortfalls {
   holdBack(forecast: Forecast, hazard: Hazard): void {
     const name = forecast.arrival.switch;
     this.#heldBack.set(hazard, (this.#heldBack.get(hazard) ?? new Set<string>()).add(name));
-    for (const row of forecast.intended.flatMap(({ rules }) => rules)) this.#heldBackRules.set(`${row} ${name}`, { switch: name, row, reason: 'held-back' });
+    for (const row of forecast.intended.flatMap(({ rules }) => rules))
+      this.#heldBackRules.set(`${row} ${name}`, { switch: name, row, reason: 'held-back' });
     if (isDisputed(forecast)) this.#unproven.set(name, forecast.arrival);
   }
 
@@ -40,24 +41,37 @@ export class Shortfalls {
   /** For a probe in which no witness saw anything wrong. */
   pass(forecast: Forecast, { visits: [visit], observation: { round } }: Examination): void {
     const { arrival, outputs, exits } = forecast;
-    const at = (port: number): { switch: string; port: number } => ({ switch: arrival.switch, port });
+    const at = (port: number): { switch: string; port: number } => ({
+      switch: arrival.switch,
+      port,
+    });
     for (const { port } of visit?.hidden ?? []) this.#unseenPorts.add(portAddress(at(port)));
     for (const { port } of exits) {
       if (round.witnessOf(at(port)) === 'flow-stats') this.#countedPorts.add(portAddress(at(port)));
     }
-    const isBlurred = outputs.some(({ port }) => (round.witnessOf(at(port)) ?? 'flow-stats') === 'flow-stats');
+    const isBlurred = outputs.some(
+      ({ port }) => (round.witnessOf(at(port)) ?? 'flow-stats') === 'flow-stats',
+    );
     if (isBlurred && isDisputed(forecast)) this.#unproven.set(arrival.switch, arrival);
   }
 
   gaps(): Gap[] {
     const gaps = (found: Map<string, Arrival>, words: string): Gap[] =>
-      [...found].map(([name, example]) => ({ kind: 'witness', message: `${name} ${words}`, switch: name, example }));
+      [...found].map(([name, example]) => ({
+        kind: 'witness',
+        message: `${name} ${words}`,
+        switch: name,
+        example,
+      }));
     return [
       ...gaps(
         this.#unproven,
         'reports rules that send a packet another way, where no probe can show it; "capture" and "audit --installed" can',
       ),
-      ...gaps(this.#spoiled, 'could not be tested with a probe, since its links or its witnesses kept failing'),
+      ...gaps(
+        this.#spoiled,
+        'could not be tested with a probe, since its links or its witnesses kept failing',
+      ),
     ];
   }
 
@@ -66,14 +80,36 @@ export class Shortfalls {
       names.size > 0 ? [{ kind, message: words(listed(names)) }] : [];
     return [
       ...[...this.#heldBack].flatMap(([hazard, names]) =>
-        limit('held-back', names, (list) => `probes for ${list} were held back: they would ${HAZARDS[hazard]}`),
+        limit(
+          'held-back',
+          names,
+          (list) => `probes for ${list} were held back: they would ${HAZARDS[hazard]}`,
+        ),
       ),
       ...(this.#cachesForgone
-        ? [{ kind: 'cache', message: 'a link failed its first probe, so no datapath cache was tested as it was found' }]
+        ? [
+            {
+              kind: 'cache',
+              message:
+                'a link failed its first probe, so no datapath cache was tested as it was found',
+            },
+          ]
         : []),
-      ...limit('changed', this.#changed, (list) => `probes for ${list} were not judged, since rules that match them changed`),
-      ...limit('counted', this.#countedPorts, (list) => `what left ${list} was counted and measured, but its content was not seen`),
-      ...limit('unseen', this.#unseenPorts, (list) => `no witness saw some of what should have left ${list}`),
+      ...limit(
+        'changed',
+        this.#changed,
+        (list) => `probes for ${list} were not judged, since rules that match them changed`,
+      ),
+      ...limit(
+        'counted',
+        this.#countedPorts,
+        (list) => `what left ${list} was counted and measured, but its content was not seen`,
+      ),
+      ...limit(
+        'unseen',
+        this.#unseenPorts,
+        (list) => `no witness saw some of what should have left ${list}`,
+      ),
     ];
   }
 

@@ -69,7 +69,10 @@ export function nowUs(): number {
 }
 
 /** Standard OpenFlow sends a packet-in to every controller. Open vSwitch can address one. */
-async function postcardOf({ client, concealed }: LiveSwitch, isOvs: boolean): Promise<Action | undefined> {
+async function postcardOf(
+  { client, concealed }: LiveSwitch,
+  isOvs: boolean,
+): Promise<Action | undefined> {
   if (concealed) return { type: 'output', port: PORT.CONTROLLER, maxLength: WHOLE_FRAME };
   if (!isOvs) return undefined;
   const id = randomInt(0x100, 0xffff);

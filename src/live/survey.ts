@@ -31,7 +31,9 @@ export class Survey {
 
   soundings(): Sounding[] {
     return [...this.network.switches.values()].flatMap(({ name, ports }) =>
-      [...ports.values()].flatMap((port) => this.#soundingsAt({ switch: name, port: port.number }, port)),
+      [...ports.values()].flatMap((port) =>
+        this.#soundingsAt({ switch: name, port: port.number }, port),
+      ),
     );
   }
 

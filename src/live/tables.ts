@@ -41,7 +41,9 @@ export async function readHoldings(client: Client, pool: RulePool): Promise<Hold
       'Check that the switch lets this connection act as a controller.',
     );
   }
-  const rules = counted.map(({ rule }) => rule).filter(({ options }) => !isWitnessCookie(options.cookie));
+  const rules = counted
+    .map(({ rule }) => rule)
+    .filter(({ options }) => !isWitnessCookie(options.cookie));
   return {
     rules: RuleList.from(rules, pool),
     groups: new Map(groups.map((group) => [group.id, group])),
@@ -55,7 +57,9 @@ export function isIgnored(
   { cookies = [], tables = [] }: IgnoreList,
   { table, options: { cookie } }: Pick<Rule, 'table'> & { readonly options: { cookie: bigint } },
 ): boolean {
-  return tables.includes(table) || cookies.some(({ value, mask }) => ((cookie ^ value) & mask) === 0n);
+  return (
+    tables.includes(table) || cookies.some(({ value, mask }) => ((cookie ^ value) & mask) === 0n)
+  );
 }
 
 export function isDown({ config, state }: PortDescription): boolean {

@@ -186,6 +186,16 @@ export class OpenFlowChannel {
     return [...failures.values()].sort((a, b) => a.index - b.index);
   }
 
+  /** What `calls` sends at once leaves in one piece, so that the switch deals with it in one go. */
+  together<T>(calls: () => T): T {
+    this.stream.cork();
+    try {
+      return calls();
+    } finally {
+      this.stream.uncork();
+    }
+  }
+
   /** Listens to what the switch sends unasked. Returns the function that stops listening. */
   onEvent(listener: (message: Message) => void): () => void {
     this.#listeners.add(listener);

@@ -8,8 +8,15 @@ const PURPOSES = {
   hops: 'one switch for each probe',
 };
 
-export function formatDryRunText({ rounds, limits, gaps, ratePerSecond, seed }: DryRunDocument): string {
-  const total = (key: 'rules' | 'frames'): number => rounds.reduce((sum, round) => sum + round[key].length, 0);
+export function formatDryRunText({
+  rounds,
+  limits,
+  gaps,
+  ratePerSecond,
+  seed,
+}: DryRunDocument): string {
+  const total = (key: 'rules' | 'frames'): number =>
+    rounds.reduce((sum, round) => sum + round[key].length, 0);
   const lines = [
     ...rounds.flatMap(({ purpose, rules, frames }, n) => [
       `Round ${n + 1}: ${PURPOSES[purpose]}`,

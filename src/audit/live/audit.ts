@@ -11,7 +11,8 @@ import { rehearse } from './dry-run.js';
 import { scanLive } from './scan.js';
 import type { LiveScanOptions } from './setup.js';
 
-export interface LiveAuditOptions extends Credentials, Omit<LiveScanOptions, 'seed' | 'taps' | 'unreached' | 'limits'> {
+export interface LiveAuditOptions
+  extends Credentials, Omit<LiveScanOptions, 'seed' | 'taps' | 'unreached' | 'limits'> {
   readonly seed?: number;
 }
 
@@ -21,21 +22,32 @@ export function auditLive(network: Network, options: LiveAuditOptions = {}): Pro
 }
 
 /** Reads the switches, and lists what an audit would send to them and install. */
-export function dryRunLive(network: Network, options: LiveAuditOptions = {}): Promise<DryRunDocument> {
+export function dryRunLive(
+  network: Network,
+  options: LiveAuditOptions = {},
+): Promise<DryRunDocument> {
   return withSwitches(network, options, rehearse);
 }
 
 async function withSwitches<T>(
   network: Network,
   options: LiveAuditOptions,
-  work: (network: Network, switches: Map<string, LiveSwitch>, options: LiveScanOptions) => Promise<T>,
+  work: (
+    network: Network,
+    switches: Map<string, LiveSwitch>,
+    options: LiveScanOptions,
+  ) => Promise<T>,
 ): Promise<T> {
   const { witnesses = [], seed = freshSeed() } = options;
   const connections = openConnections(options);
   try {
     options.onProgress?.({ task: 'connecting to the switches' });
     const insistsOnWire = witnesses.includes('wire');
-    const { switches, gaps, taps, limits } = await reachSwitches(network, connections, insistsOnWire || witnesses.length === 0);
+    const { switches, gaps, taps, limits } = await reachSwitches(
+      network,
+      connections,
+      insistsOnWire || witnesses.length === 0,
+    );
     if (insistsOnWire && switches.size > 0 && taps.size === 0) {
       const cause = limits[0]?.message ?? 'no address leads to a host whose interfaces can be read';
       throw new UnavailableError(`There is no wire witness: ${cause}.`, 'Leave out --witness.');

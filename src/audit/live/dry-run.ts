@@ -21,7 +21,9 @@ export async function rehearse(
   const roundsOf = (purpose: Round['purpose'], aims: readonly { shot: Shot }[]): Round[] =>
     catcher.pack(aims.map(({ shot }) => shot)).map(({ rules, shots }) => ({
       purpose,
-      rules: [...rules].flatMap(([name, held]) => [...held.values()].map(({ rule }) => ({ switch: name, rule: formatRule(rule) }))),
+      rules: [...rules].flatMap(([name, held]) =>
+        [...held.values()].map(({ rule }) => ({ switch: name, rule: formatRule(rule) })),
+      ),
       frames: shots.map(({ sender, packetOut: { inPort = PORT.CONTROLLER, actions, frame } }) => ({
         switch: sender,
         inPort: formatPort(inPort),
@@ -33,8 +35,18 @@ export async function rehearse(
   observer.leavesTablesAlone = true;
   const caches = roundsOf('cache', observer.aim(atCaches));
   observer.leavesTablesAlone = false;
-  const rounds = [...caches, ...roundsOf('cabling', survey.soundings()), ...roundsOf('hops', observer.aim(atHops))];
-  const remark = ({ kind, message }: { kind: string; message: string }): { kind: string; message: string } => ({ kind, message });
+  const rounds = [
+    ...caches,
+    ...roundsOf('cabling', survey.soundings()),
+    ...roundsOf('hops', observer.aim(atHops)),
+  ];
+  const remark = ({
+    kind,
+    message,
+  }: {
+    kind: string;
+    message: string;
+  }): { kind: string; message: string } => ({ kind, message });
   return {
     version: 1,
     seed: options.seed,

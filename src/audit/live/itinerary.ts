@@ -33,17 +33,35 @@ export function planItinerary(setup: LiveSetup, options: LiveScanOptions): Itine
       .filter(({ down }) => !down)
       .map(({ number }) => ({ switch: name, port: number })),
   );
-  const plan = planProbes(network, { origins, random: random.fork('plan'), reported, transportPorts, signal, onProgress });
-  const probes = drawProbes([...plan.classes, ...(options.classes ?? [])], maker, random.fork('repeats'));
-  const zones = options.zones ?? rankSwitches(probes.map(pathOf), [...network.switches.keys()], random.fork('zones'));
+  const plan = planProbes(network, {
+    origins,
+    random: random.fork('plan'),
+    reported,
+    transportPorts,
+    signal,
+    onProgress,
+  });
+  const probes = drawProbes(
+    [...plan.classes, ...(options.classes ?? [])],
+    maker,
+    random.fork('repeats'),
+  );
+  const zones =
+    options.zones ??
+    rankSwitches(probes.map(pathOf), [...network.switches.keys()], random.fork('zones'));
   const hops = probes
     .flatMap((probe) => hopsOf(probe, workshop))
     .filter(({ arrival }) => focus?.includes(arrival.switch) ?? true);
 
   // With a port out of place, a probe that nothing catches could go anywhere.
-  const tapped = hops.filter(({ arrival }) => misplaced.length === 0 && taps?.has({ switch: arrival.switch, port: arrival.inPort }));
+  const tapped = hops.filter(
+    ({ arrival }) =>
+      misplaced.length === 0 && taps?.has({ switch: arrival.switch, port: arrival.inPort }),
+  );
   observer.leavesTablesAlone = true;
-  const atCaches = observer.aim(tapped.map((hop) => defused(hop, 'way', workshop))).map(({ probe }) => probe);
+  const atCaches = observer
+    .aim(tapped.map((hop) => defused(hop, 'way', workshop)))
+    .map(({ probe }) => probe);
   observer.leavesTablesAlone = false;
 
   const broken = new Map<number, Finding>();
@@ -51,11 +69,28 @@ export function planItinerary(setup: LiveSetup, options: LiveScanOptions): Itine
     if (expectation === undefined || prediction.truncated) continue;
     const claim = present(network.expectations[expectation]);
     const actual = prediction.outcomes.find(
-      (outcome) => outcome.hops.every(({ step }) => step.unmodelled.length === 0) && !holds(claim, outcome, cabling),
+      (outcome) =>
+        outcome.hops.every(({ step }) => step.unmodelled.length === 0) &&
+        !holds(claim, outcome, cabling),
     );
     if (!actual) continue;
-    const evidence = [{ frame: arrival.frame, sent: arrival, expected: prediction.outcomes, actual }];
-    broken.set(expectation, { kind: 'expectation', expectation, suspects: [], witnesses: [], rules: [], evidence });
+    const evidence = [
+      { frame: arrival.frame, sent: arrival, expected: prediction.outcomes, actual },
+    ];
+    broken.set(expectation, {
+      kind: 'expectation',
+      expectation,
+      suspects: [],
+      witnesses: [],
+      rules: [],
+      evidence,
+    });
   }
-  return { plan, zones, atCaches, atHops: hops.map((hop) => defused(hop, 'hop', workshop)), broken: [...broken.values()] };
+  return {
+    plan,
+    zones,
+    atCaches,
+    atHops: hops.map((hop) => defused(hop, 'hop', workshop)),
+    broken: [...broken.values()],
+  };
 }

@@ -31,11 +31,15 @@ export async function scanLive(
   const scanStart = performance.now();
   const itinerary = planItinerary(setup, options);
   const { plan, zones, atHops, broken } = itinerary;
-  for (const { finding } of setup.misplaced) links.report(`cabling ${finding.suspects.join()}`, finding);
+  for (const { finding } of setup.misplaced)
+    links.report(`cabling ${finding.suspects.join()}`, finding);
   broken.forEach(onFinding);
 
   const investigation = new Investigation(context);
-  const gaps = [...setup.gaps, ...plan.limits.map((message): Gap => ({ kind: 'analysis-limit', message }))];
+  const gaps = [
+    ...setup.gaps,
+    ...plan.limits.map((message): Gap => ({ kind: 'analysis-limit', message })),
+  ];
   try {
     await catcher.listen();
     await probe(setup, itinerary, investigation, options);
@@ -51,7 +55,8 @@ export async function scanLive(
   const { coverage, witnesses, stopwatch } = investigation.examiner;
   const summary = coverage.summary([...plan.untestable, ...observer.shortfalls.heldBackRules()]);
   const findings = [...links.findings, ...investigation.findings(), ...broken];
-  if (observer.judged === 0) gaps.push({ kind: 'nothing-probed', message: 'no probe could be sent and judged' });
+  if (observer.judged === 0)
+    gaps.push({ kind: 'nothing-probed', message: 'no probe could be sent and judged' });
   return {
     subject: 'live',
     network,
@@ -67,7 +72,7 @@ export async function scanLive(
     ],
     coverage: {
       ...summary,
-      
+
       links: { ...summary.links, exercised: observer.entered.size },
     },
     differences: tableDifferences(network, reported),
@@ -76,7 +81,12 @@ export async function scanLive(
     notes: [...(options.notes ?? []), ...setup.notes],
     live: {
       ratePerSecond: catcher.pacer.ratePerSecond,
-      limits: [...(options.limits ?? []), ...stationLimits(setup, itinerary), ...observer.shortfalls.limits(), ...thirdOpinion.limits],
+      limits: [
+        ...(options.limits ?? []),
+        ...stationLimits(setup, itinerary),
+        ...observer.shortfalls.limits(),
+        ...thirdOpinion.limits,
+      ],
       disagreements: thirdOpinion.disagreements,
     },
     loops: plan.loops,
@@ -102,10 +112,15 @@ async function probe(
   onProgress?.({ task: 'probing the datapath caches' });
   observer.leavesTablesAlone = true;
   // The cabling is not checked yet, so one probe tries each link before the rest follow.
-  const pilots = new Set(new Map(atCaches.map((each) => [portAddress(ingressOf(each.arrival)), each])).values());
+  const pilots = new Set(
+    new Map(atCaches.map((each) => [portAddress(ingressOf(each.arrival)), each])).values(),
+  );
   const examinations = await investigation.pursue([...pilots], viewings.sweep);
   if (examinations.every(({ observation }) => !observation.isVoid)) {
-    await investigation.pursue(atCaches.filter((each) => !pilots.has(each)), viewings.sweep);
+    await investigation.pursue(
+      atCaches.filter((each) => !pilots.has(each)),
+      viewings.sweep,
+    );
   } else observer.shortfalls.forgoCaches();
   observer.leavesTablesAlone = false;
 

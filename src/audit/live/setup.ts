@@ -25,7 +25,8 @@ import { type ScanContext, createBasis } from '../context.js';
 import type { ScanOptions } from '../scan.js';
 import { ThirdOpinion, type ThirdOpinionOptions } from './third-opinion.js';
 
-export interface LiveScanOptions extends Omit<ScanOptions, 'reported' | 'traffic'>, ThirdOpinionOptions {
+export interface LiveScanOptions
+  extends Omit<ScanOptions, 'reported' | 'traffic'>, ThirdOpinionOptions {
   readonly ignore?: IgnoreList;
   readonly ratePerSecond?: number;
   readonly taps?: Taps;
@@ -52,7 +53,11 @@ export interface LiveSetup extends Reconciled {
   readonly thirdOpinion: ThirdOpinion;
 }
 
-export async function setUp(given: Network, switches: ReadonlyMap<string, LiveSwitch>, options: LiveScanOptions): Promise<LiveSetup> {
+export async function setUp(
+  given: Network,
+  switches: ReadonlyMap<string, LiveSwitch>,
+  options: LiveScanOptions,
+): Promise<LiveSetup> {
   const { ignore = {}, taps, signal, ratePerSecond = DEFAULT_RATE_PER_SECOND } = options;
   options.onProgress?.({ task: 'reading the switches' });
   const pool = new RulePool();
@@ -65,7 +70,15 @@ export async function setUp(given: Network, switches: ReadonlyMap<string, LiveSw
   const random = basis.random.fork('live');
   const pacer = new Pacer(ratePerSecond, signal);
   const catcher = new Catcher(stations, pacer, taps);
-  const links = new Links({ cabling, catcher, rivals: new Rivals(reported), random, tolerance, taps, announce });
+  const links = new Links({
+    cabling,
+    catcher,
+    rivals: new Rivals(reported),
+    random,
+    tolerance,
+    taps,
+    announce,
+  });
   for (const { ports } of reconciled.misplaced) links.close(...ports);
   const forecaster = new Forecaster(predictor, new Predictor(reported), stations);
   const changes = new Changes(reported, stations, holdings, ignore);
@@ -78,11 +91,16 @@ export async function setUp(given: Network, switches: ReadonlyMap<string, LiveSw
       .edgePorts(name)
       .filter((port) => !taps?.has(port))
       .map(({ port }): CountedPort => {
-        const hasLinkModes = holdings.get(name)?.ports.some((each) => each.port === port && each.current !== 0);
+        const hasLinkModes = holdings
+          .get(name)
+          ?.ports.some((each) => each.port === port && each.current !== 0);
         return { port, isDevice: ports.get(port)?.type === 'system' && hasLinkModes === true };
       });
     if (untapped.length > 0 || usesLocal(reported, name)) {
-      const counted = [...untapped, ...(station.isOvs ? [{ port: PORT.LOCAL, isDevice: false }] : [])];
+      const counted = [
+        ...untapped,
+        ...(station.isOvs ? [{ port: PORT.LOCAL, isDevice: false }] : []),
+      ];
       counters.set(name, new PortCounters(station, counted, pacer, random));
     }
   }
@@ -94,12 +112,24 @@ export async function setUp(given: Network, switches: ReadonlyMap<string, LiveSw
 
   // The observer chooses its witnesses switch by switch, and keeps one pace.
   const viewing = (): ScanContext['viewings']['sweep'] => ({ witnesses: [], lingerMs: 0 });
-  const viewings = { sweep: viewing(), close: viewing(), timing: viewing(), passive: viewing(), passiveTiming: viewing() };
+  const viewings = {
+    sweep: viewing(),
+    close: viewing(),
+    timing: viewing(),
+    passive: viewing(),
+    passiveTiming: viewing(),
+  };
   return {
     ...reconciled,
     ...{ stations, catcher, links, changes, observer, thirdOpinion },
     gaps: [...gaps, ...reconciled.gaps],
-    context: { ...basis, observer, viewings, readQueues: () => Promise.resolve([]), hopByHop: true },
+    context: {
+      ...basis,
+      observer,
+      viewings,
+      readQueues: () => Promise.resolve([]),
+      hopByHop: true,
+    },
     survey: new Survey(network, links),
     workshop: { maker, forecaster, stations, mark: taps?.mark ?? randomInt(2 ** 32) },
   };
@@ -111,7 +141,11 @@ async function readSwitches(
   pool: RulePool,
   { witnesses = [], unreached = [] }: LiveScanOptions,
 ): Promise<{ stations: Map<string, Station>; holdings: Map<string, Holdings>; gaps: Gap[] }> {
-  const [stations, holdings, gaps] = [new Map<string, Station>(), new Map<string, Holdings>(), [...unreached]];
+  const [stations, holdings, gaps] = [
+    new Map<string, Station>(),
+    new Map<string, Holdings>(),
+    [...unreached],
+  ];
   // One at a time: reading a large table stalls a switch, and many may share one daemon.
   for (const name of names.keys()) {
     const live = switches.get(name);
@@ -122,7 +156,8 @@ async function readSwitches(
       holdings.set(name, held);
     } catch (error) {
       if (!(error instanceof UnavailableError)) throw error;
-      if (!gaps.some((gap) => gap.switch === name)) gaps.push({ kind: 'unreachable', message: error.message, switch: name });
+      if (!gaps.some((gap) => gap.switch === name))
+        gaps.push({ kind: 'unreachable', message: error.message, switch: name });
     }
   }
   return { stations, holdings, gaps };

@@ -5,11 +5,11 @@ import type { Disagreement, Gap, Note } from '../../detection/result.js';
 import { InputError, UnavailableError, present } from '../../network/errors.js';
 import { type Network, switchOf } from '../../network/network.js';
 import { PORT, type Port } from '../../network/ports.js';
-import type { WorkOptions } from '../../network/progress.js';
 import type { Exit } from '../../network/trajectory.js';
 import { type Shadow, startShadow } from '../../shadow/shadow.js';
+import { type StoreOptions, throughStore } from '../through-store.js';
 
-export interface ThirdOpinionOptions extends WorkOptions {
+export interface ThirdOpinionOptions extends StoreOptions {
   readonly seed: number;
   readonly runtime?: 'docker' | 'native';
   readonly image?: string;
@@ -24,7 +24,9 @@ export class ThirdOpinion {
   readonly limits: Note[] = [];
   /** By switch, rules and kind of deviation. */
   readonly #verdicts = new Map<string, boolean>();
-  readonly #shadows = new Map<string, Shadow | undefined>();
+  readonly #shadows = new Map<string, Shadow>();
+  /** The switches whose shadow failed. */
+  readonly #unasked = new Set<string>();
 
   constructor(
     private readonly network: Network,
@@ -35,7 +37,7 @@ export class ThirdOpinion {
     const { arrival, step, missing, extra } = present(examination.visits[0]);
     const ports = [missing.map(({ port }) => port), extra.map(({ from }) => from.port)];
     const key = JSON.stringify([arrival.switch, arrival.inPort, step?.rules, ports]);
-    const verdict = this.#verdicts.get(key) ?? (await this.#replay(examination));
+    const verdict = this.#verdicts.get(key) ?? (await this.#ask(arrival.switch, examination));
     this.#verdicts.set(key, verdict);
     return verdict;
   }
@@ -51,25 +53,45 @@ export class ThirdOpinion {
   }
 
   async stop(): Promise<void> {
-    for (const shadow of this.#shadows.values()) await shadow?.stop();
+    for (const shadow of this.#shadows.values()) await shadow.stop();
+  }
+
+  /** Without a shadow the accusation stands, and the report says so. */
+  async #ask(name: string, examination: Examination): Promise<boolean> {
+    if (this.#unasked.has(name)) return false;
+    try {
+      return await this.#replay(examination);
+    } catch (error) {
+      const isForeseen = error instanceof UnavailableError || error instanceof InputError;
+      if (!isForeseen || this.options.signal?.aborted) throw error;
+      this.#unasked.add(name);
+      const message = `no shadow could give a third opinion on ${name}: ${error.message}`;
+      this.limits.push({ kind: 'no-third-opinion', message });
+      return false;
+    }
   }
 
   async #replay(examination: Examination): Promise<boolean> {
     const { arrival, seen, extra } = present(examination.visits[0]);
     const name = arrival.switch;
     const shadow = await this.#shadowOf(name);
-    if (!shadow) return false;
     await shadow.forget();
     const capture = await shadow.exchange([arrival], { taps: 'edge', lingerMs: 0 });
     if (capture.lost > 0 || capture.stopped) return false;
     const exits: Exit[] = [
       ...capture.departures.map(({ port, frame }) => ({ parent: 0, port, frame })),
-      ...capture.packetIns.map(({ frame }) => ({ parent: 0, port: { switch: name, port: PORT.CONTROLLER }, frame })),
+      ...capture.packetIns.map(({ frame }) => ({
+        parent: 0,
+        port: { switch: name, port: PORT.CONTROLLER },
+        frame,
+      })),
     ];
 
     const unmatched = exits.filter(({ port }) => examination.observation.round.witnessOf(port));
     for (const { from, frame, sight } of [...seen, ...extra]) {
-      const at = unmatched.findIndex((exit) => exit.port.port === from.port && (sight !== 'frame' || exit.frame.equals(frame)));
+      const at = unmatched.findIndex(
+        (exit) => exit.port.port === from.port && (sight !== 'frame' || exit.frame.equals(frame)),
+      );
       if (at < 0) return false;
       unmatched.splice(at, 1);
     }
@@ -80,20 +102,23 @@ export class ThirdOpinion {
     return true;
   }
 
-  async #shadowOf(name: string): Promise<Shadow | undefined> {
-    if (this.#shadows.has(name)) return this.#shadows.get(name);
+  async #shadowOf(name: string): Promise<Shadow> {
+    const running = this.#shadows.get(name);
+    if (running) return running;
     const { seed, runtime, image, signal, onProgress } = this.options;
     const sw = switchOf(this.network, name);
-    const alone = (port: Port): Port => (port.type === 'patch' ? { ...port, type: 'system', options: {} } : port);
+    const alone = (port: Port): Port =>
+      port.type === 'patch' ? { ...port, type: 'system', options: {} } : port;
     const ports = new Map([...sw.ports].map(([number, port]) => [number, alone(port)]));
-    const network = { ...this.network, switches: new Map([[name, { ...sw, ports }]]), links: [], expectations: [] };
-    let shadow: Shadow | undefined;
-    try {
-      shadow = await startShadow(network, { seed, runtime, image, signal, onProgress });
-    } catch (error) {
-      if (!(error instanceof UnavailableError || error instanceof InputError) || signal?.aborted) throw error;
-      this.limits.push({ kind: 'no-third-opinion', message: `no shadow could give a third opinion on ${name}: ${error.message}` });
-    }
+    const network = {
+      ...this.network,
+      name: `${this.network.name} (${name})`,
+      switches: new Map([[name, { ...sw, ports }]]),
+      links: [],
+      expectations: [],
+    };
+    const [stored] = await throughStore([network], this.options);
+    const shadow = await startShadow(stored, { seed, runtime, image, signal, onProgress });
     this.#shadows.set(name, shadow);
     return shadow;
   }

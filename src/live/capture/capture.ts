@@ -43,15 +43,24 @@ export async function capture(
     failures.push(error);
     return [];
   };
-  const rest = [...targets.filter(isRest), ...(options.topology === undefined ? [] : [options.topology])];
+  const rest = [
+    ...targets.filter(isRest),
+    ...(options.topology === undefined ? [] : [options.topology]),
+  ];
   if (targets.every(isRest)) {
-    throw new InputError('a controller tells only of links. Name the switches too, or use "wedgetail import".');
+    throw new InputError(
+      'a controller tells only of links. Name the switches too, or use "wedgetail import".',
+    );
   }
   onProgress?.({ task: 'reading the switches' });
   const pool = new RulePool();
-  const found = await Promise.all(targets.filter((each) => !isRest(each)).map((target) => sourcesOf(target, connections, keep)));
+  const found = await Promise.all(
+    targets.filter((each) => !isRest(each)).map((target) => sourcesOf(target, connections, keep)),
+  );
   const unique = [...new Map(found.flat().map((source) => [source.connect, source])).values()];
-  const read = await Promise.all(unique.map((source) => readSource(source, pool).then((each) => [each], keep)));
+  const read = await Promise.all(
+    unique.map((source) => readSource(source, pool).then((each) => [each], keep)),
+  );
   const switches = namesOf(read.flat());
 
   const topology = new Topology();
@@ -63,7 +72,10 @@ export async function capture(
   }
   const tables = new Map(
     [...switches].map(([name, { holdings }]) => {
-      const rules = RuleList.from([...holdings.rules].filter((rule) => !isIgnored(ignore, rule)), pool);
+      const rules = RuleList.from(
+        [...holdings.rules].filter((rule) => !isIgnored(ignore, rule)),
+        pool,
+      );
       return [name, { rules, groups: holdings.groups, meters: holdings.meters }];
     }),
   );
@@ -101,10 +113,21 @@ async function readSource(source: Source, pool: RulePool): Promise<ReadSwitch> {
   ]);
   const local = ports?.find(({ port }) => port === PORT.LOCAL)?.name;
   const ownName = bridge?.name ?? (isOvs ? local : undefined);
-  return { ...source, holdings, dpid, ownName, identity: { connect, dialect: isOvs ? 'ovs' : 'openflow13' } };
+  return {
+    ...source,
+    holdings,
+    dpid,
+    ownName,
+    identity: { connect, dialect: isOvs ? 'ovs' : 'openflow13' },
+  };
 }
 
-function addSwitch(topology: Topology, name: string, sw: ReadSwitch, failures: UnavailableError[]): void {
+function addSwitch(
+  topology: Topology,
+  name: string,
+  sw: ReadSwitch,
+  failures: UnavailableError[],
+): void {
   const { holdings, bridge, dpid, connect } = sw;
   const place = { file: connect };
   topology.addSwitch(name, place, dpid);
@@ -121,10 +144,16 @@ function addSwitch(topology: Topology, name: string, sw: ReadSwitch, failures: U
     topology.addPort({ switch: name, port: port.number }, port);
   }
   if (!bridge && sw.identity.dialect === 'ovs') {
-    topology.assume(`without its database, the ports of ${name} are taken as plain ones, in no VLAN.`, place);
+    topology.assume(
+      `without its database, the ports of ${name} are taken as plain ones, in no VLAN.`,
+      place,
+    );
   }
   for (const mirror of bridge?.mirrors ?? []) {
-    topology.setAside(`${name} has the mirror "${mirror}", which a network file cannot hold.`, place);
+    topology.setAside(
+      `${name} has the mirror "${mirror}", which a network file cannot hold.`,
+      place,
+    );
   }
   for (const { table, priority, reason } of holdings.unreadable) {
     const what = `The rule of priority ${priority} in table ${table} of ${name} cannot be read: ${reason}.`;
@@ -137,7 +166,11 @@ function hostsOf(switches: ReadonlyMap<string, ReadSwitch>): HostSwitches[] {
   for (const [name, { database, connect }] of switches) {
     if (!database) continue;
     const names = [...(hosts.get(database)?.switches ?? []), name];
-    hosts.set(database, { switches: names, addresses: database.addresses, place: { file: connect } });
+    hosts.set(database, {
+      switches: names,
+      addresses: database.addresses,
+      place: { file: connect },
+    });
   }
   return [...hosts.values()];
 }

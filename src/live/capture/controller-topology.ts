@@ -34,22 +34,33 @@ export async function fetchTopology(text: string): Promise<KnownTopology> {
     const source = await get(new URL(url.origin + path), login);
     if (source) return { topology: parseTopology([source]), address: source.file };
   }
-  throw new UnavailableError(`The controller at ${url.origin} has no topology at that address.`, REMEDY);
+  throw new UnavailableError(
+    `The controller at ${url.origin} has no topology at that address.`,
+    REMEDY,
+  );
 }
 
 /** Takes over the links between captured switches, which are known by their dpids. */
-export function addControllerLinks(topology: Topology, { topology: known, address }: KnownTopology): void {
+export function addControllerLinks(
+  topology: Topology,
+  { topology: known, address }: KnownTopology,
+): void {
   const place = { file: address };
   const ours = ({ switch: name, port }: PortRef): PortRef | undefined => {
     const dpid = known.switches.get(name)?.dpid;
     const found = dpid === undefined ? undefined : topology.switchWithDpid(dpid);
-    return found !== undefined && topology.portsOf(found).has(port) ? { switch: found, port } : undefined;
+    return found !== undefined && topology.portsOf(found).has(port)
+      ? { switch: found, port }
+      : undefined;
   };
   topology.notes.push(...known.notes);
   for (const link of known.links) {
     const [a, b] = link.map(ours);
     if (!a || !b) {
-      topology.setAside(`the link ${link.map(portAddress).join(' - ')} ends at no captured port.`, place);
+      topology.setAside(
+        `the link ${link.map(portAddress).join(' - ')} ends at no captured port.`,
+        place,
+      );
     } else if (!topology.isLinked(a) && !topology.isLinked(b)) topology.addLink(a, b, place);
   }
 }
@@ -62,7 +73,11 @@ async function get(url: URL, login: string | undefined): Promise<Source | undefi
   let status: number;
   const chunks: Uint8Array[] = [];
   try {
-    const reply = await fetch(url, { headers, redirect: 'manual', signal: AbortSignal.timeout(TIMEOUT_MS) });
+    const reply = await fetch(url, {
+      headers,
+      redirect: 'manual',
+      signal: AbortSignal.timeout(TIMEOUT_MS),
+    });
     status = reply.status;
     let size = 0;
     for await (const chunk of (reply.body ?? []) as AsyncIterable<Uint8Array>) {
@@ -71,7 +86,10 @@ async function get(url: URL, login: string | undefined): Promise<Source | undefi
     }
   } catch (error) {
     const cause = (error as { cause?: unknown }).cause ?? error;
-    throw new UnavailableError(`Cannot reach the controller at ${url.origin}: ${messageOf(cause)}.`, REMEDY);
+    throw new UnavailableError(
+      `Cannot reach the controller at ${url.origin}: ${messageOf(cause)}.`,
+      REMEDY,
+    );
   }
   if (status === 401 || status === 403) {
     throw new UnavailableError(

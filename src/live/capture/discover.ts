@@ -22,15 +22,27 @@ export async function discoverLinks(
   switches: ReadonlyMap<string, ReadSwitch>,
   { ratePerSecond = DEFAULT_RATE_PER_SECOND, signal }: CaptureOptions,
 ): Promise<void> {
-  const placeOf = (name: string): { file: string } => ({ file: present(switches.get(name)).connect });
-  const stations = await all([...switches], ([name, { client, holdings }]) => openStation(name, { client }, holdings, true));
+  const placeOf = (name: string): { file: string } => ({
+    file: present(switches.get(name)).connect,
+  });
+  const stations = await all([...switches], ([name, { client, holdings }]) =>
+    openStation(name, { client }, holdings, true),
+  );
   for (const { name } of stations.filter(({ room }) => room < MIN_ROOM)) {
-    topology.setAside(`the table of ${name} is full, so its links could not be found.`, placeOf(name));
+    topology.setAside(
+      `the table of ${name} is full, so its links could not be found.`,
+      placeOf(name),
+    );
   }
-  const catcher = new Catcher(new Map(stations.map((each) => [each.name, each])), new Pacer(ratePerSecond, signal));
+  const catcher = new Catcher(
+    new Map(stations.map((each) => [each.name, each])),
+    new Pacer(ratePerSecond, signal),
+  );
   const sounder = new Sounder(network, catcher, unownedAddress());
   const ports = [...network.switches.values()].flatMap(({ name, ports: own }) =>
-    [...own.values()].filter(({ type, down }) => type === 'system' && !down).map(({ number }) => ({ switch: name, port: number })),
+    [...own.values()]
+      .filter(({ type, down }) => type === 'system' && !down)
+      .map(({ number }) => ({ switch: name, port: number })),
   );
   const loose = ports.filter((port) => !topology.isLinked(port));
 
@@ -39,10 +51,14 @@ export async function discoverLinks(
   try {
     for (let pass = 0; pass < PASSES; pass++) {
       // Nothing says which frames will come back, so each round is waited out.
-      const shots = loose.map((from): Shot => ({ ...sounder.shotFrom(from), isSettled: ({ caught }) => caught.length > 0 }));
+      const shots = loose.map((from): Shot => ({
+        ...sounder.shotFrom(from),
+        isSettled: ({ caught }) => caught.length > 0,
+      }));
       const outcomes = await sounder.sound(shots);
       loose.forEach((from, n) => {
-        for (const [address, at] of landingsOf(present(outcomes[n]))) heard.get(portAddress(from))?.set(address, at);
+        for (const [address, at] of landingsOf(present(outcomes[n])))
+          heard.get(portAddress(from))?.set(address, at);
       });
     }
   } finally {
@@ -59,7 +75,10 @@ export async function discoverLinks(
       topology.addLink(from, to, placeOf(from.switch));
     } else {
       const where = [...landings.keys()].join(', ');
-      topology.setAside(`frames from ${address} come in at ${where}, but no two-way link is proven.`, placeOf(from.switch));
+      topology.setAside(
+        `frames from ${address} come in at ${where}, but no two-way link is proven.`,
+        placeOf(from.switch),
+      );
     }
   }
 }

@@ -16,9 +16,14 @@ export interface Source {
 }
 
 /** The switch at a target, or all the bridges of a host. `keep` takes what cannot be reached. */
-export async function sourcesOf(target: string, connections: Connections, keep: (error: unknown) => []): Promise<Source[]> {
+export async function sourcesOf(
+  target: string,
+  connections: Connections,
+  keep: (error: unknown) => [],
+): Promise<Source[]> {
   const address = await located(parseAddress(target));
-  const host = 'host' in address ? address.host : 'container' in address ? address.container : undefined;
+  const host =
+    'host' in address ? address.host : 'container' in address ? address.container : undefined;
   const open = (each: Address, details: Partial<Source> = {}): Promise<Source[]> =>
     connections
       .client(each, details.bridge?.name ?? 'the switch')
@@ -28,21 +33,30 @@ export async function sourcesOf(target: string, connections: Connections, keep: 
   const { socket } = address;
   if (socket !== undefined) {
     const database = await connections.database(address).catch(() => undefined);
-    return open(address, { database, bridge: database?.bridges.find(({ name }) => name === bridgeOf(socket)) });
+    return open(address, {
+      database,
+      bridge: database?.bridges.find(({ name }) => name === bridgeOf(socket)),
+    });
   }
   return connections.database(address).then(async (database) => {
-    const all = database.bridges.map((bridge) => open({ ...address, socket: socketOf(bridge.name) }, { database, bridge }));
+    const all = database.bridges.map((bridge) =>
+      open({ ...address, socket: socketOf(bridge.name) }, { database, bridge }),
+    );
     return (await Promise.all(all)).flat();
   }, keep);
 }
 
 /** Each switch under its own name; where several share one, the host's is put in front. */
-export function namesOf<T extends Source & { ownName?: string; dpid?: bigint }>(sources: readonly T[]): Map<string, T> {
-  const plain = ({ ownName, dpid = 0n }: T): string => ownName ?? dpid.toString(16).padStart(16, '0');
+export function namesOf<T extends Source & { ownName?: string; dpid?: bigint }>(
+  sources: readonly T[],
+): Map<string, T> {
+  const plain = ({ ownName, dpid = 0n }: T): string =>
+    ownName ?? dpid.toString(16).padStart(16, '0');
   const named = new Map<string, T>();
   for (const source of sources) {
     const isShared = sources.some((other) => other !== source && plain(other) === plain(source));
-    const wish = isShared && source.host !== undefined ? `${source.host}-${plain(source)}` : plain(source);
+    const wish =
+      isShared && source.host !== undefined ? `${source.host}-${plain(source)}` : plain(source);
     let name = wish;
     for (let n = 2; named.has(name); n++) name = `${wish}-${n}`;
     named.set(name, source);
@@ -55,5 +69,7 @@ async function located(address: Address): Promise<Address> {
   if (address.kind !== 'unix') return address;
   const path = resolve(address.runDir || '/', address.socket ?? '');
   const isFolder = (await stat(path).catch(() => undefined))?.isDirectory() ?? false;
-  return isFolder ? { kind: 'unix', runDir: path } : { ...address, runDir: resolve(address.runDir || '/') };
+  return isFolder
+    ? { kind: 'unix', runDir: path }
+    : { ...address, runDir: resolve(address.runDir || '/') };
 }

@@ -82,7 +82,11 @@ export function bridgeOf(socket: string): string {
 function localAddress(path: string): HostAddress {
   const cut = path.lastIndexOf('/');
   const [runDir, socket] = [cut < 0 ? '.' : path.slice(0, cut), path.slice(cut + 1)];
-  return { kind: 'unix', runDir, socket: socket === '' || socket === 'db.sock' ? undefined : socket };
+  return {
+    kind: 'unix',
+    runDir,
+    socket: socket === '' || socket === 'db.sock' ? undefined : socket,
+  };
 }
 
 function placeOf({ pathname, searchParams }: URL): Pick<HostAddress, 'runDir' | 'socket'> {

@@ -62,7 +62,9 @@ export class Connections {
     const name = formatAddress({ ...address, socket: undefined });
     return remembered(this.#databases, name, async () => {
       try {
-        return await readDatabase(await (await this.host(address)).open(`${address.runDir}/db.sock`));
+        return await readDatabase(
+          await (await this.host(address)).open(`${address.runDir}/db.sock`),
+        );
       } catch (error) {
         throw unreachable(`the database of ${name}`, error);
       }

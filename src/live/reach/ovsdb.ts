@@ -64,7 +64,9 @@ export async function readDatabase(stream: Duplex): Promise<Database> {
     where: [],
     columns: Object.keys(shape),
   }));
-  stream.write(JSON.stringify({ id: 0, method: 'transact', params: ['Open_vSwitch', ...selections] }));
+  stream.write(
+    JSON.stringify({ id: 0, method: 'transact', params: ['Open_vSwitch', ...selections] }),
+  );
   const reply = replySchema.safeParse(await readValue(stream));
   if (!reply.success) throw new Error('its database gave an answer that cannot be understood');
   const [[system], bridges, ...rest] = reply.data.result;

@@ -108,7 +108,9 @@ function distrustOf(
 async function knownHostsText({ knownHosts }: Credentials): Promise<string> {
   if (knownHosts !== undefined) return (await readCredential(knownHosts)).toString();
   const files = [join(homedir(), '.ssh/known_hosts'), '/etc/ssh/ssh_known_hosts'];
-  return (await Promise.all(files.map((file) => readFile(file, 'utf8').catch(() => '')))).join('\n');
+  return (await Promise.all(files.map((file) => readFile(file, 'utf8').catch(() => '')))).join(
+    '\n',
+  );
 }
 
 /** The key that was named and no other; or else the agent, then the usual keys. */

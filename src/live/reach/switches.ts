@@ -24,10 +24,21 @@ interface Contact {
 }
 
 /** Connects to every switch that answers, and taps its ports where the host allows it. */
-export async function reachSwitches(network: Network, connections: Connections, wantsWire: boolean): Promise<Reached> {
-  const reached: Reached = { switches: new Map(), gaps: [], taps: new Taps(randomInt(1 << 24, 2 ** 32)), limits: [] };
+export async function reachSwitches(
+  network: Network,
+  connections: Connections,
+  wantsWire: boolean,
+): Promise<Reached> {
+  const reached: Reached = {
+    switches: new Map(),
+    gaps: [],
+    taps: new Taps(randomInt(1 << 24, 2 ** 32)),
+    limits: [],
+  };
   const addressed = addressesOf(network);
-  const contacts = await Promise.allSettled(addressed.map(([sw, address]) => contact(sw, address, connections)));
+  const contacts = await Promise.allSettled(
+    addressed.map(([sw, address]) => contact(sw, address, connections)),
+  );
   const hosts = new Map<string, { host: HostAddress; sites: TapSite[] }>();
   for (const [n, [{ name }]] of addressed.entries()) {
     const result = contacts[n];
@@ -40,15 +51,25 @@ export async function reachSwitches(network: Network, connections: Connections, 
     const { live, host, sites } = result.value;
     reached.switches.set(name, live);
     if (!host || !wantsWire || sites.length === 0) continue;
-    hosts.set(hostName(host), { host, sites: [...(hosts.get(hostName(host))?.sites ?? []), ...sites] });
+    hosts.set(hostName(host), {
+      host,
+      sites: [...(hosts.get(hostName(host))?.sites ?? []), ...sites],
+    });
   }
   await Promise.all(
     [...hosts].map(async ([name, { host, sites }]) => {
-      const cause = await reached.taps.add(await connections.host(host), sites).then(
-        (count) => (count > 0 ? undefined : "the switches' interfaces are not in its network namespace"),
-        messageOf,
-      );
-      if (cause) reached.limits.push({ kind: 'no-wire', message: `the wire cannot be seen on ${name}: ${cause}` });
+      const cause = await reached.taps
+        .add(await connections.host(host), sites)
+        .then(
+          (count) =>
+            count > 0 ? undefined : "the switches' interfaces are not in its network namespace",
+          messageOf,
+        );
+      if (cause)
+        reached.limits.push({
+          kind: 'no-wire',
+          message: `the wire cannot be seen on ${name}: ${cause}`,
+        });
     }),
   );
   return reached;
@@ -64,7 +85,8 @@ function addressesOf({ switches }: Network): [Switch, Address][] {
   return [...switches.values()].map((sw) => {
     try {
       const address = parseAddress(sw.connect ?? '');
-      if ('runDir' in address && !address.socket) throw new InputError('the address must name one bridge.');
+      if ('runDir' in address && !address.socket)
+        throw new InputError('the address must name one bridge.');
       return [sw, address];
     } catch (error) {
       throw new InputError(`switches.${sw.name}.connect: ${messageOf(error)}`);
@@ -72,7 +94,11 @@ function addressesOf({ switches }: Network): [Switch, Address][] {
   });
 }
 
-async function contact({ name, dpid }: Switch, address: Address, connections: Connections): Promise<Contact> {
+async function contact(
+  { name, dpid }: Switch,
+  address: Address,
+  connections: Connections,
+): Promise<Contact> {
   const client = await connections.client(address, name);
   const actual = await client.readDpid();
   if (dpid !== undefined && actual !== undefined && actual !== dpid) {
@@ -90,7 +116,13 @@ async function contact({ name, dpid }: Switch, address: Address, connections: Co
   const ports = database?.offloads ? [] : ((await client.readPorts()) ?? []);
   const sites = ports.flatMap(({ port, hwAddress }): TapSite[] => {
     const found = bridge?.interfaces.find(({ number }) => number === port);
-    return found?.type === 'system' ? [{ port: { switch: name, port }, device: found.name, hwAddress }] : [];
+    return found?.type === 'system'
+      ? [{ port: { switch: name, port }, device: found.name, hwAddress }]
+      : [];
   });
-  return { live: { client, hasController: bridge?.hasController, mirrors: bridge?.mirrors }, host: address, sites };
+  return {
+    live: { client, hasController: bridge?.hasController, mirrors: bridge?.mirrors },
+    host: address,
+    sites,
+  };
 }

@@ -15,11 +15,20 @@ export const dryRunSchema = z.object({
           .array(z.object({ switch: z.string(), rule: z.string() }))
           .describe('Installed before the round and removed after it, in ovs-ofctl syntax.'),
         frames: z
-          .array(z.object({ switch: z.string(), inPort: z.string(), actions: z.string(), frame: hexSchema }))
+          .array(
+            z.object({
+              switch: z.string(),
+              inPort: z.string(),
+              actions: z.string(),
+              frame: hexSchema,
+            }),
+          )
           .describe('Each is one packet-out.'),
       }),
     )
-    .describe('A probe is sent again where port counters are its witness, and where it goes wrong.'),
+    .describe(
+      'A probe is sent again where port counters are its witness, and where it goes wrong.',
+    ),
   limits: z.array(remark).describe('What would not be sent or seen, and why.'),
   gaps: z.array(remark).describe('What could not be reached or read.'),
 });
