@@ -5,7 +5,8 @@ import errno
 import random
 import struct
 import time
-from typing import Iterator, List, Optional, Sequence, Tuple
+from typing import (Awaitable, Callable, Iterator, List, Optional, Sequence,
+                    Tuple)
 
 from framing import now_us
 from machine import packet_socket
@@ -14,6 +15,7 @@ from relay import Relay
 RECORD = struct.Struct('<BII')  # to a bridge?, tap or bridge, length
 # Traffic that the agent was too busy to send on time is not made up for.
 MAX_LATENESS_SECONDS = 0.005
+MIN_BURST = 12
 
 Item = Tuple[bool, int, bytes]
 
@@ -33,6 +35,7 @@ class Sender:
         self.relay = relay
         self.socket = packet_socket()
         self.unsent = 0
+        self.burst = MIN_BURST
         self.traffic: Optional['asyncio.Task[None]'] = None
         self.traffic_paused = False
 
@@ -47,6 +50,26 @@ class Sender:
                 due += gap_us
             times.append(now_us())
             self.send(item)
+        return times
+
+    async def send_in_bursts(
+        self, data: bytes, burst_us: float,
+        next_turn: Callable[[], Awaitable[object]]
+    ) -> List[float]:
+        """Gives the daemon a burst for each turn of its main loop, and sizes
+        it so that the turn takes about `burst_us`."""
+        items = list(parse_items(data))
+        times: List[float] = []
+        while len(times) < len(items):
+            burst = items[len(times):len(times) + self.burst]
+            for item in burst:
+                times.append(now_us())
+                self.send(item)
+            if len(burst) == self.burst:
+                await next_turn()
+                was_quick = now_us() - times[-len(burst)] < burst_us
+                step = 1 if was_quick else -2
+                self.burst = max(MIN_BURST, self.burst + step)
         return times
 
     def send(self, item: Item) -> None:

@@ -65,6 +65,7 @@ export function createContext(
   const { cabling, labelKey, stateful } = basis;
   const viewings = chooseViewings(
     { testbed, cabling, intended: network, reported },
+    basis.tolerance.delayUs,
     options.witnesses,
   );
   return {

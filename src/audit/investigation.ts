@@ -119,12 +119,12 @@ export class Investigation {
     this.#controls.consider(examination);
 
     const { visits, orphans } = examination;
-    const hidden = visits.flatMap(({ arrival, hidden }) =>
-      hidden.map(({ port }) => portAddress({ switch: arrival.switch, port })),
-    );
-    if (this.context.hopByHop) return deviations;
-    for (const port of hidden) this.#unseenPorts.add(port);
-    if (hidden.length === 0 && deviations.length === 0 && examination.observation.round.whole) {
+    const partlySeen = visits.filter(({ hidden }) => hidden.length > 0);
+    for (const { arrival, hidden } of partlySeen) {
+      for (const { port } of hidden)
+        this.#unseenPorts.add(portAddress({ switch: arrival.switch, port }));
+    }
+    if (partlySeen.length === 0 && deviations.length === 0 && examination.observation.round.whole) {
       for (const { from } of orphans) this.#orphanSenders.add(from.switch);
     }
 

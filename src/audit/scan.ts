@@ -123,6 +123,7 @@ export async function scan(
     zones,
     traffic: followed?.summary,
     baselineUs: stopwatch.baselineUs,
+    raisedAllowanceUs: stopwatch.raisedAllowanceUs,
     scanMs: performance.now() - start,
     firstFindingMs,
   };

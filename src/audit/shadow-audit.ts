@@ -1,4 +1,4 @@
-import type { AuditResult, Gap, Note } from '../detection/result.js';
+import type { AuditResult, Gap, Note, ScanResult } from '../detection/result.js';
 import { unmodelledRules } from '../hsa/unmodelled.js';
 import { type Network, countRules } from '../network/network.js';
 import { freshSeed } from '../network/random.js';
@@ -89,7 +89,7 @@ export async function auditShadow(
       shard: shard?.describe({ network, coverage: result.coverage }),
       notModelled: unmodelledRules(network),
       refusedRules: countRules(stored) - countRules(network),
-      notes: [...(options.notes ?? []), ...(pairing?.notes ?? [])],
+      notes: [...(options.notes ?? []), ...(pairing?.notes ?? []), ...slownessOf(result)],
       seed,
       shadow: { runtime: shadow.runtime, ovsVersion: shadow.ovsVersion, implants: drills },
       mirrorMs,
@@ -107,4 +107,11 @@ function unaimedAt(
   if (coverage === 'rules' || !(differences?.added[0] ?? differences?.missing[0])) return [];
   const message = `the installed tables differ, and --coverage ${coverage} aims no probe at the differences`;
   return [{ kind: 'left-out', message }];
+}
+
+function slownessOf({ raisedAllowanceUs }: ScanResult): Note[] {
+  if (raisedAllowanceUs === undefined) return [];
+  const ms = Math.ceil(raisedAllowanceUs / 1000);
+  const message = `the shadow was slow, so delays of up to ${ms} ms may have gone unseen; an idle machine or --patch-ports would help`;
+  return [{ kind: 'slow-shadow', message }];
 }

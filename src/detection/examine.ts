@@ -2,7 +2,7 @@ import type { Predictor } from '../hsa/predictor.js';
 import type { Output, Step } from '../hsa/step.js';
 import type { Cabling } from '../network/cabling.js';
 import { present } from '../network/errors.js';
-import type { Arrival, Exit, Hop } from '../network/trajectory.js';
+import type { Arrival, Exit, Hop, Packet } from '../network/trajectory.js';
 import { fingerprintOf, samePacket } from '../probing/fingerprint.js';
 import type { Observation, Sighting } from '../probing/observation.js';
 import type { Examination, Visit } from './examination.js';
@@ -50,20 +50,18 @@ class Reconstruction {
   }
 
   #visit(entry: Pick<Visit, 'parent' | 'arrival' | 'sight' | 'timeUs'>): void {
-    const { arrival, parent } = entry;
-    const index = this.#visits.length;
-    if (parent !== null && this.observation.round.stops(arrival)) {
-      this.#visits.push({ ...entry, seen: [], missing: [], hidden: [], extra: [] });
-      return;
-    }
-    const fits = this.#stepsAt(arrival).map((step) => this.#fit(arrival, step));
-    const best = fits.reduce((a, b) => (misfit(b) < misfit(a) ? b : a));
-    const { step, pairs, missing, hidden } = best;
+    // This runs for every hop of every probe, where spreading objects costs more than all the rest.
+    const { parent, arrival, sight, timeUs } = entry;
+    const isStopped = parent !== null && this.observation.round.stops(arrival);
+    const fits = isStopped ? [] : this.#stepsAt(arrival).map((step) => this.#fit(arrival, step));
+    const best =
+      fits.length > 0 ? fits.reduce((a, b) => (misfit(b) < misfit(a) ? b : a)) : undefined;
+    const { step, pairs = [], missing = [], hidden = [] } = best ?? {};
     const seen = pairs.map(([, sighting]) => sighting);
-    this.#visits.push({ ...entry, step, seen, missing, hidden, extra: [] });
+    const index = this.#visits.length;
+    this.#visits.push({ parent, arrival, sight, timeUs, step, seen, missing, hidden, extra: [] });
     this.#unclaimed = this.#unclaimed.filter((sighting) => !seen.includes(sighting));
-    for (const [{ frame, metadata }, sighting] of pairs)
-      this.#follow(index, { ...sighting, frame, metadata });
+    for (const [output, sighting] of pairs) this.#follow(index, sighting, output);
   }
 
   #stepsAt(arrival: Arrival): readonly Step[] {
@@ -83,22 +81,22 @@ class Reconstruction {
 
   #fit({ switch: name }: Arrival, step: Step): Fit {
     const fit: Fit = { step, pairs: [], missing: [], hidden: [] };
-    const taken = new Set<Sighting>();
+    const { outputs } = step;
     // An optional output must not take the sighting that a required one needs.
-    for (const output of step.outputs.toSorted(
-      (a, b) => Number(!!a.optional) - Number(!!b.optional),
-    )) {
+    const ordered =
+      outputs.length > 1
+        ? outputs.toSorted((a, b) => Number(!!a.optional) - Number(!!b.optional))
+        : outputs;
+    for (const output of ordered) {
       const sighting = this.#unclaimed.find(
         (each) =>
           each.from.port === output.port &&
           each.from.switch === name &&
-          !taken.has(each) &&
+          !fit.pairs.some(([, taken]) => taken === each) &&
           shows(each, output),
       );
-      if (sighting) {
-        taken.add(sighting);
-        fit.pairs.push([output, sighting]);
-      } else if (!this.observation.round.witnessOf({ switch: name, port: output.port }))
+      if (sighting) fit.pairs.push([output, sighting]);
+      else if (!this.observation.round.witnessOf({ switch: name, port: output.port }))
         fit.hidden.push(output);
       else if (!output.optional) fit.missing.push(output);
     }
@@ -107,6 +105,7 @@ class Reconstruction {
 
   /** Gives one sighting that no prediction explains to the visit that most likely sent it. */
   #attachOneExtra(): boolean {
+    if (this.#unclaimed.length === 0) return false;
     const candidates = this.#unclaimed.filter(({ from }) =>
       this.#visits.some(({ arrival }) => arrival.switch === from.switch),
     );
@@ -131,7 +130,8 @@ class Reconstruction {
     return true;
   }
 
-  #follow(parent: number, { from, frame, metadata, sight, timeUs }: Sighting): void {
+  #follow(parent: number, sighting: Sighting, { frame, metadata }: Packet = sighting): void {
+    const { from, sight, timeUs } = sighting;
     const peer = this.cabling.peer(from);
     if (peer) {
       const arrival = { switch: peer.switch, inPort: peer.port, frame, metadata };
@@ -163,12 +163,7 @@ function shows(sighting: Sighting, output: Output): boolean {
 
 function hopOf({ parent, arrival, sight, timeUs, step }: Visit): Hop {
   const { switch: name, inPort, frame, metadata } = arrival;
-  return {
-    parent,
-    switch: name,
-    inPort,
-    timeUs,
-    stopped: !step,
-    ...(sight === 'frame' && { frame, metadata }),
-  };
+  const stopped = !step;
+  if (sight !== 'frame') return { parent, switch: name, inPort, timeUs, stopped };
+  return { parent, switch: name, inPort, timeUs, stopped, frame, metadata };
 }

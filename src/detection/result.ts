@@ -24,6 +24,8 @@ export interface ScanResult {
   readonly zones: readonly Zone[];
   readonly traffic?: TrafficSummary;
   readonly baselineUs: number;
+  /** Set if the testbed was too slow for the delay allowance: the most that was allowed instead. */
+  readonly raisedAllowanceUs?: number;
   readonly scanMs: number;
   readonly firstFindingMs?: number;
 }

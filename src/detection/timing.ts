@@ -11,7 +11,10 @@ export interface Span {
 export function spansOf({ visits }: Examination): Span[] {
   const spans: Span[] = [];
   for (const visit of visits) {
-    const lastUs = visit.seen.reduce((last, { timeUs = last }) => Math.max(last, timeUs), -Infinity);
+    const lastUs = visit.seen.reduce(
+      (last, { timeUs = last }) => Math.max(last, timeUs),
+      -Infinity,
+    );
     if (lastUs === -Infinity) continue;
     const chain = chainTo(visits, visit, ({ timeUs }) => timeUs !== undefined);
     // Tampering takes time, and is a finding of its own.

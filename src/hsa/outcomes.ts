@@ -84,7 +84,13 @@ export function followPacket<S extends Step>(
 function grow<S extends Step>(tree: Growing<S>, step: S, cabling: Cabling): Growing<S> {
   const parent = tree.hops.length;
   const hop = present(tree.arrivals[parent]);
-  tree.hops.push({ ...hop, step });
+  // Most hops have nothing optional, and a literal is many times quicker to make than a spread.
+  const isPlain = !hop.metadata && !hop.optional;
+  tree.hops.push(
+    isPlain
+      ? { parent: hop.parent, switch: hop.switch, inPort: hop.inPort, frame: hop.frame, step }
+      : { ...hop, step },
+  );
   for (const { port: number, frame, metadata, optional } of step.outputs) {
     const port = { switch: hop.switch, port: number };
     const peer = cabling.peer(port);

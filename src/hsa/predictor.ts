@@ -1,5 +1,6 @@
 import { Cabling } from '../network/cabling.js';
-import { type Network, type Switch, switchOf } from '../network/network.js';
+import type { Headers } from '../network/fields.js';
+import { type Dialect, type Network, type Switch, switchOf } from '../network/network.js';
 import type { Arrival } from '../network/trajectory.js';
 import { type Dissection, dissect } from '../packet/parse.js';
 import { NO_ACTSET_OUTPUT } from './action-set.js';
@@ -18,6 +19,14 @@ export interface ExplainedStep extends Step {
   readonly events: readonly PipelineEvent[];
 }
 
+interface Parsed {
+  readonly frame: Buffer;
+  readonly dialect: Dialect;
+  readonly parts: Dissection;
+  /** All that a pass starts with, so that it only has to copy them. */
+  readonly fields: Headers;
+}
+
 /** The most ways through one switch that are followed. */
 const MAX_STEPS = 1024;
 const UNSET = BigInt(NO_ACTSET_OUTPUT);
@@ -26,6 +35,7 @@ const UNSET = BigInt(NO_ACTSET_OUTPUT);
 export class Predictor {
   readonly #cabling: Cabling;
   readonly #classifiers = new Map<Switch, Classifier>();
+  #last?: Parsed;
 
   constructor(readonly network: Network) {
     this.#cabling = new Cabling(network);
@@ -33,26 +43,18 @@ export class Predictor {
 
   /** Every way in which one switch may treat the packet; with `without`, if it lacked that row. */
   step(arrival: Arrival, { without }: { without?: number } = {}): readonly Step[] {
-    return this.#passes(arrival, dissect, without).map(stepOf);
+    return this.#passes(arrival, without).map(stepOf);
   }
 
   /** Every way that the packet may take through the network. */
   predict(arrival: Arrival): Prediction {
-    // Most hops pass the frame on as it is, and it need not be parsed again.
-    let last: { frame: Buffer; dialect: unknown; parts: Dissection } | undefined;
-    const parse: typeof dissect = (frame, dialect) => {
-      if (last?.frame !== frame || last.dialect !== dialect) {
-        last = { frame, dialect, parts: dissect(frame, dialect) };
-      }
-      return last.parts;
-    };
-    return followPacket(arrival, this.#cabling, (next) => this.#passes(next, parse).map(stepOf));
+    return followPacket(arrival, this.#cabling, (next) => this.#passes(next).map(stepOf));
   }
 
   /** `predict`, with each table, rewrite and drop on the way. */
   explain(arrival: Arrival): Prediction<ExplainedStep> {
     return followPacket(arrival, this.#cabling, (next) =>
-      this.#passes(next, dissect, undefined, true).map((pass) => ({
+      this.#passes(next, undefined, true).map((pass) => ({
         ...stepOf(pass),
         events: withReasonForDrop(pass),
       })),
@@ -60,14 +62,15 @@ export class Predictor {
   }
 
   /** Runs the pipeline once for each combination of choices, counting through them like an odometer. */
-  #passes(arrival: Arrival, parse: typeof dissect, without?: number, explained = false): Pass[] {
+  #passes(arrival: Arrival, without?: number, explained = false): Pass[] {
     const sw = switchOf(this.network, arrival.switch);
-    const parts = parse(arrival.frame, sw.dialect);
+    const { parts, fields } = this.#dissect(arrival.frame, sw.dialect);
     const passes: Pass[] = [];
     const choices: { taken: number; count: number }[] = [];
     for (;;) {
       let made = 0;
-      const headers = { ...parts.headers, in_port: BigInt(arrival.inPort), actset_output: UNSET };
+      const headers = { ...fields };
+      headers.in_port = BigInt(arrival.inPort);
       const pass: Pass = {
         network: this.network,
         cabling: this.#cabling,
@@ -105,6 +108,14 @@ export class Predictor {
       giveUpOn(pass, 'too-many-alternatives', pass.rules[0]);
       return passes;
     }
+  }
+
+  /** Most hops pass the frame on as it is, and it need not be parsed again. */
+  #dissect(frame: Buffer, dialect: Dialect): Parsed {
+    if (this.#last?.frame === frame && this.#last.dialect === dialect) return this.#last;
+    const parts = dissect(frame, dialect);
+    const fields = Object.assign({ in_port: 0n, actset_output: UNSET }, parts.headers);
+    return (this.#last = { frame, dialect, parts, fields });
   }
 
   #classifier(sw: Switch): Classifier {

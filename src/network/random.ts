@@ -44,6 +44,10 @@ export class Random {
   }
 
   bits(count: number): bigint {
+    if (count > 0 && count <= 48) {
+      const length = Math.ceil(count / 8);
+      return BigInt(this.bytes(length).readUIntBE(0, length) % 2 ** count);
+    }
     return BigInt(`0x0${this.bytes(Math.ceil(count / 8)).toString('hex')}`) & ones(count);
   }
 

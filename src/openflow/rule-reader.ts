@@ -23,6 +23,7 @@ export interface UnreadableRule {
 }
 
 const MULTIPART_HEADER_BYTES = 16;
+const COOKIE_AT = 24;
 /** OpenFlow 1.0's third flag marks an emergency entry, and is not `reset_counts`. */
 const OF10_FLAGS = RULE_FLAGS.send_flow_rem | RULE_FLAGS.check_overlap;
 
@@ -45,7 +46,7 @@ export function ruleOfFlowMod(mod: MessageOf<'flow_mod' | 'nx_flow_mod'>): Rule 
 
 /**
  * Returns the reader for the parts of one OpenFlow 1.3 flow statistics reply. It goes straight
- * from bytes to rules, since a scan reads a counter for each probe and hop.
+ * from bytes to rules, since a table may hold millions.
  */
 export function flowStatsReader(
   onRule: (counted: CountedRule) => void,
@@ -82,4 +83,15 @@ export function flowStatsReader(
     reader.skip(MULTIPART_HEADER_BYTES);
     while (reader.left > 0) readEntry(reader.part(reader.peek16(0)));
   };
+}
+
+/** The cookie and packet count of each entry in a part of such a reply. */
+export function* countersOf(part: Buffer): Generator<{ cookie: bigint; packets: number }> {
+  const reader = new Reader(part, OF13);
+  reader.skip(MULTIPART_HEADER_BYTES);
+  while (reader.left > 0) {
+    const entry = reader.part(reader.peek16(0));
+    entry.skip(COOKIE_AT);
+    yield { cookie: entry.big(8), packets: entry.uint(4) * 2 ** 32 + entry.uint(4) };
+  }
 }

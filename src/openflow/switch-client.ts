@@ -14,7 +14,12 @@ import { groupModAdding, groupOfWire, meterModAdding, meterOfWire } from './grou
 import { wireOfMatch } from './match/to-wire.js';
 import type { Body, Message, MessageOf } from './messages.js';
 import { type ReceivedPacket, packetOfMessage } from './packet-in.js';
-import { type CountedRule, type UnreadableRule, flowStatsReader } from './rule-reader.js';
+import {
+  type CountedRule,
+  type UnreadableRule,
+  countersOf,
+  flowStatsReader,
+} from './rule-reader.js';
 import { headOf, writerOfRuleList, writerOfRules } from './rule-writer.js';
 import { ALL_METERS, ALL_TABLES, NO_BUFFER, OF13, WHOLE_FRAME } from './wire/numbers.js';
 
@@ -94,6 +99,16 @@ export class SwitchClient {
       else throw unreadableError(this.channel.name, rule);
     }
     return result;
+  }
+
+  /** What `readRules` would give as cookies and packet counts, for a fraction of its cost. */
+  readCounters(filter: Filter): Promise<{ cookie: bigint; packets: number }[] | undefined> {
+    const counters: { cookie: bigint; packets: number }[] = [];
+    const request: Body = { ...selectionOf(filter), type: 'flow_stats_request' };
+    const reading = this.channel.requestParts(request, 'flow_stats_reply', (part) =>
+      counters.push(...countersOf(part)),
+    );
+    return unlessRefused(reading.then(() => counters));
   }
 
   /** A group may use only those before it. */

@@ -1,7 +1,6 @@
-import type { BaseFieldName, Headers } from '../network/fields.js';
-import { type Match, exactMatch, matchKey } from '../network/match.js';
-import { portAddress } from '../network/ports.js';
-import { type Arrival, type Packet, ingressOf } from '../network/trajectory.js';
+import { type BaseFieldName, FIELDS, type Headers, fieldOf, ones } from '../network/fields.js';
+import { type Match, type Term, exactMatch, matchKey } from '../network/match.js';
+import type { Arrival, Packet } from '../network/trajectory.js';
 import { parseFrame } from '../packet/parse.js';
 
 /** All that a rule can tell about a packet. */
@@ -13,24 +12,30 @@ export interface Fingerprint {
 /** Open vSwitch cannot match these. */
 const UNMATCHABLE = new Set<BaseFieldName>(['ipv6_exthdr', 'pbb_isid']);
 
+/** The other fields of a frame, in the order of a match. */
+const MATCHABLE = FIELDS.flatMap(({ name, kind, bits, slices: [slice] }) =>
+  kind === 'header' && slice?.base === name && !UNMATCHABLE.has(slice.base)
+    ? { field: slice.base, mask: ones(bits) }
+    : [],
+).sort((a, b) => fieldOf(a.field).order - fieldOf(b.field).order);
+
 /** The hops of a prediction share one buffer until a rule rewrites it. */
 const known = new WeakMap<Buffer, Fingerprint>();
 
 export function fingerprintOf({ frame, metadata }: Packet): Fingerprint {
   let plain = known.get(frame);
   if (!plain) {
-    plain = fingerprint(
-      exactMatch(parseFrame(frame)).filter(({ field }) => !UNMATCHABLE.has(field)),
-    );
+    plain = plainFingerprint(parseFrame(frame));
     known.set(frame, plain);
   }
   const carried = carriedBy(metadata);
-  return carried.length === 0 ? plain : fingerprint([...carried, ...plain.match]);
+  if (carried.length === 0) return plain;
+  return { match: [...carried, ...plain.match], key: matchKey(carried) + plain.key };
 }
 
 /** Equal for arrivals that a counting rule cannot tell apart. */
 export function arrivalKey(arrival: Arrival): string {
-  return `${portAddress(ingressOf(arrival))}|${fingerprintOf(arrival).key}`;
+  return [arrival.switch, arrival.inPort, fingerprintOf(arrival).key].join('|');
 }
 
 export function samePacket(a: Packet, b: Packet): boolean {
@@ -48,6 +53,14 @@ function carriedBy(metadata: Headers | undefined): Match {
   );
 }
 
-function fingerprint(match: Match): Fingerprint {
-  return { match, key: matchKey(match) };
+/** There is one for each probe, and its key is looked up at each hop, so both are made directly. */
+function plainFingerprint(headers: Headers): Fingerprint {
+  const match: Term[] = [];
+  const digits: string[] = [];
+  for (const { field, mask } of MATCHABLE) {
+    const value = headers[field];
+    if (value !== undefined) match.push({ field, value, mask });
+    digits.push(value?.toString(32) ?? '');
+  }
+  return { match, key: digits.join() };
 }

@@ -38,6 +38,8 @@ export interface RoundFacts {
   readonly witnesses: readonly WitnessName[];
   /** False if frames may have been missed, so that an absence proves nothing. */
   readonly whole: boolean;
+  /** As in `Capture`. */
+  readonly turnUs?: number;
   /** The witness of what leaves this port: `edge` for a capture, undefined for none. */
   witnessOf(port: PortRef): WitnessName | 'edge' | undefined;
   /** Whether a witness stopped this packet. */
@@ -80,9 +82,9 @@ export function collate(round: Round): RoundRecord {
   testimonies.forEach(({ arrivals, witness }, rank) => {
     for (const seen of arrivals) {
       const probe = seen.probe ?? owner(seen);
-      const from = cabling.peer(ingressOf(seen));
+      const from = probe ? undefined : cabling.peer(ingressOf(seen));
       if (probe) files.get(probe)?.arrivals[rank]?.push(seen);
-      else if (from && facts.witnessOf(from) === witness) strangers.push({ ...seen, from });
+      else if (from && facts.witnessOf(from) === witness) strangers.push(sightingOf(seen, from));
     }
   });
 
@@ -95,7 +97,7 @@ export function collate(round: Round): RoundRecord {
     testimonies.forEach(({ witness }, rank) => {
       for (const seen of present(onLinks[rank])) {
         const from = cabling.peer(ingressOf(seen));
-        if (from && facts.witnessOf(from) === witness) sightings.push({ ...seen, from });
+        if (from && facts.witnessOf(from) === witness) sightings.push(sightingOf(seen, from));
       }
     });
     misreported.push(...disagreements(testimonies, onLinks));
@@ -120,6 +122,10 @@ export function collate(round: Round): RoundRecord {
   return { observations, strangers };
 }
 
+function sightingOf({ frame, metadata, timeUs, sight }: Seen, from: PortRef): Sighting {
+  return { from, frame, metadata, timeUs, sight };
+}
+
 function newFile(witnesses: number): { sightings: Sighting[]; arrivals: SeenArrival[][] } {
   return { sightings: [], arrivals: Array.from({ length: witnesses }, () => []) };
 }
@@ -128,6 +134,7 @@ function factsOf({ capture, testimonies, cabling, testbed }: Round): RoundFacts 
   return {
     witnesses: testimonies.map(({ witness }) => witness),
     whole: capture.lost === 0 && !capture.stopped,
+    turnUs: capture.turnUs,
     witnessOf: (port) => {
       const peer = cabling.peer(port);
       if (peer) return testimonies.find((testimony) => !testimony.isBlindAt(peer))?.witness;

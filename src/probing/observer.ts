@@ -1,3 +1,4 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Cabling } from '../network/cabling.js';
 import type { WorkOptions } from '../network/progress.js';
 import { frameLabel } from '../packet/label.js';
@@ -77,7 +78,8 @@ export class Observer {
     const rounds: Probe[][] = [];
     const nextFree = new Map<string, number>();
     for (const probe of probes) {
-      const claims = witnesses.flatMap((witness) => [...witness.claims(probe)]);
+      const claims: string[] = [];
+      for (const witness of witnesses) claims.push(...witness.claims(probe));
       if (probe.flow) claims.push(frameLabel(this.setting.labelKey, probe.arrival.frame));
       const index = claims.reduce((latest, claim) => Math.max(latest, nextFree.get(claim) ?? 0), 0);
       for (const claim of claims) nextFree.set(claim, index + 1);
@@ -91,26 +93,32 @@ export class Observer {
     viewing: Viewing,
   ): Promise<{ record: RoundRecord; capture: Capture }> {
     const { testbed, cabling, labelKey, stateful, signal } = this.setting;
-    const { witnesses, lingerMs, ratePerSecond } = viewing;
+    const { witnesses, ...pace } = viewing;
     signal?.throwIfAborted();
     if (stateful) await testbed.forget();
     const hearings: Hearing[] = [];
+    let dismissal: Promise<unknown> | undefined;
+    const dismiss = (): Promise<unknown> =>
+      (dismissal ??= Promise.all(hearings.map((hearing) => hearing.dismiss())));
     try {
       for (const witness of witnesses) hearings.push(await witness.attend(probes));
       const taps = witnesses.some(({ name }) => name === 'wire') ? 'all' : 'edge';
       const arrivals = probes.map(({ arrival }) => arrival);
-      const capture = await testbed.exchange(arrivals, { taps, lingerMs, ratePerSecond });
+      const capture = await testbed.exchange(arrivals, { taps, ...pace });
       this.sent += probes.length;
       const testimonies = await Promise.all(hearings.map((hearing) => hearing.testify(capture)));
       for (const complaint of testimonies.flatMap(({ complaints }) => complaints))
         this.complaints.add(complaint);
+      // The switches can take their counting rules out while the testimony is sorted.
+      dismiss().catch(() => undefined);
+      await nextTurn();
       const identifier = new Identifier(probes, labelKey);
       return {
         capture,
         record: collate({ probes, capture, testimonies, identifier, cabling, testbed }),
       };
     } finally {
-      await Promise.all(hearings.map((hearing) => hearing.dismiss()));
+      await dismiss();
     }
   }
 }

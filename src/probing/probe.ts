@@ -1,4 +1,5 @@
 import type { Prediction, Predictor } from '../hsa/predictor.js';
+import { present } from '../network/errors.js';
 import { type BaseFieldName } from '../network/fields.js';
 import { type Match, termOf } from '../network/match.js';
 import type { Random } from '../network/random.js';
@@ -53,8 +54,8 @@ export class ProbeMaker {
     const { random } = this;
     const spread = random.below(16) === 0 ? MAX_PAYLOAD - MIN_PAYLOAD : 64;
     const payload = random.bytes(MIN_PAYLOAD + random.below(spread));
-    const packet = makePacket(drawHeaders(match, random), payload);
-    const arrival = { switch: from.switch, inPort: from.port, ...packet };
+    const { frame, metadata } = makePacket(drawHeaders(match, random), payload);
+    const arrival = { switch: from.switch, inPort: from.port, frame, metadata };
     return { arrival, prediction: this.predictor.predict(arrival), pinned: match, expectation };
   }
 
@@ -119,8 +120,9 @@ export function isOpen(pinned: Match, field: BaseFieldName): boolean {
 }
 
 /** Every arrival that some outcome holds; one that several hold comes several times. */
-export function expectedArrivals({ prediction }: Probe): Arrival[] {
-  return prediction.outcomes.flatMap(({ hops }) => hops);
+export function expectedArrivals({ prediction }: Probe): readonly Arrival[] {
+  const { outcomes } = prediction;
+  return outcomes.length === 1 ? present(outcomes[0]).hops : outcomes.flatMap(({ hops }) => hops);
 }
 
 function rulesOf({ prediction }: Probe): string {

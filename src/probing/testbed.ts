@@ -49,6 +49,8 @@ export interface ExchangeOptions {
   readonly lingerMs: number;
   /** Spaces the packets evenly, instead of sending as fast as is safe. */
   readonly ratePerSecond?: number;
+  /** Without a rate, sends no more at once than the switches can pass on in about this time. */
+  readonly burstUs?: number;
 }
 
 export interface Capture {
@@ -61,6 +63,8 @@ export interface Capture {
   readonly lost: number;
   /** Whether packets kept circling and had to be stopped, so that others may have been lost. */
   readonly stopped: boolean;
+  /** How long idle switches take to notice a frame, where that is measured without any packet. */
+  readonly turnUs?: number;
 }
 
 /** A packet that a switch sent out of a port, `LOCAL` included. */
@@ -85,6 +89,13 @@ export interface SwitchAccess {
   removeRules(filter: RuleFilter): Promise<void>;
   /** Resolves to undefined if the switch refuses to say. */
   readRules(filter: RuleFilter): Promise<RuleStats[] | undefined>;
+  /** The same, without the cost of decoding matches and actions. */
+  readCounters(filter: RuleFilter): Promise<Counter[] | undefined>;
+}
+
+export interface Counter {
+  readonly cookie: bigint;
+  readonly packets: number;
 }
 
 export interface Refusal {

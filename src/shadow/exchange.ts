@@ -17,6 +17,7 @@ const MAX_DETOUR_ROUNDS = 512;
 const PACKET_INS_PER_TURN = 1024;
 /** Open vSwitch publishes its event counters once a second. */
 const COUNTER_LAG_MS = 1100;
+const TURNS_KEPT = 16;
 
 /** On the block that all cables share: what is about to enter a switch goes nowhere instead. */
 const CUT_CABLES =
@@ -35,6 +36,7 @@ export interface ExchangeSetting {
 export class Exchanger {
   #taps?: ExchangeOptions['taps'];
   #frames = 0;
+  #idleTurnsUs: number[] = [];
   #losses = { missed: 0, overrun: 0, packetIns: 0 };
 
   constructor(private readonly setting: ExchangeSetting) {}
@@ -43,7 +45,7 @@ export class Exchanger {
   async run(
     items: readonly (Item | undefined)[],
     options: ExchangeOptions,
-  ): Promise<Pick<Capture, 'sentAtUs' | 'lost' | 'stopped'>> {
+  ): Promise<Pick<Capture, 'sentAtUs' | 'lost' | 'stopped' | 'turnUs'>> {
     const { window, load } = this.setting;
     await this.#watch(options.taps);
     // Between exchanges only background traffic moves, and nobody misses it.
@@ -56,7 +58,7 @@ export class Exchanger {
     do {
       const batch = items.slice(sentAtUs.length, sentAtUs.length + window.size);
       window.open();
-      sentAtUs.push(...(await this.#send(batch, options.ratePerSecond ?? load.safeRate)));
+      sentAtUs.push(...(await this.#send(batch, options)));
       const circling = await load.whilePaused(() => this.#restOrStop(batch.length));
       crowded ||= window.mostPacketIns > PACKET_IN_QUEUE && !circling;
       if (window.mostPacketIns >= PACKET_INS_PER_TURN && !circling) lost++;
@@ -71,7 +73,12 @@ export class Exchanger {
     }
     lost += await this.#countLosses({ overrun: true });
     if (crowded) lost += await this.#countDroppedPacketIns();
-    return { sentAtUs, lost, stopped };
+    return { sentAtUs, lost, stopped, turnUs: this.#turnUs() };
+  }
+
+  /** The first quartile of the latest idle turns: a stall does not move it, and lasting slowness does. */
+  #turnUs(): number {
+    return this.#idleTurnsUs.toSorted((a, b) => a - b)[(this.#idleTurnsUs.length - 1) >> 2] ?? 0;
   }
 
   async #watch(taps: ExchangeOptions['taps']): Promise<void> {
@@ -84,10 +91,12 @@ export class Exchanger {
     this.#taps = taps;
   }
 
-  async #send(batch: readonly (Item | undefined)[], rate = Infinity): Promise<number[]> {
-    const { agent } = this.setting;
+  async #send(batch: readonly (Item | undefined)[], options: ExchangeOptions): Promise<number[]> {
+    const { agent, load } = this.setting;
+    const gapUs = 1e6 / (options.ratePerSecond ?? load.safeRate);
+    const burstUs = gapUs === 0 && options.burstUs ? options.burstUs + this.#turnUs() : 0;
     const data = encodeItems(batch.filter((item) => item !== undefined));
-    const times = await agent.call('send', { gapUs: 1e6 / rate }, data);
+    const times = await agent.call('send', { gapUs, burstUs }, data);
     let next = 0;
     return batch.map((item) => times[item ? next++ : next] ?? times.at(-1) ?? agent.receivedAtUs);
   }
@@ -119,7 +128,11 @@ export class Exchanger {
     for (let left = maxRounds; left > 0; left--) {
       const mark = saboteur.moves;
       const queuesWereEmpty = await load.drain();
-      const { atRest, rounds, frames } = await agent.call('settle', { maxRounds: left, maxFrames });
+      const { atRest, rounds, frames, turnUs } = await agent.call('settle', {
+        maxRounds: left,
+        maxFrames,
+      });
+      if (atRest) this.#idleTurnsUs = [...this.#idleTurnsUs, turnUs].slice(-TURNS_KEPT);
       const moved = frames - this.#frames;
       this.#frames = frames;
       // Background traffic would make the window's packets seem to multiply.

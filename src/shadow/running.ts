@@ -3,11 +3,12 @@ import type { Network } from '../network/network.js';
 import type { PortRef } from '../network/ports.js';
 import type { Random } from '../network/random.js';
 import type { Arrival } from '../network/trajectory.js';
-import type { TunnelOption } from '../openflow/switch-client.js';
+import type { SwitchClient, TunnelOption } from '../openflow/switch-client.js';
 import type { Capture, ExchangeOptions, SwitchAccess } from '../probing/testbed.js';
 import type { Item } from './agent-calls.js';
 import type { Agent } from './agent.js';
 import type { Bridge } from './bridge.js';
+import type { ControlChannels } from './control-channels.js';
 import { Exchanger } from './exchange.js';
 import type { Implant } from './implants/implant.js';
 import { Saboteur } from './implants/saboteur.js';
@@ -26,6 +27,7 @@ interface Parts {
   readonly agent: Agent;
   readonly layout: Layout;
   readonly bridges: ReadonlyMap<string, Bridge>;
+  readonly controlChannels?: ControlChannels;
   readonly tunnelOptions: readonly TunnelOption[];
   readonly datapathCache: boolean;
   readonly random: Random;
@@ -76,9 +78,17 @@ export class RunningShadow implements Shadow {
     return this.#load.quiet;
   }
 
+  get controlChannels(): ControlChannels | undefined {
+    return this.parts.controlChannels;
+  }
+
+  client(name: string): SwitchClient {
+    return present(this.parts.bridges.get(name), `switch ${name}`).client;
+  }
+
   switch(name: string): SwitchAccess {
-    const { client } = present(this.parts.bridges.get(name), `switch ${name}`);
-    return {
+    const client = this.client(name);
+    const access: SwitchAccess = {
       addRules: (rules) => this.#changeRules(() => client.addRules(rules)),
       removeRules: (filter) => this.#changeRules(() => client.removeRules(filter)),
       readRules: async (filter) => {
@@ -93,7 +103,13 @@ export class RunningShadow implements Shadow {
           }),
         );
       },
+      readCounters: async (filter) => {
+        if (!this.#saboteur.speaksFor(name)) return this.#explained(client.readCounters(filter));
+        const told = await access.readRules(filter);
+        return told?.map(({ rule, packets }) => ({ cookie: rule.options.cookie, packets }));
+      },
     };
+    return access;
   }
 
   hasTap(port: PortRef): boolean {

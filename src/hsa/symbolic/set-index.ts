@@ -33,7 +33,7 @@ export class SetIndex<T extends { readonly set: PacketSet }> {
     const found: T[] = [];
     for (let at = 0; at < fork.pairs.length; at += 2) {
       const item = this.items[fork.pairs[at] ?? 0];
-      if (item && this.bdd.has(fork.pairs[at + 1] ?? NONE, values)) found.push(item);
+      if (item && this.bdd.has(item.set, values)) found.push(item);
     }
     return found;
   }
@@ -57,8 +57,15 @@ export class SetIndex<T extends { readonly set: PacketSet }> {
       this.#budget -= kept.length;
       return leaf(kept);
     };
-    Object.assign(fork, { variable, low: side(0), high: side(1), pairs: [] });
+    const [low, high] = [side(0), side(1)];
     this.#budget += pairs.length;
+    // A test on which all agree parts nothing, and is left to the check of the items that are found.
+    const only = low.pairs.length === 0 ? high : high.pairs.length === 0 ? low : undefined;
+    if (only) {
+      fork.pairs = only.pairs;
+      return this.#part(fork);
+    }
+    Object.assign(fork, { variable, low, high, pairs: [] });
     return true;
   }
 }

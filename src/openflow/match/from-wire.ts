@@ -33,7 +33,7 @@ export function matchOfWire(wire: WireMatch): Match {
 
 /**
  * What `matchOfWire` makes of the next `ofp_match`, with nothing built on the way, since every
- * counter that a scan reads passes here.
+ * rule that is read passes here.
  */
 export function readMatch(reader: Reader): Match {
   const length = reader.peek16(2);

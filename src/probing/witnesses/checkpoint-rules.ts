@@ -7,6 +7,7 @@ import { MAX_PRIORITY, type Rule } from '../../network/rule.js';
 import type { Arrival } from '../../network/trajectory.js';
 import { arrivalKey, fingerprintOf } from '../fingerprint.js';
 import { type Probe, expectedArrivals, isOpen } from '../probe.js';
+import type { RuleFilter } from '../testbed.js';
 import type { SpareRoom } from './spare-room.js';
 import type { CookieJar } from './temporary-rules.js';
 
@@ -24,6 +25,8 @@ export interface Layout {
   readonly rules: ReadonlyMap<string, Rule[]>;
   /** By `arrivalKey`. */
   readonly checkpoints: ReadonlyMap<string, Checkpoint>;
+  /** A whole cookie, and a table of their own, spare the switch a search through its real rules. */
+  readonly filters: { readonly gates: RuleFilter; readonly spareTable: RuleFilter };
 }
 
 export interface Checkpoint {
@@ -97,7 +100,11 @@ export function layOut(probes: readonly Probe[], options: LayoutOptions): Layout
     const match = makeMatch([...label, { ...room.mark, value: 0n }]);
     add(name, { table: 0, priority: MAX_PRIORITY, match, actions: detour, options: scaffold });
   }
-  return { rules, checkpoints };
+  const filters = {
+    gates: { table: 0, cookie: scaffold.cookie },
+    spareTable: { ...cookies.filter, table: room.table },
+  };
+  return { rules, checkpoints, filters };
 }
 
 type Gate = readonly [switchName: string, Match];

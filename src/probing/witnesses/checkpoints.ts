@@ -36,8 +36,11 @@ export function checkpointWitness(
   const cookies = new CookieJar();
   return {
     name,
-    claims: (probe) =>
-      expectedArrivals(probe).flatMap((hop) => [arrivalKey(hop), ...rivals.of(hop)]),
+    claims: (probe) => {
+      const claims: string[] = [];
+      for (const hop of expectedArrivals(probe)) claims.push(arrivalKey(hop), ...rivals.of(hop));
+      return claims;
+    },
     attend: async (probes) => {
       const gateAll = testbed.quiet ? intended.switches.keys() : undefined;
       const layout = layOut(probes, {
@@ -126,7 +129,9 @@ class CheckpointHearing implements Hearing {
       witness: this.name,
       arrivals,
       seesInjection: true,
-      isBlindAt: (port) => this.#blind.has(port.switch) || this.#blind.has(portAddress(port)),
+      isBlindAt: (port) =>
+        this.#blind.size > 0 &&
+        (this.#blind.has(port.switch) || this.#blind.has(portAddress(port))),
       stops: (arrival) => {
         const key = arrivalKey(arrival);
         return !checkpoints.has(key) || netted.has(key);
@@ -140,8 +145,9 @@ class CheckpointHearing implements Hearing {
       [...this.layout.rules.keys()].map(async (name) => {
         const access = this.testbed.switch(name);
         // Gates first, so that no packet is led into a table that has just been emptied.
-        if (!this.testbed.quiet) await access.removeRules({ ...this.cookies.filter, table: 0 });
-        await access.removeRules(this.cookies.filter);
+        const gatesGone = access.removeRules(this.layout.filters.gates);
+        if (!this.testbed.quiet) await gatesGone;
+        await Promise.all([gatesGone, access.removeRules(this.layout.filters.spareTable)]);
       }),
     );
   }
@@ -154,10 +160,11 @@ class CheckpointHearing implements Hearing {
     const answered = new Set<Checkpoint>();
     await Promise.all(
       [...names].map(async (name) => {
-        for (const { rule, packets } of (await this.testbed
+        const counters = await this.testbed
           .switch(name)
-          .readRules(this.cookies.filter)) ?? []) {
-          const checkpoint = numbered[(this.cookies.numberOf(rule.options.cookie) ?? SCAFFOLD) - 1];
+          .readCounters(this.layout.filters.spareTable);
+        for (const { cookie, packets } of counters ?? []) {
+          const checkpoint = numbered[(this.cookies.numberOf(cookie) ?? SCAFFOLD) - 1];
           // A switch speaks only for its own checkpoints. All ones means "not counted".
           if (checkpoint?.arrival.switch !== name || !Number.isSafeInteger(packets)) continue;
           answered.add(checkpoint);
@@ -222,5 +229,5 @@ function counted(
 ): SeenArrival[] {
   const { switch: name, inPort, frame, metadata } = arrival;
   const seen = { probe, switch: name, inPort, frame, metadata, sight };
-  return Array.from({ length: Math.min(count, MAX_COPIES) }, () => seen);
+  return count === 1 ? [seen] : Array.from({ length: Math.min(count, MAX_COPIES) }, () => seen);
 }

@@ -1,5 +1,5 @@
 import { randomInt } from 'node:crypto';
-import { NO_OPTIONS, type RuleOptions } from '../../network/rule.js';
+import type { RuleOptions } from '../../network/rule.js';
 import type { RuleFilter } from '../testbed.js';
 
 /**
@@ -35,7 +35,8 @@ export class CookieJar {
   }
 
   optionsFor(number: number): RuleOptions {
-    return { ...NO_OPTIONS, cookie: this.#prefix | BigInt(number), hardTimeout: HARD_TIMEOUT_S };
+    const cookie = this.#prefix | BigInt(number);
+    return { cookie, idleTimeout: 0, hardTimeout: HARD_TIMEOUT_S, flags: 0, importance: 0 };
   }
 
   /** Undefined for anyone else's cookie. */

@@ -108,6 +108,10 @@ export class Saboteur {
     return story && stats ? story.tell(stats) : stats;
   }
 
+  speaksFor(name: string): boolean {
+    return this.#switches.has(name);
+  }
+
   #hold(ms: number, release: () => void): void {
     const held = sleep(ms).then(() => {
       this.#held.delete(held);
