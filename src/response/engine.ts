@@ -129,6 +129,7 @@ export class ResponseEngine {
     this.#nextTestMs.set(id, Infinity);
     const objection = await this.parts.test(suspect).catch(messageOf);
     if (!this.#nextTestMs.delete(id)) return;
+    if (objection !== undefined && objection === action.lastTest) return;
     action.passed = objection === undefined ? (action.passed ?? 0) + 1 : 0;
     action.lastTest = objection ?? 'clean';
     if (action.passed < passes) return this.parts.journal(action);

@@ -42,7 +42,9 @@ export class StandingRules {
     const before = this.#wanted;
     this.#wanted = wanted;
     const textOf = (rules: typeof wanted): string =>
-      Array.from(rules.values(), ({ rule }) => formatRule(rule)).join('\n');
+      Array.from(rules.values(), ({ rule, untilMs }) => `${untilMs} ${formatRule(rule)}`).join(
+        '\n',
+      );
     this.#mayHoldStale ||= [...before.keys()].some((slot) => !wanted.has(slot));
     return textOf(before) !== textOf(wanted);
   }

@@ -83,7 +83,7 @@ export function incidentOf(finding: FindingRecord): Incident {
 }
 
 /** The intended rules under which a finding showed, but for any that have no text form. */
-export function rulesOf({ rules }: FindingDocument): PlacedRule[] {
+export function rulesOf({ rules }: Pick<FindingDocument, 'rules'>): PlacedRule[] {
   return rules.flatMap(({ switch: name, rule }) => {
     try {
       return { switch: name, rule: parseRule(rule) };

@@ -1,6 +1,7 @@
 import type { Network } from '../network/network.js';
 import type { Address, Log, ProxyOptions } from '../proxy/options.js';
 import type { RuntimeName } from '../shadow/runtimes/runtime.js';
+import { parseLocation } from '../store/location.js';
 
 export interface ServiceOptions {
   readonly http: Address;
@@ -32,4 +33,10 @@ export interface WatchOptions extends Pick<
   readonly scanChangesMs?: number;
   readonly lossAllowance?: number;
   readonly delayAllowanceMs?: number;
+}
+
+/** The database, if another process can open it too. */
+export function sharedUrl(db: string | undefined): string | undefined {
+  const location = parseLocation(db);
+  return location.dialect === 'sqlite' && location.file === undefined ? undefined : db;
 }

@@ -1,13 +1,13 @@
 import { dataKey } from '../network/actions.js';
 import { matchKey } from '../network/match.js';
 import type { Network } from '../network/network.js';
-import { fingerprintOf } from '../probing/fingerprint.js';
-import type { ProbeClass } from '../probing/plan.js';
 import type { Proxy } from '../proxy/proxy.js';
+import type { AuditDocument } from '../report/documents/audit.js';
 import type { FindingRecord } from '../report/documents/service.js';
 import type { Enforcer } from '../response/enforcer.js';
-import type { PlacedRule } from '../response/measures.js';
+import { type PlacedRule, slotOf } from '../response/measures.js';
 import { rulesOf } from './findings.js';
+import { reflectorsOf, repeatsOf } from './repeats.js';
 import type { RunQueue } from './runs.js';
 import type { Scanner } from './scanner.js';
 
@@ -42,52 +42,57 @@ export async function testAgain(
   if ((await proxy.verify(name)).length > 0) return `the tables of ${name} differ from the intent`;
 
   const failed = findings.flatMap(rulesOf).filter((rule) => rule.switch === name);
-  let untried: PlacedRule[] = [];
+  let [tried, refused] = [failed, failed];
   const { run, done } = queue.submit({ trigger: 'test', switches: [name] }, (signal, started) => {
     const { network } = proxy.snapshot('accepted');
     const gone = failed.filter((rule) => rowOf(network, rule) === undefined);
     // Among real traffic, old rules would do harm.
-    const lent = isIsolated(name) ? gone : [];
+    const lent = [...(isIsolated(name) ? gone : []), ...reflectorsOf(name, findings, network)];
+    tried = [...lent, ...failed.filter((rule) => !gone.includes(rule))];
     return enforcer.whileLending(lent, () => {
-      const held = new Set(enforcer.rulesOn(name).map(({ match }) => matchKey(match)));
-      untried = lent.filter(({ rule }) => !held.has(matchKey(rule.match)));
+      const held = new Set(enforcer.rulesOn(name).map(slotOf));
+      refused = lent.filter(({ rule }) => !held.has(slotOf(rule)));
       return scanner.scan(started, signal, repeatsOf(name, findings));
     });
   });
   const report = await done;
   if (!report) return run.error ?? 'the scan was cancelled';
+  const isWhole = refused.length === 0 && wereExercised(tried, report);
   const own = report.coverage.switches.find((each) => each.name === name);
   return (
     report.findings.find(({ suspects }) => suspects.includes(name))?.summary ??
     report.gaps.find((gap) => (gap.switch ?? name) === name)?.message ??
-    (untried.length > 0 ? `${name} would not take the rules under which it failed` : undefined) ??
+    (isWhole ? undefined : `a rule under which ${name} failed could not be tested`) ??
     (own?.exercised ? undefined : `no probe tested a rule of ${name}`)
   );
 }
 
-/** Whether the network still has each rule under which a finding showed, as it was then. */
-export function hasRulesOf(network: Network, finding: FindingRecord): boolean {
+/** Whether a scan of the whole network would have shown a finding of an earlier scan again. */
+export function wasRetested(
+  finding: FindingRecord,
+  report: AuditDocument,
+  network: Network,
+): boolean {
   const rules = rulesOf(finding);
-  return (
-    rules.length > 0 &&
-    rules.every((placed) => {
-      const row = rowOf(network, placed);
-      const now = row === undefined ? [] : network.switches.get(placed.switch)?.rules.actions(row);
-      return row !== undefined && dataKey(now) === dataKey(placed.rule.actions);
-    })
-  );
+  if (rules.length === 0) return finding.kind !== 'forwarding';
+  const isAsThen = (placed: PlacedRule): boolean => {
+    const row = rowOf(network, placed);
+    const now = row === undefined ? row : network.switches.get(placed.switch)?.rules.actions(row);
+    return now !== undefined && dataKey(now) === dataKey(placed.rule.actions);
+  };
+  return rules.every(isAsThen) && wereExercised(rules, report);
 }
 
-/** Packets like those that it mistreated. Their source address stays open, to tell them apart. */
-export function repeatsOf(name: string, findings: readonly FindingRecord[]): ProbeClass[] {
-  return findings
-    .flatMap(({ evidence }) => evidence.flatMap(({ expected }) => expected[0]?.hops ?? []))
-    .flatMap(({ switch: at, inPort, frame }): ProbeClass[] => {
-      if (at !== name || frame === undefined) return [];
-      const { match } = fingerprintOf({ frame: Buffer.from(frame, 'hex') });
-      const open = match.filter(({ field }) => field !== 'eth_src');
-      return [{ from: { switch: name, port: inPort }, match: open, aim: 'repeat' }];
-    });
+function wereExercised(rules: readonly PlacedRule[], { coverage }: AuditDocument): boolean {
+  const keyOf = (placed: PlacedRule): string => `${slotOf(placed.rule)} ${placed.switch}`;
+  const names = new Set(rules.map((rule) => rule.switch));
+  const untested = rulesOf({ rules: coverage.untested.filter((rule) => names.has(rule.switch)) });
+  const keys = new Set(untested.map(keyOf));
+  // The report's list ends somewhere, so it proves nothing unless it has all of a switch's.
+  const isListed = ({ name, total, exercised }: (typeof coverage.switches)[number]): boolean =>
+    !names.has(name) ||
+    coverage.untested.filter((rule) => rule.switch === name).length >= total - exercised;
+  return coverage.switches.every(isListed) && rules.every((rule) => !keys.has(keyOf(rule)));
 }
 
 function rowOf({ switches }: Network, { switch: name, rule }: PlacedRule): number | undefined {

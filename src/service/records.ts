@@ -25,6 +25,7 @@ export class Records {
     private readonly network: string,
     private readonly dir: string | undefined,
     private readonly log: Log,
+    private readonly writer: Pick<Store, 'putRecord' | 'pruneRecords'> = store,
   ) {
     if (dir === undefined) return;
     try {
@@ -66,7 +67,7 @@ export class Records {
   }
 
   prune(before: Date): Promise<void> {
-    return this.store.pruneRecords(this.network, before);
+    return this.writer.pruneRecords(this.network, before);
   }
 
   async close(): Promise<void> {
@@ -80,7 +81,7 @@ export class Records {
     for (const [file, record] of this.#unstored) {
       if (this.#isClosed) break;
       try {
-        await this.store.putRecord(this.network, record);
+        await this.writer.putRecord(this.network, record);
         this.error = undefined;
         if (this.#unstored.get(file) === record) this.#forget(record);
       } catch (error) {

@@ -18,7 +18,7 @@ export interface ScannerParts {
   readonly proxy: Proxy;
   readonly enforcer: Enforcer;
   readonly queue: RunQueue;
-  readonly options: WatchOptions;
+  readonly options: WatchOptions & Pick<ScanOrder, 'runtime' | 'image'>;
   /** `network` is the intent that the scan predicted from. */
   readonly onReport: (report: AuditDocument, run: RunDocument, network: Network) => void;
 }
@@ -70,14 +70,9 @@ export class Scanner {
     const names = [...network.switches.keys()];
     const ownRules = new Map(names.map((name) => [name, enforcer.rulesOn(name)]));
     const disturbance = (this.#disturbance = new Disturbance(network));
-    const { lossAllowance, delayAllowanceMs } = options;
-    const order = {
-      focus: run.switches,
-      classes,
-      zones: this.zones,
-      lossAllowance,
-      delayAllowanceMs,
-    };
+    const { runtime, image, lossAllowance, delayAllowanceMs } = options;
+    const settings = { runtime, image, lossAllowance, delayAllowanceMs };
+    const order = { ...settings, focus: run.switches, classes, zones: this.zones };
     try {
       const raw = await scanInJob(proxy, { network, ownRules }, order, signal);
       const unverified = await this.#verify(involvedIn(raw));

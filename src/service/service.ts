@@ -2,15 +2,18 @@ import { hash } from 'node:crypto';
 import { join } from 'node:path';
 import { messageOf } from '../network/errors.js';
 import { emptyNetwork } from '../proxy/intent/restore.js';
+import { Writer } from '../proxy/intent/writer.js';
 import type { Address } from '../proxy/options.js';
 import { openStore } from '../store/store.js';
 import { openBooks, pruneBooks } from './books.js';
 import { EventStream } from './event-stream.js';
 import { startHttp } from './http/server.js';
+import { lockJournal } from './journal-lock.js';
 import { Metrics } from './metrics.js';
-import type { ServiceOptions } from './options.js';
+import { type ServiceOptions, sharedUrl } from './options.js';
 import { Records } from './records.js';
 import { addSamples } from './samples.js';
+import { removeStaleSocket } from './stale-socket.js';
 import type { View } from './view.js';
 import { type Watch, startWatch } from './watch.js';
 
@@ -35,7 +38,14 @@ export async function startService(options: ServiceOptions): Promise<Service> {
     stops.push(() => store.close());
     const dir =
       journalDir && join(journalDir, `records-${hash('sha256', network.name).slice(0, 16)}`);
-    const records = new Records(store, network.name, dir, log);
+    if (dir && options.watch) stops.push(lockJournal(dir));
+    for (const address of [options.http, options.watch?.listen])
+      if (address) await removeStaleSocket(address);
+    // Beside a proxy, waiting for SQLite would hold up the relaying.
+    const url = options.watch && sharedUrl(options.db);
+    const writer = url === undefined ? undefined : new Writer(url);
+    stops.push(() => writer?.close());
+    const records = new Records(store, network.name, dir, log, writer);
     stops.push(() => records.close());
     const core = {
       options,

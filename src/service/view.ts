@@ -62,7 +62,7 @@ export function switchDocuments({ watch, declared }: View): SwitchDocument[] {
       connected: status?.version !== undefined,
       version: status?.version,
       unread,
-      isolated: watch?.isIsolated(name) ?? false,
+      isolated: watch?.responder.isIsolated(name) ?? false,
       rules: rules.size,
       differences: status?.differences ?? 0,
       packetInsPerSecond: status?.packetInsPerSecond ?? 0,

@@ -15,7 +15,9 @@ process.on('message', (order: WriteOrder) => {
 
 async function carryOut(order: WriteOrder): Promise<unknown> {
   store ??= await openStore(order.url);
-  return 'changes' in order
-    ? store.applyChanges(order.id, order.changes)
-    : store.prune(order.pruneBefore);
+  if ('changes' in order) return store.applyChanges(order.id, order.changes);
+  if ('record' in order) return store.putRecord(order.network, order.record);
+  return order.recordsOf === undefined
+    ? store.prune(order.pruneBefore)
+    : store.pruneRecords(order.recordsOf, order.pruneBefore);
 }

@@ -2,10 +2,12 @@ import { type ChildProcess, fork } from 'node:child_process';
 import { extname } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import type { Change } from '../../store/change.js';
+import type { StoredRecord } from '../../store/records.js';
 
 export type WriteOrder =
   | { readonly url: string; readonly id: number; readonly changes: readonly Change[] }
-  | { readonly url: string; readonly pruneBefore: Date };
+  | { readonly url: string; readonly pruneBefore: Date; readonly recordsOf?: string }
+  | { readonly url: string; readonly network: string; readonly record: StoredRecord };
 
 const MAIN = fileURLToPath(new URL(`writer-main${extname(import.meta.url)}`, import.meta.url));
 
@@ -23,6 +25,14 @@ export class Writer {
 
   prune(pruneBefore: Date): Promise<void> {
     return this.#order({ url: this.url, pruneBefore });
+  }
+
+  putRecord(network: string, record: StoredRecord): Promise<void> {
+    return this.#order({ url: this.url, network, record });
+  }
+
+  pruneRecords(recordsOf: string, pruneBefore: Date): Promise<void> {
+    return this.#order({ url: this.url, pruneBefore, recordsOf });
   }
 
   close(): void {

@@ -2,11 +2,9 @@ import { z } from 'zod';
 import { followPacket } from '../../audit/send.js';
 import { formatGroup, formatMeter, formatRule } from '../../formats/flow-text/index.js';
 import { inlineNetwork } from '../../formats/network-writer.js';
-import { parseFrameText, parsePacket } from '../../formats/packet-text.js';
-import { parsePortAddress } from '../../formats/port-address.js';
+import { parseArrival } from '../../formats/packet-text.js';
 import { Predictor } from '../../hsa/predictor.js';
-import { InputError } from '../../network/errors.js';
-import { type Network, switchOf } from '../../network/network.js';
+import type { Network } from '../../network/network.js';
 import { portAddress } from '../../network/ports.js';
 import { freshSeed } from '../../network/random.js';
 import type { Arrival } from '../../network/trajectory.js';
@@ -115,7 +113,7 @@ export const NETWORK_ROUTES: readonly Route[] = [
     output: traceSchema,
     handle: async ({ view, input }) => {
       const network = await networkOf(view, input.at);
-      return trace(network, arrivalOf(network, input));
+      return trace(network, parseArrival(network, input));
     },
   }),
   route({
@@ -129,7 +127,7 @@ export const NETWORK_ROUTES: readonly Route[] = [
       if (!replica) throw new Refusal(409, 'The service runs with --no-replica.');
       return replica.use(async (shadow) => {
         const network = await networkOf(view);
-        const [arrival, seed] = [arrivalOf(network, input), freshSeed()];
+        const [arrival, seed] = [parseArrival(network, input), freshSeed()];
         const { actual, agrees } = await followPacket(network, shadow, arrival, { seed });
         return {
           ...trace(network, arrival),
@@ -142,18 +140,4 @@ export const NETWORK_ROUTES: readonly Route[] = [
 
 function trace(network: Network, arrival: Arrival): TraceDocument {
   return traceDocument(network, arrival, new Predictor(network).explain(arrival));
-}
-
-function arrivalOf(
-  network: Network,
-  { from, packet, frame }: z.infer<typeof packetSchema>,
-): Arrival {
-  const { switch: name, port: inPort } = parsePortAddress(from, network);
-  if ((packet === undefined) === (frame === undefined))
-    throw new InputError('Give either "packet" or "frame".');
-  const content =
-    frame === undefined
-      ? parsePacket(packet ?? '', switchOf(network, name), inPort)
-      : parseFrameText(frame);
-  return { switch: name, inPort, ...content };
 }

@@ -93,7 +93,7 @@ function decision(verb: 'approve' | 'undo', summary: string, states: readonly st
       const action = found(await view.actions.find(key), 'action');
       if (!states.includes(action.state)) throw new Refusal(409, `It is ${action.state} already.`);
       const watch = watchOf(view);
-      watch.engine[verb](action);
+      watch.responder.engine[verb](action);
       await watch.settled();
       return action;
     },

@@ -1,8 +1,7 @@
 import { z } from 'zod';
 import { noSuchSwitch } from '../../formats/port-address.js';
 import { InputError, present } from '../../network/errors.js';
-import { formatAuditJunit } from '../../report/audit-junit.js';
-import { formatAuditText } from '../../report/audit-text.js';
+import { formatAudit } from '../../report/audit-formats.js';
 import { type AuditDocument, auditSchema } from '../../report/documents/audit.js';
 import { auditRequestSchema, runSchema } from '../../report/documents/service.js';
 import { Job } from '../jobs/job.js';
@@ -12,9 +11,11 @@ import { networkOf, watchOf } from '../view.js';
 import { type Route, found, route } from './route.js';
 
 const CHECK_MS = 60_000;
-const FORMATS = {
-  text: { type: 'text/plain; charset=utf-8', format: formatAuditText },
-  junit: { type: 'application/xml', format: formatAuditJunit },
+const MEDIA_TYPES = {
+  text: 'text/plain',
+  junit: 'application/xml',
+  html: 'text/html',
+  markdown: 'text/markdown',
 };
 
 export function runRoutes(): Route[] {
@@ -89,17 +90,21 @@ function routesOf(many: 'audits' | 'scans', one: string): Route[] {
       method: 'GET',
       path: `/api/v1/${many}/{id}/report`,
       summary: `The report of a finished ${one}, as the audit command prints it.`,
-      input: z.strictObject({ format: z.enum(['json', 'text', 'junit']).default('json') }),
+      input: z.strictObject({
+        format: z.enum(['json', 'text', 'junit', 'html', 'markdown']).default('json'),
+      }),
       output: auditSchema,
-      mediaTypes: ['text/plain', 'application/xml'],
+      mediaTypes: Object.values(MEDIA_TYPES),
       handle: async ({ view, key, input, reply }) => {
         const { state, error } = found(await view[many].runs.find(key), one);
         if (state !== 'done')
           throw new Refusal(409, `It has no report: its state is ${state}. ${error ?? ''}`.trim());
         const json = found(await view[many].report(key), 'report');
         if (input.format === 'json') return reply.type('application/json').send(json);
-        const { type, format } = FORMATS[input.format];
-        return reply.type(type).send(format(JSON.parse(json) as AuditDocument));
+        const text = await formatAudit(JSON.parse(json) as AuditDocument, input.format);
+        // A report is a file to keep. Its script does not run at the service's origin.
+        if (input.format === 'html') void reply.header('content-disposition', 'attachment');
+        return reply.type(`${MEDIA_TYPES[input.format]}; charset=utf-8`).send(text);
       },
     }),
     route({

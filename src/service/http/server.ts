@@ -3,6 +3,7 @@ import fastify, { type FastifyInstance, type FastifyReply } from 'fastify';
 import { InputError, UnavailableError, messageOf } from '../../network/errors.js';
 import type { Address } from '../../proxy/options.js';
 import { formatAddress } from '../../proxy/sockets.js';
+import { htmlPage } from '../../report/html/page.js';
 import { Refusal } from '../refusal.js';
 import type { View } from '../view.js';
 import { checkAccess } from './access.js';
@@ -15,6 +16,8 @@ import { withServiceRoutes } from './service-routes.js';
 const BODY_BYTES = { usual: 64 * 2 ** 10, network: 16 * 2 ** 20 };
 /** For each client address. */
 const PER_SECOND = { reading: 500, changing: 20 };
+/** These hold no data. The dashboard asks for the token itself. */
+const OPEN_PATHS = ['/', '/healthz'];
 const MAX_CONNECTIONS = 1024;
 const HEADERS = {
   'cache-control': 'no-store',
@@ -40,6 +43,13 @@ export async function startHttp(view: View): Promise<{ address: Address; close()
     throw new Refusal(404, 'There is no such route. /api/v1/openapi.json lists them.');
   });
 
+  app.get('/', async (_, reply) => {
+    const text =
+      'The dashboard needs JavaScript. /api/v1/openapi.json describes the API behind it.';
+    const { html, policy } = await htmlPage('dashboard', { title: 'WedgeTail', text });
+    void reply.header('content-security-policy', `${policy}; frame-ancestors 'none'`);
+    return reply.type('text/html; charset=utf-8').send(html);
+  });
   for (const each of withServiceRoutes([...NETWORK_ROUTES, ...runRoutes(), ...RESPONSE_ROUTES])) {
     app.route<{ Params: { key?: string } }>({
       method: each.method,
@@ -82,7 +92,7 @@ async function guard(app: FastifyInstance, { options, metrics }: View): Promise<
   app.addHook('onRequest', app.rateLimit());
   app.addHook('onRequest', (request, reply, done) => {
     void reply.headers(HEADERS);
-    if (request.routeOptions.url !== '/healthz')
+    if (!OPEN_PATHS.includes(request.routeOptions.url ?? ''))
       checkAccess({ address: options.http, token: options.token }, request.method, request.headers);
     done();
   });

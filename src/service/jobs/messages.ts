@@ -10,7 +10,10 @@ export interface PostedAudit extends Pick<ServiceOptions, 'runtime' | 'image'> {
   readonly isJson: boolean;
 }
 
-export interface ScanOrder extends Pick<WatchOptions, 'lossAllowance' | 'delayAllowanceMs'> {
+export interface ScanOrder
+  extends
+    Pick<ServiceOptions, 'runtime' | 'image'>,
+    Pick<WatchOptions, 'lossAllowance' | 'delayAllowanceMs'> {
   readonly focus?: readonly string[];
   readonly classes?: readonly ProbeClass[];
   readonly zones?: readonly Zone[];

@@ -1,0 +1,103 @@
+import { messageOf } from '../network/errors.js';
+import type { ResponseAction } from '../response/action.js';
+import { ResponseEngine } from '../response/engine.js';
+import { standingBlocks } from '../response/matching.js';
+import type { Books } from './books.js';
+import type { Core } from './core.js';
+import type { WatchOptions } from './options.js';
+import { type ReadmissionParts, testAgain } from './readmission.js';
+import { Webhook } from './webhook.js';
+
+/** The response engine, joined to the policy file, the records, the scans and the webhook. */
+export class Responder {
+  readonly engine: ResponseEngine;
+  readonly #webhook?: Webhook;
+
+  constructor(
+    private readonly options: WatchOptions,
+    private readonly core: Core,
+    private readonly books: Books,
+    private readonly parts: Pick<ReadmissionParts, 'proxy' | 'enforcer' | 'scanner'>,
+  ) {
+    const { actions, policies } = books;
+    this.#webhook = options.webhook && new Webhook(options.webhook, core);
+    this.engine = new ResponseEngine(
+      {
+        enforces: options.enforce,
+        network: () => parts.proxy.snapshot('accepted').network,
+        journal: (action) => this.journal(action),
+        enforce: (active) => this.#enforce(active),
+        alarm: (action) => void this.#alarm(action),
+        test: (name) => this.#test(name),
+      },
+      actions.list(),
+    );
+    this.engine.policies = policies.policies;
+    policies.watch(() => {
+      this.engine.policies = policies.policies;
+      this.#enforce(this.engine.active);
+    });
+  }
+
+  isIsolated(name: string): boolean {
+    return this.engine.active.some(
+      ({ type, suspect, subject }) => type === 'Isolate' && suspect === name && !subject,
+    );
+  }
+
+  journal(action: ResponseAction): void {
+    const { id, type, policy, state, suspect, endedBy, lastTest } = action;
+    this.books.actions.save(action);
+    const why = {
+      proposed: action.held,
+      active: action.problems.concat(lastTest ?? []),
+      ended: [`by ${endedBy ?? ''}`],
+    }[state];
+    const what = `${type}${suspect === undefined ? '' : ` for ${suspect}`} (policy ${policy})`;
+    this.core.log.info(`Action ${id}, ${what}: ${[state, ...why].join('; ')}.`);
+    if (type === 'Test_Again' && endedBy === 'test') this.#acquit(suspect ?? '');
+  }
+
+  close(): void {
+    this.#webhook?.close();
+  }
+
+  #enforce(active: readonly ResponseAction[]): void {
+    const blocks = this.options.enforce ? standingBlocks(this.books.policies.policies) : [];
+    this.parts.enforcer.enforce(active, blocks).catch((error: unknown) => {
+      this.core.log.error(`The actions could not be carried out: ${messageOf(error)}`);
+    });
+  }
+
+  async #alarm(action: ResponseAction): Promise<void> {
+    const message = (action.type === 'Alarm' ? action.message : undefined) ?? action.policy;
+    const text = `WedgeTail alarm (${message}): ${action.summary}`;
+    this.core.log.error(text);
+    const finding = this.books.findings.all.open().find(({ id }) => id === action.finding);
+    await this.#webhook?.post({ version: 1, text, action, finding });
+  }
+
+  async #test(name: string): Promise<string | undefined> {
+    const { actions, findings, scans: queue } = this.books;
+    const named = findings.all.open().filter(({ suspects }) => suspects.includes(name));
+    // What an action rests on is tested even if its finding has been resolved meanwhile.
+    const taken = actions.open().filter(({ suspect }) => suspect === name);
+    const ids = new Set([...named.map(({ id }) => id), ...taken.map(({ finding }) => finding)]);
+    const found = await Promise.all(Array.from(ids, (id) => findings.all.find(id)));
+    const grounds = found.filter((finding) => finding !== undefined);
+    const isIsolated = this.isIsolated.bind(this);
+    return testAgain(name, grounds, { ...this.parts, isIsolated, queue });
+  }
+
+  /** A finding of several suspects stays open while another of them is still being tested. */
+  #acquit(name: string): void {
+    const { findings } = this.books;
+    const tests = this.engine.active.filter(({ type }) => type === 'Test_Again');
+    const isOnTrial = (other: string): boolean =>
+      other !== name && tests.some(({ suspect }) => suspect === other);
+    for (const finding of findings.all.open()) {
+      const { suspects } = finding;
+      if (suspects.includes(name) && !suspects.some(isOnTrial)) findings.resolve(finding, 'test');
+    }
+  }
+}
