@@ -117,6 +117,8 @@ export async function startHostsNetwork(options: HostsNetworkOptions) {
       })) as number,
     /** Runs `ip` in a host, whose interface is `HOST-eth0`, or beside a switch. */
     ip: async (host: string, ...args: string[]) => (await ask({ host, ip: args })) as string,
+    /** Runs an nftables script there. */
+    nft: (host: string, script: string) => ask({ host, nft: `${script}\n` }),
 
     async stop() {
       way.close();
@@ -174,4 +176,11 @@ function wayOut(path: string) {
       for (const socket of sockets) socket.destroy();
     },
   };
+}
+
+/** Whether h1 reaches h2, by routes through this switch that os-ken has stopped starting afresh. */
+export async function hasSteadyRoutes(net: HostsNetwork, name: string) {
+  if (!(await net.ping('h1', '10.0.0.2', 1))) return false;
+  const routes = (await net.ofctl(['dump-flows', name])).matchAll(/duration=(\d+).* priority=10,/g);
+  return [...routes].filter(([, seconds]) => Number(seconds) >= 2).length >= 2;
 }

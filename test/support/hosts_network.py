@@ -51,6 +51,9 @@ def serve(net: Any, request: Dict[str, Any]) -> None:
             result = ping(request['ping'], request['seconds'])
         elif 'frames' in request:
             result = send(host.intf().name, request['frames'], request['rate'])
+        elif 'nft' in request:
+            result = subprocess.check_output(
+                ['nft', '-f', '-'], input=request['nft'], text=True)
         else:
             result = subprocess.check_output(['ip', *request['ip']], text=True)
         say({'id': request['id'], 'result': result})

@@ -5,7 +5,7 @@ links that os-ken discovers, and starts afresh whenever those change. Ports 1
 to 10 lead to hosts, as in hosts-network.ts.
 """
 
-from typing import Any, Dict, List, Optional, Tuple
+from typing import Any, Dict, Optional, Tuple
 
 from os_ken.base.app_manager import OSKenApp
 from os_ken.controller import handler, ofp_event
@@ -24,7 +24,6 @@ class Router(OSKenApp):
         super().__init__(*args, **kwargs)
         self.topology = kwargs['switches']
         self.hosts: Dict[bytes, Tuple[int, int]] = {}
-        self.routes: List[Tuple[Any, Any]] = []
 
     @handler.set_ev_cls(
         ofp_event.EventOFPSwitchFeatures, handler.CONFIG_DISPATCHER)
@@ -36,9 +35,9 @@ class Router(OSKenApp):
 
     @handler.set_ev_cls([event.EventLinkAdd, event.EventLinkDelete])
     def links_changed(self, _: Any) -> None:
-        for switch, match in self.routes:
-            delete_rules(switch, match)
-        self.routes = []
+        for switch in self.topology.dps.values():
+            for address in self.hosts:
+                delete_rules(switch, bound_for(switch, address))
 
     @handler.set_ev_cls(ofp_event.EventOFPPacketIn, handler.MAIN_DISPATCHER)
     def packet_in(self, ev: Any) -> None:
@@ -55,11 +54,7 @@ class Router(OSKenApp):
             return
         port = self.next_port(switch.id, *target)
         if port is not None:
-            parser = switch.ofproto_parser
-            match = (parser.OFPMatch(dl_dst=frame[:6]) if old
-                     else parser.OFPMatch(eth_dst=frame[:6].hex(':')))
-            self.routes.append((switch, match))
-            add_rule(switch, 10, match, port)
+            add_rule(switch, 10, bound_for(switch, frame[:6]), port)
             send(switch, frame, port)
 
     def broadcast(self, frame: bytes, source: Tuple[int, int]) -> None:
@@ -76,6 +71,13 @@ class Router(OSKenApp):
                     ports[link.src.dpid] = link.src.port_no
                     queue.append(link.src.dpid)
         return ports.get(here)
+
+
+def bound_for(switch: Any, address: bytes) -> Any:
+    parser = switch.ofproto_parser
+    if switch.ofproto.OFP_VERSION == OF10:
+        return parser.OFPMatch(dl_dst=address)
+    return parser.OFPMatch(eth_dst=address.hex(':'))
 
 
 def add_rule(switch: Any, priority: int, match: Any, port: int) -> None:

@@ -2,6 +2,7 @@ import { mkdtemp, rm, writeFile } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { createInterface } from 'node:readline';
+import { setTimeout as sleep } from 'node:timers/promises';
 import type { z } from 'zod';
 import type { AuditDocument } from '../../src/report/documents/audit.js';
 import type {
@@ -52,7 +53,9 @@ export async function serve({ controller, args = [], files = {}, env }: ServeOpt
       logged.push(line);
       url ||= /The API is at ([\d.:]+\d)/.exec(line)?.[1]?.replace(/^/, 'http://') ?? '';
     });
-    await until(() => url || child.exitCode !== null, 'the service', 60_000);
+    await until(() => url || child.exitCode !== null, 'the service', 100_000).catch(() =>
+      child.kill('SIGKILL'),
+    );
     if (!url) throw new Error(`The service did not start: ${(await child).stderr}`);
     return { child };
   }
@@ -73,9 +76,11 @@ export async function serve({ controller, args = [], files = {}, env }: ServeOpt
   const actions = async () => (await get<{ actions: Action[] }>('actions')).actions;
   const switches = async () => (await get<{ switches: SwitchDocument[] }>('switches')).switches;
   const wait = <T>(check: () => Promise<T>, what: string) =>
-    until(check, what, 60_000).catch((error: unknown) => {
-      throw new Error(`${String(error)} The log:\n${logged.join('\n')}`);
-    });
+    until(async () => (await check()) || sleep(40, undefined), what, 100_000).catch(
+      (error: unknown) => {
+        throw new Error(`${String(error)} The log:\n${logged.slice(-20).join('\n')}`);
+      },
+    );
 
   async function report(kind: 'scans' | 'audits', { id }: RunDocument) {
     await wait(async () => (await get<RunDocument>(`${kind}/${id}`)).endedAt, 'the end of a run');

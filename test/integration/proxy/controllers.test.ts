@@ -4,7 +4,7 @@ import { formatRule } from '../../../src/formats/flow-text/index.js';
 import { parseNetwork } from '../../../src/formats/network-file.js';
 import { switchOf } from '../../../src/network/network.js';
 import { portAddress } from '../../../src/network/ports.js';
-import { buildFrame } from '../../../src/packet/build.js';
+import { claim, connections } from '../../support/attack-frames.js';
 import { startController } from '../../support/controllers.js';
 import { type HostsNetwork, startHostsNetwork } from '../../support/hosts-network.js';
 import { startWatchedProxy, until } from '../../support/proxy.js';
@@ -31,23 +31,6 @@ async function attach(controller: typeof osKen, version: '1.0' | '1.3', options:
   await watched.ready('s1', 's2');
   for (const { name } of net.hosts) await net.ip(name, 'neigh', 'flush', 'all');
   return watched;
-}
-
-/** UDP from h1 to h2, each frame of another connection. */
-function connections(count: number, first = 0) {
-  return Array.from({ length: count }, (_, n) =>
-    buildFrame({
-      eth_src: 1n,
-      eth_dst: 2n,
-      eth_type: 0x800n,
-      nw_src: 0x0a000001n,
-      nw_dst: 0x0a0000fen,
-      nw_proto: 17n,
-      nw_ttl: 64n,
-      tp_src: BigInt(1024 + first + n),
-      tp_dst: 9n,
-    }),
-  );
 }
 
 describe.each(['1.0', '1.3'] as const)('OpenFlow %s', (version) => {
@@ -97,16 +80,6 @@ describe.each(['1.0', '1.3'] as const)('OpenFlow %s', (version) => {
 test('a host that claims a live address is found and kept from the controller; a failover is not', async () => {
   await using watched = await attach(learning, '1.0');
   const { proxy, findings } = watched;
-  const claim = (ip: bigint) =>
-    buildFrame({
-      eth_src: 3n,
-      eth_dst: 0xffffffffffffn,
-      eth_type: 0x806n,
-      arp_op: 1n,
-      arp_sha: 3n,
-      arp_spa: ip,
-      arp_tpa: ip,
-    });
   await net.ip('h2', 'addr', 'add', '10.0.0.9/24', 'dev', 'h2-eth0');
   expect(await net.ping('h1', '10.0.0.2')).toBe(true);
   expect(await net.ping('h1', '10.0.0.9')).toBe(true);
