@@ -9,14 +9,21 @@ import { runActionSet, runActions, runPipeline } from './pipeline.js';
 import { isWithinLimits } from './tables.js';
 import { unmodelledName } from './unmodelled.js';
 
+const IRREVERSIBLE = new Set<Action['type']>(['ct', 'meter', 'output_truncated']);
+
 /**
  * A clone ends by running its own copy of the action set. If it has had to recirculate the packet,
  * for a select group or after `pop_mpls`, Open vSwitch never comes back to what follows it.
  */
 export function runClone(pass: Pass, actions: Actions): void {
+  const { flow } = pass;
   const recirculated = onCopy(pass, () => {
     runActions(pass, actions);
     runActionSet(pass);
+    // Where it needs no copy in the datapath, Open vSwitch does not forget that a label was popped.
+    if (!actions.some(({ type }) => IRREVERSIBLE.has(type))) {
+      flow.poppedMpls ||= pass.flow.poppedMpls;
+    }
   });
   pass.exited ||= recirculated;
 }

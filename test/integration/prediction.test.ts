@@ -114,6 +114,16 @@ const CASES: Case[] = [
     [2, 4, PORT.LOCAL],
   ],
   [
+    'a pop_mpls in a clone recirculates what follows the clone',
+    [
+      'udp actions=push_mpls:0x8847,push_vlan:0x8100,clone(pop_mpls:0x0800,4),resubmit(,1)',
+      'table=1,mpls actions=3',
+      'table=1,priority=0 actions=2',
+    ],
+    'udp,dl_vlan=9',
+    [2, 4],
+  ],
+  [
     'a controller action recirculates after pop_mpls',
     ['mpls actions=clone(pop_mpls:0x0800,controller(userdata=01)),2'],
     'mpls',
