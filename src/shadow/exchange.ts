@@ -93,7 +93,8 @@ export class Exchanger {
 
   async #send(batch: readonly (Item | undefined)[], options: ExchangeOptions): Promise<number[]> {
     const { agent, load } = this.setting;
-    const gapUs = 1e6 / (options.ratePerSecond ?? load.safeRate);
+    // Probes that fill a bottleneck themselves lose more than the traffic around them.
+    const gapUs = 1e6 / Math.min(options.ratePerSecond ?? Infinity, load.safeRate);
     const burstUs = gapUs === 0 && options.burstUs ? options.burstUs + this.#turnUs() : 0;
     const data = encodeItems(batch.filter((item) => item !== undefined));
     const times = await agent.call('send', { gapUs, burstUs }, data);
