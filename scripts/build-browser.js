@@ -6,7 +6,7 @@ import { build } from 'esbuild';
 
 const outdir = argv[2] ?? 'dist/browser';
 const { metafile } = await build({
-  entryPoints: ['src/browser/report.ts', 'src/browser/page.css'],
+  entryPoints: ['src/browser/report.ts', 'src/browser/dashboard.ts', 'src/browser/page.css'],
   outdir,
   bundle: true,
   minify: true,

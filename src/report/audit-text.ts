@@ -120,7 +120,7 @@ export function disagreementLines(
   ];
 }
 
-type Row = readonly [label: string, text: string];
+export type Row = readonly [label: string, text: string];
 
 function evidenceRows({
   packet,

@@ -32,6 +32,8 @@ export async function startTestbed(
   const [network] = await throughStore([(await modelOf(source, options)).network], options);
   const shadow = await startShadow(withoutPatchPorts(network), {
     ...{ seed: 0, image, signal, onProgress },
+    // Otherwise `capture` would show zones that the rules never named.
+    sharedZones: true,
     controllable: controller !== undefined,
     startContainer: () => startAgentContainer(options),
   });
