@@ -21,12 +21,15 @@ import { offerToController } from './sending.js';
 export function edit(pass: Pass, action: Action): void {
   const { flow } = pass;
   const { nw_src: source, nw_dst: destination, nw_proto: proto } = flow.headers;
+  const { icmp_type: type = 0n, icmp_code: code = 0n } = flow.headers;
   recordRewrites(pass, () => change(pass, action));
   if (flow.resized) heedDei(pass);
+  if (flow.dialect !== 'ovs' || !isLaterFragment(flow.headers)) return;
   // The userspace datapath then adjusts a checksum that is not there, and so alters the payload.
   const hasChecksum = proto === IP_PROTO.tcp || proto === IP_PROTO.udp;
-  if (flow.dialect !== 'ovs' || !hasChecksum || !isLaterFragment(flow.headers)) return;
-  if (flow.headers.nw_src !== source || flow.headers.nw_dst !== destination) {
+  const { nw_src, nw_dst, icmp_type = 0n, icmp_code = 0n } = flow.headers;
+  const isReaddressed = hasChecksum && (nw_src !== source || nw_dst !== destination);
+  if (isReaddressed || icmp_type !== type || icmp_code !== code) {
     giveUpOn(pass, 'set_field(fragment)');
   }
 }

@@ -168,6 +168,17 @@ describe('as in Open vSwitch:', () => {
     expect(step.outputs.map(describeOutput).sort()).toEqual(sent.map(describeOutput).sort());
   });
 
+  test('an ICMP type that is set in a later fragment lands on its payload', async () => {
+    const pipeline = { flows: ['icmp actions=set_field:3->icmp_type,2'], groups: [], meters: [] };
+    const network = pipelineNetwork(pipeline);
+    const headers = drawHeaders(parseMatch('icmp,ip_frag=later'), new Random(1));
+    const arrival = { switch: 's1', inPort: 1, ...makePacket(headers, Buffer.alloc(32)) };
+    await real.install(pipeline);
+    expect((await real.receive(arrival)).map(({ frame }) => frame[34])).toEqual([3]);
+    const [step] = new Predictor(network).step(arrival);
+    expect(step.unmodelled.map(({ what }) => what)).toEqual(['set_field(fragment)']);
+  });
+
   test.each([
     [59, [3]],
     [60, [2, 3]],
