@@ -72,7 +72,7 @@ export class Stopwatch {
 
   /** If so, and all of a way but its first hop is within the limit, the first hop is not. */
   exceedsTwoHops(latencyUs: number): boolean {
-    return latencyUs > 2 * (this.#baselineUs + this.#allowanceUs);
+    return latencyUs > 2 * (this.#baselineUs + (this.raisedAllowanceUs ?? this.leastAllowanceUs));
   }
 
   /** However many hops a span has, it gets one allowance: each of them must be within it. */

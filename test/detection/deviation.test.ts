@@ -114,6 +114,17 @@ describe('a delay', () => {
     expect(slow(at(100, 7000, 14_000))).toEqual([]);
   });
 
+  test('must outlast two idle turns of a slow daemon, and the raised allowance is told', () => {
+    const taking = (timeUs: number) => toS3(80).seen([['s1:2', { timeUs }]], { turnUs: 15_000 });
+    expect(slow(taking(28_000))).toEqual([]);
+    expect(slow(taking(70_000))).toEqual(['s1']);
+    const stopwatch = new Stopwatch(8000);
+    stopwatch.learn([at(100, 200, 300)]);
+    expect(stopwatch.raisedAllowanceUs).toBeUndefined();
+    stopwatch.learn([taking(100)]);
+    expect(stopwatch.raisedAllowanceUs).toBe(30_000);
+  });
+
   test('counts only if the machine is seen to have run meanwhile', () => {
     const [delay] = new Stopwatch(8000).delaysOf(at(20_000, 20_100, 20_200));
     const overtaken = (...controls: number[][]) =>
