@@ -1,9 +1,11 @@
 import { type Network, countRules } from '../network/network.js';
 import type { PortRef } from '../network/ports.js';
 import { Random } from '../network/random.js';
+import type { SwitchClient } from '../openflow/switch-client.js';
 import type { Testbed } from '../probing/testbed.js';
 import { Agent } from './agent.js';
 import { Bridge } from './bridge.js';
+import { type ControlChannels, listenForController } from './control-channels.js';
 import type { Implant } from './implants/implant.js';
 import { Layout, type LinkKind, bridgeName } from './layout.js';
 import { type Bottleneck, TRAILER, type Traffic } from './load.js';
@@ -20,7 +22,12 @@ export interface ShadowOptions extends LaunchOptions {
   readonly seed: number;
   readonly implants?: readonly Implant[];
   readonly links?: LinkKind;
-  /** Leaves `ct` zones as they are, and so shared by all switches. */
+  /** Gives the switches their own datapath ids, and `controlChannels`. */
+  readonly controllable?: boolean;
+  /**
+   * Leaves `ct` zones as they are, and so shared by all switches: for whoever reads or writes the
+   * tables through `client` or `controlChannels`. It is on by default where `controllable` is.
+   */
   readonly sharedZones?: boolean;
   /**
    * Whether the switches cache their decisions, as they do in production. Without it, counters
@@ -34,6 +41,9 @@ export interface Shadow extends Testbed, AsyncDisposable {
   readonly runtime: RuntimeName;
   readonly ovsVersion: string;
   readonly refusals: readonly ShadowRefusal[];
+  readonly controlChannels?: ControlChannels;
+  /** A switch's management connection, which implants do not lie to. */
+  client(name: string): SwitchClient;
   /** Changes a switch's tables in place, and returns the reasons of any refusals. */
   changeTables(name: string, changes: readonly TableChange[]): Promise<string[]>;
   /** Replaces the implants. */
@@ -73,6 +83,9 @@ export async function startShadow(network: Network, options: ShadowOptions): Pro
       trailer: TRAILER,
     });
     await layout.underlay.start(agent);
+    const controlChannels = options.controllable
+      ? await listenForController(agent, network)
+      : undefined;
     const bridges = await openBridges(agent, network, options);
     const tunnelOptions = tunnelOptionsOf(network);
 
@@ -95,6 +108,7 @@ export async function startShadow(network: Network, options: ShadowOptions): Pro
       agent,
       layout,
       bridges: new Map(bridges.map((bridge) => [bridge.sw.name, bridge])),
+      controlChannels,
       tunnelOptions,
       datapathCache,
       random: new Random(options.seed).fork('shadow'),
@@ -112,7 +126,7 @@ export async function startShadow(network: Network, options: ShadowOptions): Pro
 async function openBridges(
   agent: Agent,
   { switches }: Network,
-  { sharedZones }: ShadowOptions,
+  { controllable, sharedZones = controllable }: ShadowOptions,
 ): Promise<Bridge[]> {
   const all = [...switches.values()];
   const connected = agent.call('connect', { bridges: all.map((_, index) => bridgeName(index)) });
