@@ -19,7 +19,7 @@ spec:
       automountServiceAccountToken: false
       containers:
         - name: audit
-          image: wedgetail # Built from the Dockerfile beside this file.
+          image: wedgetail # Built from docker/service.Dockerfile.
           imagePullPolicy: IfNotPresent
           workingDir: /audit
           env:
@@ -34,7 +34,8 @@ spec:
               shard=`expr "$JOB_COMPLETION_INDEX" + 1`
               report="reports/shard-$shard.json"
               mkdir -p reports && rm -f "$report"
-              wedgetail audit network.yaml --runtime native --shard "$shard/$SHARDS" --report "$report"
+              node /opt/wedgetail/dist/cli/main.js audit network.yaml \
+                --runtime native --shard "$shard/$SHARDS" --report "$report"
               test -s "$report"
           securityContext:
             capabilities:
