@@ -17,6 +17,7 @@ try {
     const { verdict, findings, gaps, seed } = reportOf(
       await (n % 2 ? lab.inside : wedgetail)(args),
     );
+    console.error(`audit ${n + 1}: ${verdict}`);
     if (verdict === 'clean') clean++;
     else
       console.log(

@@ -119,6 +119,7 @@ export class Investigation {
     this.#controls.consider(examination);
 
     const { visits, orphans } = examination;
+    if (this.context.hopByHop) return deviations;
     const partlySeen = visits.filter(({ hidden }) => hidden.length > 0);
     for (const { arrival, hidden } of partlySeen) {
       for (const { port } of hidden)

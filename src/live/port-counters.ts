@@ -145,7 +145,9 @@ export class PortCounters {
     const { client, isOvs } = this.station;
     await this.pacer.admit(packets.length);
     const [before, , after] = isOvs
-      ? await client.channel.together(() => Promise.all([this.#counts(), client.packetOut(packets), this.#counts()]))
+      ? await client.channel.together(() =>
+          Promise.all([this.#counts(), client.packetOut(packets), this.#counts()]),
+        )
       : [await this.#counts(), await client.packetOut(packets), await this.#counts()];
     return new Map(
       [...after].flatMap(([port, { packets: count, bytes }]) => {

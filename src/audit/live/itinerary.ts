@@ -1,6 +1,7 @@
 import type { Finding } from '../../detection/finding.js';
 import { holds } from '../../detection/expectations.js';
 import { defused, hopsOf } from '../../live/hop-probes.js';
+import { serviceProbes } from '../../live/service-probes.js';
 import { present } from '../../network/errors.js';
 import { switchOf } from '../../network/network.js';
 import type { Plan } from '../../probing/plan.js';
@@ -51,6 +52,7 @@ export function planItinerary(setup: LiveSetup, options: LiveScanOptions): Itine
     rankSwitches(probes.map(pathOf), [...network.switches.keys()], random.fork('zones'));
   const hops = probes
     .flatMap((probe) => hopsOf(probe, workshop))
+    .concat(serviceProbes(probes, transportPorts, workshop))
     .filter(({ arrival }) => focus?.includes(arrival.switch) ?? true);
 
   // With a port out of place, a probe that nothing catches could go anywhere.
