@@ -88,6 +88,8 @@ async function holdRound(
       });
       return { examination: present(copy), intervals };
     });
+    const unsent = copies.filter(({ examination }) => examination.observation.isVoid);
+    if (unsent.length > 0 && unsent.length === copies.length) trial.abandon();
     const controls = copies.flatMap(({ intervals }) => intervals);
     trial.record(
       copies.flatMap(({ examination, intervals: [first] }) => {

@@ -49,6 +49,7 @@ export class Trial {
   /** Copies that were prompt while their control was late: noise that could as well have hit them. */
   #onlyControlLate = 0;
   #queueLoss = 0;
+  #isAbandoned = false;
 
   constructor(
     readonly deviation: Deviation,
@@ -68,6 +69,7 @@ export class Trial {
       this.#rounds.filter(Boolean).length >= (isBursty ? ROUNDS_AGAINST_BURSTS : 1);
     if (decision === 'convicted' && hasRecurred && !this.#isDrowned()) return decision;
     if (decision === 'acquitted') return this.#isDrowned() ? 'undecided' : decision;
+    if (this.#isAbandoned) return 'undecided';
     return this.#judged >= MAX_SENT || this.#rounds.length >= MAX_ROUNDS ? 'undecided' : undefined;
   }
 
@@ -86,6 +88,11 @@ export class Trial {
       if (symptom) this.#symptoms.push(symptom);
     }
     this.#rounds.push(this.#symptoms.length > before);
+  }
+
+  /** No copy can be sent any more, so further rounds would tell nothing. */
+  abandon(): void {
+    this.#isAbandoned = true;
   }
 
   /** Takes the share that the link's queue has lost during the trial, as counted outside the switch. */
