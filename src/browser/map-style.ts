@@ -1,4 +1,5 @@
 import type { StylesheetJson } from 'cytoscape';
+import { MAX_LABEL_WIDTH } from './spread.js';
 
 /**
  * Shapes and dashes carry every meaning; colour only repeats it.
@@ -14,14 +15,15 @@ export function mapStyle(scale: number): StylesheetJson {
     'line-color': colour(name),
     'target-arrow-color': colour(name),
     'target-arrow-shape': 'triangle',
-    'arrow-scale': Math.max(1, scale * 0.55),
+    'arrow-scale': Math.min(scale, 0.9),
     'z-index': 5,
   });
   const named = { 'font-size': 13 * scale, 'min-zoomed-font-size': 0, 'z-index': 9, opacity: 1 };
+  const plain = Math.min(Math.max(14, 6 * scale), 13 * scale);
   const styles: Record<string, object> = {
     node: {
-      width: Math.max(14, 6 * scale),
-      height: Math.max(14, 6 * scale),
+      width: plain,
+      height: plain,
       label: 'data(label)',
       color: colour('ink'),
       'background-color': colour('quiet'),
@@ -30,7 +32,7 @@ export function mapStyle(scale: number): StylesheetJson {
       'min-zoomed-font-size': 9,
       'text-valign': 'bottom',
       'text-margin-y': 3 * scale,
-      'text-max-width': `${170 * scale}px`,
+      'text-max-width': `${MAX_LABEL_WIDTH * scale}px`,
       'text-wrap': 'ellipsis',
       'text-outline-color': colour('paper'),
       'text-outline-width': 2 * scale,

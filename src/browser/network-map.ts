@@ -2,8 +2,9 @@ import cytoscape from 'cytoscape';
 import type { AuditDocument } from '../report/documents/audit.js';
 import { printable } from '../report/wording.js';
 import { button, h } from './dom.js';
-import { type Pair, layOut } from './layout.js';
+import { type Pair, type Point, layOut } from './layout.js';
 import { mapStyle } from './map-style.js';
+import { spread } from './spread.js';
 import { type Ways, switchOfPort, wayElements } from './ways.js';
 
 const PADDING = 60;
@@ -30,6 +31,8 @@ export class NetworkMap {
   readonly #graph: cytoscape.Core;
   /** Names are data, so they serve as neither ids nor selectors. */
   #nodes = new Map<string, cytoscape.NodeSingular>();
+  /** Where the nodes of the way that is shown belong, before they make room for their labels. */
+  #homes = new Map<cytoscape.NodeSingular, Point>();
   #restyling?: number;
 
   /** @param parent must be in the document, which gives the map its size. */
@@ -53,7 +56,13 @@ export class NetworkMap {
       button('Whole network', () => this.#fit(this.#graph.nodes())),
     );
     this.element = parent.appendChild(h('figure', {}, container, tools));
-    this.#graph = cytoscape({ container, autounselectify: true, minZoom: 0.02, maxZoom: 4 });
+    this.#graph = cytoscape({
+      container,
+      autounselectify: true,
+      autoungrabify: true,
+      minZoom: 0.02,
+      maxZoom: 4,
+    });
     this.#graph.on('zoom', () => {
       clearTimeout(this.#restyling);
       this.#restyling = setTimeout(() => this.#restyle(), 120);
@@ -69,6 +78,7 @@ export class NetworkMap {
       return a === undefined || b === undefined || a === b ? [] : [[a, b]];
     });
     const places = layOut(switches.length, pairs);
+    this.#homes.clear();
     this.#graph.elements().remove();
     const nodes = this.#graph.add(
       switches.map((name, index) => ({
@@ -89,6 +99,7 @@ export class NetworkMap {
   /** Replaces the trajectories. Without any, it shows the bare network. */
   showWays(ways?: Ways): void {
     const graph = this.#graph;
+    for (const [node, home] of this.#homes) node.position(home);
     graph.remove('.overlay');
     graph.elements().removeClass('faded on-way located');
     const isSmall = this.#nodes.size <= SMALL_NETWORK;
@@ -97,7 +108,11 @@ export class NetworkMap {
     const passed = overlay.connectedNodes().addClass('on-way');
     if (passed.nonempty()) base.difference(passed).addClass('faded');
     this.#caption.textContent = '';
-    this.#fit(isSmall || passed.empty() ? graph.nodes() : passed);
+    this.#homes = new Map(passed.map((node) => [node, { ...node.position() }]));
+    const shown = isSmall || passed.empty() ? graph.nodes() : passed;
+    this.#fit(shown);
+    // Making room may have moved some out of view.
+    if (passed.nonempty()) this.#fit(shown);
     // For those who cannot see the picture.
     const names = passed.difference('.lost').map((node) => String(node.data('label')));
     this.element.ariaLabel = `Topology${names.length > 0 ? `, marking ${names.join(', ')}` : ''}`;
@@ -132,7 +147,7 @@ export class NetworkMap {
     const [width, height] = [graph.width(), graph.height()];
     const zoom = Math.min(
       MAX_FIT_ZOOM,
-      (width - 2 * PADDING) / x.size,
+      (width - 3 * PADDING) / x.size,
       (height - 1.5 * PADDING) / y.size,
     );
     graph.viewport({
@@ -150,7 +165,14 @@ export class NetworkMap {
 
   #restyle(): void {
     clearTimeout(this.#restyling);
-    this.#graph.style(mapStyle(1 / this.#graph.zoom()));
+    const scale = 1 / this.#graph.zoom();
+    const labelled = Array.from(this.#homes, ([node, home]) => ({
+      ...home,
+      label: String(node.data('label')),
+    }));
+    const places = spread(labelled, scale);
+    [...this.#homes].forEach(([node, home], index) => node.position(places[index] ?? home));
+    this.#graph.style(mapStyle(scale));
   }
 
   #onKey(event: KeyboardEvent): void {

@@ -1,4 +1,5 @@
 import type { ElementDefinition, NodeSingular } from 'cytoscape';
+import { formatPort } from '../network/ports.js';
 import type { TrajectoryDocument } from '../report/documents/trajectory.js';
 import { printable } from '../report/wording.js';
 
@@ -44,7 +45,7 @@ export function wayElements(
       switches.get(hops[index]?.switch ?? '')?.id();
     const senders = new Set([...hops, ...exits].map(({ parent }) => parent));
     hops.forEach(({ parent, switch: name, inPort, stopped }, index) => {
-      const source = parent === null ? end(name, `in ${name}:${inPort}`) : nodeOf(parent);
+      const source = parent === null ? end(name, `in by ${formatPort(inPort)}`) : nodeOf(parent);
       arrow(kind, source, nodeOf(index));
       if (senders.has(index) || stopped) return;
       if (kind === 'actual') arrow('actual loss', nodeOf(index), end(name, '✗', 'end lost'));
@@ -52,7 +53,7 @@ export function wayElements(
     });
     for (const { port } of exits) {
       const name = switchOfPort(port);
-      arrow(kind, switches.get(name)?.id(), end(name, `out ${port}`));
+      arrow(kind, switches.get(name)?.id(), end(name, `out by ${port.slice(name.length + 1)}`));
     }
   };
   for (const way of expected) add('expected', way);

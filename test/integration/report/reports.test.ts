@@ -72,7 +72,7 @@ describe('the HTML report', () => {
       expect(await detail.textContent()).toMatch(action === 'drop' ? '✗' : /nw_dst is .*, not /);
       expect(await detail.textContent()).toContain('actions=output:');
       expect(await page.getByRole('figure').getAttribute('aria-label')).toContain(
-        action === 'drop' ? `out ${first}:1` : `out ${third}:2`,
+        action === 'drop' ? 'out by 1' : 'out by 2',
       );
       pictures.push((await map.screenshot()).toString('base64'));
     }
