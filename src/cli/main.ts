@@ -9,6 +9,7 @@ import { addDiffCommand } from './diff.js';
 import { addDoctorCommand } from './doctor.js';
 import { EXIT } from './exit-status.js';
 import { addImportCommand } from './import.js';
+import { withSuggestion } from './mistyped.js';
 import { addReportCommand } from './report.js';
 import { addServeCommand } from './serve.js';
 import { addTraceCommand } from './trace.js';
@@ -18,7 +19,19 @@ const { version, description } = createRequire(import.meta.url)('../../package.j
   description: string;
 };
 
-const program = new Command('wedgetail').description(description).version(version).exitOverride();
+const HELP = `
+Start with:
+  wedgetail doctor
+  wedgetail audit br0.flows --report audit.html    # a dump from "ovs-ofctl dump-flows br0"
+
+"wedgetail help VERB" gives a verb's options and examples.`;
+
+const program: Command = new Command('wedgetail')
+  .description(description)
+  .version(version)
+  .addHelpText('after', HELP)
+  .configureOutput({ outputError: (text, write) => write(withSuggestion(text, program)) })
+  .exitOverride();
 
 // A verb imports what it needs only when it runs, which keeps the quick ones quick.
 addTraceCommand(program);
