@@ -4,6 +4,7 @@ import { auditSchema } from '../src/report/documents/audit.js';
 import { checkSchema } from '../src/report/documents/check.js';
 import { diffSchema } from '../src/report/documents/diff.js';
 import { doctorSchema } from '../src/report/documents/doctor.js';
+import { dryRunSchema } from '../src/report/documents/dry-run.js';
 import { traceSchema } from '../src/report/documents/trace.js';
 
 const DOCUMENTS = {
@@ -12,6 +13,7 @@ const DOCUMENTS = {
   check: checkSchema,
   diff: diffSchema,
   doctor: doctorSchema,
+  'dry-run': dryRunSchema,
   trace: traceSchema,
 };
 

@@ -5,6 +5,7 @@ import { Cabling } from '../network/cabling.js';
 import type { Network } from '../network/network.js';
 import type { WorkOptions } from '../network/progress.js';
 import { Random } from '../network/random.js';
+import type { Arrival } from '../network/trajectory.js';
 import { Observer } from '../probing/observer.js';
 import { ProbeMaker } from '../probing/probe.js';
 import type { QueueCounts, Testbed } from '../probing/testbed.js';
@@ -40,6 +41,8 @@ export interface ScanContext {
    * for controls, and for the ports that it cannot see.
    */
   readonly hopByHop?: boolean;
+  /** Whether the rules for this packet have changed under the scan, so that nothing can be held against it. */
+  readonly isMoot?: (entry: Arrival) => boolean;
   readonly tolerance: Tolerance;
   readonly labelKey: Buffer;
   /** Whether probes are the only traffic, and nothing is lost without a fault. */

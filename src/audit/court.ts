@@ -44,7 +44,9 @@ export class Court {
       const { untried, unproven, suspects, action } = entry;
       const excusable = this.#isExpectedUnderLoad(entry);
       const uncleared = unproven.filter(({ acquitted }) => !(acquitted && excusable));
-      const open = [...uncleared.map(({ deviation }) => deviation), ...untried];
+      const open = [...uncleared.map(({ deviation }) => deviation), ...untried].filter(
+        ({ entry: packet }) => !this.bench.context.isMoot?.(packet),
+      );
       if (open.length === 0) return [];
       const probes = open.length === 1 ? 'a probe' : `${open.length} probes`;
       const message = `${suspects.join(' or ')} seemed to ${action} ${probes}, but sending again did not settle it`;

@@ -14,9 +14,9 @@ import { type Forecast, isDisputed } from './hazards.js';
 import type { Station } from './station.js';
 import { type Holdings, type IgnoreList, isDown, isIgnored, readHoldings } from './tables.js';
 
-/** A rule that another tool keeps adding and removing is seen by one of this many looks. */
-const LOOKS_AT_IGNORED = 12;
-const MAX_PAUSE_MS = 20;
+const MIN_PAUSE_MS = 10;
+/** Reading a large table stalls a switch, so it is left this many times as long to itself. */
+const PAUSE_PER_READING = 2;
 
 interface History {
   readonly atStart: Holdings;
@@ -32,6 +32,7 @@ interface History {
 /** Notices what changes on the switches while a scan runs. */
 export class Changes {
   readonly #histories = new Map<string, History>();
+  readonly #suspects = new Set<string>();
 
   constructor(
     private readonly reported: Network,
@@ -68,37 +69,66 @@ export class Changes {
     history.latest = new Predictor({ ...this.reported, switches, pool });
   }
 
-  /** A closer look, for a switch that is about to be blamed. */
-  async watch(name: string): Promise<void> {
+  /** For a switch that is about to be blamed. From now on it is watched while probes cross it. */
+  async suspect(name: string): Promise<void> {
+    this.#suspects.add(name);
+    await this.look(name);
+  }
+
+  /** A rule that comes and goes may be gone again by the end of a round, so it is looked for during it. */
+  async watchDuring<T>(names: readonly string[], round: () => Promise<T>): Promise<T> {
+    const over = new AbortController();
+    const watching = [...this.#suspects]
+      .filter((name) => names.includes(name))
+      .map(async (name) => {
+        while (!over.signal.aborted) {
+          const start = performance.now();
+          await this.#glance(name);
+          const pause = Math.max(MIN_PAUSE_MS, PAUSE_PER_READING * (performance.now() - start));
+          await sleep(pause, undefined, { signal: over.signal });
+        }
+      });
+    // A switch that is lost fails the round itself.
+    const ended = Promise.allSettled(watching);
+    try {
+      return await round();
+    } finally {
+      over.abort();
+      await ended;
+    }
+  }
+
+  /** Reads the ignored rules, or all if there is no ignore list. */
+  async #glance(name: string): Promise<void> {
     const { cookies = [], tables = [] } = this.ignore;
-    const history = present(this.#histories.get(name));
     const { client } = present(this.stations.get(name));
-    const parts: [RuleFilter, IgnoreList][] = [
+    const parts: [RuleFilter, IgnoreList?][] = [
       ...cookies.map((each): [RuleFilter, IgnoreList] => [
         { cookie: each.value, cookieMask: each.mask },
         { cookies: [each] },
       ]),
       ...tables.map((table): [RuleFilter, IgnoreList] => [{ table }, { tables: [table] }]),
     ];
-    for (let looks = 0; looks < LOOKS_AT_IGNORED; looks++) {
-      for (const [filter, part] of parts) {
-        const counted = await client.readRules(filter, () => undefined);
-        const rules = counted
-          ?.map(({ rule }) => rule)
-          .filter(({ options }) => !isWitnessCookie(options.cookie));
-        if (rules) note(history, rules, (rule) => isIgnored(part, rule));
-        await sleep(Math.random() * MAX_PAUSE_MS);
-      }
+    if (parts.length === 0) parts.push([{}]);
+    for (const [filter, part] of parts) {
+      const counted = await client.readRules(filter, () => undefined);
+      const rules = counted
+        ?.map(({ rule }) => rule)
+        .filter(({ options }) => !isWitnessCookie(options.cookie));
+      if (rules)
+        note(present(this.#histories.get(name)), rules, (rule) => !part || isIgnored(part, rule));
     }
-    await this.look(name);
   }
 
   /** Whether the packet's way may have depended on something that did not stay as it was. */
   affects(forecast: Forecast): boolean {
     const { arrival, outputs } = forecast;
     const { changed, latest } = present(this.#histories.get(arrival.switch));
-    if (!latest) return false;
-    if (isDisputed({ ...forecast, intended: forecast.reported, reported: latest.step(arrival) }))
+    if (!latest && changed.size === 0) return false;
+    if (
+      latest &&
+      isDisputed({ ...forecast, intended: forecast.reported, reported: latest.step(arrival) })
+    )
       return true;
     const versions = [arrival, ...outputs].map(({ frame }) => parseFrame(frame));
     return [...changed.values()].some(({ match }) => {

@@ -63,9 +63,11 @@ export class HopObserver {
     const observed = new Map<Probe, Observation>();
     let aims = this.aim(probes);
     for (let attempt = 1; aims.length > 0; attempt++) {
-      const results = this.leavesTablesAlone
-        ? await this.#fireAtCache(aims)
-        : await this.#fire(aims);
+      const due = aims;
+      const results = await this.setting.changes.watchDuring(
+        due.map(({ probe }) => probe.arrival.switch),
+        () => (this.leavesTablesAlone ? this.#fireAtCache(due) : this.#fire(due)),
+      );
       for (const { aim, examination } of await this.#judge(results)) {
         observed.set(aim.probe, examination.observation);
       }
@@ -199,7 +201,7 @@ export class HopObserver {
       results.filter(({ examination }) => deviationsOf(examination).length > 0),
     );
     const names = new Set([...deviant].map(({ aim }) => aim.probe.arrival.switch));
-    await all([...names], (name) => changes.watch(name));
+    await all([...names], (name) => changes.suspect(name));
     const standing: Result[] = [];
     for (const result of results) {
       const { aim, examination } = result;

@@ -129,6 +129,7 @@ export async function setUp(
       viewings,
       readQueues: () => Promise.resolve([]),
       hopByHop: true,
+      isMoot: (entry) => changes.affects(forecaster.forecast(entry)),
     },
     survey: new Survey(network, links),
     workshop: { maker, forecaster, stations, mark: taps?.mark ?? randomInt(2 ** 32) },
