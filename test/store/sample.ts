@@ -2,6 +2,7 @@ import type { Action } from '../../src/network/actions.js';
 import { FIELDS } from '../../src/network/fields.js';
 import { makeMatch } from '../../src/network/match.js';
 import type { Network, Switch } from '../../src/network/network.js';
+import type { Port } from '../../src/network/ports.js';
 import { RuleList, RulePool } from '../../src/network/rule-list.js';
 import { NO_OPTIONS, type Rule } from '../../src/network/rule.js';
 
@@ -128,7 +129,7 @@ export function sampleNetwork(name = 'sample'): Network {
   // prettier-ignore
   const edge: SwitchSketch = {
     name: 'of:0001', dpid: 2n ** 64n - 1n, dialect: 'openflow13', connect: 'unix:/run/s1.mgmt', rulesFile: 'flows/s1.flows',
-    ports: new Map([
+    ports: new Map<number, Port>([
       [7, { number: 7, name: 'vx0', type: 'vxlan', tag: 5, down: true, options: { key: 'flow', hex: '0x1' } }],
       [1, { number: 1, type: 'system', trunks: [10, 20], options: {} }],
     ]),

@@ -17,7 +17,7 @@ import { ruleOfFlow } from '../intent/command.js';
 import { ANY_PACKET, standardMatchOf } from './standard-match.js';
 
 /** A `SwitchClient`, whichever version the switch speaks. */
-export type SideClient = Pick<SwitchClient, keyof SwitchClient>;
+export type SideClient = Omit<SwitchClient, 'readCounters'>;
 
 /**
  * A side channel's client for OpenFlow 1.0. It uses Open vSwitch's extensions only for what 1.0

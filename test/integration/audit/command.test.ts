@@ -107,7 +107,7 @@ describe('--installed', () => {
 
   test('makes one finding of a wiped table, and only a note of a harmless rule', async () => {
     const installed = starFile({ s1: ['priority=30,ip,nw_dst=10.0.3.4 actions=output:2'] });
-    installed.switches.s4.flows.splice(0);
+    installed.switches.s4 = { ports: [1, 2], flows: [] };
     const { report, charges } = await auditJson(
       star,
       `--installed=${write('wiped.json', installed)}`,
