@@ -9,7 +9,7 @@ import type { SwitchClient } from '../openflow/switch-client.js';
 import { isWitnessCookie } from '../probing/witnesses/temporary-rules.js';
 
 /** A switch's control channel: a connection of our own, or a lane of the proxy's. */
-export type Client = Pick<SwitchClient, keyof SwitchClient>;
+export type Client = Omit<SwitchClient, 'readCounters'>;
 
 /** Rules that belong to other tools. */
 export interface IgnoreList {

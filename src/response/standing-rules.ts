@@ -25,7 +25,7 @@ export class StandingRules {
 
   constructor(
     private readonly name: string,
-    private readonly access: () => Promise<SwitchAccess>,
+    private readonly access: () => Promise<Omit<SwitchAccess, 'readCounters'>>,
   ) {}
 
   get rules(): Rule[] {
@@ -90,7 +90,7 @@ function stamp({ rule, untilMs }: WantedRule): Rule {
 
 /** By cookie, since a switch may report a match in another form than it was given. */
 async function removeOthers(
-  access: SwitchAccess,
+  access: Omit<SwitchAccess, 'readCounters'>,
   wanted: ReadonlyMap<string, WantedRule>,
 ): Promise<void> {
   const kept = new Set(Array.from(wanted.keys(), cookieOf));

@@ -98,7 +98,7 @@ test("a strict TypeScript project compiles and runs the manual's examples", asyn
   await run(process.execPath, ['node_modules/typescript/bin/tsc']);
 
   expect((await run(process.execPath, ['audit-campus.js'])).stdout).toBe(
-    '0 servers:2\nfirewall drops packets',
+    'clean servers:2\nfirewall drops packets',
   );
   const controller = await startController('ovs-testcontroller');
   try {
