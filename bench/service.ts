@@ -32,7 +32,7 @@ function matchingTimes() {
   const rest =
     '<condition kind="forwarding" action="drop" confidence="0.9"/><action type="Alarm"/>';
   const texts = Array.from({ length: POLICIES }, (_, n) =>
-    policy(`p${n}`, objects(n)[n % 3]! + rest),
+    policy(`p${n}`, objects(n)[n % 3] + rest),
   );
   const policies = parsePolicies(policyFile(...texts), 'policies.xml');
   return Array.from({ length: FINDINGS }, (_, n) => {
@@ -78,7 +78,7 @@ async function replicaLags() {
     const socket = await listener.next();
     const controller = await OpenFlowChannel.open(socket);
     await controller.barrier();
-    await until(() => proxy.status().switches[0]?.unread === false);
+    await until(() => proxy.status().switches.at(0)?.unread === false);
     const match = (n: number) => `ip,nw_dst=10.0.${n >> 8}.${n & 255}`;
     const filling = Array.from(
       { length: RULES_BEFOREHAND },
@@ -97,7 +97,7 @@ async function replicaLags() {
       const mod = flowMod(OF13, `cookie=1,${target} actions=output:2`, isDelete ? 'delete' : 'add');
       const filter = { match: parseMatch(target) };
       const hasArrived = async () => {
-        const [found] = (await shadow.switch('s1').readRules(filter))!;
+        const found = (await shadow.switch('s1').readRules(filter))?.at(0);
         return isDelete ? !found : found?.rule.options.cookie === 1n;
       };
       const start = performance.now();
@@ -117,7 +117,7 @@ async function replicaLags() {
 
 function report(what: string, timesMs: number[], aimMs: number) {
   const sorted = timesMs.toSorted((a, b) => a - b);
-  const at = (share: number) => sorted[Math.ceil(share * sorted.length) - 1]!;
+  const at = (share: number) => sorted[Math.ceil(share * sorted.length) - 1];
   const figures = `median ${at(0.5).toFixed(2)} ms, 99th percentile ${at(0.99).toFixed(2)} ms`;
   console.log(
     `${what}: ${figures} (${at(0.99) <= aimMs ? 'within' : 'OVER'} the aim of ${aimMs} ms)`,

@@ -45,7 +45,7 @@ export async function measuredNode(...args: string[]) {
   if (told === undefined) throw new Error(result.stderr);
   const { userCPUTime, systemCPUTime, maxRSS } = JSON.parse(told) as NodeJS.ResourceUsage;
   const cpuMs = (userCPUTime + systemCPUTime) / 1000;
-  return { ...result, cpuMs, peakMb: Math.round(maxRSS / 1024) };
+  return Object.assign(result, { cpuMs, peakMb: Math.round(maxRSS / 1024) });
 }
 
 export async function medianOf(runs: number, measure: () => Promise<number>) {

@@ -34,8 +34,6 @@ export interface AuditFlags extends LiveFlags, ReportFlags {
   readonly seed?: number;
 }
 
-
-
 const MAX_SHARDS = 4096;
 
 const HELP = `
@@ -75,13 +73,19 @@ export function addAuditCommand(program: Command): void {
     )
     .option('--traffic <file>', 'also follow ordinary traffic: a pcap file, or "generated"')
     .addOption(
-      new Option('--coverage <level>', 'what to probe: every rule, every pair of switches, or every link')
+      new Option(
+        '--coverage <level>',
+        'what to probe: every rule, every pair of switches, or every link',
+      )
         .choices(COVERAGE_LEVELS)
         .default('rules'),
     )
     .option('--budget <duration>', 'send no further probe after this long: 500ms, 30s, 5m', budget)
     .option('--shard <i/n>', 'audit one of N parts of the header space, counting from 1', shard)
-    .option('--patch-ports', "join the shadow's switches by patch ports: quicker, but with no wire to tap")
+    .option(
+      '--patch-ports',
+      "join the shadow's switches by patch ports: quicker, but with no wire to tap",
+    )
     .addOption(lossAllowanceOption())
     .addOption(delayAllowanceOption())
     .addOption(runtimeOption())
@@ -89,19 +93,28 @@ export function addAuditCommand(program: Command): void {
     .addOption(dbOption())
     .addOption(seedOption())
     .addOption(
-      new Option('--live', 'probe the real switches that "connect" names').conflicts(['installed', 'implant', 'traffic', 'coverage', 'budget', 'shard', 'patchPorts']),
+      new Option('--live', 'probe the real switches that "connect" names').conflicts([
+        'installed',
+        'implant',
+        'traffic',
+        'coverage',
+        'budget',
+        'shard',
+        'patchPorts',
+      ]),
     );
-  const dryRun = new Option('--dry-run', 'list what --live would send and install, and stop').conflicts(['pcap', 'report', 'baseline']);
+  const dryRun = new Option(
+    '--dry-run',
+    'list what --live would send and install, and stop',
+  ).conflicts(['pcap', 'report', 'baseline']);
   const forLive = [dryRun, ...liveOptions()];
   for (const option of [...forLive, ...reportOptions()]) command.addOption(option);
-  command
-    .addHelpText('after', HELP)
-    .action(async (path: string, flags: AuditFlags) => {
-      const stray = forLive.find((option) => option.attributeName() in flags);
-      if (stray && !flags.live) command.error(`error: option '${stray.flags}' needs --live`);
-      const { runAudit } = await import('./run-audit.js');
-      process.exitCode = await runAudit(path, flags);
-    });
+  command.addHelpText('after', HELP).action(async (path: string, flags: AuditFlags) => {
+    const stray = forLive.find((option) => option.attributeName() in flags);
+    if (stray && !flags.live) command.error(`error: option '${stray.flags}' needs --live`);
+    const { runAudit } = await import('./run-audit.js');
+    process.exitCode = await runAudit(path, flags);
+  });
 }
 
 function witnesses(text: string): WitnessName[] {
@@ -126,7 +139,9 @@ function ports(text: string): number[] {
 function shard(text: string): ShardNumber {
   const [index = 0, count = 0] = /^(\d+)\/(\d+)$/.exec(text)?.slice(1).map(Number) ?? [];
   if (index >= 1 && index <= count && count <= MAX_SHARDS) return { index, count };
-  throw new InvalidArgumentError(`Give I/N, such as 1/4, with I from 1 to N and N up to ${MAX_SHARDS}.`);
+  throw new InvalidArgumentError(
+    `Give I/N, such as 1/4, with I from 1 to N and N up to ${MAX_SHARDS}.`,
+  );
 }
 
 function budget(text: string): number {

@@ -25,7 +25,10 @@ export function liveOptions(): Option[] {
       ...text.split(',').map(cookie),
     ]),
     new Option('--ignore-table <number>', 'the same for a whole table; may be repeated').argParser(
-      (text, earlier: number[] = []) => [...earlier, ...text.split(',').map(wholeNumber(0, 254))],
+      (text, earlier: number[] | undefined) => [
+        ...(earlier ?? []),
+        ...text.split(',').map(wholeNumber(0, 254)),
+      ],
     ),
     new Option('--ssh-key <file>', 'the private key for ssh:// (default: the agent, then ~/.ssh)'),
     new Option('--known-hosts <file>', 'the host keys to trust (default: ~/.ssh/known_hosts)'),

@@ -22,7 +22,8 @@ export async function runAudit(path: string, flags: AuditFlags): Promise<number>
     auditDocument(await withTerminal((terminal) => perform(path, flags, terminal))),
   );
   for (const { kind, message } of audit.gaps)
-    if (kind === 'interrupted' || kind === 'unreachable') console.error(printable(`wedgetail: ${message}`));
+    if (kind === 'interrupted' || kind === 'unreachable')
+      console.error(printable(`wedgetail: ${message}`));
   return statusOf(audit);
 }
 
@@ -63,13 +64,16 @@ async function perform(
 
 async function runDry(path: string, flags: AuditFlags): Promise<number> {
   const { format, seed, ports, witness: witnesses } = flags;
-  if (format !== 'text' && format !== 'json') throw new InputError('--dry-run prints text or json.');
+  if (format !== 'text' && format !== 'json')
+    throw new InputError('--dry-run prints text or json.');
   const { dryRunLive } = await import('../audit/live/audit.js');
   const { network } = await loadNetwork(path);
   const plan = await withTerminal(({ signal, onProgress }) =>
     dryRunLive(network, { ...liveSettings(flags), seed, ports, witnesses, signal, onProgress }),
   );
-  process.stdout.write(format === 'json' ? `${JSON.stringify(plan, undefined, 2)}\n` : formatDryRunText(plan));
+  process.stdout.write(
+    format === 'json' ? `${JSON.stringify(plan, undefined, 2)}\n` : formatDryRunText(plan),
+  );
   return plan.gaps.length > 0 ? EXIT.couldNotTell : EXIT.clean;
 }
 

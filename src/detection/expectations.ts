@@ -40,7 +40,11 @@ export function brokenExpectation(
   };
 }
 
-export function holds({ claim, target }: Expectation, trajectory: Trajectory, cabling: Cabling): boolean {
+export function holds(
+  { claim, target }: Expectation,
+  trajectory: Trajectory,
+  cabling: Cabling,
+): boolean {
   const delivered = trajectory.exits.filter(({ port }) => port.port !== PORT.CONTROLLER);
   const isAtTarget = ({ port }: Exit): boolean =>
     port.switch === target.switch &&

@@ -1,4 +1,4 @@
-import { XMLBuilder } from 'fast-xml-parser';
+import XMLBuilder from 'fast-xml-builder';
 import { coverageLines, describeSubject, findingLines, located } from './audit-text.js';
 import type { AuditDocument, FindingDocument } from './documents/audit.js';
 import { printable } from './wording.js';

@@ -115,7 +115,9 @@ function shardDocument({ shard, coverage }: AuditResult): AuditDocument['shard']
       rules: [...switches.values()].map(({ states }) => packMarks(states)),
       links: packMarks(coverage.marks.links),
       paths: packMarks(coverage.marks.paths),
-      untestedRows: coverage.untested.map((ref) => present(switches.get(ref.switch)?.wholeRows[ref.row])),
+      untestedRows: coverage.untested.map((ref) =>
+        present(switches.get(ref.switch)?.wholeRows[ref.row]),
+      ),
     },
   };
 }

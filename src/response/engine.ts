@@ -132,7 +132,10 @@ export class ResponseEngine {
     if (objection !== undefined && objection === action.lastTest) return;
     action.passed = objection === undefined ? (action.passed ?? 0) + 1 : 0;
     action.lastTest = objection ?? 'clean';
-    if (action.passed < passes) return this.parts.journal(action);
+    if (action.passed < passes) {
+      this.parts.journal(action);
+      return;
+    }
     for (const each of [...this.#open.values()])
       if (each.suspect === suspect) this.#end(each, 'test');
     this.#enforce();

@@ -50,7 +50,7 @@ function start(policies: string[], { enforces = true, earlier = [] as ResponseAc
         ...{ finding: suspects, kind: 'forwarding', action: 'drop', summary: 'it drops' },
         ...{ suspects: suspects.split(' '), count: 1, packets: [], rules: [], ...more },
       }),
-    async pass(timeMs: number) {
+    pass: async (timeMs: number) => {
       for (let left = timeMs; left > 0; left -= 100) {
         await jest.advanceTimersByTimeAsync(100);
         engine.tick();
@@ -108,7 +108,7 @@ test('an isolation drops at the neighbours, hides both ends, and ends with its v
   accuse('b');
   accuse('b');
   expect(seen).toMatchObject({ enforced: ['Isolate b', 'Alarm'], alarms: 1 });
-  const { rules, portsDown } = measuresOf(actions()[0]!, network);
+  const { rules, portsDown } = measuresOf(actions()[0], network);
   expect(rules.map((each) => `${each.switch} ${formatRule(each.rule)}`)).toEqual([
     'a priority=65534,in_port=2 actions=drop',
     'c priority=65534,in_port=1 actions=drop',
@@ -125,7 +125,7 @@ test('a switch as subject cuts only its own link', () => {
   const { accuse, actions } = start([policy('p', `<subject type="switch" id="c"/>${ISOLATE}`)]);
   accuse('d');
   expect(actions()[0]?.state).toBe('active');
-  expect(measuresOf(actions()[0]!, network).portsDown.map(portAddress)).toEqual(['d:1', 'c:2']);
+  expect(measuresOf(actions()[0], network).portsDown.map(portAddress)).toEqual(['d:1', 'c:2']);
 });
 
 test.each<[string[], Partial<Incident>, string]>([
@@ -148,7 +148,7 @@ test('without enforcing, only alarms go out, and an approval starts the test too
   const { accuse, seen, engine, actions } = start([policy('p', body)], { enforces: false });
   accuse('b');
   expect(seen).toMatchObject({ enforced: ['Alarm'], alarms: 1 });
-  engine.approve(actions()[0]!);
+  engine.approve(actions()[0]);
   expect(seen.enforced).toEqual(['Isolate b', 'Test_Again b', 'Alarm']);
 });
 
@@ -158,7 +158,7 @@ test('an action survives a restart with the time that it had left, and so does a
   first.accuse('b');
   first.accuse('e');
   await first.pass(500);
-  first.engine.undo(first.actions()[1]!);
+  first.engine.undo(first.actions()[1]);
 
   const second = start(policies, { earlier: first.actions() });
   second.accuse('e');

@@ -5,9 +5,8 @@ import type { LiveSwitch } from '../../live/station.js';
 import { UnavailableError } from '../../network/errors.js';
 import type { Network } from '../../network/network.js';
 import { freshSeed } from '../../network/random.js';
-import type { DryRunDocument } from '../../report/documents/dry-run.js';
 import { openConnections } from './connections.js';
-import { rehearse } from './dry-run.js';
+import { type Rehearsal, rehearse } from './dry-run.js';
 import { scanLive } from './scan.js';
 import type { LiveScanOptions } from './setup.js';
 
@@ -22,10 +21,7 @@ export function auditLive(network: Network, options: LiveAuditOptions = {}): Pro
 }
 
 /** Reads the switches, and lists what an audit would send to them and install. */
-export function dryRunLive(
-  network: Network,
-  options: LiveAuditOptions = {},
-): Promise<DryRunDocument> {
+export function dryRunLive(network: Network, options: LiveAuditOptions = {}): Promise<Rehearsal> {
   return withSwitches(network, options, rehearse);
 }
 

@@ -3,18 +3,36 @@ import type { Shot } from '../../live/shot.js';
 import type { LiveSwitch } from '../../live/station.js';
 import type { Network } from '../../network/network.js';
 import { PORT, formatPort } from '../../network/ports.js';
-import type { DryRunDocument } from '../../report/documents/dry-run.js';
 import { planItinerary } from './itinerary.js';
 import { type LiveScanOptions, setUp } from './setup.js';
 
-type Round = DryRunDocument['rounds'][number];
+/** What a live audit would install and send. */
+export interface Rehearsal {
+  version: 1;
+  seed: number;
+  ratePerSecond: number;
+  rounds: Round[];
+  limits: Remark[];
+  gaps: Remark[];
+}
+
+interface Round {
+  purpose: 'cache' | 'cabling' | 'hops';
+  rules: { switch: string; rule: string }[];
+  frames: { switch: string; inPort: string; actions: string; frame: string }[];
+}
+
+interface Remark {
+  kind: string;
+  message: string;
+}
 
 /** The rounds of a scan that finds nothing wrong, made by the code that would send them. */
 export async function rehearse(
   network: Network,
   switches: ReadonlyMap<string, LiveSwitch>,
   options: LiveScanOptions,
-): Promise<DryRunDocument> {
+): Promise<Rehearsal> {
   const setup = await setUp(network, switches, options);
   const { catcher, observer, survey, gaps } = setup;
   const { atCaches, atHops } = planItinerary(setup, options);
@@ -40,13 +58,7 @@ export async function rehearse(
     ...roundsOf('cabling', survey.soundings()),
     ...roundsOf('hops', observer.aim(atHops)),
   ];
-  const remark = ({
-    kind,
-    message,
-  }: {
-    kind: string;
-    message: string;
-  }): { kind: string; message: string } => ({ kind, message });
+  const remark = ({ kind, message }: Remark): Remark => ({ kind, message });
   return {
     version: 1,
     seed: options.seed,

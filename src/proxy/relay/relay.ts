@@ -96,8 +96,7 @@ export class Relay implements Handler {
         );
         break;
       case 'echo_reply':
-      case 'error': // Their ids are the switch's.
-      {
+      case 'error': { // Their ids are the switch's.
         this.connection.switchPeer.send(bytes);
         return;
       }

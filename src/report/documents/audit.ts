@@ -46,7 +46,10 @@ const finding = z.object({
   evidence: z.array(evidence),
   rules: z.array(rule).describe('Intended rules under which it showed; the first 100.'),
   ruleCount: count,
-  rulesDigest: z.string().optional().describe('A hash of all those rules, where some are left out.'),
+  rulesDigest: z
+    .string()
+    .optional()
+    .describe('A hash of all those rules, where some are left out.'),
   known: z.literal(true).optional().describe('The baseline has this finding too.'),
   reportedRule: rule.optional().describe('The installed rule that explains it.'),
   probes: z
@@ -86,18 +89,28 @@ export const auditSchema = z.object({
   baseline: z
     .object({
       file: z.string().optional(),
-      verdict: verdict.describe('The verdict without the known findings. The exit status follows it.'),
+      verdict: verdict.describe(
+        'The verdict without the known findings. The exit status follows it.',
+      ),
       new: count,
       known: count,
       gone: count.describe("The baseline's findings that did not show again."),
     })
     .optional(),
-  network: z.object({ name: z.string(), file: z.string().optional(), switches: count, links: count }),
+  network: z.object({
+    name: z.string(),
+    file: z.string().optional(),
+    switches: count,
+    links: count,
+  }),
   topology: z.object({
     switches: z.array(z.string()),
     links: z.array(z.tuple([z.string(), z.string()])).describe('Each end is SWITCH:PORT.'),
   }),
-  command: z.array(z.string()).optional().describe('The arguments of wedgetail that repeat this audit.'),
+  command: z
+    .array(z.string())
+    .optional()
+    .describe('The arguments of wedgetail that repeat this audit.'),
   seed: count,
   shadow: z
     .object({ runtime: z.string(), ovsVersion: z.string(), implants: z.array(z.string()) })
@@ -105,10 +118,14 @@ export const auditSchema = z.object({
   live: z
     .object({
       ratePerSecond: z.number(),
-      limits: z.array(remark).describe('What could not be sent or seen. A clean verdict does not speak of it.'),
+      limits: z
+        .array(remark)
+        .describe('What could not be sent or seen. A clean verdict does not speak of it.'),
       disagreements: z
         .array(evidence.extend({ switch: z.string(), shadow: trajectorySchema }))
-        .describe('Probes that a shadow with the intended rules treats as the switch does, against the prediction.'),
+        .describe(
+          'Probes that a shadow with the intended rules treats as the switch does, against the prediction.',
+        ),
     })
     .optional(),
   witnesses: z.array(z.string()),
@@ -156,7 +173,9 @@ export const auditSchema = z.object({
       .describe('Each direction of a link counts.'),
     paths: z
       .object({ total: count, exercised: count })
-      .describe('Ordered pairs of switches with edge ports: a probe entered at one and left at the other.'),
+      .describe(
+        'Ordered pairs of switches with edge ports: a probe entered at one and left at the other.',
+      ),
     probes: count,
     framesSent: count.describe('Probes, those sent again, and ordinary traffic.'),
     unjudgedHops: count.describe(
@@ -196,7 +215,9 @@ export const auditSchema = z.object({
   merged: z
     .object({
       count,
-      shards: z.array(z.object({ index: count, seed: count, mirrorMs: z.number(), scanMs: z.number() })),
+      shards: z.array(
+        z.object({ index: count, seed: count, mirrorMs: z.number(), scanMs: z.number() }),
+      ),
     })
     .optional()
     .describe("From report merge: the shards that it joined. The timings are the slowest one's."),

@@ -143,6 +143,7 @@ export const auditRequestSchema = z.strictObject({
 });
 
 export type FindingRecord = z.infer<typeof findingRecordSchema>;
+export type ActionDocument = z.infer<typeof actionSchema>;
 export type RunDocument = z.infer<typeof runSchema>;
 export type SwitchDocument = z.infer<typeof switchSchema>;
 export type StatusDocument = z.infer<typeof statusSchema>;

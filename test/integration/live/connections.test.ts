@@ -58,7 +58,7 @@ describe('over SSH', () => {
       });
       expect(report.stderr).toMatch(cause);
       expect(report.coverage.switches[0]).toMatchObject({ name: 's1', exercised: 4 });
-      const secret = (await readFile(`${lab.dir}/${key}`, 'utf8')).split('\n')[3]!;
+      const secret = (await readFile(`${lab.dir}/${key}`, 'utf8')).split('\n')[3];
       expect(JSON.stringify(report)).not.toContain(secret);
     },
   );
@@ -120,7 +120,7 @@ test('tcp: and ssl: reach switches that listen, and one that is down hides no fa
     `${lab.dir}/client.pem`,
     '--tls-ca',
   ];
-  const report = await audit((name) => addresses[name]!, [...tls, `${lab.dir}/ca.pem`]);
+  const report = await audit((name) => addresses[name], [...tls, `${lab.dir}/ca.pem`]);
   await lab.sh('ovs-ofctl del-flows s1 cookie=1/-1');
   expect(report).toMatchObject({
     exitCode: 1,
@@ -131,7 +131,7 @@ test('tcp: and ssl: reach switches that listen, and one that is down hides no fa
 
   const distrust = await lab.inside([
     'capture',
-    addresses.s2!,
+    addresses.s2,
     '--out',
     `${lab.dir}/never`,
     ...tls,

@@ -70,13 +70,13 @@ test('an interrupted audit takes its rules back at once', async () => {
 test('probes reach no controller, teach no switch, and give no host anything to answer', async () => {
   const flows = {
     s1: [
-      ...FLOWS.s1!,
+      ...FLOWS.s1,
       'priority=40,arp actions=CONTROLLER:65535',
       'priority=40,udp,tp_dst=67 actions=learn(table=5,eth_dst=eth_src,output:in_port)',
     ],
-    s2: [...FLOWS.s2!, 'priority=10,ip actions=NORMAL'],
+    s2: [...FLOWS.s2, 'priority=10,ip actions=NORMAL'],
     s3: [
-      ...FLOWS.s3!,
+      ...FLOWS.s3,
       'priority=25,ip,nw_dst=10.0.3.0/25 actions=set_field:02:00:00:00:00:03->eth_dst,output:1',
     ],
   };

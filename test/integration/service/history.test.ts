@@ -126,7 +126,7 @@ test('scans come by schedule and after a change, and changes in mid-scan accuse 
   expect(await service.findings()).toEqual([]);
   await service.wait(
     () =>
-      service.get(`scans/${runs[0]!.id}`).then(
+      service.get(`scans/${runs[0].id}`).then(
         () => false,
         (error: unknown) => String(error).includes('404'),
       ),

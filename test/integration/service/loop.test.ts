@@ -61,7 +61,11 @@ beforeAll(async () => {
 });
 beforeEach(() => service.wait(() => hasSteadyRoutes(net, 's2'), 'steady routes'));
 afterAll(() =>
-  Promise.all([service[Symbol.asyncDispose](), net.stop(), controller.stop(), webhook.close()]),
+  Promise.all(
+    [service[Symbol.asyncDispose](), net.stop(), controller.stop(), webhook.close()].map((each) =>
+      Promise.resolve(each),
+    ),
+  ),
 );
 
 /** Waits until the hosts reach each other, and the routes to h2 lead through these switches. */
@@ -70,7 +74,7 @@ function trafficTakes(way: string) {
     if (!(await net.ping('h1', '10.0.0.2', 1))) return false;
     const trace = 'traces?from=s1:1&packet=ip,dl_dst=00:00:00:00:00:02';
     const { outcomes } = await service.get<TraceDocument>(trace);
-    return outcomes[0]!.hops.map((hop) => hop.switch).join() === way;
+    return outcomes[0].hops.map((hop) => hop.switch).join() === way;
   }, `traffic by ${way}`);
 }
 
@@ -79,7 +83,7 @@ async function guards() {
   const names = ['s1', 's2', 's3'];
   const dumps = await Promise.all(names.map((name) => net.ofctl(['dump-flows', name])));
   const guard = /hard_timeout=50.* priority=65534,in_port=11 actions=drop/;
-  return names.filter((_, index) => guard.test(dumps[index]!)).join();
+  return names.filter((_, index) => guard.test(dumps[index])).join();
 }
 
 function action(wanted: Partial<Action>) {
@@ -196,7 +200,7 @@ test("the paper's two policy examples", async () => {
   expect(await net.ofctl(['dump-flows', 's1'])).not.toContain('priority=200');
   await service.scan({ switches: ['s4'] });
   await service.wait(() => Promise.resolve(alarms.length === 2), 'the alarm');
-  expect(JSON.parse(alarms[1]!)).toMatchObject({
+  expect(JSON.parse(alarms[1])).toMatchObject({
     action: { message: 's4 too' },
     finding: { suspects: ['s4'] },
   });

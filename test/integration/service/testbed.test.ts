@@ -98,7 +98,7 @@ test('a network file is served, traced and exported', async () => {
 
 test('every route that is described as changing something wants the token, and has limits', async () => {
   const { paths } = await service.get<{ paths: Record<string, { post?: object }> }>('openapi.json');
-  const changing = Object.keys(paths).filter((path) => paths[path]?.post);
+  const changing = Object.keys(paths).filter((path) => paths[path].post);
   expect(changing).toContain('/api/v1/actions/{id}/approve');
   const knock = async (path: string) =>
     (await fetch(service.url + path, { method: 'POST' })).status;

@@ -74,16 +74,16 @@ export async function startLab({ cables = LINK_CABLES, flows: changed = {} }: La
   };
   const veths = [...HOST_CABLES, ...cables].map((pair) => {
     const [a, b] = pair.split(' ');
-    return `link add ${a!} up type veth peer name ${b!}\nlink set ${b!} up`;
+    return `link add ${a} up type veth peer name ${b}\nlink set ${b} up`;
   });
   const bridges = SWITCHES.flatMap((name) => [
-    `-- add-br ${name} -- set bridge ${name} datapath_type=netdev fail_mode=secure other-config:datapath-id=000000000000000${name[1]!}`,
+    `-- add-br ${name} -- set bridge ${name} datapath_type=netdev fail_mode=secure other-config:datapath-id=000000000000000${name[1]}`,
     ...PORTS[name].map(
       (port) =>
         `-- add-port ${name} ${name}-eth${port} -- set interface ${name}-eth${port} ofport_request=${port}`,
     ),
   ]);
-  for (const name of SWITCHES) await writeFile(join(dir, `${name}.flows`), flows[name]!.join('\n'));
+  for (const name of SWITCHES) await writeFile(join(dir, `${name}.flows`), flows[name].join('\n'));
   await sh(`echo '${veths.join('\n')}' | ip -batch -; ovs-vsctl ${bridges.join(' ')}
     for name in ${SWITCHES.join(' ')}; do ovs-ofctl -O OpenFlow13 add-flows $name ${dir}/$name.flows; done`);
 
