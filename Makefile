@@ -3,7 +3,7 @@
 # Where scripts/provide.sh puts Node on a machine whose own is too old.
 export PATH := $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/wedgetail/node/bin:$(PATH)
 
-.PHONY: test-package bench eval live-soak schemas drills bench-proxy proxy-soak agreement build modules lint format test demo clean bench-openflow bench-store bench-flow-files bench-planning
+.PHONY: lint-eslint lint-others test-package bench eval live-soak schemas drills bench-proxy proxy-soak agreement build modules lint format test demo clean bench-openflow bench-store bench-flow-files bench-planning
 
 build: modules
 	rm -rf dist
@@ -14,13 +14,18 @@ modules:
 
 lint: modules
 	@scripts/provide.sh linters
+	@$(MAKE) --no-print-directory --jobs 2 lint-eslint lint-others
+
+lint-eslint:
+	npx eslint --max-warnings 0 .
+
+lint-others:
 	npx prettier --check --log-level warn .
 	flake8
 	mypy
 	npx tsc --noEmit
 	npx tsc --project src/browser
 	npx tsc --project test
-	npx eslint --max-warnings 0 .
 
 format: modules
 	npx prettier --write --log-level warn .

@@ -30,7 +30,8 @@ export class Examiner {
       examine(observation, predictor, cabling),
     );
     for (const examination of examinations) this.coverage.record(examination);
-    for (const name of observations[0]?.round.witnesses ?? []) this.witnesses.add(name);
+    for (const { round } of observations)
+      for (const name of round.witnesses) this.witnesses.add(name);
     this.stopwatch.learn(examinations);
     if (quiet) this.fabrications.record(strangers, examinations).forEach(announce);
     return examinations;

@@ -1,3 +1,4 @@
+import { type PortRef, portAddress } from '../network/ports.js';
 import type { Packet } from '../network/trajectory.js';
 import { frameLabel } from '../packet/label.js';
 import { fingerprintOf } from './fingerprint.js';
@@ -19,6 +20,36 @@ export class Identifier {
       if (probe.flow) this.#byLabel.set(frameLabel(labelKey, frame), probe);
       else for (const token of tokensOf(frame)) this.#byToken.set(token, probe);
     }
+  }
+
+  /**
+   * Identifies the frames of one list. A frame with a probe's headers and another payload is that
+   * probe, changed, unless the probe itself passed the same port: then somebody made the frame up.
+   */
+  among<T extends Packet>(
+    frames: readonly T[],
+    portOf: (frame: T) => PortRef,
+  ): (frame: T) => Probe | undefined {
+    let passed: Map<Probe | undefined, Set<string>> | undefined;
+    const hasPassed = (probe: Probe, port: PortRef): boolean => {
+      if (!passed) {
+        passed = new Map();
+        for (const frame of frames) {
+          const known = this.byContent(frame);
+          passed.set(
+            known,
+            (passed.get(known) ?? new Set<string>()).add(portAddress(portOf(frame))),
+          );
+        }
+      }
+      return passed.get(probe)?.has(portAddress(port)) ?? false;
+    };
+    return (frame) => {
+      const known = this.byContent(frame);
+      if (known) return known;
+      const alike = this.byHeaders(frame);
+      return alike && !hasPassed(alike, portOf(frame)) ? alike : undefined;
+    };
   }
 
   /** By what forwarding leaves alone. */

@@ -71,15 +71,16 @@ export function collate(round: Round): RoundRecord {
   const facts = factsOf(round);
   const files = new Map(probes.map((probe) => [probe, newFile(testimonies.length)]));
   const strangers: Sighting[] = [];
-  const owner = (seen: Seen): Probe | undefined =>
-    identifier.byContent(seen) ?? identifier.byHeaders(seen);
 
-  for (const exit of exitsOf(capture, cabling)) {
-    const probe = owner(exit);
+  const exits = [...exitsOf(capture, cabling)];
+  const ownerOfExit = identifier.among(exits, ({ from }) => from);
+  for (const exit of exits) {
+    const probe = ownerOfExit(exit);
     if (probe) files.get(probe)?.sightings.push(exit);
     else strangers.push(exit);
   }
   testimonies.forEach(({ arrivals, witness }, rank) => {
+    const owner = identifier.among(arrivals, ingressOf);
     for (const seen of arrivals) {
       const probe = seen.probe ?? owner(seen);
       const from = probe ? undefined : cabling.peer(ingressOf(seen));

@@ -72,6 +72,18 @@ test('a probe is recognised after a change to its headers or to its payload', ()
   expect(identifier.byHeaders({ frame: udp(1n, 53n, Buffer.alloc(30)) })).toBeUndefined();
 });
 
+test("a frame with a probe's headers is a stranger where the probe itself passed too", () => {
+  const { probe, frame } = stagedProbe(network, 's1:1', 'udp,nw_dst=10.0.3.1');
+  const forged = Buffer.from(frame).fill(0, frame.length - 20);
+  const frames = [
+    { frame, port: 1 },
+    { frame: forged, port: 1 },
+    { frame: forged, port: 2 },
+  ];
+  const owner = new Identifier([probe], KEY).among(frames, ({ port }) => ({ switch: 's1', port }));
+  expect(frames.map(owner)).toEqual([probe, undefined, probe]);
+});
+
 test('counting rules keep clear of the tables and register bits that the rules use', async () => {
   const busy = await networkOf(
     starFile({
