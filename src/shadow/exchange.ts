@@ -94,7 +94,8 @@ export class Exchanger {
   async #send(batch: readonly (Item | undefined)[], options: ExchangeOptions): Promise<number[]> {
     const { agent, load } = this.setting;
     // Probes that fill a bottleneck themselves lose more than the traffic around them.
-    const gapUs = 1e6 / Math.min(options.ratePerSecond ?? Infinity, load.safeRate);
+    const { ratePerSecond = load.safeRate } = options;
+    const gapUs = 1e6 / (load.quiet ? ratePerSecond : Math.min(ratePerSecond, load.safeRate));
     const burstUs = gapUs === 0 && options.burstUs ? options.burstUs + this.#turnUs() : 0;
     const data = encodeItems(batch.filter((item) => item !== undefined));
     const times = await agent.call('send', { gapUs, burstUs }, data);
