@@ -3,7 +3,7 @@
 # Where scripts/provide.sh puts Node on a machine whose own is too old.
 export PATH := $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/wedgetail/node/bin:$(PATH)
 
-.PHONY: lint-eslint lint-others test-package bench eval live-soak schemas drills bench-proxy proxy-soak agreement build modules lint format test demo clean bench-openflow bench-store bench-flow-files bench-planning
+.PHONY: bench-first-finding lint-eslint lint-others test-package bench eval live-soak schemas drills bench-proxy proxy-soak agreement build modules lint format test demo clean bench-openflow bench-store bench-flow-files bench-planning
 
 build: modules
 	rm -rf dist
@@ -88,3 +88,6 @@ eval: modules
 test-package: build
 	WEDGETAIL_TEST_INSTALL=tarball npm run --silent jest -- test/integration/docs/package
 	WEDGETAIL_TEST_INSTALL=git npm run --silent jest -- test/integration/docs/package
+
+bench-first-finding: modules
+	npx tsx bench/first-finding.ts

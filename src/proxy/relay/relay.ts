@@ -96,7 +96,8 @@ export class Relay implements Handler {
         );
         break;
       case 'echo_reply':
-      case 'error': { // Their ids are the switch's.
+      case 'error': {
+        // Their ids are the switch's.
         this.connection.switchPeer.send(bytes);
         return;
       }
