@@ -73,7 +73,9 @@ describe('on four switches', () => {
     async (witnesses) => {
       const { result, ...outcome } = await run(['s2:generate,fabricate'], { witnesses });
       expect(outcome).toMatchObject(ALL_NAMED);
-      expect(result.findings[0].fabricated).toBe(true);
+      // Playing the implant takes time, so on a busy machine s2 rightly gets a delay finding too.
+      const made = result.findings.filter(({ action }) => action === 'generate');
+      expect(made).toMatchObject([{ fabricated: true }]);
     },
   );
 
@@ -88,7 +90,7 @@ describe('on four switches', () => {
   test('ordinary traffic shows a fault that spares probes', async () => {
     const { result, ...outcome } = await run(['s2:drop,spare-probes'], { traffic: 'generated' });
     expect(outcome).toMatchObject(ALL_NAMED);
-    expect(result.findings[0].witnesses).toEqual(['wire']);
+    expect(result.findings.find(({ action }) => action === 'drop')?.witnesses).toEqual(['wire']);
   });
 
   test('a finding stands when the switch daemon dies after it, and the loss is reported', async () => {
