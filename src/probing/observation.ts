@@ -169,9 +169,9 @@ function withoutInjection(
   const isInjection = ({ switch: name, inPort, frame }: SeenArrival): boolean =>
     name === port.switch && inPort === port.port && fingerprintOf({ frame }).key === key;
   const reported = seen.filter(isInjection).length;
-  // A further arrival on a link is real if the probe has been to the switch at its far end.
+  // A further arrival on a link is real if the switch at its far end had the probe, and let it go on.
   const peer = cabling.peer(port)?.switch;
-  if (reported > 1 && seen.some((each) => each.switch === peer))
+  if (reported > 1 && seen.some((each) => each.switch === peer && !testimony.stops(each)))
     return seen.toSpliced(seen.findIndex(isInjection), 1);
   if (reported !== 1) misreported.push({ arrival, reported, actual: 1 });
   return seen.filter((each) => !isInjection(each));

@@ -51,6 +51,11 @@ describe('on four switches', () => {
     });
   });
 
+  test('a liar that sends probes back cannot pass its inflated counts off as their return', async () => {
+    const outcome = await run(['s3:misroute,to=2,lie=inflate'], { witnesses: ['flow-stats'] });
+    expect(outcome).toMatchObject(ALL_NAMED);
+  });
+
   test('counters that contradict the wire are a finding', async () => {
     const { charges } = await run(['s2:drop,lie=deny,tp_dst=22'], {
       witnesses: ['wire', 'flow-stats'],
