@@ -89,10 +89,16 @@ export class Investigation {
     const unclear: Probe[] = [];
     for (const examination of examinations) {
       const { probe } = examination.observation;
-      const isVague = this.#file(examination).some(({ suspects }) => suspects.length > 1);
+      const deviations = this.#file(examination);
+      const isVague = deviations.some(({ suspects }) => suspects.length > 1);
       if (isVague || examination.visits.some(({ hidden }) => hidden.length > 0))
         unclear.push(probe);
-      if (examiner.stopwatch.delaysOf(examination).length > 0) late.push(probe);
+      // Another fault can keep a counted probe from the exit whose time would have shown a delay.
+      const isUntimed =
+        deviations.length > 0 &&
+        !context.hopByHop &&
+        examination.visits.some(({ timeUs }) => timeUs === undefined);
+      if (isUntimed || examiner.stopwatch.delaysOf(examination).length > 0) late.push(probe);
     }
 
     const isPassive = viewing === viewings.passive;

@@ -56,6 +56,11 @@ describe('on four switches', () => {
     expect(outcome).toMatchObject(ALL_NAMED);
   });
 
+  test('a narrow delay is found although its probes are all dropped further on', async () => {
+    const outcome = await run(['s1:delay,in_port=1,match=ip,nw_dst=10.0.3.0/24', 's3:drop']);
+    expect(outcome).toMatchObject(ALL_NAMED);
+  });
+
   test('counters that contradict the wire are a finding', async () => {
     const { charges } = await run(['s2:drop,lie=deny,tp_dst=22'], {
       witnesses: ['wire', 'flow-stats'],
