@@ -3,6 +3,7 @@ import { unmodelledRules } from '../hsa/unmodelled.js';
 import { type Network, countRules } from '../network/network.js';
 import { freshSeed } from '../network/random.js';
 import { parseImplant } from '../shadow/implants/parse.js';
+import type { ResultWithShadow } from '../shadow/result.js';
 import { type ShadowOptions, startShadow } from '../shadow/shadow.js';
 import { pairWithInstalled, tableDifferences } from './installed.js';
 import { refusalGaps, withoutRefused } from './refusals.js';
@@ -31,7 +32,7 @@ export interface ShadowAuditOptions
 export async function auditShadow(
   given: Network,
   options: ShadowAuditOptions = {},
-): Promise<AuditResult> {
+): Promise<ResultWithShadow> {
   const {
     runtime,
     image,

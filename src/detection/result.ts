@@ -83,11 +83,6 @@ export interface AuditResult extends ScanResult {
   readonly refusedRules: number;
   readonly notes: readonly Note[];
   readonly seed: number;
-  readonly shadow?: {
-    readonly runtime: string;
-    readonly ovsVersion: string;
-    readonly implants: readonly string[];
-  };
   readonly live?: {
     readonly ratePerSecond: number;
     /** What a live scan could not send or see. They narrow what a clean verdict means. */

@@ -6,13 +6,14 @@ import type { Network } from '../network/network.js';
 import { portAddress } from '../network/ports.js';
 import type { RuleRef } from '../network/rule.js';
 import { ingressOf } from '../network/trajectory.js';
+import type { ResultWithShadow } from '../shadow/result.js';
 import type { AuditDocument } from './documents/audit.js';
 import { evidenceDocument, findingDocument, ruleDocument } from './finding.js';
 import { packMarks } from './marks.js';
 import { formatPacket, trajectoryDocument } from './trajectory.js';
 
 /** An audit as JSON. Every other format is made from this, so that none can say something else. */
-export function auditDocument(result: AuditResult): AuditDocument {
+export function auditDocument(result: ResultWithShadow): AuditDocument {
   const { network, reported, shadow } = result;
   return {
     version: 1,
