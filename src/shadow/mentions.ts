@@ -1,17 +1,13 @@
 import { type Action, type Actions, type Subfield, allActions } from '../network/actions.js';
 import { fieldOf, ones } from '../network/fields.js';
 import type { Constraint } from '../network/match.js';
-import type { Network } from '../network/network.js';
+import { type Network, actionListsOf } from '../network/network.js';
 
 /** The bits that some rule or group of the network matches, reads or writes, with repeats. */
-export function* mentionedSubfields({ pool, switches }: Network): Generator<Subfield> {
-  for (let id = 0; id < pool.matches.size; id++) yield* pool.matches.get(id).map(span);
-  for (let id = 0; id < pool.actions.size; id++) yield* subfieldsIn(pool.actions.get(id));
-  for (const { groups } of switches.values()) {
-    for (const { buckets } of groups.values()) {
-      for (const { actions } of buckets) yield* subfieldsIn(actions);
-    }
-  }
+export function* mentionedSubfields(network: Network): Generator<Subfield> {
+  const { matches } = network.pool;
+  for (let id = 0; id < matches.size; id++) yield* matches.get(id).map(span);
+  for (const actions of actionListsOf(network)) yield* subfieldsIn(actions);
 }
 
 export function subfieldsIn(actions: Actions): Subfield[] {
