@@ -21,6 +21,8 @@ class Rate {
   #mean = 0;
   #variance = 0;
   #secondsAbove = 0;
+  /** The last window, which may turn out to have held the start of a flood. */
+  #unlearned?: number;
 
   constructor(
     private readonly floor: number,
@@ -36,18 +38,25 @@ class Rate {
     );
   }
 
-  /** Ends a window, and returns whether a flood is on. A flood teaches the baseline nothing. */
+  /** Ends a window, and returns whether a flood is on. Neither it nor its edges teach the baseline. */
   close(elapsedMs: number): boolean {
     this.perSecond = Math.round((1000 * this.count) / elapsedMs);
     this.count = 0;
+    const last = this.#unlearned;
+    this.#unlearned = undefined;
     if (this.perSecond > this.threshold) return ++this.#secondsAbove >= SUSTAINED_S;
+    if (last !== undefined) this.#learn(last, elapsedMs);
+    if (this.#secondsAbove === 0) this.#unlearned = this.perSecond;
     this.#secondsAbove = 0;
+    return false;
+  }
+
+  #learn(perSecond: number, elapsedMs: number): void {
     this.#learnedMs += elapsedMs;
     const weight = 1 / Math.min(++this.#samples, MEMORY_S);
-    const deviation = this.perSecond - this.#mean;
+    const deviation = perSecond - this.#mean;
     this.#mean += weight * deviation;
     this.#variance = (1 - weight) * (this.#variance + weight * deviation ** 2);
-    return false;
   }
 }
 
