@@ -78,10 +78,7 @@ function show(state: State): void {
   scanNow.hidden = !status.proxy;
 
   const topology = { switches: switches.map(({ name }) => name), links };
-  whenChanged('topology', topology, () => {
-    map.draw(topology);
-    findingsView.layOver();
-  });
+  whenChanged('topology', topology, () => map.draw(topology));
   const open = findings.filter((each) => each.state === 'open');
   map.markSuspects(open.flatMap(({ suspects }) => suspects));
   whenChanged('findings', findings, () =>

@@ -20,7 +20,6 @@ export class FindingsView {
   readonly detail = h('section', { ariaLabel: 'The chosen finding', hidden: true });
   #findings: readonly ListedFinding[] = [];
   #chosen?: string;
-  #evidence?: EvidenceDocument;
 
   constructor(
     private readonly map: NetworkMap,
@@ -40,14 +39,8 @@ export class FindingsView {
     this.#fillList();
     const finding = this.#findings.find((each) => each.id === id);
     this.detail.hidden = !finding;
-    this.#evidence = finding?.evidence[piece];
-    this.layOver();
+    this.map.showWays(finding?.evidence[piece]);
     fill(this.detail, ...(finding ? this.#particulars(finding, piece) : []));
-  }
-
-  /** Lays the chosen evidence over the map, again if that has been drawn anew. */
-  layOver(): void {
-    this.map.showWays(this.#evidence);
   }
 
   #fillList(): void {

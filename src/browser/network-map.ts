@@ -33,6 +33,7 @@ export class NetworkMap {
   #nodes = new Map<string, cytoscape.NodeSingular>();
   /** Where the nodes of the way that is shown belong, before they make room for their labels. */
   #homes = new Map<cytoscape.NodeSingular, Point>();
+  #ways?: Ways;
   #restyling?: number;
 
   /** @param parent must be in the document, which gives the map its size. */
@@ -71,6 +72,7 @@ export class NetworkMap {
     matchMedia('(prefers-color-scheme: dark)').onchange = () => this.#restyle();
   }
 
+  /** The trajectories that are shown stay. */
   draw({ switches, links }: AuditDocument['topology']): void {
     const indexes = new Map(switches.map((name, index) => [name, index]));
     const pairs = links.flatMap((ends): Pair[] => {
@@ -88,7 +90,7 @@ export class NetworkMap {
     );
     this.#graph.add(pairs.map(([a, b]) => ({ data: { source: `s${a}`, target: `s${b}` } })));
     this.#nodes = new Map(switches.map((name, index) => [name, nodes.nodes().eq(index)]));
-    this.#fit(nodes);
+    this.showWays(this.#ways);
   }
 
   markSuspects(names: readonly string[]): void {
@@ -98,6 +100,7 @@ export class NetworkMap {
 
   /** Replaces the trajectories. Without any, it shows the bare network. */
   showWays(ways?: Ways): void {
+    this.#ways = ways;
     const graph = this.#graph;
     for (const [node, home] of this.#homes) node.position(home);
     graph.remove('.overlay');

@@ -50,7 +50,7 @@ test('an operator scans, reads the finding, traces, approves and undoes', async 
     await region('Trace a packet')
       .getByText(`${left} → ${middle} → ${right} → ${right}:1`)
       .waitFor();
-    expect(await page.getByRole('figure').getAttribute('aria-label')).toContain('out by 1');
+    await page.getByRole('figure', { name: 'out by 1' }).waitFor();
 
     await net.ofctl(['add-flow', 's2', 'priority=100,ip,actions=drop']);
     await page.getByRole('button', { name: 'Scan now' }).click();
