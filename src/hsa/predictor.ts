@@ -29,6 +29,7 @@ interface Parsed {
 
 /** The most ways through one switch that are followed. */
 const MAX_STEPS = 1024;
+const ALL_MODELLED: Step['unmodelled'] = [];
 const UNSET = BigInt(NO_ACTSET_OUTPUT);
 
 /** Works out what a network's rules order for single packets. */
@@ -125,8 +126,13 @@ export class Predictor {
   }
 }
 
+/** A scan keeps every step, and an array that was pushed to has room for 16 more than its copy. */
 function stepOf({ outputs, rules, unmodelled }: Pass): Step {
-  return { outputs, rules, unmodelled };
+  return {
+    outputs: outputs.slice(),
+    rules: rules.slice(),
+    unmodelled: unmodelled.length > 0 ? unmodelled : ALL_MODELLED,
+  };
 }
 
 /** A packet that goes nowhere is always given a reason, even if it has only run out of actions. */

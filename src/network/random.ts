@@ -26,16 +26,13 @@ export class Random {
   }
 
   bytes(count: number): Buffer {
-    if (this.#used + count > this.#block.length) {
-      this.#block = this.#stream.update(count > ZEROS.length ? Buffer.alloc(count) : ZEROS);
-      this.#used = 0;
-    }
-    return this.#block.subarray(this.#used, (this.#used += count));
+    const start = this.#take(count);
+    return this.#block.subarray(start, start + count);
   }
 
   /** From 0 up to, but not including, 1. */
   fraction(): number {
-    return this.bytes(6).readUIntBE(0, 6) / 2 ** 48;
+    return this.#number(6) / 2 ** 48;
   }
 
   /** A whole number from 0 up to, but not including, `limit`. */
@@ -44,10 +41,7 @@ export class Random {
   }
 
   bits(count: number): bigint {
-    if (count > 0 && count <= 48) {
-      const length = Math.ceil(count / 8);
-      return BigInt(this.bytes(length).readUIntBE(0, length) % 2 ** count);
-    }
+    if (count > 0 && count <= 48) return BigInt(this.#number(Math.ceil(count / 8)) % 2 ** count);
     return BigInt(`0x0${this.bytes(Math.ceil(count / 8)).toString('hex')}`) & ones(count);
   }
 
@@ -59,5 +53,21 @@ export class Random {
     return Array.from(items, (item) => ({ item, rank: this.fraction() }))
       .sort((a, b) => a.rank - b.rank)
       .map(({ item }) => item);
+  }
+
+  /** A whole number of at most 6 bytes. */
+  #number(length: number): number {
+    const start = this.#take(length);
+    return this.#block.readUIntBE(start, length);
+  }
+
+  /** Uses up `count` bytes, and says where they start in the block, which may be a new one. */
+  #take(count: number): number {
+    if (this.#used + count > this.#block.length) {
+      this.#block = this.#stream.update(count > ZEROS.length ? Buffer.alloc(count) : ZEROS);
+      this.#used = 0;
+    }
+    this.#used += count;
+    return this.#used - count;
   }
 }

@@ -19,7 +19,7 @@ export function deadRules(graph: ReachGraph, examples: Examples, limits: Set<str
     const place = matching(rule);
     if (!place) return { kind: 'dead-rule', cause: 'unreachable', rules: [rule] };
     const way = examples.wayTo(graph, place.ingress, place.set);
-    const winners = place.view.hitBy(graph.network.space.bdd, way.values);
+    const winners = place.view.hitBy(way.values);
     return {
       kind: 'dead-rule',
       cause: 'shadowed',

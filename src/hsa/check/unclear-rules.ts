@@ -22,7 +22,7 @@ export function ambiguousOverlaps(graph: ReachGraph, examples: Examples): Proble
         if (set === NONE) continue;
         const way = examples.wayTo(graph, ingress, set);
         const rules = view
-          .hitBy(bdd, way.values)
+          .hitBy(way.values)
           .filter(({ row }) => !isClause(view.rules.actions(row)))
           .map(({ row }) => ({ switch: name, row }));
         for (const { row } of rules) named.add(`${row} ${name}`);

@@ -93,7 +93,7 @@ export class Bdd {
   }
 
   /** What is left of a set once a variable that is not below its first has this value. */
-  given(set: PacketSet, variable: number, bit: 0 | 1): PacketSet {
+  given(set: PacketSet, variable: number, bit: number): PacketSet {
     return this.#cell(set, 0) === variable ? this.#cell(set, LOW + bit) : set;
   }
 
@@ -142,6 +142,29 @@ export class Bdd {
       if (this.#cell(node, LOW + bit) === NONE) values[variable] = bit ^= 1;
       node = this.#cell(node, LOW + bit);
     }
+  }
+
+  /** As `steer` into the intersection of two sets that meet, without making its nodes. */
+  steerIntoBoth(first: PacketSet, second: PacketSet, values: Assignment): void {
+    let a = first;
+    let b = second;
+    while (a > ALL && b > ALL && a !== b) {
+      const top = min(this.top(a), this.top(b));
+      let bit = (values[top] ?? 0) & 1;
+      const isOpen = this.#isOpen(a, b, top, bit);
+      const isFork = isOpen && this.#isOpen(a, b, top, bit ^ 1);
+      if (!isOpen || (isFork && !this.meets(this.given(a, top, bit), this.given(b, top, bit)))) {
+        values[top] = bit ^= 1;
+      }
+      a = this.given(a, top, bit);
+      b = this.given(b, top, bit);
+    }
+    this.steer(this.and(a, b), values);
+  }
+
+  /** Whether neither set rules this value out by itself. */
+  #isOpen(a: PacketSet, b: PacketSet, variable: number, bit: number): boolean {
+    return this.given(a, variable, bit) !== NONE && this.given(b, variable, bit) !== NONE;
   }
 
   #unionByHalves(sets: readonly PacketSet[]): PacketSet {

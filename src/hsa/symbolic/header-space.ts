@@ -5,6 +5,7 @@ import type { Network } from '../../network/network.js';
 import { alternativesOf } from '../../network/prerequisites.js';
 import { Bdd, type PacketSet } from './bdd.js';
 import { DEFAULT_LIMITS, type Limits } from './limits.js';
+import { SetIndex } from './set-index.js';
 import { type Word, Words } from './words.js';
 
 /**
@@ -35,6 +36,7 @@ export class HeaderSpace {
   readonly words: Words;
   readonly inputs = new Map<BaseFieldName, InputField>();
   readonly variables: number = 0;
+  readonly #indexes = new Map<string, SetIndex>();
 
   constructor(
     networks: readonly Network[],
@@ -72,6 +74,14 @@ export class HeaderSpace {
 
   meeting(prerequisite: Prerequisite, wordOf?: (field: BaseFieldName) => Word): PacketSet {
     return this.bdd.union(alternativesOf(prerequisite).map((kind) => this.matching(kind, wordOf)));
+  }
+
+  /** Switches that route the same prefixes share one index. */
+  indexOf(sets: readonly PacketSet[]): SetIndex {
+    const key = sets.join();
+    let index = this.#indexes.get(key);
+    if (!index) this.#indexes.set(key, (index = new SetIndex(this.bdd, sets)));
+    return index;
   }
 }
 

@@ -11,7 +11,7 @@ import type { Match, Term } from '../../network/match.js';
 import { guarantees } from '../../network/prerequisites.js';
 import type { Random } from '../../network/random.js';
 import { MULTICAST_BIT } from '../normal.js';
-import { type Assignment, NONE, type PacketSet } from './bdd.js';
+import { ALL, type Assignment, NONE, type PacketSet } from './bdd.js';
 import type { HeaderSpace, InputField } from './header-space.js';
 
 /** What `drawHeaders` would choose, so that a sample differs from it only where it has to. */
@@ -79,15 +79,18 @@ export class Sampler {
     return wishes.reduce((best, wish) => (bdd.meets(best, wish) ? bdd.and(best, wish) : best), set);
   }
 
-  /** A random packet of a set that is not empty: as ordinary as it allows, and in `wish` if it can. */
-  pick(set: PacketSet, wish?: PacketSet): Assignment {
+  /**
+   * A random packet that `set` and `within` have in common; there has to be one. It is as ordinary
+   * as they allow, and in `wish` if it can be.
+   */
+  pick(set: PacketSet, within = ALL, wish = NONE): Assignment {
     const { bdd } = this.space;
     const values = this.#usual();
-    if (wish) bdd.steer(wish, values);
-    bdd.steer(set, values);
+    bdd.steer(wish, values);
+    bdd.steerIntoBoth(set, within, values);
     if (bdd.has(this.#ordinary, values)) return values;
     const fresh = this.#usual();
-    bdd.steer(this.prefer(set, ...this.#wishes, wish ?? NONE), fresh);
+    bdd.steer(this.prefer(bdd.and(set, within), ...this.#wishes, wish), fresh);
     return fresh;
   }
 
@@ -151,7 +154,8 @@ export class Sampler {
   }
 
   #usual(): Assignment {
-    const values = new Uint8Array(this.random.bytes(this.space.variables));
+    const { buffer, byteOffset, length } = this.random.bytes(this.space.variables);
+    const values = new Uint8Array(buffer, byteOffset, length);
     for (const [field, value] of USUAL) this.#set(values, field, value);
     this.#set(values, 'nw_proto', Number(this.random.below(2) ? IP_PROTO.tcp : IP_PROTO.udp));
     for (const field of ['eth_src', 'eth_dst'] as const) {

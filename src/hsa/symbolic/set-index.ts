@@ -1,39 +1,40 @@
 import { ALL, type Assignment, type Bdd, NONE, type PacketSet } from './bdd.js';
 
-/** The items that are still possible, each with what is left of its set; or a test that parts them. */
+/** The sets that are still possible, each with what is left of it; or a test that parts them. */
 interface Fork {
   variable: number;
   low?: Fork;
   high?: Fork;
-  /** Pairs of an item's index and a set. */
+  /** Pairs of a set's place and what is left of it. */
   pairs: number[];
 }
 
-/** The tree may hold this many pairs for each item. Beyond that, a lookup tries what is left. */
-const PAIRS_PER_ITEM = 256;
+/** The tree may hold this many pairs for each set. Beyond that, a lookup tries what is left. */
+const PAIRS_PER_SET = 256;
 
-/** Finds the items whose sets hold a packet, by a decision tree that grows where it is used. */
-export class SetIndex<T extends { readonly set: PacketSet }> {
+/** Finds which of some sets hold a packet, by a decision tree that grows where it is used. */
+export class SetIndex {
   readonly #root: Fork;
   #budget: number;
 
   constructor(
     private readonly bdd: Bdd,
-    private readonly items: readonly T[],
+    private readonly sets: readonly PacketSet[],
   ) {
-    this.#root = leaf(items.flatMap(({ set }, index) => [index, set]));
-    this.#budget = 2 * PAIRS_PER_ITEM * items.length;
+    this.#root = leaf(sets.flatMap((set, index) => [index, set]));
+    this.#budget = 2 * PAIRS_PER_SET * sets.length;
   }
 
-  holding(values: Assignment): T[] {
+  /** Their places in the list. */
+  holding(values: Assignment): number[] {
     let fork = this.#root;
     while (fork.low ?? this.#part(fork)) {
       fork = ((values[fork.variable] ?? 0) & 1 ? fork.high : fork.low) ?? fork;
     }
-    const found: T[] = [];
+    const found: number[] = [];
     for (let at = 0; at < fork.pairs.length; at += 2) {
-      const item = this.items[fork.pairs[at] ?? 0];
-      if (item && this.bdd.has(item.set, values)) found.push(item);
+      const place = fork.pairs[at] ?? 0;
+      if (this.bdd.has(this.sets[place] ?? NONE, values)) found.push(place);
     }
     return found;
   }
@@ -59,7 +60,7 @@ export class SetIndex<T extends { readonly set: PacketSet }> {
     };
     const [low, high] = [side(0), side(1)];
     this.#budget += pairs.length;
-    // A test on which all agree parts nothing, and is left to the check of the items that are found.
+    // A test on which all agree parts nothing, and is left to the check of the sets that are found.
     const only = low.pairs.length === 0 ? high : high.pairs.length === 0 ? low : undefined;
     if (only) {
       fork.pairs = only.pairs;

@@ -1,8 +1,10 @@
 import type { Actions } from '../../network/actions.js';
+import { present } from '../../network/errors.js';
 import type { RuleList } from '../../network/rule-list.js';
 import { ALL, type Assignment, type Bdd, NONE, type PacketSet } from './bdd.js';
 import { conjunctionsOf, isClause } from './conjunctions.js';
-import { SetIndex } from './set-index.js';
+import type { HeaderSpace } from './header-space.js';
+import type { SetIndex } from './set-index.js';
 import type { SymbolicPacket } from './symbolic-packet.js';
 
 /** A rule and the packets that may hit it. */
@@ -32,7 +34,10 @@ export class TableView {
   readonly forked: PacketSet = NONE;
   /** Packets whose winner depends on an unknown bit. */
   readonly doubtful: PacketSet = NONE;
-  #index: SetIndex<Entry> | undefined;
+  /** Some rule below the highest priority matches less than every packet. */
+  readonly isLayered: boolean;
+  readonly #space: HeaderSpace;
+  #index: SetIndex | undefined;
 
   /** `rows` is the table's rules, in runs of equal priority from the highest down. */
   constructor(
@@ -41,7 +46,7 @@ export class TableView {
     rows: readonly (readonly number[])[],
     packet: SymbolicPacket,
   ) {
-    const { bdd } = packet.space;
+    const { bdd } = (this.#space = packet.space);
     const hasUnknown = [...packet.changed.values()].some(({ unknownMask }) => unknownMask !== 0n);
     const isDoubtful = ({ row }: Entry): boolean =>
       hasUnknown &&
@@ -77,6 +82,9 @@ export class TableView {
       }
     }
     for (const [actions, entries] of deciding) this.byActions.set(actions, unionOf(bdd, entries));
+    this.isLayered = this.levels
+      .slice(1)
+      .some((level) => level.rules.some(({ set }) => set !== ALL));
     this.missed = bdd.without(ALL, taken);
     if (this.tied !== NONE) {
       const outcomes = Array.from(this.byActions.values(), (set) => ({ set }));
@@ -85,8 +93,9 @@ export class TableView {
   }
 
   /** The entries that one packet may hit. */
-  hitBy(bdd: Bdd, values: Assignment): Entry[] {
-    return (this.#index ??= new SetIndex(bdd, this.entries)).holding(values);
+  hitBy(values: Assignment): Entry[] {
+    this.#index ??= this.#space.indexOf(this.entries.map(({ set }) => set));
+    return this.#index.holding(values).map((place) => present(this.entries[place]));
   }
 }
 

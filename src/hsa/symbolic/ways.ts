@@ -45,7 +45,7 @@ export function wayOf(graph: ReachGraph, origin: Ingress, values: Assignment): W
     const hits: Hit[] = [];
     for (const { view, guard, certain } of ingress.visits) {
       if (guard !== ingress.reached && !holds(guard)) continue;
-      const entries = view.hitBy(bdd, values);
+      const entries = view.hitBy(values);
       const isSure = isCertain && (certain === guard || bdd.has(certain, values));
       if (entries.length === 0) bdd.has(view.missed, values, read);
       // This keeps a class from straying into a tie that its sample is not in.

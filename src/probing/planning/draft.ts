@@ -1,4 +1,4 @@
-import { NONE, type PacketSet } from '../../hsa/symbolic/bdd.js';
+import { ALL, type PacketSet } from '../../hsa/symbolic/bdd.js';
 import { RuleSet } from '../../hsa/symbolic/reached-rules.js';
 import { Sampler } from '../../hsa/symbolic/samples.js';
 import type { SymbolicNetwork } from '../../hsa/symbolic/symbolic-network.js';
@@ -19,7 +19,7 @@ export interface Aim {
   readonly grade: Grade;
   /** Not empty, and within `course.packets(ingress, grade)`. */
   readonly set: PacketSet;
-  /** Every packet of the class has to be in this set, as its sample is. */
+  /** Every packet of the class has to be in this set, which meets `set`. */
   readonly within?: PacketSet;
   /** The probe is injected at the ingress, even if it could come from farther away. */
   readonly startsThere?: boolean;
@@ -59,10 +59,10 @@ export class Draft {
   }
 
   /** Adds a class. If it costs nothing, the class also takes a missing service across the switch. */
-  add({ course, ingress, grade, set, within = NONE, ...aim }: Aim): void {
+  add({ course, ingress, grade, set, within = ALL, ...aim }: Aim): void {
     const { bdd } = this.network.space;
     const [service] = this.services.get(ingress.port.switch) ?? [];
-    const values = this.sampler.pick(set, service);
+    const values = this.sampler.pick(set, within, service);
     const way = aim.startsThere
       ? wayOf(course.graph, ingress, values)
       : course.through(ingress, values, grade);

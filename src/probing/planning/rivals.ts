@@ -38,6 +38,7 @@ export class Rivals {
 
   /** The overlaps of the entry that no probe has entered, and that not all its probes would. */
   unprobed(view: TableView, entry: Entry): Overlap[] {
+    if (!view.isLayered) return [];
     const probed = this.#probed.get(view.rules);
     return this.#overlapsOf(view, entry).filter((each) => !probed?.has(keyOf(entry, each)));
   }
@@ -59,7 +60,6 @@ export class Rivals {
   }
 
   #overlapsOf(view: TableView, entry: Entry): readonly Overlap[] {
-    if (view.levels.length < 2) return [];
     let overlaps = this.#overlaps.get(entry);
     if (!overlaps) {
       overlaps = this.#below(view, entry)

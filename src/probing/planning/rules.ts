@@ -34,7 +34,7 @@ export function* coverOverlaps(draft: Draft, course: Course): Steps {
     const searched = new Map<TableView, PacketSet>();
     for (const ingress of course.graph.ingresses) {
       for (const { view, certain } of ingress.visits) {
-        if (view.levels.length < 2) continue;
+        if (!view.isLayered) continue;
         const arriving = bdd.without(bdd.and(certain, course.packets(ingress, grade)), view.tied);
         const fresh = bdd.without(arriving, searched.get(view) ?? NONE);
         if (fresh === NONE) continue;
@@ -96,11 +96,11 @@ function* coverAt(
       if (arriving === NONE) break;
       if (!bdd.meets(entry.set, arriving)) continue;
       const within = onlyTelling ? draft.rivals.telling(view, entry) : entry.set;
-      const candidates = bdd.and(within, arriving);
-      if (candidates === NONE) continue;
+      if (within !== entry.set && !bdd.meets(within, arriving)) continue;
       const wishes = draft.rivals.unprobed(view, entry).map((overlap) => overlap.set);
       if (grade !== 'delivered') wishes.unshift(course.forwarded(ingress));
-      const set = draft.sampler.prefer(candidates, ...wishes);
+      const set =
+        wishes.length > 0 ? draft.sampler.prefer(bdd.and(within, arriving), ...wishes) : arriving;
       draft.add({ course, ingress, grade, set, within, purpose: { aim: 'rule' } });
       marks[entry.row] = 1;
       if (++added >= most) return;

@@ -49,10 +49,10 @@ test('set operations agree with truth tables', () => {
 test('an index finds exactly the sets that hold a point', () => {
   const bdd = new Bdd(DEFAULT_LIMITS);
   const property = fc.property(cubes, (list) => {
-    const items = list.map((bits, id) => ({ id, set: setOf(bdd, bits) }));
-    const index = new SetIndex(bdd, items);
-    expect(POINTS.map((point) => index.holding(point).map(({ id }) => id))).toEqual(
-      POINTS.map((point) => items.map(({ id }) => id).filter((id) => holds(list[id], point))),
+    const sets = list.map((bits) => setOf(bdd, bits));
+    const index = new SetIndex(bdd, sets);
+    expect(POINTS.map((point) => index.holding(point))).toEqual(
+      POINTS.map((point) => [...list.keys()].filter((id) => holds(list[id], point))),
     );
   });
   fc.assert(property, { seed: 1, numRuns: 50 });
@@ -63,6 +63,19 @@ test('steering changes only the variables that have to change', () => {
   const values = Uint8Array.of(1, 0, 1, 0, 1, 0);
   bdd.steer(setOf(bdd, [1, 1, undefined, undefined, 0]), values);
   expect([...values]).toEqual([1, 1, 1, 0, 0, 0]);
+});
+
+test('steering into two sets ends where steering into their intersection does', () => {
+  const bdd = new Bdd(DEFAULT_LIMITS);
+  const sets = cubes.map((list) => bdd.union(list.map((bits) => setOf(bdd, bits))));
+  const property = fc.property(sets, sets, fc.constantFrom(...POINTS), (a, b, point) => {
+    fc.pre(bdd.meets(a, b));
+    const [actual, expected] = [point.slice(), point.slice()];
+    bdd.steerIntoBoth(a, b, actual);
+    bdd.steer(bdd.and(a, b), expected);
+    expect(actual).toEqual(expected);
+  });
+  fc.assert(property, { seed: 1, numRuns: 500 });
 });
 
 test('a set that has no small diagram meets the limit on nodes', () => {
