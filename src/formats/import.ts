@@ -18,7 +18,7 @@ export interface ImportOptions {
   readonly out?: string;
 }
 
-export interface Imported {
+interface Imported {
   readonly network: Network;
   /** All that was assumed or set aside. */
   readonly notes: InputNote[];

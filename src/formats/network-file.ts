@@ -24,7 +24,7 @@ export interface LoadedNetwork {
   readonly notes: InputNote[];
 }
 
-export interface ParseOptions {
+interface ParseOptions {
   /** Names the text in errors. Paths in the text are relative to it. */
   readonly file?: string;
   /** Set to false for text from someone else: it may then name no file and no `connect`. */

@@ -2,7 +2,7 @@ import { createReadStream } from 'node:fs';
 import { InputError, messageOf } from '../network/errors.js';
 
 /** For files that are read whole. Flow files are streamed, and have no limit but on a line. */
-export const MAX_FILE_BYTES = 256 * 2 ** 20;
+const MAX_FILE_BYTES = 256 * 2 ** 20;
 export const MAX_LINE_LENGTH = 2 ** 20;
 
 const CHUNK_BYTES = 2 ** 18;

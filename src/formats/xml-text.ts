@@ -11,7 +11,7 @@ export interface XmlElement {
   readonly line: number;
 }
 
-export const XML_LIMITS = { characters: 64 * 2 ** 20, elements: 2_000_000, depth: 64 } as const;
+const XML_LIMITS = { characters: 64 * 2 ** 20, elements: 2_000_000, depth: 64 } as const;
 
 interface OpenElement extends XmlElement {
   readonly children: XmlElement[];

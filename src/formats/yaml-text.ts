@@ -62,13 +62,6 @@ export function parseYaml(raw: string, file: string): YamlNode {
   return new TreeBuilder(placeAt).build(document.contents, placeAt(0));
 }
 
-/** The node as `JSON.parse` would give it. */
-export function plainValue(node: YamlNode): unknown {
-  if (node.kind === 'scalar') return node.value;
-  if (node.kind === 'list') return node.items.map(plainValue);
-  return Object.fromEntries([...node.entries].map(([key, value]) => [key, plainValue(value)]));
-}
-
 /** Blanks what a copy from a web page or an editor's JSON brings along. Lines keep their numbers. */
 function withoutPasteMarks(text: string): string {
   return text.replaceAll('\u00a0', ' ').replace(/^(?:```\w*[ \t]*|[ \t]*\/\/ .*)$/gm, '');

@@ -6,7 +6,7 @@
  * only; actions name either kind.
  */
 
-export type FieldFormat =
+type FieldFormat =
   | 'decimal'
   | 'hex'
   | 'mac'
@@ -51,14 +51,14 @@ export type FieldName = BaseFieldName | keyof typeof VIEWS | `xreg${Below8}` | `
 export type Headers = Partial<Record<BaseFieldName, bigint>>;
 
 /** A field's identity in an NXM or OXM TLV, and its long name in `load`, `move` and `push`. */
-export interface WireId {
+interface WireId {
   readonly name: string;
   readonly wireClass: number;
   readonly wireField: number;
 }
 
 /** `bits` bits of a base field, from bit `offset` up, which lie at bit `at` of the view. */
-export interface Slice {
+interface Slice {
   readonly base: BaseFieldName;
   readonly offset: number;
   readonly bits: number;

@@ -1,7 +1,7 @@
 import { DecodeError } from './wire/errors.js';
 import { HEADER_BYTES } from './wire/numbers.js';
 
-export interface Header {
+interface Header {
   readonly version: number;
   /** The type's number, whose meaning depends on the version. */
   readonly code: number;

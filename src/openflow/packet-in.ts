@@ -16,8 +16,6 @@ export interface ReceivedPacket {
   readonly cookie: bigint;
   /** The pipeline's other known fields that are not 0: registers, metadata, tunnel fields. */
   readonly metadata: Headers;
-  /** Of a `controller(userdata=...)`. Only Open vSwitch's own format carries it. */
-  readonly userdata?: Buffer;
 }
 
 interface Parts {
@@ -28,13 +26,11 @@ interface Parts {
   readonly cookie?: bigint;
   readonly inPort?: number;
   readonly match?: readonly MatchField[];
-  readonly userdata?: Buffer;
 }
 
 /** Later reasons tell apart where the action stood: in an action set, a group or a packet-out. */
 const REASONS = ['no_match', 'action', 'invalid_ttl'] as const;
 const NO_COOKIE = 0xffffffffffffffffn;
-const USERDATA = 7;
 
 /** Undefined for any other message. */
 export function packetOfMessage(message: Message): ReceivedPacket | undefined {
@@ -50,17 +46,12 @@ export function packetOfMessage(message: Message): ReceivedPacket | undefined {
 }
 
 function partsOf({ properties }: MessageOf<'nx_packet_in2'>): Parts {
-  return properties.reduce<Parts>(
-    (parts, property) =>
-      property.type === USERDATA && 'data' in property
-        ? { ...parts, userdata: property.data }
-        : { ...parts, ...property },
-    { frame: Buffer.alloc(0), reason: 0 },
-  );
+  const none = { frame: Buffer.alloc(0), reason: 0 };
+  return properties.reduce<Parts>((parts, property) => ({ ...parts, ...property }), none);
 }
 
 function packetOf(parts: Parts): ReceivedPacket {
-  const { frame, userdata, match = [] } = parts;
+  const { frame, match = [] } = parts;
   const known = match.filter(({ field }) => field !== 'opaque');
   const { in_port: inPort = 0n, ...metadata } = valuesOf(matchOfWire(known));
   return {
@@ -71,6 +62,5 @@ function packetOf(parts: Parts): ReceivedPacket {
     table: parts.table ?? 0,
     cookie: parts.cookie ?? NO_COOKIE,
     metadata,
-    ...(userdata && { userdata }),
   };
 }

@@ -50,7 +50,6 @@ export type TunnelOption = MessageOf<'nx_tlv_table_mod'>['mappings'][number];
 
 /** The reasons `no_match`, `action` and `invalid_ttl`, as a bitmap. */
 const ALL_REASONS = 0b111;
-const NXT_PACKET_IN2 = 2;
 
 /**
  * A switch, in the network model's terms, over OpenFlow 1.3. Whatever changes the switch resolves
@@ -166,12 +165,9 @@ export class SwitchClient {
 
   /**
    * Asks for whole packets for every reason, and resolves once they will come, with the function
-   * that stops listening. `userdata` needs Open vSwitch.
+   * that stops listening.
    */
-  async onPacketIn(
-    listener: (packet: ReceivedPacket) => void,
-    { userdata = false } = {},
-  ): Promise<() => void> {
+  async onPacketIn(listener: (packet: ReceivedPacket) => void): Promise<() => void> {
     // The flags hold the whole switch's treatment of fragments, which must stay as it is.
     const config = await this.#ask({ type: 'get_config_request' }, 'get_config_reply');
     if (!config) throw this.#refusal('tell its configuration', 'an error');
@@ -184,7 +180,6 @@ export class SwitchClient {
     await this.#insist('send packet-ins', [
       { type: 'set_config', flags: present(config[0]).flags, missSendLength: WHOLE_FRAME },
       { type: 'set_async', packetIn: all, portStatus: all, flowRemoved: none },
-      ...(userdata ? [{ type: 'nx_set_packet_in_format', format: NXT_PACKET_IN2 } as const] : []),
     ]).catch((error: unknown) => {
       stop();
       throw error;

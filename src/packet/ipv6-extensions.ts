@@ -18,7 +18,7 @@ const UNEXPECTED_SEQUENCE = 0x100;
 /** RFC 2460's order, in which destination options have two places. */
 const PREFERRED_ORDER = [0, 60, 43, FRAGMENT_HEADER, 51, 50, 60, 59];
 
-export interface ExtensionChain {
+interface ExtensionChain {
   proto: number;
   transport: number;
   fragment: bigint;

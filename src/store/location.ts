@@ -2,7 +2,7 @@ import { resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { InputError } from '../network/errors.js';
 
-export type Location = SqliteLocation | MysqlLocation;
+type Location = SqliteLocation | MysqlLocation;
 
 export interface SqliteLocation {
   readonly dialect: 'sqlite';

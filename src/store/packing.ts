@@ -11,7 +11,7 @@ interface Fit {
   readonly bits: number;
 }
 
-export interface PackedRows {
+interface PackedRows {
   /** An expression for each column. */
   readonly columns: readonly RawBuilder<number>[];
   /** What to select them from. */

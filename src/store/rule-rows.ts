@@ -23,7 +23,7 @@ const RULES_AN_INSERT = 4000;
 export type RuleColumns = Record<(typeof COLUMNS)[number], number[]>;
 
 /** What names a stored rule within its switch. */
-export type RuleKey = Pick<RuleRow, 'id' | 'match_id'>;
+type RuleKey = Pick<RuleRow, 'id' | 'match_id'>;
 
 /** The rules that a switch has in a revision: all, or those with one of `matchIds`. */
 export async function readRules(

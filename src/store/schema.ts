@@ -28,7 +28,7 @@ export interface Backend {
 export type Session = Pick<Backend, 'db' | 'dialect'>;
 
 /** A row holds from revision `added_in` up to, but not including, `removed_in`. */
-export interface Lifetime {
+interface Lifetime {
   added_in: number;
   removed_in: number | null;
 }

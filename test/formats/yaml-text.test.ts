@@ -1,5 +1,12 @@
 import { expect, test } from '@jest/globals';
-import { parseYaml, plainValue } from '../../src/formats/yaml-text.js';
+import { type YamlNode, parseYaml } from '../../src/formats/yaml-text.js';
+
+/** The node as `JSON.parse` would give it. */
+function plainValue(node: YamlNode): unknown {
+  if (node.kind === 'scalar') return node.value;
+  if (node.kind === 'list') return node.items.map(plainValue);
+  return Object.fromEntries([...node.entries].map(([key, value]) => [key, plainValue(value)]));
+}
 
 test('aliases and merge keys are resolved', () => {
   const root = parseYaml('a: &x {b: 1, c: [true]}\nd: {<<: *x, b: 2}', 'f');

@@ -18,7 +18,7 @@ export interface HeadPart {
   readonly ports: readonly number[];
 }
 
-export interface ActionsPart {
+interface ActionsPart {
   readonly actionsId: number;
   readonly gotoTable?: number;
   readonly ports: readonly number[];

@@ -68,7 +68,7 @@ export function formatSubfield({ field: name, offset, bits }: Subfield): string 
 }
 
 /** Open vSwitch does not count the "tag present" bit as a part of `vlan_vid`. */
-export function wholeField({ name, bits }: Field): Subfield {
+function wholeField({ name, bits }: Field): Subfield {
   return { field: name, offset: 0, bits: name === 'vlan_vid' ? 12 : bits };
 }
 

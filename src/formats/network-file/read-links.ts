@@ -7,7 +7,7 @@ import type { YamlNode } from '../yaml-text.js';
 import { at, itemsOf, refuse, textOf } from './shapes.js';
 
 /** One end of a link, before the switch's ports are known. */
-export interface LinkEnd {
+interface LinkEnd {
   readonly switch: string;
   readonly port: number | string;
   readonly place: Required<Place>;

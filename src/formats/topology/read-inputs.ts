@@ -11,7 +11,7 @@ import type { Source } from './topology.js';
 /** A file whose name promises a topology or a dump must be readable, wherever it was found. */
 const PROMISING_NAME = /\.(?:graphml|gml|mn|flows|groups|meters|show)$/i;
 
-export interface Inputs {
+interface Inputs {
   readonly topologies: TopologyFile[];
   readonly outputs: Output[];
   readonly notes: InputNote[];

@@ -162,7 +162,7 @@ test('groups, meters and ports read back', async () => {
   );
 });
 
-describe.each([false, true])('packet-ins (userdata: %s)', (userdata) => {
+describe.each([false, true])('packet-ins (as NXT_PACKET_IN2: %s)', (isNicira) => {
   test.each<[string, object]>([
     ['priority=0 actions=controller', { reason: 'no_match', cookie: 7n }],
     ['actions=write_actions(controller)', { reason: 'action' }],
@@ -170,10 +170,7 @@ describe.each([false, true])('packet-ins (userdata: %s)', (userdata) => {
     ['ip actions=dec_ttl', { reason: 'invalid_ttl' }],
     [
       'actions=set_field:5->reg3,set_field:6->tun_id,controller(userdata=01.02,pause)',
-      {
-        ...{ reason: 'action', cookie: 7n, metadata: { reg3: 5n, tun_id: 6n } },
-        ...(userdata && { userdata: Buffer.from([1, 2]) }),
-      },
+      { reason: 'action', cookie: 7n, metadata: { reg3: 5n, tun_id: 6n } },
     ],
   ])('arrive whole for %s', async (rule, expected) => {
     await ovs.ofctl(['set-frags', 'ours', 'drop']);
@@ -184,7 +181,13 @@ describe.each([false, true])('packet-ins (userdata: %s)', (userdata) => {
       packets.push(packet);
       arrivals.dispatchEvent(new Event('packet'));
     };
-    await listener.onPacketIn(onPacket, { userdata });
+    await listener.onPacketIn(onPacket);
+    if (isNicira) {
+      const failures = await listener.channel.send([
+        { type: 'nx_set_packet_in_format', format: 2 },
+      ]);
+      expect(failures).toEqual([]);
+    }
     await client.addGroups([parseGroup('group_id=200,type=all,bucket=actions=controller')]);
     await client.addRules([parseRule(`cookie=7,${rule}`)]);
     await Promise.all([

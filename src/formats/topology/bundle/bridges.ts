@@ -14,7 +14,7 @@ export interface Bridge {
   readonly outputs: Output[];
 }
 
-export interface HostContents {
+interface HostContents {
   readonly bridges: readonly Bridge[];
   /** The port number of each interface, where `ovs-vsctl list interface` gave it. */
   readonly numbers: ReadonlyMap<string, number>;

@@ -4,7 +4,7 @@ import { recognise } from '../../dump/surroundings.js';
 import { withoutPrompts } from '../lines.js';
 import type { Source } from '../topology.js';
 
-export type OutputKind = 'ports' | 'vsctl' | 'records' | 'flows' | 'groups' | 'meters';
+type OutputKind = 'ports' | 'vsctl' | 'records' | 'flows' | 'groups' | 'meters';
 
 /** What one command printed. A file may hold several, as a saved terminal session does. */
 export interface Output extends Source {

@@ -17,7 +17,7 @@ export interface Interface {
   readonly place: Place;
 }
 
-export interface VsctlBridge {
+interface VsctlBridge {
   readonly name: string;
   readonly interfaces: readonly Interface[];
   readonly place: Place;
