@@ -2,7 +2,7 @@ import { mkdir, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { Document, isScalar, visit } from 'yaml';
-import { InputError, messageOf } from '../network/errors.js';
+import { InputError, isSystemError, messageOf } from '../network/errors.js';
 import type { Endpoint, Expectation, Network, Switch } from '../network/network.js';
 import { type Port, portAddress } from '../network/ports.js';
 import type { RuleList, RulePool } from '../network/rule-list.js';
@@ -26,7 +26,7 @@ export async function writeNetwork(network: Network, dir: string): Promise<strin
     }
     await writeFile(path, networkText(network, switches));
   } catch (error) {
-    if (typeof error !== 'object' || error === null || !('syscall' in error)) throw error;
+    if (!isSystemError(error)) throw error;
     throw new InputError(`the network cannot be written here: ${messageOf(error)}`, { file: dir });
   }
   return path;

@@ -62,6 +62,10 @@ export function parseYaml(raw: string, file: string): YamlNode {
   return new TreeBuilder(placeAt).build(document.contents, placeAt(0));
 }
 
+export function isNull(node: YamlNode): boolean {
+  return node.kind === 'scalar' && node.value === null;
+}
+
 /** Blanks what a copy from a web page or an editor's JSON brings along. Lines keep their numbers. */
 function withoutPasteMarks(text: string): string {
   return text.replaceAll('\u00a0', ' ').replace(/^(?:```\w*[ \t]*|[ \t]*\/\/ .*)$/gm, '');

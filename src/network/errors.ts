@@ -39,6 +39,11 @@ export function messageOf(error: unknown): string {
   return String(isError ? error.message : error);
 }
 
+/** Whether the operating system refused something, such as a write to a full disk. */
+export function isSystemError(error: unknown): boolean {
+  return typeof error === 'object' && error !== null && 'syscall' in error;
+}
+
 /** Unwraps a value that an invariant of the caller guarantees. */
 export function present<T>(value: T | undefined, what = 'a value'): T {
   if (value === undefined) throw new Error(`Internal error: ${what} is missing.`);

@@ -1,4 +1,5 @@
 import { type BaseFieldName, type FieldName, type Headers, fieldOf, ones } from './fields.js';
+import { widenPort } from './ports.js';
 
 /** The bits of `field` under `mask` equal `value`. The mask is not 0, and covers the value. */
 export interface Term {
@@ -36,8 +37,7 @@ export function makeMatch(constraints: Iterable<Constraint>): Match {
 /** Restates a constraint on the base fields that hold its bits. */
 export function lower({ field, value, mask = -1n }: Constraint): Term[] {
   if (field === 'in_port_nxm' && (mask & 0xffffn) === 0xffffn) {
-    const port = value >= 0xff00n ? value | 0xffff0000n : value;
-    return [{ field: 'in_port', value: port, mask: ones(32) }];
+    return [{ field: 'in_port', value: BigInt(widenPort(Number(value))), mask: ones(32) }];
   }
   const terms: Term[] = [];
   for (const { base, offset, bits, at } of fieldOf(field).slices) {

@@ -13,6 +13,9 @@ export const PORT = {
 /** The greatest number of an ordinary port. */
 export const MAX_PORT = 0xffffff00;
 
+/** Where the reserved ports begin among 16-bit numbers. */
+export const FIRST_RESERVED_16 = 0xff00;
+
 const RESERVED_NAMES = new Map<number, string>(
   Object.entries(PORT).map(([name, number]) => [number, name]),
 );
@@ -36,6 +39,15 @@ export interface Port {
 export interface PortRef {
   readonly switch: string;
   readonly port: number;
+}
+
+export function isOrdinaryPort(port: number): boolean {
+  return port >= 1 && port <= MAX_PORT;
+}
+
+/** The port that a 16-bit number stands for, as in OpenFlow 1.0 and Nicira's extensions. */
+export function widenPort(number: number): number {
+  return number < FIRST_RESERVED_16 ? number : (number | 0xffff0000) >>> 0;
 }
 
 export function isTunnel({ type }: Port): boolean {

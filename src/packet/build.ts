@@ -2,7 +2,7 @@ import { ETH_TYPE, FRAG, type Headers, IP_PROTO, VLAN_PRESENT } from '../network
 import { writeValue } from './bytes.js';
 import { onesSum, pseudoHeaderSum, sctpChecksum } from './checksum.js';
 import { EXTENSION_FLAGS, FRAGMENT_HEADER } from './ipv6-extensions.js';
-import { MIN_ETH_TYPE, isLaterFragment, isMpls } from './parse.js';
+import { ETHERNET_IPV4_ARP, MIN_ETH_TYPE, isLaterFragment, isMpls } from './parse.js';
 
 const EMPTY = Buffer.alloc(0);
 
@@ -73,7 +73,7 @@ function buildMpls(headers: Headers, payload: Buffer): Buffer {
 
 function buildArp(headers: Headers, payload: Buffer): Buffer {
   const arp = prepend(28, payload);
-  arp.writeUIntBE(0x000108000604, 0, 6);
+  arp.writeUIntBE(ETHERNET_IPV4_ARP, 0, 6);
   writeValue(arp, 6, 2, headers.arp_op);
   writeValue(arp, 8, 6, headers.arp_sha);
   writeValue(arp, 14, 4, headers.arp_spa);

@@ -1,10 +1,10 @@
 import { hash } from 'node:crypto';
 import { ETH_TYPE, FRAG, IP_PROTO } from '../network/fields.js';
 import { walkExtensions } from './ipv6-extensions.js';
+import { ETHERNET_IPV4_ARP } from './parse.js';
 
 const VLAN_TYPES = [ETH_TYPE.vlan, ETH_TYPE.qinq].map(Number);
 const MPLS_TYPES = [ETH_TYPE.mpls, ETH_TYPE.mplsMulticast].map(Number);
-const ETHERNET_IPV4_ARP = 0x000108000604;
 
 type Span = readonly [start: number, end: number];
 

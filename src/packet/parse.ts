@@ -32,6 +32,9 @@ export interface Dissection {
 export const NO_ETH_TYPE = 0x05ffn;
 export const MIN_ETH_TYPE = 0x0600n;
 
+/** The first 6 bytes of an ARP message: the types and lengths of its addresses. */
+export const ETHERNET_IPV4_ARP = 0x000108000604;
+
 /** The header fields that Open vSwitch extracts: those that the frame has, and always `vlan_tci`. */
 export function parseFrame(frame: Buffer): Headers {
   return dissect(frame).headers;
@@ -142,7 +145,7 @@ function readTrafficClass(headers: Headers, byte: number): void {
 }
 
 function readArp(frame: Buffer, { headers, body }: Dissection): void {
-  if (frame.length < body + 28 || frame.readUIntBE(body, 6) !== 0x000108000604) return;
+  if (frame.length < body + 28 || frame.readUIntBE(body, 6) !== ETHERNET_IPV4_ARP) return;
   const operation = readValue(frame, body + 6, 2);
   headers.arp_op = operation <= 0xffn ? operation : 0n;
   headers.arp_sha = readValue(frame, body + 8, 6);

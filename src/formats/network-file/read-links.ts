@@ -1,6 +1,6 @@
 import { InputError, type Place } from '../../network/errors.js';
 import type { Link, Network } from '../../network/network.js';
-import { MAX_PORT, type PortRef, portAddress } from '../../network/ports.js';
+import { type PortRef, isOrdinaryPort, portAddress } from '../../network/ports.js';
 import { isReservedPort } from '../flow-text/context.js';
 import { noSuchSwitch, parsePortAddress, splitPortAddress } from '../port-address.js';
 import type { YamlNode } from '../yaml-text.js';
@@ -47,7 +47,7 @@ function readEnd(node: YamlNode, switchNames: ReadonlySet<string>): LinkEnd {
   const [name, text] = at(place, () => splitPortAddress(textOf(node, "a link's end")));
   if (!switchNames.has(name)) refuse(node, noSuchSwitch(name, [...switchNames]));
   const port = /^\d+$/.test(text) ? Number(text) : text;
-  if (typeof port === 'number' ? port < 1 || port > MAX_PORT : isReservedPort(port)) {
+  if (typeof port === 'number' ? !isOrdinaryPort(port) : isReservedPort(port)) {
     refuse(node, `port ${text} cannot be in a link. Use an ordinary port, numbered from 1.`);
   }
   return { switch: name, port, place };

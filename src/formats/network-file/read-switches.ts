@@ -6,7 +6,7 @@ import type { YamlNode } from '../yaml-text.js';
 import type { SwitchDescription } from './load-switch.js';
 import { readPorts } from './read-ports.js';
 import { at, entriesOf, integerOf, keysOf, refuse, textOf } from './shapes.js';
-import { CONNECT, DIALECTS, DPID, MAX_TABLE } from './vocabulary.js';
+import { CONNECT, DIALECTS, DPID, MAX_TABLE, isSwitchName } from './vocabulary.js';
 
 const KEYS = [
   'ports',
@@ -31,7 +31,7 @@ export function readSwitches(node: YamlNode, allowFiles: boolean): SwitchDescrip
 }
 
 function readSwitch(name: string, node: YamlNode, allowFiles: boolean): SwitchDescription {
-  if (!/^\P{Cc}{1,255}$/u.test(name) || name !== name.trim()) {
+  if (!isSwitchName(name)) {
     refuse(node, `${quoted(name)} cannot name a switch. Use 1 to 255 printable characters.`);
   }
   const { ports, flows, groups, meters, tables, dialect, dpid, connect } = keysOf(

@@ -1,6 +1,6 @@
 import { InputError, type Place } from '../../network/errors.js';
 import { quoted, suggestion } from '../suggestion.js';
-import type { YamlNode } from '../yaml-text.js';
+import { type YamlNode, isNull } from '../yaml-text.js';
 
 /** Readers of YAML values that name the line of whatever has the wrong shape. */
 
@@ -30,13 +30,13 @@ export function keysOf<Key extends string>(
       const hint = suggestion(name, keys) || ` Its keys are: ${keys.join(', ')}.`;
       refuse(value, `${quoted(name)} is not a key of ${what}.${hint}`);
     }
-    if (!isEmpty(value)) found[key] = value;
+    if (!isNull(value)) found[key] = value;
   }
   return found;
 }
 
 export function entriesOf(node: YamlNode, what: string): ReadonlyMap<string, YamlNode> {
-  if (isEmpty(node)) return new Map();
+  if (isNull(node)) return new Map();
   return node.kind === 'map' ? node.entries : wrongShape(node, what, 'a map of keys to values');
 }
 
@@ -45,7 +45,7 @@ export function itemsOf(node: YamlNode, what: string): readonly YamlNode[] {
 }
 
 export function textOf(node: YamlNode, what: string): string {
-  return node.kind === 'scalar' && !isEmpty(node) ? node.text : wrongShape(node, what, 'text');
+  return node.kind === 'scalar' && !isNull(node) ? node.text : wrongShape(node, what, 'text');
 }
 
 export function booleanOf(node: YamlNode, what: string): boolean {
@@ -62,11 +62,7 @@ export function integerOf(node: YamlNode, what: string, least: number, most: num
   return wrongShape(node, what, `a whole number from ${least} to ${most}`);
 }
 
-function isEmpty(node: YamlNode): boolean {
-  return node.kind === 'scalar' && node.value === null;
-}
-
 function wrongShape(node: YamlNode, what: string, shape: string): never {
   const found = node.kind === 'scalar' ? quoted(node.text) : `a ${node.kind}`;
-  return refuse(node, `${what} must be ${shape}, not ${isEmpty(node) ? 'empty' : found}.`);
+  return refuse(node, `${what} must be ${shape}, not ${isNull(node) ? 'empty' : found}.`);
 }

@@ -8,3 +8,7 @@ export const CONNECT = /^(?:(?:unix|tcp|ssl):|(?:ssh|docker):\/\/)./;
 export const DPID = /^(?:0x)?[\da-fA-F]{1,16}$|^[\da-fA-F]{2}(?::[\da-fA-F]{2}){7}$/;
 export const MAX_VLAN = 4095;
 export const MAX_TABLE = 254;
+
+export function isSwitchName(name: string): boolean {
+  return /^\P{Cc}{1,255}$/u.test(name) && name === name.trim();
+}

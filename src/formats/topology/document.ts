@@ -1,6 +1,6 @@
 import { InputError } from '../../network/errors.js';
 import type { XmlElement } from '../xml-text.js';
-import type { YamlNode } from '../yaml-text.js';
+import { type YamlNode, isNull } from '../yaml-text.js';
 
 /** The value of the first of `keys` that the map has. Other programs rename keys between releases. */
 export function optional(node: YamlNode | undefined, ...keys: string[]): YamlNode | undefined {
@@ -49,8 +49,4 @@ export function documentOfXml({ children, text, line }: XmlElement, file: string
     entries.set(name, items.length === 1 && items[0] ? items[0] : { kind: 'list', items, place });
   }
   return { kind: 'map', entries, place };
-}
-
-function isNull(node: YamlNode): boolean {
-  return node.kind === 'scalar' && node.value === null;
 }

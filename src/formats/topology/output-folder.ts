@@ -1,6 +1,6 @@
 import { mkdir, mkdtemp, readdir, rename, rm, stat } from 'node:fs/promises';
 import { dirname, join, relative } from 'node:path';
-import { InputError, messageOf } from '../../network/errors.js';
+import { InputError, isSystemError, messageOf } from '../../network/errors.js';
 import type { Network } from '../../network/network.js';
 import { writeNetwork } from '../network-writer.js';
 
@@ -27,7 +27,7 @@ export async function writeNetworkSafely(
     }
     return join(folder, main);
   } catch (error) {
-    if (typeof error !== 'object' || error === null || !('syscall' in error)) throw error;
+    if (!isSystemError(error)) throw error;
     const reason = `cannot write here (${messageOf(error)}). Give another --out.`;
     throw new InputError(reason, { file: folder });
   } finally {

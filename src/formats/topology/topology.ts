@@ -1,7 +1,14 @@
 import { InputError, type Place, formatPlace, present } from '../../network/errors.js';
 import type { InputNote, Link, Network, Switch } from '../../network/network.js';
-import { MAX_PORT, type Port, type PortRef, portAddress } from '../../network/ports.js';
+import {
+  MAX_PORT,
+  type Port,
+  type PortRef,
+  isOrdinaryPort,
+  portAddress,
+} from '../../network/ports.js';
 import { RuleList, type RulePool } from '../../network/rule-list.js';
+import { isSwitchName } from '../network-file/vocabulary.js';
 import { quoted } from '../suggestion.js';
 
 /** What a file says, already decoded. `file` may also be the address that it was fetched from. */
@@ -27,7 +34,7 @@ export class Topology {
   readonly #owners = new Map<bigint, string>();
 
   addSwitch(name: string, place: Place, dpid?: bigint): void {
-    if (!/^\P{Cc}{1,255}$/u.test(name) || name !== name.trim()) {
+    if (!isSwitchName(name)) {
       throw new InputError(`${quoted(name)} cannot name a switch. Rename it.`, place);
     }
     const outline = this.switches.get(name) ?? { ports: new Map<number, Port>() };
@@ -136,7 +143,7 @@ function orderedPorts(ports: ReadonlyMap<number, Port>): Map<number, Port> {
 /** The number of an ordinary port, in decimal or with `0x`. */
 export function portNumber(text: string, place: Place): number {
   const number = /^(\d+(\.0)?|0x[\da-f]+)$/i.test(text) ? Number(text) : 0;
-  if (number >= 1 && number <= MAX_PORT) return number;
+  if (isOrdinaryPort(number)) return number;
   throw new InputError(`${quoted(text)} is not a port number (1 to ${MAX_PORT}).`, place);
 }
 

@@ -10,7 +10,11 @@ import { paddedPort, portDescription, portMod, queueDescription, shortPort } fro
 
 export const VERSION_BITMAP = 1;
 
-const empty = struct({});
+export const empty = struct({});
+export const experimenter = byVersion(
+  struct({ experimenter: u32, data: rest }),
+  struct({ experimenter: u32, subtype: u32, data: rest }),
+);
 const echo = struct({ data: rest });
 const config = struct({ flags: u16, missSendLength: u16 });
 const role = struct({
@@ -53,14 +57,7 @@ export const BASIC_KINDS = {
   error: kind(1, 1, struct({ errorType: u16, code: u16, data: rest })),
   echo_request: kind(2, 2, echo),
   echo_reply: kind(3, 3, echo),
-  experimenter: kind(
-    4,
-    4,
-    byVersion(
-      struct({ experimenter: u32, data: rest }),
-      struct({ experimenter: u32, subtype: u32, data: rest }),
-    ),
-  ),
+  experimenter: kind(4, 4, experimenter),
   features_request: kind(5, 5, empty),
   features_reply: kind(6, 6, features),
   get_config_request: kind(7, 7, empty),

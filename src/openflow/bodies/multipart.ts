@@ -1,6 +1,7 @@
-import { type Layout, byVersion, list, struct } from '../wire/layout.js';
+import { type Layout, list, struct } from '../wire/layout.js';
 import { EXPERIMENTER } from '../wire/numbers.js';
-import { pad, rest, text, u32 } from '../wire/scalars.js';
+import { pad, text, u32 } from '../wire/scalars.js';
+import { empty, experimenter } from './basic.js';
 import { aggregateStats, flowQuery, flowStats } from './flows.js';
 import {
   groupDescription,
@@ -24,12 +25,7 @@ export const REPLY_CODES = [17, 19] as const;
 const LAST_OF10_TYPE = 5;
 const PORT_DESC = 13;
 
-const empty = struct({});
 const oneMeter = struct({ meter: u32, _: pad(4) });
-const experimenter = byVersion(
-  struct({ experimenter: u32, data: rest }),
-  struct({ experimenter: u32, subtype: u32, data: rest }),
-);
 const description = struct({
   manufacturer: text(256),
   hardware: text(256),

@@ -1,5 +1,5 @@
 import { isUtf8 } from 'node:buffer';
-import { MAX_PORT } from '../../network/ports.js';
+import { FIRST_RESERVED_16, MAX_PORT, widenPort } from '../../network/ports.js';
 import { EncodeError, UnmodelledError } from './errors.js';
 import { type Layout, byVersion, mapped } from './layout.js';
 
@@ -21,15 +21,9 @@ export const restAsHex: Layout<string> = {
   write: (writer, hex) => writer.hex(hex),
 };
 
-const FIRST_RESERVED_16 = 0xff00;
-
 /** A port in 16 bits, as OpenFlow 1.0 and Nicira's actions have it. */
 export const port16 = mapped(u16, widenPort, narrowPort);
 export const port = byVersion(port16, u32);
-
-function widenPort(number: number): number {
-  return number < FIRST_RESERVED_16 ? number : number + 0xffff0000;
-}
 
 export function narrowPort(number: number): number {
   if (number >= MAX_PORT) return number & 0xffff;

@@ -1,6 +1,6 @@
 import { basename } from 'node:path';
 import { InputError, type Place, formatPlace } from '../../../network/errors.js';
-import { MAX_PORT } from '../../../network/ports.js';
+import { isOrdinaryPort } from '../../../network/ports.js';
 import type { Topology } from '../topology.js';
 import type { Host } from './hosts.js';
 import { type Output, errorIn, inPlace } from './outputs.js';
@@ -89,7 +89,7 @@ function recordsOf(outputs: readonly Output[]): Omit<HostContents, 'bridges'> {
   for (const { text } of outputs.filter(({ kind }) => kind === 'records')) {
     for (const record of parseVsctlList(text)) {
       const [name, number] = [record.get('name'), Number(record.get('ofport'))];
-      if (name && Number.isInteger(number) && number >= 1 && number <= MAX_PORT) {
+      if (name && Number.isInteger(number) && isOrdinaryPort(number)) {
         numbers.set(name, number);
       }
       const endpoints = parseVsctlMap(record.get('external_ids') ?? '')['ovn-encap-ip'];
