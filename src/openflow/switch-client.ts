@@ -21,6 +21,7 @@ import {
   flowStatsReader,
 } from './rule-reader.js';
 import { headOf, writerOfRuleList, writerOfRules } from './rule-writer.js';
+import { UnmodelledError } from './wire/errors.js';
 import { ALL_METERS, ALL_TABLES, NO_BUFFER, OF13, WHOLE_FRAME } from './wire/numbers.js';
 
 export interface Refusal extends Failure {
@@ -127,7 +128,15 @@ export class SwitchClient {
   async readMeters(): Promise<Meter[] | undefined> {
     const request = { type: 'meter_config_request', flags: 0, meter: ALL_METERS } as const;
     const parts = await this.#ask(request, 'meter_config_reply');
-    return parts?.flatMap(({ entries }) => entries.map(meterOfWire));
+    try {
+      return parts?.flatMap(({ entries }) => entries.map(meterOfWire));
+    } catch (error) {
+      if (!(error instanceof UnmodelledError)) throw error;
+      throw new UnavailableError(
+        `Cannot read the meters of ${this.channel.name}: ${error.message}.`,
+        'Remove that meter, or give it only drop and dscp_remark bands.',
+      );
+    }
   }
 
   /** `LOCAL` is among them. */

@@ -158,3 +158,13 @@ describe('a switch client', () => {
     expect(await (await peer.open()).readRules({})).toBeUndefined();
   });
 });
+
+test("a meter with an experimenter's band is named, with its switch", async () => {
+  const band = { type: 0xffff, rate: 1, burstSize: 0, experimenter: 7, data: Buffer.alloc(0) };
+  const client = await scriptedSwitch(() => [
+    { type: 'meter_config_reply', flags: 0, entries: [{ meter: 3, flags: 1, bands: [band] }] },
+  ]).open();
+  const reading = client.readMeters();
+  await expect(reading).rejects.toThrow(UnavailableError);
+  await expect(reading).rejects.toThrow('meters of s1: meter 3 has an unknown type of band');
+});
