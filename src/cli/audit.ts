@@ -4,6 +4,7 @@ import { COVERAGE_LEVELS, type CoverageLevel } from '../probing/plan.js';
 import { WITNESS_NAMES, type WitnessName } from '../probing/witnesses/witness.js';
 import { type LiveFlags, liveOptions } from './live-options.js';
 import {
+  commaList,
   dbOption,
   delayAllowanceOption,
   imageOption,
@@ -63,13 +64,13 @@ export function addAuditCommand(program: Command): void {
     .addOption(
       new Option(
         '--witness <names>',
-        `what tracks the hops: ${WITNESS_NAMES.join(', ')}, or wire with one other (default: auto)`,
+        `what tracks the hops: ${WITNESS_NAMES.join(', ')}, or wire with one other; may be repeated (default: auto)`,
       ).argParser(witnesses),
     )
     .option(
       '--ports <numbers>',
-      'transport ports to try on every switch, or "none" (default: 22,53,80,443)',
-      ports,
+      'transport ports to try on every switch, or "none"; may be repeated (default: 22,53,80,443)',
+      commaList(wholeNumber(1, 65535), 'none'),
     )
     .option('--traffic <file>', 'also follow ordinary traffic: a pcap file, or "generated"')
     .addOption(
@@ -117,13 +118,8 @@ export function addAuditCommand(program: Command): void {
   });
 }
 
-function witnesses(text: string): WitnessName[] {
-  if (text === 'auto') return [];
-  const names = text.split(',').map((word) => {
-    const name = WITNESS_NAMES.find((each) => each === word.trim());
-    if (!name) throw new InvalidArgumentError(`Choose from auto, ${WITNESS_NAMES.join(', ')}.`);
-    return name;
-  });
+function witnesses(text: string, earlier?: WitnessName[]): WitnessName[] {
+  const names = commaList(witness, 'auto')(text, earlier);
   if (names.includes('flow-stats') && names.includes('postcards')) {
     throw new InvalidArgumentError(
       'flow-stats and postcards cannot witness together. Choose one, with or without wire.',
@@ -132,8 +128,10 @@ function witnesses(text: string): WitnessName[] {
   return names;
 }
 
-function ports(text: string): number[] {
-  return text === 'none' ? [] : text.split(',').map((word) => wholeNumber(1, 65535)(word.trim()));
+function witness(word: string): WitnessName {
+  const name = WITNESS_NAMES.find((each) => each === word);
+  if (name) return name;
+  throw new InvalidArgumentError(`Choose from auto, ${WITNESS_NAMES.join(', ')}.`);
 }
 
 function shard(text: string): ShardNumber {

@@ -1,7 +1,7 @@
 import { InvalidArgumentError, Option } from 'commander';
 import type { Credentials } from '../live/reach/credentials.js';
 import type { IgnoreList } from '../live/tables.js';
-import { wholeNumber } from './options.js';
+import { commaList, wholeNumber } from './options.js';
 
 /** The flags of every verb that reaches live switches. */
 export interface LiveFlags extends Credentials {
@@ -20,15 +20,9 @@ export function liveOptions(): Option[] {
     new Option(
       '--ignore-cookie <value[/mask]>',
       "leave another tool's rules alone; may be repeated",
-    ).argParser((text, earlier: LiveFlags['ignoreCookie'] = []) => [
-      ...earlier,
-      ...text.split(',').map(cookie),
-    ]),
+    ).argParser(commaList(cookie)),
     new Option('--ignore-table <number>', 'the same for a whole table; may be repeated').argParser(
-      (text, earlier: number[] | undefined) => [
-        ...(earlier ?? []),
-        ...text.split(',').map(wholeNumber(0, 254)),
-      ],
+      commaList(wholeNumber(0, 254)),
     ),
     new Option('--ssh-key <file>', 'the private key for ssh:// (default: the agent, then ~/.ssh)'),
     new Option('--known-hosts <file>', 'the host keys to trust (default: ~/.ssh/known_hosts)'),

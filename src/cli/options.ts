@@ -54,6 +54,17 @@ export function wholeNumber(min: number, max = Number.MAX_SAFE_INTEGER): (text: 
   };
 }
 
+/** A parser for an option whose values add up, whether it is repeated or they stand between commas. */
+export function commaList<T>(
+  parse: (word: string) => T,
+  none?: string,
+): (text: string, earlier?: T[]) => T[] {
+  return (text, earlier = []) => {
+    const words = text === none ? [] : text.split(',');
+    return [...new Set([...earlier, ...words.map((word) => parse(word.trim()))])];
+  };
+}
+
 function percent(text: string): number {
   const number = /^\d+(\.\d+)?%?$/.test(text) ? parseFloat(text) : NaN;
   if (number <= 40) return number / 100;

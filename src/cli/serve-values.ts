@@ -35,6 +35,8 @@ export function binding(
   earlier: Record<string, string> = {},
 ): Record<string, string> {
   const [address = '', owner = ''] = text.split('=');
+  if (Object.hasOwn(earlier, address) && earlier[address] !== owner)
+    throw new InvalidArgumentError(`${address} has an owner already. Give it one, or "any".`);
   return { ...earlier, [address]: owner };
 }
 
