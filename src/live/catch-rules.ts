@@ -13,7 +13,7 @@ import type { Station } from './station.js';
  * A rule in table 0 that takes probes out of the network. Each matches random bits that no real
  * packet has and depends on no other rule, so they may come, go and expire in any order.
  */
-export interface CatchRule {
+interface CatchRule {
   readonly rule: Rule;
   /** For a rule that only counts: whose arrival a count stands for. */
   readonly counts: { readonly shot: Shot; readonly arrival: Arrival; readonly isExact: boolean }[];

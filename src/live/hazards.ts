@@ -2,6 +2,7 @@ import type { Predictor } from '../hsa/predictor.js';
 import type { Output, Step } from '../hsa/step.js';
 import { type Action, type Actions, allActions } from '../network/actions.js';
 import { Cabling } from '../network/cabling.js';
+import { IP_PROTO } from '../network/fields.js';
 import { type Switch, switchOf } from '../network/network.js';
 import { PORT } from '../network/ports.js';
 import type { Arrival } from '../network/trajectory.js';
@@ -38,7 +39,6 @@ export interface Forecast {
 }
 
 const IGMP = 2n;
-const ICMPV6 = 58n;
 
 export class Forecaster {
   readonly #cabling: Cabling;
@@ -110,7 +110,7 @@ export function isNormal(action: Action): boolean {
 function teachesNothing(frame: Buffer): boolean {
   const { nw_proto: proto } = parseFrame(frame);
   const isMulticast = (frame.readUInt8(0) & 1) !== 0;
-  return hasGroupSource(frame) && !(isMulticast && (proto === IGMP || proto === ICMPV6));
+  return hasGroupSource(frame) && !(isMulticast && (proto === IGMP || proto === IP_PROTO.icmpv6));
 }
 
 function writesSource(action: Action): boolean {

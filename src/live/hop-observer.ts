@@ -17,7 +17,7 @@ import type { PortCounters, Reading } from './port-counters.js';
 import { Shortfalls } from './shortfalls.js';
 import type { Outcome, Shot } from './shot.js';
 
-export interface HopSetting extends Range {
+interface HopSetting extends Range {
   readonly predictor: Predictor;
   readonly catcher: Catcher;
   readonly changes: Changes;

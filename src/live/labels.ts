@@ -1,6 +1,5 @@
-import { randomBytes } from 'node:crypto';
 import type { BaseFieldName } from '../network/fields.js';
-import { type Match, type Term, exactMatch, makeMatch, matchKey } from '../network/match.js';
+import { type Match, type Term, makeMatch, matchKey } from '../network/match.js';
 import type { Packet } from '../network/trajectory.js';
 import { fingerprintOf } from '../probing/fingerprint.js';
 import { type Probe, isOpen } from '../probing/probe.js';
@@ -40,26 +39,4 @@ export function labelShapesOf({ frame }: Packet): Match[] {
 export function isForNobody({ arrival, pinned }: Probe, { frame }: Packet): boolean {
   const isKept = frame.compare(arrival.frame, 0, 6, 0, 6) === 0;
   return isKept && isOpen(pinned, 'eth_dst') && (frame.readUInt8(0) & 1) === 0;
-}
-
-/** IEEE's Ethernet type for local experiments. */
-const EXPERIMENTAL = Buffer.from('88b5', 'hex');
-/** No bridge passes on a frame to this address, so it tells of one cable alone. */
-export const NEAREST_BRIDGE = Buffer.from('0180c200000e', 'hex');
-
-/**
- * A frame that no host has a use for. Its payload is a secret used once, so that only a device
- * which really received it can present it.
- */
-export function blankFrame(source: Buffer, destination = unownedAddress()): Buffer {
-  return Buffer.concat([destination, source, EXPERIMENTAL, randomBytes(50)]);
-}
-
-/** Unicast, and locally administered. */
-export function unownedAddress(): Buffer {
-  return Buffer.concat([Buffer.of(0x02), randomBytes(5)]);
-}
-
-export function sourceLabel(source: Buffer): Match {
-  return exactMatch({ eth_src: BigInt(source.readUIntBE(0, 6)) });
 }

@@ -23,7 +23,7 @@ export interface Crossing extends Packet {
   readonly labels: readonly Match[];
 }
 
-export interface LinkSetting {
+interface LinkSetting {
   readonly cabling: Cabling;
   readonly catcher: Catcher;
   readonly rivals: Rivals;

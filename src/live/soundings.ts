@@ -1,8 +1,8 @@
 import type { Network } from '../network/network.js';
 import { type PortRef, portAddress } from '../network/ports.js';
 import { ingressOf } from '../network/trajectory.js';
+import { NEAREST_BRIDGE, blankFrame, sourceLabel } from './blank-frames.js';
 import type { Catcher } from './catcher.js';
-import { NEAREST_BRIDGE, blankFrame, sourceLabel } from './labels.js';
 import { type Outcome, type Shot, outOf } from './shot.js';
 import { MIN_ROOM } from './station.js';
 

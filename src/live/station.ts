@@ -2,6 +2,7 @@ import { randomInt } from 'node:crypto';
 import type { Action } from '../network/actions.js';
 import { PORT } from '../network/ports.js';
 import { RefusedError } from '../openflow/channel.js';
+import { WHOLE_FRAME } from '../openflow/wire/numbers.js';
 import type { Client, Holdings } from './tables.js';
 
 /** A switch that has been reached. */
@@ -30,7 +31,6 @@ export interface Station extends LiveSwitch {
 const MAX_ROOM = 2048;
 /** With less, a switch could not catch one probe at all of its ports. */
 export const MIN_ROOM = 8;
-const WHOLE_FRAME = 0xffff;
 const REASON_ACTION = 1;
 /** In a table features reply, where the first entry has its table and its `max_entries`. */
 const TABLE_AT = 18;

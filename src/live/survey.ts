@@ -2,7 +2,7 @@ import type { Cabling } from '../network/cabling.js';
 import { present } from '../network/errors.js';
 import type { Network } from '../network/network.js';
 import { type Port, type PortRef, isTunnel, portAddress } from '../network/ports.js';
-import { unownedAddress } from './labels.js';
+import { unownedAddress } from './blank-frames.js';
 import { crossingEvidence, witnessAt } from './link-evidence.js';
 import type { Links } from './links.js';
 import type { Outcome, Shot } from './shot.js';

@@ -9,7 +9,10 @@ import type { SwitchClient } from '../openflow/switch-client.js';
 import { isWitnessCookie } from '../probing/witnesses/temporary-rules.js';
 
 /** A switch's control channel: a connection of our own, or a lane of the proxy's. */
-export type Client = Omit<SwitchClient, 'readCounters'>;
+export type Client = Omit<
+  SwitchClient,
+  'installRules' | 'addGroups' | 'addMeters' | 'mapTunnelOptions' | 'readCounters' | 'readDpid'
+>;
 
 /** Rules that belong to other tools. */
 export interface IgnoreList {

@@ -16,7 +16,7 @@ export interface ProxyEvents {
   ownRulesLost: string;
 }
 
-export interface Accusation {
+interface Accusation {
   readonly kind: ChannelFindingKind;
   readonly suspects: readonly string[];
   readonly summary: string;

@@ -8,7 +8,7 @@ import { Discovery } from './discovery.js';
 import { Events, type ProxyEvents, unfailing } from './events.js';
 import type { Difference } from './intent/compare.js';
 import { emptyNetwork, restoreIntent } from './intent/restore.js';
-import { type RuleSelection, type Snapshot, Snapshots } from './intent/snapshots.js';
+import { type RuleSelection, Snapshots } from './intent/snapshots.js';
 import type { Address, ProxyOptions } from './options.js';
 import { Paths } from './paths.js';
 import { type Block, Blocks } from './relay/blocks.js';
@@ -87,7 +87,7 @@ class Proxy {
   }
 
   /** The intent now. It costs nothing for a switch that has not changed, which stays the same object. */
-  snapshot(rules: RuleSelection = 'intended'): Snapshot {
+  snapshot(rules: RuleSelection = 'intended'): Network {
     return this.site.snapshots.take(rules);
   }
 
@@ -105,8 +105,7 @@ class Proxy {
 
   /**
    * Waits for the mods on their way, reads the switch's tables, drops from the intent what has
-   * timed out, and returns what still differs. To be sure that a scan's finding is no artefact of
-   * a change, call this after the scan, and see that the switch's revision is still the scan's.
+   * timed out, and returns what still differs.
    */
   async verify(name: string): Promise<readonly Difference[]> {
     return this.roster.sessionOf(name).inspector.inspect();

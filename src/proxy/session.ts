@@ -75,7 +75,7 @@ export class Session implements Subject {
     this.#forgery = new Forgery({
       tables,
       events,
-      network: () => snapshots.take('accepted').network,
+      network: () => snapshots.take('accepted'),
       refresh: async () => {
         await this.readPorts();
         return (

@@ -16,7 +16,6 @@ export interface SwitchStatus {
   readonly dpid?: bigint;
   /** `1.0` or `1.3`, while it is connected. */
   readonly version?: string;
-  readonly revision: number;
   /** What it held beforehand is not known yet. */
   readonly unread: boolean;
   /** The rules that it should hold. */
@@ -31,25 +30,21 @@ export interface SwitchStatus {
 }
 
 export function statusOf({ intent, archive, floods }: Site, roster: Roster): ProxyStatus {
-  const switches = Array.from(
-    intent.switches.values(),
-    ({ name, settings, revision, heldRules }) => {
-      const { sessions, shownDown } = roster.seatOf(name);
-      const session = sessions.at(-1);
-      return {
-        name,
-        dpid: settings.dpid,
-        version: session && `1.${session.relay.connection.version - 1}`,
-        revision,
-        unread: settings.unread === true,
-        rules: heldRules,
-        differences: session?.inspector.differences.length ?? 0,
-        unreadableRules: session?.inspector.unreadableRules ?? 0,
-        portsShownDown: [...shownDown],
-        ...floods.rateOf(name),
-      };
-    },
-  );
+  const switches = Array.from(intent.switches.values(), ({ name, settings, heldRules }) => {
+    const { sessions, shownDown } = roster.seatOf(name);
+    const session = sessions.at(-1);
+    return {
+      name,
+      dpid: settings.dpid,
+      version: session && `1.${session.relay.connection.version - 1}`,
+      unread: settings.unread === true,
+      rules: heldRules,
+      differences: session?.inspector.differences.length ?? 0,
+      unreadableRules: session?.inspector.unreadableRules ?? 0,
+      portsShownDown: [...shownDown],
+      ...floods.rateOf(name),
+    };
+  });
   return {
     switches,
     unaudited: [...roster.unaudited],

@@ -1,13 +1,14 @@
 import { type PortRef, portAddress } from '../network/ports.js';
 import type { Rule } from '../network/rule.js';
 import { HARD_TIMEOUT_S } from '../probing/witnesses/temporary-rules.js';
+import { ruleKey } from '../proxy/intent/item.js';
 import type { Proxy } from '../proxy/proxy.js';
 import type { Block } from '../proxy/relay/blocks.js';
 import type { ResponseAction } from './action.js';
-import { type Measures, type PlacedRule, measuresOf, slotOf } from './measures.js';
+import { type Measures, type PlacedRule, measuresOf } from './measures.js';
 import { StandingRules, type WantedRule } from './standing-rules.js';
 
-export interface EnforcerEvents {
+interface EnforcerEvents {
   /** The response's rules on this switch are about to change, or were lost. */
   readonly onRules: (name: string) => void;
   /** An action's `problems` have changed. */
@@ -53,7 +54,7 @@ export class Enforcer {
   /** The rules that the response has on a switch, beside the controller's. */
   rulesOn(name: string): Rule[] {
     const standing = this.#switches.get(name);
-    return standing?.rules.filter((rule) => !standing.failures.has(slotOf(rule))) ?? [];
+    return standing?.rules.filter((rule) => !standing.failures.has(ruleKey(rule))) ?? [];
   }
 
   /** Resolves when the switches have answered for all that was ordered so far. */
@@ -79,7 +80,7 @@ export class Enforcer {
   }
 
   async #apply(renews: (name: string) => boolean = () => false): Promise<void> {
-    const { network } = this.proxy.snapshot('accepted');
+    const network = this.proxy.snapshot('accepted');
     const measures = new Map(this.#actions.map((each) => [each, measuresOf(each, network)]));
     this.#steerProxy([...measures.values()]);
 
@@ -96,7 +97,7 @@ export class Enforcer {
 
     for (const [action, { rules, problems }] of measures) {
       const failures = rules.flatMap(
-        (each) => this.#switches.get(each.switch)?.failures.get(slotOf(each.rule)) ?? [],
+        (each) => this.#switches.get(each.switch)?.failures.get(ruleKey(each.rule)) ?? [],
       );
       const all = [...new Set([...problems, ...failures])];
       if (action.state !== 'active' || all.join() === action.problems.join()) continue;
@@ -123,8 +124,8 @@ export class Enforcer {
     const wanted = new Map<string, Map<string, WantedRule>>();
     const add = ({ switch: name, rule }: PlacedRule, untilMs: number): void => {
       const rules = wanted.get(name) ?? new Map<string, WantedRule>();
-      if (untilMs > (rules.get(slotOf(rule))?.untilMs ?? 0))
-        rules.set(slotOf(rule), { rule, untilMs });
+      if (untilMs > (rules.get(ruleKey(rule))?.untilMs ?? 0))
+        rules.set(ruleKey(rule), { rule, untilMs });
       wanted.set(name, rules);
     };
     for (const [{ expiresAt }, { rules }] of measures)

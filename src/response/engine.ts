@@ -5,7 +5,7 @@ import { reasonsToHold } from './cuts.js';
 import { type Incident, matchPolicies } from './matching.js';
 import type { Policy } from './policy.js';
 
-export interface EngineParts {
+interface EngineParts {
   /** Without it, every action but an alarm waits for approval. */
   readonly enforces: boolean;
   readonly network: () => Network;

@@ -1,6 +1,6 @@
 import { parseRule } from '../formats/flow-text/index.js';
 import type { Action } from '../network/actions.js';
-import { exactMatch, matchKey } from '../network/match.js';
+import { exactMatch } from '../network/match.js';
 import type { Network } from '../network/network.js';
 import { PORT, type PortRef } from '../network/ports.js';
 import { MAX_PRIORITY, NO_OPTIONS, type Rule } from '../network/rule.js';
@@ -34,11 +34,6 @@ export function measuresOf(action: ResponseAction, network: Network): Measures {
     return { ...NONE, blocks: [{ switch: name, types: action.messages }] };
   const texts = action.type === 'Update_forwarding_table' ? action.rules : [];
   return { ...NONE, rules: texts.map((text) => ({ switch: name, rule: parseRule(text) })) };
-}
-
-/** A rule's identity within its switch. */
-export function slotOf({ table, priority, match }: Rule): string {
-  return `${table}/${priority}/${matchKey(match)}`;
 }
 
 function cutting(action: ResponseAction, network: Network): Measures {

@@ -1,3 +1,4 @@
+import { FORWARDING_ACTIONS } from '../detection/deviation.js';
 import { formatRule, parseMatch, parseRule } from '../formats/flow-text/index.js';
 import { quoted, suggestion } from '../formats/suggestion.js';
 import { parseXml } from '../formats/xml-text.js';
@@ -18,7 +19,6 @@ const KINDS = [
   ...['rule-removed', 'table-edited', 'change-refused', 'table-exhaustion'],
   ...['packet-in-flood', 'forged-packet-in', 'arp-poisoning'],
 ];
-const DEEDS = ['drop', 'replay', 'misroute', 'generate', 'delay'];
 const FROM_SWITCH: Blockable[] = ['packet_in', 'flow_removed', 'port_status', 'stats_reply'];
 const PARTS = ['subject', 'object', 'condition', 'action', 'exception', 'validity'];
 const YEAR_MS = 365 * 86_400_000;
@@ -87,7 +87,7 @@ function readCondition(element: Element): Condition {
     element.refuse(`"confidence" is a number from 0 to 1, not ${quoted(confidence)}.`);
   return {
     kinds: element.choices('kind', KINDS),
-    actions: element.choices('action', DEEDS),
+    actions: element.choices('action', FORWARDING_ACTIONS),
     confidence: Number(confidence),
     count: element.whole('count', 1, 1_000_000) ?? 1,
   };

@@ -2,9 +2,9 @@ import { hash } from 'node:crypto';
 import { formatRule } from '../formats/flow-text/index.js';
 import { messageOf } from '../network/errors.js';
 import { NO_OPTIONS, type Rule } from '../network/rule.js';
-import type { SwitchAccess } from '../probing/testbed.js';
 import { CookieJar, HARD_TIMEOUT_S } from '../probing/witnesses/temporary-rules.js';
-import { slotOf } from './measures.js';
+import { ruleKey } from '../proxy/intent/item.js';
+import type { SideClient } from '../proxy/relay/client-10.js';
 
 export interface WantedRule {
   readonly rule: Rule;
@@ -16,7 +16,7 @@ const COOKIES = new CookieJar(0);
 
 /** Keeps the response's rules on one switch. Each has a hard timeout, and lasts only if renewed. */
 export class StandingRules {
-  /** Why rules are not in place, by their slots. */
+  /** Why rules are not in place, by their keys. */
   failures = new Map<string, string>();
   #wanted: ReadonlyMap<string, WantedRule> = new Map();
   #mayHoldStale = true;
@@ -25,7 +25,7 @@ export class StandingRules {
 
   constructor(
     private readonly name: string,
-    private readonly access: () => Promise<Omit<SwitchAccess, 'readCounters'>>,
+    private readonly access: () => Promise<SideClient>,
   ) {}
 
   get rules(): Rule[] {
@@ -37,7 +37,7 @@ export class StandingRules {
     return this.#last;
   }
 
-  /** Returns whether the rules, by their slots, differ from those wanted so far. */
+  /** Returns whether the rules, by their keys, differ from those wanted so far. */
   want(wanted: ReadonlyMap<string, WantedRule>): boolean {
     const before = this.#wanted;
     this.#wanted = wanted;
@@ -45,7 +45,7 @@ export class StandingRules {
       Array.from(rules.values(), ({ rule, untilMs }) => `${untilMs} ${formatRule(rule)}`).join(
         '\n',
       );
-    this.#mayHoldStale ||= [...before.keys()].some((slot) => !wanted.has(slot));
+    this.#mayHoldStale ||= [...before.keys()].some((key) => !wanted.has(key));
     return textOf(before) !== textOf(wanted);
   }
 
@@ -61,7 +61,7 @@ export class StandingRules {
   async #install(): Promise<void> {
     const wanted = this.#wanted;
     const tidies = this.#mayHoldStale;
-    const slots = [...wanted.keys()];
+    const keys = [...wanted.keys()];
     this.#mayHoldStale = false;
     if (!tidies && wanted.size === 0) return;
     try {
@@ -70,14 +70,14 @@ export class StandingRules {
       const refusals = stamped.length > 0 ? await access.addRules(stamped) : [];
       this.failures = new Map(
         refusals.map(({ index, reason }) => [
-          slots[index] ?? '',
+          keys[index] ?? '',
           `${this.name} refused a rule (${reason})`,
         ]),
       );
       if (tidies) await removeOthers(access, wanted);
     } catch (error) {
       this.#mayHoldStale ||= tidies;
-      this.failures = new Map(slots.map((slot) => [slot, messageOf(error)]));
+      this.failures = new Map(keys.map((key) => [key, messageOf(error)]));
     }
   }
 }
@@ -85,12 +85,12 @@ export class StandingRules {
 function stamp({ rule, untilMs }: WantedRule): Rule {
   const leftS = Math.max(1, Math.ceil((untilMs - Date.now()) / 1000));
   const hardTimeout = Math.min(leftS, HARD_TIMEOUT_S);
-  return { ...rule, options: { ...NO_OPTIONS, cookie: cookieOf(slotOf(rule)), hardTimeout } };
+  return { ...rule, options: { ...NO_OPTIONS, cookie: cookieOf(ruleKey(rule)), hardTimeout } };
 }
 
 /** By cookie, since a switch may report a match in another form than it was given. */
 async function removeOthers(
-  access: Omit<SwitchAccess, 'readCounters'>,
+  access: SideClient,
   wanted: ReadonlyMap<string, WantedRule>,
 ): Promise<void> {
   const kept = new Set(Array.from(wanted.keys(), cookieOf));
@@ -100,6 +100,6 @@ async function removeOthers(
   }
 }
 
-function cookieOf(slot: string): bigint {
-  return COOKIES.optionsFor(hash('sha256', slot, 'buffer').readUIntBE(0, 3)).cookie;
+function cookieOf(key: string): bigint {
+  return COOKIES.optionsFor(hash('sha256', key, 'buffer').readUIntBE(0, 3)).cookie;
 }

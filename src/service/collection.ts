@@ -1,7 +1,7 @@
 import type { EventStream } from './event-stream.js';
 import type { Records } from './records.js';
 
-export interface Kind<T> {
+interface Kind<T> {
   readonly name: 'finding' | 'action' | 'scan' | 'audit';
   readonly madeAt: (item: T) => string;
   readonly closedAt: (item: T) => string | undefined;

@@ -1,7 +1,7 @@
 import { allActions } from '../network/actions.js';
 import { fieldOf } from '../network/fields.js';
 import { type Match, matches } from '../network/match.js';
-import type { Network } from '../network/network.js';
+import { type Network, actionListsOf } from '../network/network.js';
 import { parseFrame } from '../packet/parse.js';
 import type { FindingDocument } from '../report/documents/audit.js';
 import type { Change } from '../store/change.js';
@@ -59,11 +59,8 @@ export function switchesOf(change: Change): string[] {
   return [change.type === 'put-switch' ? change.settings.name : change.switch];
 }
 
-function reentersFirstTable({ pool, switches }: Network): boolean {
-  const lists = Array.from({ length: pool.actions.size }, (_, id) => pool.actions.get(id));
-  for (const { groups } of switches.values())
-    for (const { buckets } of groups.values()) lists.push(...buckets.map(({ actions }) => actions));
-  for (const action of allActions(lists.flat())) {
+function reentersFirstTable(network: Network): boolean {
+  for (const action of allActions([...actionListsOf(network)].flat())) {
     if (action.type === 'resubmit' ? !action.table : 'table' in action && action.table === 0)
       return true;
   }

@@ -1,6 +1,6 @@
 import type { ServerResponse } from 'node:http';
 
-export type EventName = 'finding' | 'action' | 'scan' | 'audit' | 'switch' | 'changes' | 'policies';
+type EventName = 'finding' | 'action' | 'scan' | 'audit' | 'switch' | 'changes' | 'policies';
 
 const KEPT = 500;
 const MAX_FOLLOWERS = 100;

@@ -1,11 +1,12 @@
 import { dataKey } from '../network/actions.js';
 import { matchKey } from '../network/match.js';
 import type { Network } from '../network/network.js';
+import { ruleKey } from '../proxy/intent/item.js';
 import type { Proxy } from '../proxy/proxy.js';
 import type { AuditDocument } from '../report/documents/audit.js';
 import type { FindingRecord } from '../report/documents/service.js';
 import type { Enforcer } from '../response/enforcer.js';
-import { type PlacedRule, slotOf } from '../response/measures.js';
+import type { PlacedRule } from '../response/measures.js';
 import { rulesOf } from './findings.js';
 import { reflectorsOf, repeatsOf } from './repeats.js';
 import type { RunQueue } from './runs.js';
@@ -44,14 +45,14 @@ export async function testAgain(
   const failed = findings.flatMap(rulesOf).filter((rule) => rule.switch === name);
   let [tried, refused] = [failed, failed];
   const { run, done } = queue.submit({ trigger: 'test', switches: [name] }, (signal, started) => {
-    const { network } = proxy.snapshot('accepted');
+    const network = proxy.snapshot('accepted');
     const gone = failed.filter((rule) => rowOf(network, rule) === undefined);
     // Among real traffic, old rules would do harm.
     const lent = [...(isIsolated(name) ? gone : []), ...reflectorsOf(name, findings, network)];
     tried = [...lent, ...failed.filter((rule) => !gone.includes(rule))];
     return enforcer.whileLending(lent, () => {
-      const held = new Set(enforcer.rulesOn(name).map(slotOf));
-      refused = lent.filter(({ rule }) => !held.has(slotOf(rule)));
+      const held = new Set(enforcer.rulesOn(name).map(ruleKey));
+      refused = lent.filter(({ rule }) => !held.has(ruleKey(rule)));
       return scanner.scan(started, signal, repeatsOf(name, findings));
     });
   });
@@ -84,7 +85,7 @@ export function wasRetested(
 }
 
 function wereExercised(rules: readonly PlacedRule[], { coverage }: AuditDocument): boolean {
-  const keyOf = (placed: PlacedRule): string => `${slotOf(placed.rule)} ${placed.switch}`;
+  const keyOf = (placed: PlacedRule): string => `${ruleKey(placed.rule)} ${placed.switch}`;
   const names = new Set(rules.map((rule) => rule.switch));
   const untested = rulesOf({ rules: coverage.untested.filter((rule) => names.has(rule.switch)) });
   const keys = new Set(untested.map(keyOf));

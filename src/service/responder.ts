@@ -24,7 +24,7 @@ export class Responder {
     this.engine = new ResponseEngine(
       {
         enforces: options.enforce,
-        network: () => parts.proxy.snapshot('accepted').network,
+        network: () => parts.proxy.snapshot('accepted'),
         journal: (action) => this.journal(action),
         enforce: (active) => this.#enforce(active),
         alarm: (action) => void this.#alarm(action),

@@ -1,6 +1,7 @@
 import type { Counters } from '../proxy/counters.js';
 import type { SwitchStatus } from '../proxy/status.js';
-import { type View, statusDocument } from './view.js';
+import { statusDocument } from './status.js';
+import type { View } from './view.js';
 
 const ACTION_STATES = ['proposed', 'active'];
 

@@ -14,7 +14,7 @@ import type { WatchOptions } from './options.js';
 import type { RunQueue } from './runs.js';
 import { Zones } from './zones.js';
 
-export interface ScannerParts {
+interface ScannerParts {
   readonly proxy: Proxy;
   readonly enforcer: Enforcer;
   readonly queue: RunQueue;
@@ -63,10 +63,10 @@ export class Scanner {
   ): Promise<AuditDocument> {
     const { proxy, enforcer, options, onReport } = this.parts;
     this.zones = await this.#ranking.refresh();
-    await this.#verify(run.switches ?? [...proxy.snapshot('accepted').network.switches.keys()]);
+    await this.#verify(run.switches ?? [...proxy.snapshot('accepted').switches.keys()]);
     await enforcer.settled();
 
-    const { network } = proxy.snapshot('accepted');
+    const network = proxy.snapshot('accepted');
     const names = [...network.switches.keys()];
     const ownRules = new Map(names.map((name) => [name, enforcer.rulesOn(name)]));
     const disturbance = (this.#disturbance = new Disturbance(network));

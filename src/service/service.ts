@@ -17,7 +17,7 @@ import { removeStaleSocket } from './stale-socket.js';
 import type { View } from './view.js';
 import { type Watch, startWatch } from './watch.js';
 
-export interface Service extends AsyncDisposable {
+interface Service extends AsyncDisposable {
   readonly http: Address;
   readonly watch?: Watch;
   close(): Promise<void>;

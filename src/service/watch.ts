@@ -51,7 +51,7 @@ class Watch {
     private readonly books: Books,
   ) {
     const { scans: queue } = books;
-    const network = (): Network => proxy.snapshot('accepted').network;
+    const network = (): Network => proxy.snapshot('accepted');
     const enforcer = (this.#enforcer = new Enforcer(proxy, {
       onRules: (name) => this.scanner.disturb(name),
       onProblems: (action) => this.responder.journal(action),
@@ -94,7 +94,7 @@ class Watch {
   #listen(): void {
     const { proxy, core } = this;
     proxy.on('finding', (finding) => {
-      const document = findingDocument(finding, proxy.snapshot('accepted').network);
+      const document = findingDocument(finding, proxy.snapshot('accepted'));
       const port = finding.port && portAddress(finding.port);
       this.#raise({ ...document, summary: finding.summary, port });
     });

@@ -16,7 +16,7 @@ export class Zones {
 
   /** The counters count from the last call of `refresh`; at first, from the switches' start. */
   async refresh(): Promise<Zone[]> {
-    const { network } = this.proxy.snapshot('accepted');
+    const network = this.proxy.snapshot('accepted');
     const names = [...network.switches.keys()];
     const cabling = new Cabling(network);
     const before = this.#received;

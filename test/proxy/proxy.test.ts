@@ -57,7 +57,7 @@ async function start(options: Partial<ProxyOptions> = {}) {
       return { sw, controller, barrier };
     },
     text: (which?: 'accepted' | 'refused', name = 's1') =>
-      tablesText(switchOf(watched.proxy.snapshot(which).network, name)),
+      tablesText(switchOf(watched.proxy.snapshot(which), name)),
     async [Symbol.asyncDispose]() {
       await watched[Symbol.asyncDispose]();
       await listener[Symbol.asyncDispose]();
@@ -133,9 +133,9 @@ test('switches are matched by dpid, unchanged ones keep their snapshot, and a wr
   core.controller.send(flowMod(OF13, 'actions=drop'));
   await core.barrier();
   const after = rig.proxy.snapshot();
-  expect([...after.network.switches.keys()]).toEqual(['core', 'edge', '0000000000010000']);
-  expect(switchOf(after.network, 'edge')).toBe(switchOf(before.network, 'edge'));
-  expect(after.revisions.get('core')).toBeGreaterThan(before.revisions.get('core')!);
+  expect([...after.switches.keys()]).toEqual(['core', 'edge', '0000000000010000']);
+  expect(switchOf(after, 'edge')).toBe(switchOf(before, 'edge'));
+  expect(switchOf(after, 'core')).not.toBe(switchOf(before, 'core'));
 
   for (const port of [1, 2]) {
     const data = buildFrame({ eth_type: 0x8942n }, Buffer.from(`any format ${port}`));
@@ -150,7 +150,7 @@ test('switches are matched by dpid, unchanged ones keep their snapshot, and a wr
     edge.sw.send(packetIn(3 - port, Buffer.concat([data, Buffer.alloc(20)])));
   }
   expect((await rig.finding('cabling')).summary).toContain('sent from core:1 arrived at edge:2');
-  expect(rig.proxy.snapshot().network.links).toEqual(network.links);
+  expect(rig.proxy.snapshot().links).toEqual(network.links);
 
   await rig.join(0xaan);
   expect((await rig.finding('duplicate-dpid')).suspects).toEqual(['core']);

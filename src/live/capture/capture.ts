@@ -23,7 +23,7 @@ export interface CaptureOptions extends WorkOptions {
   readonly ignore?: IgnoreList;
 }
 
-export interface Captured {
+interface Captured {
   readonly network: Network;
   readonly notes: InputNote[];
   /** What could not be read. The network is without it. */

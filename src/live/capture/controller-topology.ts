@@ -15,7 +15,7 @@ const TIMEOUT_MS = 15_000;
 const MAX_REPLY_BYTES = 64 * 1024 * 1024;
 const REMEDY = "Give the address of the controller's list of links.";
 
-export interface KnownTopology {
+interface KnownTopology {
   readonly topology: Topology;
   /** Without its user, password and query. */
   readonly address: string;

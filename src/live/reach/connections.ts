@@ -17,7 +17,7 @@ import { dockerHost } from './docker-host.js';
 import { CONNECT_TIMEOUT_MS, type Host, localHost } from './host.js';
 import { type Database, readDatabase } from './ovsdb.js';
 
-export interface ReachOptions extends Credentials {
+interface ReachOptions extends Credentials {
   readonly findDocker: () => Promise<Docker>;
 }
 

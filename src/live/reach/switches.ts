@@ -8,7 +8,7 @@ import { type TapSite, Taps } from '../taps.js';
 import { type Address, type HostAddress, bridgeOf, hostName, parseAddress } from './address.js';
 import type { Connections } from './connections.js';
 
-export interface Reached {
+interface Reached {
   readonly switches: Map<string, LiveSwitch>;
   /** One for each switch that could not be reached. */
   readonly gaps: Gap[];

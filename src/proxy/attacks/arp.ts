@@ -18,7 +18,7 @@ interface Binding {
 }
 
 /** Whether a packet-in is forged ARP: known at once, or when the address's owner has been asked. */
-export type Verdict = boolean | Promise<boolean>;
+type Verdict = boolean | Promise<boolean>;
 
 const PROOF_MS = 10_000;
 /** Copies of a flooded frame reach the other switches within this time. */

@@ -7,12 +7,6 @@ import type { SwitchTables } from './switch-tables.js';
 /** `intended` is what the controller asked for, refused or not; `accepted`, what switches should hold. */
 export type RuleSelection = 'intended' | 'accepted' | 'refused';
 
-export interface Snapshot {
-  readonly network: Network;
-  /** By switch. While its number stays the same, so do its ports and tables. */
-  readonly revisions: ReadonlyMap<string, number>;
-}
-
 /** A pool never forgets, so it is replaced once it holds this many more parts than are in use. */
 const POOL_SLACK = 50_000;
 
@@ -21,30 +15,26 @@ export class Snapshots {
   #pool = new RulePool();
   #ids = new WeakMap<Rule, readonly [number, number, number]>();
   readonly #switches = new Map<string, { revision: number; made: Switch }>();
-  readonly #latest = new Map<RuleSelection, { revision: number; made: Snapshot }>();
+  readonly #latest = new Map<RuleSelection, { revision: number; made: Network }>();
 
   constructor(
     private readonly intent: Intent,
     private readonly declared: Pick<Network, 'name' | 'expectations'>,
   ) {}
 
-  take(which: RuleSelection): Snapshot {
+  take(which: RuleSelection): Network {
     const { revision, switches } = this.intent;
     const latest = this.#latest.get(which);
     if (latest?.revision === revision) return latest.made;
     const all = [...switches.values()];
     this.#renewPool(all.reduce((sum, { entries }) => sum + entries.size, 0));
     const { name, expectations } = this.declared;
-    const network = {
+    const made = {
       name,
       expectations,
       pool: this.#pool,
       links: this.intent.links,
       switches: new Map(all.map((tables) => [tables.name, this.#switchOf(tables, which)])),
-    };
-    const made = {
-      network,
-      revisions: new Map(all.map((tables) => [tables.name, tables.revision])),
     };
     this.#latest.set(which, { revision, made });
     return made;

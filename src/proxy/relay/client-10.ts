@@ -4,7 +4,6 @@ import { covers } from '../../network/match.js';
 import { PORT } from '../../network/ports.js';
 import type { Rule } from '../../network/rule.js';
 import { type Failure, type OpenFlowChannel, RefusedError } from '../../openflow/channel.js';
-import { groupModAdding, meterModAdding } from '../../openflow/group-mods.js';
 import { wireOfMatch } from '../../openflow/match/to-wire.js';
 import type { Body, Message, MessageOf } from '../../openflow/messages.js';
 import { packetOfMessage } from '../../openflow/packet-in.js';
@@ -16,8 +15,11 @@ import { ALL_TABLES, NO_BUFFER, OF10 } from '../../openflow/wire/numbers.js';
 import { ruleOfFlow } from '../intent/command.js';
 import { ANY_PACKET, standardMatchOf } from './standard-match.js';
 
-/** A `SwitchClient`, whichever version the switch speaks. */
-export type SideClient = Omit<SwitchClient, 'readCounters'>;
+/** What scans and the response need of a `SwitchClient`, whichever version the switch speaks. */
+export type SideClient = Omit<
+  SwitchClient,
+  'installRules' | 'addGroups' | 'addMeters' | 'mapTunnelOptions' | 'readCounters' | 'readDpid'
+>;
 
 /**
  * A side channel's client for OpenFlow 1.0. It uses Open vSwitch's extensions only for what 1.0
@@ -27,8 +29,6 @@ export class Client10 implements SideClient {
   #lacksNicira = false;
 
   constructor(readonly channel: OpenFlowChannel) {}
-
-  installRules: SideClient['installRules'] = (rules) => this.addRules([...rules]);
 
   addRules: SideClient['addRules'] = (rules) => this.#send(rules, (rule) => flowMod('add', rule));
 
@@ -60,14 +60,11 @@ export class Client10 implements SideClient {
     });
   };
 
-  // The codec refuses each of these, with its reason.
-  addGroups: SideClient['addGroups'] = (groups) => this.#send([...groups], groupModAdding);
-  addMeters: SideClient['addMeters'] = (meters) => this.#send([...meters], meterModAdding);
   readGroups: SideClient['readGroups'] = () => Promise.resolve(undefined);
   readMeters: SideClient['readMeters'] = () => Promise.resolve(undefined);
 
   readPorts: SideClient['readPorts'] = async () => {
-    const features = await this.#features();
+    const features = (await this.#ask({ type: 'features_request' }, 'features_reply'))?.[0];
     return features && 'ports' in features ? [...features.ports] : undefined;
   };
 
@@ -78,11 +75,6 @@ export class Client10 implements SideClient {
     );
     return parts?.flatMap(({ entries }) => entries);
   };
-
-  readDpid: SideClient['readDpid'] = async () => (await this.#features())?.dpid;
-
-  mapTunnelOptions: SideClient['mapTunnelOptions'] = (options) =>
-    this.#send(options, (one) => ({ type: 'nx_tlv_table_mod', command: 'add', mappings: [one] }));
 
   packetOut: SideClient['packetOut'] = (packets) =>
     this.#send(packets, ({ frame, inPort = PORT.ANY, actions }) => {
@@ -117,10 +109,6 @@ export class Client10 implements SideClient {
       'flow_stats_reply',
     );
     return parts?.flatMap(({ entries }): readonly Flow[] => entries);
-  }
-
-  async #features(): Promise<MessageOf<'features_reply'> | undefined> {
-    return (await this.#ask({ type: 'features_request' }, 'features_reply'))?.[0];
   }
 
   #ask<T extends Message['type']>(body: Body, replyType: T): Promise<MessageOf<T>[] | undefined> {

@@ -85,10 +85,8 @@ export class Relay implements Handler {
         if (!subject.ownRules.mayExist) break;
         // It is still queued, and can be changed.
         this.#post(bytes, {});
-        {
-          this.#concealment.itemise(bytes, xidOf(bytes));
-          return;
-        }
+        this.#concealment.itemise(bytes, xidOf(bytes));
+        return;
       case 'table_stats_request':
         if (!subject.ownRules.mayExist) break;
         this.connection.switchPeer.send(
@@ -126,10 +124,8 @@ export class Relay implements Handler {
       }
       case 'port_status':
         this.side.announce(Buffer.from(bytes));
-        {
-          this.#toController(type, this.ports.filter(bytes));
-          return;
-        }
+        this.#toController(type, this.ports.filter(bytes));
+        return;
       case 'echo_request': {
         this.connection.controllerPeer.send(bytes);
         return;

@@ -3,7 +3,7 @@ import type { IncomingHttpHeaders } from 'node:http';
 import type { Address } from '../../proxy/options.js';
 import { Refusal } from '../refusal.js';
 
-export interface AccessPolicy {
+interface AccessPolicy {
   readonly address: Address;
   readonly token?: string;
 }

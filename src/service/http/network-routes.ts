@@ -14,7 +14,8 @@ import { type TraceDocument, traceSchema } from '../../report/documents/trace.js
 import { traceDocument } from '../../report/trace.js';
 import { trajectoryDocument } from '../../report/trajectory.js';
 import { Refusal } from '../refusal.js';
-import { networkOf, switchDocuments, watchOf } from '../view.js';
+import { switchDocuments } from '../status.js';
+import { networkOf, watchOf } from '../view.js';
 import { type Route, found, route } from './route.js';
 
 const at = z.iso.datetime({ offset: true }).optional().describe('A past moment; now, by default.');

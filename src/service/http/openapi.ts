@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { VERSION } from '../view.js';
+import { VERSION } from '../status.js';
 import type { Route } from './route.js';
 
 const FAILURE = {

@@ -27,7 +27,7 @@ export interface Route<
 /** A reply stands for an answer that the route has sent by itself. */
 type Answer<T> = T | FastifyReply;
 
-export interface Call<Input> {
+interface Call<Input> {
   readonly view: View;
   /** The path's parameter. */
   readonly key: string;

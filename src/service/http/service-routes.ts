@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { statusSchema } from '../../report/documents/service.js';
 import { Refusal } from '../refusal.js';
-import { statusDocument } from '../view.js';
+import { statusDocument } from '../status.js';
 import { openApiDocument } from './openapi.js';
 import { type Route, route } from './route.js';
 

@@ -9,7 +9,7 @@ import { Job } from './job.js';
 import type { ScanOrder } from './messages.js';
 import { packSwitches } from './packed-network.js';
 
-export interface ScanSubject {
+interface ScanSubject {
   readonly network: Network;
   /** By switch, the rules that the response has added to the controller's. */
   readonly ownRules: ReadonlyMap<string, readonly Rule[]>;

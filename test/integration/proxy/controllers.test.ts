@@ -40,9 +40,7 @@ describe.each(['1.0', '1.3'] as const)('OpenFlow %s', (version) => {
       await using watched = await attach(kind === 'os-ken' ? osKen : learning, version);
       const { proxy, findings, logged } = watched;
       if (kind === 'os-ken') {
-        const [link] = await until(
-          () => proxy.snapshot().network.links[0] && proxy.snapshot().network.links,
-        );
+        const [link] = await until(() => proxy.snapshot().links[0] && proxy.snapshot().links);
         expect(link.map(portAddress).sort()).toEqual(['s1:11', 's2:11']);
       }
       for (const [host, address] of [
@@ -69,7 +67,7 @@ describe.each(['1.0', '1.3'] as const)('OpenFlow %s', (version) => {
         expect(lines(stored).length).toBeGreaterThan(1);
         expect(lines(stored)).toEqual(lines(switchOf(own.network, name)));
       }
-      expect([...switchOf(proxy.snapshot().network, 's2').ports.keys()]).toEqual([1, 2, 11]);
+      expect([...switchOf(proxy.snapshot(), 's2').ports.keys()]).toEqual([1, 2, 11]);
       expect(proxy.paths()).toContainEqual(['s1', 's2']);
       expect(findings).toEqual([]);
       expect(logged.filter((line) => !line.startsWith('info'))).toEqual([]);
@@ -136,13 +134,13 @@ test('a host that opens connections fills the table and floods the controller', 
       ),
     'the flood',
   );
-  expect(switchOf(watched.proxy.snapshot('refused').network, 's1').rules.size).toBeGreaterThan(100);
+  expect(switchOf(watched.proxy.snapshot('refused'), 's1').rules.size).toBeGreaterThan(100);
   await net.vsctl('clear', 'bridge', 's1', 'flow_tables');
 });
 
 test('floods in sum and forged packet-ins are found, and honest packet-ins are not', async () => {
   await using watched = await attach(osKen, '1.3', { thresholds: { packetInsInSum: 150 } });
-  await until(() => watched.proxy.snapshot().network.links.length > 0);
+  await until(() => watched.proxy.snapshot().links.length > 0);
   expect(await net.ping('h1', '10.0.0.2', 10)).toBe(true);
   // No host has this address, so each frame goes to the controller.
   const strays = connections(350).map((frame) =>

@@ -21,7 +21,7 @@ beforeAll(async () => {
 afterAll(() => Promise.all([ovs.stop(), mariaDb.stop()]));
 
 const intentOf = ({ proxy }: Rig, which?: 'accepted' | 'refused') =>
-  tablesText(switchOf(proxy.snapshot(which).network, 's1'));
+  tablesText(switchOf(proxy.snapshot(which), 's1'));
 
 /** These tests mostly wait, so both versions run at once. */
 function inBothVersions(name: string, run: (version: '1.0' | '1.3') => Promise<void>) {
@@ -47,7 +47,7 @@ for (const database of ['SQLite', 'MySQL']) {
         largest = Math.max(largest, stored.length);
         mostRefused = Math.max(
           mostRefused,
-          switchOf(rig.proxy.snapshot('refused').network, 's1').rules.size,
+          switchOf(rig.proxy.snapshot('refused'), 's1').rules.size,
         );
       };
 

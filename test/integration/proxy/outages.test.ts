@@ -107,7 +107,7 @@ test('a restart of the controller, and then of the proxy, loses nothing', async 
 
   await using restarted = await startWatchedProxy(options);
   const textOf = (which: 'accepted' | 'refused') =>
-    tablesText(switchOf(restarted.proxy.snapshot(which).network, 's1'));
+    tablesText(switchOf(restarted.proxy.snapshot(which), 's1'));
   expect(textOf('accepted')).toEqual(rules(1, 25).sort());
   expect(textOf('refused')).toEqual(['priority=99 actions=group:1']);
   expect(watched.findings).toEqual([]);

@@ -104,7 +104,7 @@ describe.each(['1.0', '1.3'] as const)('OpenFlow %s', (version) => {
       { type: 'packet_in', data: frameOf(0x9003n) },
       { type: 'flow_removed', priority: 3 },
     ]);
-    expect(switchOf(rig.proxy.snapshot().network, 's1').rules.size).toBe(2);
+    expect(switchOf(rig.proxy.snapshot(), 's1').rules.size).toBe(2);
   });
 
   test("a controller's delete that takes WedgeTail's rules along is announced", async () => {
@@ -143,7 +143,7 @@ describe.each(['1.0', '1.3'] as const)('OpenFlow %s', (version) => {
     });
     await rig.receive(2, frameOf(0x9000n));
     await until(() => rig.proxy.counters.blockedMessages === 1, 'the packet-in');
-    expect(switchOf(rig.proxy.snapshot().network, 's1').ports.get(2)?.down).toBeUndefined();
+    expect(switchOf(rig.proxy.snapshot(), 's1').ports.get(2)?.down).toBeUndefined();
 
     rig.proxy.showPortDown({ switch: 's1', port: 2 }, false);
     expect(await stateOf2()).toBe(0);
@@ -162,7 +162,7 @@ describe.each(['1.0', '1.3'] as const)('OpenFlow %s', (version) => {
     await rig.receive(1, frameOf(0x9000n));
     await until(() => rig.proxy.counters.blockedMessages === 2);
     expect(await rig.switchText()).toHaveLength(1);
-    expect(tablesText(switchOf(rig.proxy.snapshot('refused').network, 's1'))).toEqual([
+    expect(tablesText(switchOf(rig.proxy.snapshot('refused'), 's1'))).toEqual([
       'priority=5,ip actions=drop',
     ]);
 
@@ -171,6 +171,6 @@ describe.each(['1.0', '1.3'] as const)('OpenFlow %s', (version) => {
     await rig.receive(1, frameOf(0x9001n));
     await until(() => rig.events.length > 0);
     expect(rig.events).toMatchObject([{ data: frameOf(0x9001n) }]);
-    expect(switchOf(rig.proxy.snapshot('refused').network, 's1').rules.size).toBe(0);
+    expect(switchOf(rig.proxy.snapshot('refused'), 's1').rules.size).toBe(0);
   });
 });

@@ -1,0 +1,70 @@
+import { createRequire } from 'node:module';
+import { Cabling } from '../network/cabling.js';
+import { portAddress } from '../network/ports.js';
+import { formatAddress } from '../proxy/sockets.js';
+import type { StatusDocument, SwitchDocument } from '../report/documents/service.js';
+import type { View } from './view.js';
+
+export const { version: VERSION } = createRequire(import.meta.url)('../../package.json') as {
+  version: string;
+};
+
+export function switchDocuments({ watch, declared }: View): SwitchDocument[] {
+  const network = watch?.proxy.snapshot('accepted') ?? declared;
+  const statuses = new Map(watch?.proxy.status().switches.map((each) => [each.name, each]));
+  const cabling = new Cabling(network);
+  return Array.from(network.switches.values(), ({ name, dpid, unread = false, rules, ports }) => {
+    const status = statuses.get(name);
+    return {
+      name,
+      dpid: dpid === undefined ? undefined : hexOf(dpid),
+      connected: status?.version !== undefined,
+      version: status?.version,
+      unread,
+      isolated: watch?.responder.isIsolated(name) ?? false,
+      rules: rules.size,
+      differences: status?.differences ?? 0,
+      packetInsPerSecond: status?.packetInsPerSecond ?? 0,
+      packetInThreshold: status?.packetInThreshold,
+      ports: Array.from(ports.values(), ({ number, name: portName, down = false }) => {
+        const peer = cabling.peer({ switch: name, port: number });
+        const shownDown = status?.portsShownDown.includes(number) ?? false;
+        return { number, name: portName, down, shownDown, peer: peer && portAddress(peer) };
+      }),
+    };
+  });
+}
+
+export function statusDocument({
+  watch,
+  declared,
+  startedAt,
+  store,
+  records,
+}: View): StatusDocument {
+  const status = watch?.proxy.status();
+  return {
+    version: VERSION,
+    network: declared.name,
+    startedAt: startedAt.toISOString(),
+    enforcing: watch?.options.enforce ?? false,
+    database: {
+      description: store.description,
+      unstored: records.backlog + (status?.unstoredChanges ?? 0),
+      error: status?.databaseError ?? records.error,
+    },
+    proxy: watch &&
+      status && {
+        listen: formatAddress(watch.proxy.address),
+        controller: formatAddress(watch.options.controller),
+        switches: status.switches.length,
+        connected: status.switches.filter(({ version }) => version).length,
+        unaudited: status.unaudited.map(({ dpid, version }) => ({ dpid: hexOf(dpid), version })),
+      },
+    replica: watch?.replica?.status,
+  };
+}
+
+function hexOf(dpid: bigint): string {
+  return dpid.toString(16).padStart(16, '0');
+}
