@@ -58,9 +58,9 @@ export function followPacket<S extends Step>(
   let truncated = false;
   for (const tree of trees) {
     while (tree.hops.length < tree.arrivals.length && budget-- > 0) {
-      const [step, ...others] = stepsOf(present(tree.arrivals[tree.hops.length]));
-      truncated ||= trees.length + others.length > MAX_OUTCOMES;
-      for (const other of others.slice(0, MAX_OUTCOMES - trees.length)) {
+      const steps = stepsOf(present(tree.arrivals[tree.hops.length]));
+      truncated ||= trees.length + steps.length - 1 > MAX_OUTCOMES;
+      for (let other = 1; other < steps.length && trees.length < MAX_OUTCOMES; other++) {
         const { arrivals, hops, exits, repeats } = tree;
         const fork = {
           arrivals: [...arrivals],
@@ -68,14 +68,19 @@ export function followPacket<S extends Step>(
           exits: [...exits],
           repeats: [...repeats],
         };
-        trees.push(grow(fork, other, cabling));
+        trees.push(grow(fork, present(steps[other]), cabling));
       }
-      grow(tree, present(step), cabling);
+      grow(tree, present(steps[0]), cabling);
     }
     truncated ||= tree.hops.length < tree.arrivals.length;
   }
   return {
-    outcomes: trees.map(({ hops, exits, repeats }) => ({ hops, exits, repeats })),
+    // A scan keeps these, and a copy has none of the spare room of an array that was pushed to.
+    outcomes: trees.map(({ hops, exits, repeats }) => ({
+      hops: hops.slice(),
+      exits: exits.slice(),
+      repeats,
+    })),
     loops: trees.some(({ repeats }) => repeats.length > 0),
     truncated,
   };

@@ -2,7 +2,10 @@ import { type Cipher, createCipheriv, createHash, randomInt } from 'node:crypto'
 import { present } from './errors.js';
 import { ones } from './fields.js';
 
-const ZEROS = Buffer.alloc(4096);
+/** A draw that does not fit in what is left of a block starts the next one. */
+const BLOCK_BYTES = 4096;
+/** A call of the cipher costs more than a block does, so a busy stream is made ahead, up to this. */
+const ZEROS = Buffer.alloc(16 * BLOCK_BYTES);
 
 /** A seed that a switch cannot guess, and a person can still copy. */
 export function freshSeed(): number {
@@ -12,8 +15,9 @@ export function freshSeed(): number {
 /** Repeatable randomness. It is a key stream, so seeing some probes tells nothing of the next. */
 export class Random {
   readonly #stream: Cipher;
-  #block: Buffer = Buffer.alloc(0);
+  #made: Buffer = Buffer.alloc(0);
   #used = 0;
+  #blockEnd = 0;
 
   constructor(private readonly seed: number | string) {
     const key = createHash('sha256').update(String(seed)).digest();
@@ -27,7 +31,7 @@ export class Random {
 
   bytes(count: number): Buffer {
     const start = this.#take(count);
-    return this.#block.subarray(start, start + count);
+    return this.#made.subarray(start, start + count);
   }
 
   /** From 0 up to, but not including, 1. */
@@ -58,16 +62,25 @@ export class Random {
   /** A whole number of at most 6 bytes. */
   #number(length: number): number {
     const start = this.#take(length);
-    return this.#block.readUIntBE(start, length);
+    return this.#made.readUIntBE(start, length);
   }
 
-  /** Uses up `count` bytes, and says where they start in the block, which may be a new one. */
+  /** Uses up `count` bytes, and says where they start in `#made`, which it may replace. */
   #take(count: number): number {
-    if (this.#used + count > this.#block.length) {
-      this.#block = this.#stream.update(count > ZEROS.length ? Buffer.alloc(count) : ZEROS);
-      this.#used = 0;
-    }
+    if (this.#used + count > this.#blockEnd) this.#startBlock(Math.max(count, BLOCK_BYTES));
     this.#used += count;
     return this.#used - count;
+  }
+
+  #startBlock(length: number): void {
+    this.#used = this.#blockEnd;
+    if (this.#used + length > this.#made.length) {
+      const rest = this.#made.subarray(this.#used);
+      const ahead = ZEROS.subarray(0, 2 * this.#made.length);
+      const fresh = this.#stream.update(length > ahead.length ? Buffer.alloc(length) : ahead);
+      this.#made = rest.length > 0 ? Buffer.concat([rest, fresh]) : fresh;
+      this.#used = 0;
+    }
+    this.#blockEnd = this.#used + length;
   }
 }

@@ -26,6 +26,7 @@ export class Bdd {
   #chains = new Int32Array(2 ** 14);
   /** Results of recent operations: operator, two operands, result. A collision overwrites. */
   #memo = new Int32Array(2 ** 14 * STRIDE);
+  #trail = new Int32Array(0);
   #size = 2;
   #steps = 0;
 
@@ -132,6 +133,22 @@ export class Bdd {
       node = nodes[node * STRIDE + LOW + ((values[variable] ?? 0) & 1)] ?? NONE;
     }
     return node === ALL;
+  }
+
+  /** As `has`, but it marks nothing unless the set has the packet. */
+  hasMarking(set: PacketSet, values: Assignment, read: Uint8Array): boolean {
+    if (this.#trail.length < read.length) this.#trail = new Int32Array(read.length);
+    const nodes = this.#nodes;
+    const trail = this.#trail;
+    let length = 0;
+    let node = set;
+    while (node > ALL) {
+      const variable = (trail[length++] = nodes[node * STRIDE] ?? 0);
+      node = nodes[node * STRIDE + LOW + ((values[variable] ?? 0) & 1)] ?? NONE;
+    }
+    if (node === NONE) return false;
+    while (length > 0) read[trail[--length] ?? 0] = 1;
+    return true;
   }
 
   /** Moves `values` into a set that is not empty, changing a variable only where it has to. */

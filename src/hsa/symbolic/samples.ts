@@ -49,6 +49,7 @@ export class Sampler {
   readonly #ordinary: PacketSet;
   readonly #fieldsBackward: readonly InputField[];
   readonly #prerequisites = new Map<Prerequisite, PacketSet>();
+  readonly #lastTerms = new Map<BaseFieldName, Term>();
 
   constructor(
     private readonly space: HeaderSpace,
@@ -104,9 +105,10 @@ export class Sampler {
     for (const input of this.#fieldsBackward) {
       if (!isTouched(input, read)) continue;
       if (!this.#has(fieldOf(input.name).prerequisite, values, read)) continue;
-      terms.push(termOf(input, values, whole || !LOOSE.has(input.name) ? undefined : read));
+      const term = termOf(input, values, whole || !LOOSE.has(input.name) ? undefined : read);
+      terms.push(this.#shared(term));
     }
-    return terms.reverse();
+    return terms.toReversed();
   }
 
   /** A narrow match that holds all of a set that is not empty. */
@@ -138,6 +140,14 @@ export class Sampler {
     const changed = values.slice();
     this.#set(changed, field, value);
     return changed;
+  }
+
+  /** A plan keeps a match for each class, and most of their terms repeat. */
+  #shared(term: Term): Term {
+    const last = this.#lastTerms.get(term.field);
+    if (last?.value === term.value && last.mask === term.mask) return last;
+    this.#lastTerms.set(term.field, term);
+    return term;
   }
 
   #set(values: Assignment, field: BaseFieldName, value: number): void {

@@ -25,8 +25,8 @@ export class SetIndex {
     this.#budget = 2 * PAIRS_PER_SET * sets.length;
   }
 
-  /** Their places in the list. */
-  holding(values: Assignment): number[] {
+  /** Their places in the list. `holds` tests the few sets that the tree leaves. */
+  holding(values: Assignment, holds = (set: PacketSet) => this.bdd.has(set, values)): number[] {
     let fork = this.#root;
     while (fork.low ?? this.#part(fork)) {
       fork = ((values[fork.variable] ?? 0) & 1 ? fork.high : fork.low) ?? fork;
@@ -34,7 +34,7 @@ export class SetIndex {
     const found: number[] = [];
     for (let at = 0; at < fork.pairs.length; at += 2) {
       const place = fork.pairs[at] ?? 0;
-      if (this.bdd.has(this.sets[place] ?? NONE, values)) found.push(place);
+      if (holds(this.sets[place] ?? NONE)) found.push(place);
     }
     return found;
   }

@@ -92,10 +92,10 @@ export class TableView {
     }
   }
 
-  /** The entries that one packet may hit. */
-  hitBy(values: Assignment): Entry[] {
+  /** The entries that one packet may hit. `holds` is as for `SetIndex.holding`. */
+  hitBy(values: Assignment, holds?: (set: PacketSet) => boolean): Entry[] {
     this.#index ??= this.#space.indexOf(this.entries.map(({ set }) => set));
-    return this.#index.holding(values).map((place) => present(this.entries[place]));
+    return this.#index.holding(values, holds).map((place) => present(this.entries[place]));
   }
 }
 

@@ -38,22 +38,26 @@ export function wayOf(graph: ReachGraph, origin: Ingress, values: Assignment): W
   const stops: Stop[] = [];
   const found = new Map([[origin, true]]);
   // Only the sets that hold the packet narrow its class.
-  const holds = (set: PacketSet): boolean => bdd.has(set, values) && bdd.has(set, values, read);
+  const holds = (set: PacketSet): boolean => bdd.hasMarking(set, values, read);
+  // The switches on a way often have the same matches.
+  const verdicts = new Map<PacketSet, boolean>();
+  const matches = (set: PacketSet): boolean => {
+    let verdict = verdicts.get(set);
+    if (verdict === undefined) verdicts.set(set, (verdict = holds(set)));
+    return verdict;
+  };
   if (origin.injected !== graph.network.universe) holds(origin.injected);
   holds(graph.network.scope);
   for (const [ingress, isCertain] of found) {
     const hits: Hit[] = [];
     for (const { view, guard, certain } of ingress.visits) {
       if (guard !== ingress.reached && !holds(guard)) continue;
-      const entries = view.hitBy(values);
+      const entries = view.hitBy(values, matches);
       const isSure = isCertain && (certain === guard || bdd.has(certain, values));
       if (entries.length === 0) bdd.has(view.missed, values, read);
       // This keeps a class from straying into a tie that its sample is not in.
       const isTied = bdd.has(view.tied, values, read);
-      for (const entry of entries) {
-        bdd.has(entry.set, values, read);
-        hits.push({ view, entry, isCertain: isSure && !isTied });
-      }
+      for (const entry of entries) hits.push({ view, entry, isCertain: isSure && !isTied });
     }
     let isForwarded = false;
     for (const { guard, outputs, byChance } of ingress.treatments) {
