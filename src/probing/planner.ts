@@ -118,7 +118,7 @@ function loopsOf({ loops }: Course, { sampler }: Draft): PlannedLoop[] {
 function linkPortsToTry(draft: Draft, fromEdge: Course, differences?: Differences): PortRef[] {
   const { links, switches } = draft.network.model;
   const withRulesLeft = new Set(draft.rules.missing().map((rule) => rule.switch));
-  const used = new Set(fromEdge.graph.ingresses.map(({ port }) => portAddress(port)));
+  const used = new Set(fromEdge.graph.ingresses.map(({ address }) => address));
   return links
     .flat()
     .filter((port) => !switches.get(port.switch)?.ports.get(port.port)?.down)

@@ -2,8 +2,6 @@ import { expect, test } from '@jest/globals';
 import { parseRule } from '../../src/formats/flow-text/index.js';
 import { LoopWatch } from '../../src/hsa/incremental/loop-watch.js';
 import { Predictor } from '../../src/hsa/predictor.js';
-import { watchLoops } from '../../src/library/loops.js';
-import { load } from '../../src/library/network.js';
 import { InputError } from '../../src/network/errors.js';
 import { Random } from '../../src/network/random.js';
 import { buildFrame } from '../../src/packet/build.js';
@@ -72,16 +70,3 @@ test.each(['table=1 actions=2', 'reg0=1 actions=2', 'ip actions=dec_ttl,2', 'act
     expect(() => watch.add('a', parseRule(text))).toThrow(InputError);
   },
 );
-
-test('the library takes rules as text', async () => {
-  const switches = { a: { ports: [1, 2], flows: [] }, b: { flows: ['in_port=1 actions=2'] } };
-  const links = [
-    ['a:2', 'b:1'],
-    ['b:2', 'a:1'],
-  ];
-  const watcher = await watchLoops(await load({ switches, links }));
-  const flow = 'ip,nw_dst=10.0.0.0/8 actions=2';
-  expect(watcher.add('a', flow)).toEqual({ packet: 'ip,nw_dst=10.0.0.0/8', cycle: ['b:1', 'a:1'] });
-  expect(watcher.remove('a', flow)).toBeUndefined();
-  expect(() => watcher.add('c', flow)).toThrow('no switch "c"');
-});

@@ -119,9 +119,9 @@ function placesOf({ ingresses, network }: ReachGraph): Place[] {
   const { bdd } = network.space;
   const byKey = new Map<string, Place>();
   const places = ingresses.map((ingress) => {
-    const { packet, port, reached } = ingress;
+    const { packet, address, reached } = ingress;
     const ageless = packet.reset((field) => field === 'nw_ttl' || field === 'mpls_ttl');
-    const key = `${portAddress(port)} ${ageless.key}`;
+    const key = `${address} ${ageless.key}`;
     const place: Place = byKey.get(key) ?? {
       ingresses: [],
       next: new Map(),

@@ -18,6 +18,8 @@ import { type Visit, Visits } from './visits.js';
 export interface Ingress {
   readonly id: number;
   readonly port: PortRef;
+  /** Of the port. */
+  readonly address: string;
   readonly packet: SymbolicPacket;
   /** Those that start here. */
   injected: PacketSet;
@@ -147,7 +149,8 @@ export class ReachGraph {
   }
 
   #ingress(port: PortRef, packet: SymbolicPacket): Ingress {
-    const key = `${portAddress(port)} ${packet.key}`;
+    const address = portAddress(port);
+    const key = `${address} ${packet.key}`;
     const known = this.#byKey.get(key);
     if (known) return known;
     const { arrivals } = this.network.space.limits;
@@ -156,7 +159,7 @@ export class ReachGraph {
       throw new LimitError(arrivals, 'pairs of a port and a rewritten header');
     }
     const unexplored = { treatments: [], visits: [], outgoing: [], incoming: [] };
-    const ingress = { id, port, packet, injected: NONE, reached: NONE, ...unexplored };
+    const ingress = { id, port, address, packet, injected: NONE, reached: NONE, ...unexplored };
     this.ingresses.push(ingress);
     this.#byKey.set(key, ingress);
     return ingress;

@@ -5,7 +5,6 @@ import type { SymbolicNetwork } from '../../hsa/symbolic/symbolic-network.js';
 import { type Way, matchOf, wayOf } from '../../hsa/symbolic/ways.js';
 import type { Ingress } from '../../hsa/symbolic/reach-graph.js';
 import { IP_PROTO } from '../../network/fields.js';
-import { portAddress } from '../../network/ports.js';
 import type { Random } from '../../network/random.js';
 import type { RuleRef } from '../../network/rule.js';
 import type { ProbeClass } from '../plan.js';
@@ -82,14 +81,13 @@ export class Draft {
     const service = this.#allServices.find((set) => bdd.has(set, way.values));
     for (const { ingress, isCertain, isForwarded, hits } of way.stops) {
       if (!isCertain && grade !== 'possible') continue;
-      const { port, packet } = ingress;
+      const { port, address, packet } = ingress;
       const marks = this.rules.of(port.switch);
       for (const hit of hits) {
         if (!hit.isCertain && grade !== 'possible') continue;
         marks[hit.entry.row] = 1;
         this.rivals.credit(hit, way);
       }
-      const address = portAddress(port);
       if (!this.ports.get(address)) this.ports.set(address, isForwarded);
       if (service && isForwarded && !packet.changed.has('tp_dst')) {
         if (this.services.get(port.switch)?.delete(service)) bdd.has(service, way.values, way.read);

@@ -1,5 +1,4 @@
 import { NONE } from '../../hsa/symbolic/bdd.js';
-import { portAddress } from '../../network/ports.js';
 import type { Steps } from '../deadline.js';
 import { type Course, GRADES } from './course.js';
 import type { Draft } from './draft.js';
@@ -10,7 +9,7 @@ export function* coverPorts(draft: Draft, course: Course): Steps {
   for (const mustForward of [true, false]) {
     for (const grade of GRADES) {
       for (const ingress of course.graph.ingresses) {
-        const entered = draft.ports.get(portAddress(ingress.port));
+        const entered = draft.ports.get(ingress.address);
         if (entered === true || (entered === false && !mustForward)) continue;
         const packets = course.packets(ingress, grade);
         const set = mustForward ? bdd.and(packets, course.forwarded(ingress)) : packets;

@@ -1,7 +1,6 @@
 import { ALL, NONE, type PacketSet } from '../../hsa/symbolic/bdd.js';
 import type { Ingress } from '../../hsa/symbolic/reach-graph.js';
 import type { TableView } from '../../hsa/symbolic/table-view.js';
-import { portAddress } from '../../network/ports.js';
 import type { Steps } from '../deadline.js';
 import { type Course, GRADES, type Grade } from './course.js';
 import type { Draft } from './draft.js';
@@ -14,7 +13,7 @@ export function* coverRules(draft: Draft, course: Course): Steps {
   const unbrought = packetsNotBrought(course);
   for (const most of [1, Infinity]) {
     for (const origin of origins) {
-      if (most === 1 && draft.ports.get(portAddress(origin.port))) continue;
+      if (most === 1 && draft.ports.get(origin.address)) continue;
       const only = unbrought.get(origin.port.switch) ?? ALL;
       yield* coverAt(draft, course, origin, 'delivered', { only, most, onlyTelling: true });
     }
