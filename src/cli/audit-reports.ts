@@ -8,13 +8,11 @@ import { checkBaseline, withBaseline } from '../report/baseline.js';
 import type { AuditDocument } from '../report/documents/audit.js';
 import type { AuditFlags } from './audit.js';
 import { withColouredVerdict } from './colour.js';
-import { EXIT } from './exit-status.js';
+import { EXIT_OF_VERDICT } from './exit-status.js';
 import type { ReportFlags } from './report-options.js';
 
 /** These change no probe, or are stated anew. A database's URL may also hold a password. */
 const NOT_REPEATED = /^--(?:format|report|pcap|baseline|db|seed)(=|$)/;
-
-const STATUS = { clean: EXIT.clean, faults: EXIT.faults, inconclusive: EXIT.couldNotTell };
 
 interface Source {
   readonly subject: AuditDocument['subject'];
@@ -74,7 +72,7 @@ export async function writeReports(
 }
 
 export function statusOf(audit: AuditDocument): number {
-  return STATUS[(audit.baseline ?? audit).verdict];
+  return EXIT_OF_VERDICT[(audit.baseline ?? audit).verdict];
 }
 
 async function comparisonWith(

@@ -1,9 +1,8 @@
 import type { Command } from 'commander';
-import { formatPlace } from '../network/errors.js';
-import { countRules } from '../network/network.js';
-import { counted, printable } from '../report/wording.js';
+import { printable } from '../report/wording.js';
 import { EXIT } from './exit-status.js';
 import { type LiveFlags, liveOptions, liveSettings } from './live-options.js';
+import { describeWritten, printNotes } from './output.js';
 import { withTerminal } from './terminal.js';
 
 interface CaptureFlags extends LiveFlags {
@@ -52,21 +51,14 @@ async function runCapture(targets: readonly string[], flags: CaptureFlags): Prom
     capture(targets, connections, { ...settings, discover, topology, signal, onProgress }),
   ).finally(() => connections.close());
 
-  for (const { place, message } of notes)
-    console.error(printable(`${formatPlace(place)}: ${message}`));
+  printNotes(notes);
   for (const { message } of failures) console.error(printable(`wedgetail: ${message}`));
   if (network.switches.size === 0) {
     if (failures.length === 0) console.error('wedgetail: there is no bridge to capture.');
     return EXIT.couldNotTell;
   }
   const file = await writeNetworkSafely(network, out, { force });
-  const [switches, links] = [
-    counted(network.switches.size, 'switch', 'switches'),
-    counted(network.links.length, 'link'),
-  ];
   const lack = failures.length > 0 ? ' It lacks what could not be read.' : '';
-  console.log(
-    `Wrote ${file}: ${switches}, ${links}, ${counted(countRules(network), 'rule')}.${lack}`,
-  );
+  console.log(describeWritten(file, network) + lack);
   return failures.length > 0 ? EXIT.couldNotTell : EXIT.clean;
 }

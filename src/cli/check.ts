@@ -1,8 +1,12 @@
 import type { Command } from 'commander';
-import { formatPlace } from '../network/errors.js';
+import { loadNetwork } from '../formats/network-file.js';
+import { checkNetwork } from '../hsa/check/check.js';
+import { formatCheck } from '../report/check-text.js';
+import { checkDocument } from '../report/check.js';
 import { withColouredVerdict } from './colour.js';
-import { EXIT } from './exit-status.js';
+import { EXIT_OF_VERDICT } from './exit-status.js';
 import { formatOption } from './options.js';
+import { printNotes, printResult } from './output.js';
 
 const HELP = `
 Loops and failed expectations exit 1; black holes, dead rules, ambiguous overlaps and
@@ -11,8 +15,6 @@ missing prerequisites are warnings. No packet is sent.
 Examples:
   wedgetail check network.yaml
   wedgetail check br-int.flows --format json`;
-
-const STATUS = { clean: EXIT.clean, faults: EXIT.faults, inconclusive: EXIT.couldNotTell };
 
 export function addCheckCommand(program: Command): void {
   program
@@ -25,23 +27,10 @@ export function addCheckCommand(program: Command): void {
 }
 
 async function check(path: string, { format }: { format: 'text' | 'json' }): Promise<void> {
-  const [{ loadNetwork }, { checkNetwork }, { checkDocument }, { formatCheck }] = await Promise.all(
-    [
-      import('../formats/network-file.js'),
-      import('../hsa/check/check.js'),
-      import('../report/check.js'),
-      import('../report/check-text.js'),
-    ],
-  );
   const { network, notes } = await loadNetwork(path);
-  for (const { kind, place, message } of notes) {
-    if (kind !== 'missing-prerequisite') console.error(`${formatPlace(place)}: ${message}`);
-  }
+  printNotes(notes.filter(({ kind }) => kind !== 'missing-prerequisite'));
   const document = checkDocument(network, checkNetwork(network, notes));
-  process.exitCode = STATUS[document.verdict];
-  process.stdout.write(
-    format === 'json'
-      ? `${JSON.stringify(document, null, 2)}\n`
-      : withColouredVerdict(formatCheck(document), STATUS[document.verdict]),
-  );
+  const status = EXIT_OF_VERDICT[document.verdict];
+  process.exitCode = status;
+  printResult(document, format, () => withColouredVerdict(formatCheck(document), status));
 }

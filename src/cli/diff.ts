@@ -1,10 +1,14 @@
 import type { Command } from 'commander';
-import { formatPlace } from '../network/errors.js';
+import { loadNetwork } from '../formats/network-file.js';
+import { pairVersions } from '../formats/version-pair.js';
+import { diffNetworks } from '../hsa/diff/diff.js';
 import type { Network } from '../network/network.js';
-import { printable } from '../report/wording.js';
+import { formatDiff } from '../report/diff-text.js';
+import { diffDocument } from '../report/diff.js';
 import { withColouredVerdict } from './colour.js';
-import { EXIT } from './exit-status.js';
+import { EXIT_OF_VERDICT } from './exit-status.js';
 import { formatOption } from './options.js';
+import { printNotes, printResult } from './output.js';
 
 const HELP = `
 Exits 0 if every packet goes the same way, and 1 if some do not. No packet is sent.
@@ -12,8 +16,6 @@ Exits 0 if every packet goes the same way, and 1 if some do not. No packet is se
 Examples:
   wedgetail diff yesterday/network.yaml today/network.yaml
   wedgetail diff br-int.before.flows br-int.after.flows --format json`;
-
-const STATUS = { same: EXIT.clean, different: EXIT.faults, inconclusive: EXIT.couldNotTell };
 
 export function addDiffCommand(program: Command): void {
   program
@@ -31,26 +33,15 @@ async function diff(
   newPath: string,
   { format }: { format: 'text' | 'json' },
 ): Promise<void> {
-  const [{ pairVersions }, { diffNetworks }, { diffDocument }, { formatDiff }] = await Promise.all([
-    import('../formats/version-pair.js'),
-    import('../hsa/diff/diff.js'),
-    import('../report/diff.js'),
-    import('../report/diff-text.js'),
-  ]);
   const networks = await pairVersions(await load(oldPath), await load(newPath));
   const document = diffDocument(networks, diffNetworks(networks.before, networks.after));
-  process.exitCode = STATUS[document.verdict];
-  process.stdout.write(
-    format === 'json'
-      ? `${JSON.stringify(document, null, 2)}\n`
-      : withColouredVerdict(formatDiff(document), STATUS[document.verdict]),
-  );
+  const status = EXIT_OF_VERDICT[document.verdict];
+  process.exitCode = status;
+  printResult(document, format, () => withColouredVerdict(formatDiff(document), status));
 }
 
 async function load(path: string): Promise<{ network: Network; path: string }> {
-  const { loadNetwork } = await import('../formats/network-file.js');
   const { network, notes } = await loadNetwork(path);
-  for (const { place, message } of notes)
-    console.error(printable(`${formatPlace(place)}: ${message}`));
+  printNotes(notes);
   return { network, path };
 }

@@ -1,7 +1,10 @@
 import type { Command } from 'commander';
+import { formatDoctor } from '../report/doctor-text.js';
 import type { ExamineOptions } from './examine.js';
 import { EXIT } from './exit-status.js';
 import { dbOption, formatOption, imageOption, runtimeOption } from './options.js';
+import { printResult } from './output.js';
+import { withTerminal } from './terminal.js';
 
 const HELP = `
 It starts a shadow of one switch in each runtime, and opens the database as an audit would.
@@ -24,13 +27,8 @@ export function addDoctorCommand(program: Command): void {
 }
 
 async function doctor(options: ExamineOptions & { format: 'text' | 'json' }): Promise<void> {
-  const [{ examine }, { withTerminal }, { formatDoctor }] = await Promise.all([
-    import('./examine.js'),
-    import('./terminal.js'),
-    import('../report/doctor-text.js'),
-  ]);
+  const { examine } = await import('./examine.js');
   const document = await withTerminal(({ signal }) => examine({ ...options, signal }));
   if (!document.ready) process.exitCode = EXIT.couldNotTell;
-  const isJson = options.format === 'json';
-  process.stdout.write(isJson ? `${JSON.stringify(document, null, 2)}\n` : formatDoctor(document));
+  printResult(document, options.format, formatDoctor);
 }

@@ -1,8 +1,6 @@
 import type { Command } from 'commander';
-import { formatPlace } from '../network/errors.js';
-import { countRules } from '../network/network.js';
-import { counted, printable } from '../report/wording.js';
 import { wholeNumber } from './options.js';
+import { describeWritten, printNotes } from './output.js';
 
 interface ImportOptions {
   readonly out: string;
@@ -35,15 +33,8 @@ export function addImportCommand(program: Command): void {
       const { importFiles } = await import('../formats/import.js');
       const { writeNetworkSafely } = await import('../formats/topology/output-folder.js');
       const { network, notes, files } = await importFiles(paths, { subnets, out });
-      for (const { place, message } of notes) {
-        console.error(printable(`${formatPlace(place)}: ${message}`));
-      }
+      printNotes(notes);
       const file = await writeNetworkSafely(network, out, { force, inputs: files });
-      const counts = [
-        counted(network.switches.size, 'switch', 'switches'),
-        counted(network.links.length, 'link'),
-        counted(countRules(network), 'rule'),
-      ];
-      console.log(`Wrote ${file}: ${counts.join(', ')}.`);
+      console.log(describeWritten(file, network));
     });
 }

@@ -2,21 +2,24 @@
 import { createRequire } from 'node:module';
 import { Command, CommanderError } from 'commander';
 import { InputError, UnavailableError } from '../network/errors.js';
-import { addAuditCommand } from './audit.js';
-import { addCaptureCommand } from './capture.js';
-import { addCheckCommand } from './check.js';
-import { addDiffCommand } from './diff.js';
-import { addDoctorCommand } from './doctor.js';
 import { EXIT } from './exit-status.js';
-import { addImportCommand } from './import.js';
 import { withSuggestion } from './mistyped.js';
-import { addReportCommand } from './report.js';
-import { addServeCommand } from './serve.js';
-import { addTraceCommand } from './trace.js';
 
 const { version, description } = createRequire(import.meta.url)('../../package.json') as {
   version: string;
   description: string;
+};
+
+const VERBS = {
+  trace: async () => (await import('./trace.js')).addTraceCommand,
+  check: async () => (await import('./check.js')).addCheckCommand,
+  diff: async () => (await import('./diff.js')).addDiffCommand,
+  audit: async () => (await import('./audit.js')).addAuditCommand,
+  report: async () => (await import('./report.js')).addReportCommand,
+  import: async () => (await import('./import.js')).addImportCommand,
+  capture: async () => (await import('./capture.js')).addCaptureCommand,
+  serve: async () => (await import('./serve.js')).addServeCommand,
+  doctor: async () => (await import('./doctor.js')).addDoctorCommand,
 };
 
 const HELP = `
@@ -33,17 +36,6 @@ const program: Command = new Command('wedgetail')
   .configureOutput({ outputError: (text, write) => write(withSuggestion(text, program)) })
   .exitOverride();
 
-// A verb imports what it needs only when it runs, which keeps the quick ones quick.
-addTraceCommand(program);
-addCheckCommand(program);
-addDiffCommand(program);
-addAuditCommand(program);
-addReportCommand(program);
-addImportCommand(program);
-addCaptureCommand(program);
-addServeCommand(program);
-addDoctorCommand(program);
-
 // `wedgetail ... | head` closes the pipe early; the exit status should still be the verdict.
 process.stdout.on('error', (error: NodeJS.ErrnoException) => {
   if (error.code !== 'EPIPE') process.exitCode = report(error);
@@ -52,9 +44,17 @@ process.stdout.on('error', (error: NodeJS.ErrnoException) => {
 process.on('uncaughtException', (error) => process.exit(report(error)));
 
 try {
+  await addVerbs(process.argv[2]);
   await program.parseAsync();
 } catch (error) {
   process.exitCode = report(error);
+}
+
+/** Loading is most of a quick verb's time, so only help and mistakes load every verb. */
+async function addVerbs(given: string | undefined): Promise<void> {
+  const all = Object.entries(VERBS);
+  const named = all.filter(([name]) => name === given);
+  for (const [, load] of named.length > 0 ? named : all) (await load())(program);
 }
 
 function report(error: unknown): number {

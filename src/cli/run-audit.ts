@@ -13,6 +13,7 @@ import { reportAudit, statusOf } from './audit-reports.js';
 import type { AuditFlags } from './audit.js';
 import { EXIT } from './exit-status.js';
 import { liveSettings } from './live-options.js';
+import { printResult } from './output.js';
 import { type Terminal, withTerminal } from './terminal.js';
 
 /** Returns the exit status. */
@@ -71,9 +72,7 @@ async function runDry(path: string, flags: AuditFlags): Promise<number> {
   const plan = await withTerminal(({ signal, onProgress }) =>
     dryRunLive(network, { ...liveSettings(flags), seed, ports, witnesses, signal, onProgress }),
   );
-  process.stdout.write(
-    format === 'json' ? `${JSON.stringify(plan, undefined, 2)}\n` : formatDryRunText(plan),
-  );
+  printResult(plan, format, formatDryRunText);
   return plan.gaps.length > 0 ? EXIT.couldNotTell : EXIT.clean;
 }
 

@@ -1,13 +1,20 @@
 import { type Command, Option } from 'commander';
 import type { SendOptions } from '../audit/send.js';
-import { InputError, formatPlace } from '../network/errors.js';
+import { loadNetwork } from '../formats/network-file.js';
+import { parseFrameText, parsePacket } from '../formats/packet-text.js';
+import { parsePortAddress } from '../formats/port-address.js';
+import { Predictor } from '../hsa/predictor.js';
+import { InputError } from '../network/errors.js';
 import { type Network, switchOf } from '../network/network.js';
 import { freshSeed } from '../network/random.js';
 import type { Arrival } from '../network/trajectory.js';
 import type { TraceDocument } from '../report/documents/trace.js';
-import { printable } from '../report/wording.js';
+import { formatTrace } from '../report/trace-text.js';
+import { traceDocument } from '../report/trace.js';
+import { trajectoryDocument } from '../report/trajectory.js';
 import { EXIT } from './exit-status.js';
 import { dbOption, formatOption, imageOption, runtimeOption, seedOption } from './options.js';
+import { printNotes, printResult } from './output.js';
 
 interface TraceOptions extends Pick<SendOptions, 'runtime' | 'image' | 'db' | 'seed'> {
   readonly from: string;
@@ -42,16 +49,9 @@ export function addTraceCommand(program: Command): void {
 }
 
 async function trace(path: string, options: TraceOptions): Promise<void> {
-  const [{ loadNetwork }, { Predictor }, { traceDocument }, { formatTrace }] = await Promise.all([
-    import('../formats/network-file.js'),
-    import('../hsa/predictor.js'),
-    import('../report/trace.js'),
-    import('../report/trace-text.js'),
-  ]);
   const { network, notes } = await loadNetwork(path);
-  for (const { place, message } of notes)
-    console.error(printable(`${formatPlace(place)}: ${message}`));
-  const arrival = await arrivalOf(network, options);
+  printNotes(notes);
+  const arrival = arrivalOf(network, options);
   const document = traceDocument(network, arrival, new Predictor(network).explain(arrival));
   if (document.truncated) process.exitCode = EXIT.couldNotTell;
   if (options.send) {
@@ -59,8 +59,7 @@ async function trace(path: string, options: TraceOptions): Promise<void> {
     if (!document.sent.agrees) process.exitCode = EXIT.faults;
     else if (document.notModelled.length > 0) process.exitCode = EXIT.couldNotTell;
   }
-  const isJson = options.format === 'json';
-  process.stdout.write(isJson ? `${JSON.stringify(document, null, 2)}\n` : formatTrace(document));
+  printResult(document, options.format, formatTrace);
 }
 
 async function send(
@@ -75,7 +74,6 @@ async function send(
     );
   }
   const { sendPacket } = await import('../audit/send.js');
-  const { trajectoryDocument } = await import('../report/trajectory.js');
   const { withTerminal } = await import('./terminal.js');
   const { runtime, image, db, seed = freshSeed() } = options;
   const { actual, agrees } = await withTerminal(({ signal, onProgress }) =>
@@ -84,12 +82,7 @@ async function send(
   return { actual: trajectoryDocument(actual), agrees, seed };
 }
 
-async function arrivalOf(
-  network: Network,
-  { from, packet, frame }: TraceOptions,
-): Promise<Arrival> {
-  const { parsePortAddress } = await import('../formats/port-address.js');
-  const { parseFrameText, parsePacket } = await import('../formats/packet-text.js');
+function arrivalOf(network: Network, { from, packet, frame }: TraceOptions): Arrival {
   const { switch: name, port: inPort } = inOption('--from', () => parsePortAddress(from, network));
   const ingress = { switch: name, inPort };
   if (frame !== undefined)
