@@ -4,7 +4,7 @@ import { printable } from '../report/wording.js';
 import { type Child, button, definitions, fill, foldedList, h } from './dom.js';
 import type { NetworkMap } from './network-map.js';
 
-export interface ListedFinding extends FindingDocument {
+interface ListedFinding extends FindingDocument {
   /** It stays chosen when the list is replaced. */
   readonly id: string;
   /** A few words on its standing: "known", "resolved". */

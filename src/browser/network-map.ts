@@ -1,11 +1,12 @@
 import cytoscape from 'cytoscape';
 import type { AuditDocument } from '../report/documents/audit.js';
+import { switchOfPort } from '../report/path.js';
 import { printable } from '../report/wording.js';
 import { button, h } from './dom.js';
 import { type Pair, type Point, layOut } from './layout.js';
 import { mapStyle } from './map-style.js';
 import { spread } from './spread.js';
-import { type Ways, switchOfPort, wayElements } from './ways.js';
+import { type Ways, wayElements } from './ways.js';
 
 const PADDING = 60;
 /** Up to this many switches are shown whole, even when a way is laid over them. */

@@ -1,6 +1,7 @@
 import type { ElementDefinition, NodeSingular } from 'cytoscape';
 import { formatPort } from '../network/ports.js';
 import type { TrajectoryDocument } from '../report/documents/trajectory.js';
+import { switchOfPort } from '../report/path.js';
 import { printable } from '../report/wording.js';
 
 export interface Ways {
@@ -59,10 +60,6 @@ export function wayElements(
   for (const way of expected) add('expected', way);
   if (actual) add('actual', actual);
   return [...elements.values()];
-}
-
-export function switchOfPort(address: string): string {
-  return address.slice(0, address.lastIndexOf(':'));
 }
 
 /** The place beside a switch that is farthest from all else. */

@@ -83,7 +83,7 @@ export function findingLines(finding: FindingDocument): string[] {
   const basis = basisOf(finding);
   const headline = basis ? `${summary.padEnd(56)} (${basis})` : summary;
   const rows = findingRows(finding, evidence[0]);
-  return [headline, ...rows.map(([label, text]) => `  ${label.padEnd(9)} ${text}`)];
+  return [headline, ...rows.map(rowLine)];
 }
 
 /** `5 of 5 probes, flow stats` */
@@ -110,17 +110,21 @@ export function findingRows(finding: FindingDocument, evidence?: EvidenceDocumen
   return rows;
 }
 
-export function disagreementLines(
+function disagreementLines(
   each: NonNullable<AuditDocument['live']>['disagreements'][number],
 ): string[] {
   const rows: Row[] = [...evidenceRows(each), ['shadow', formatPathDocument(each.shadow)]];
   return [
     `The model and Open vSwitch disagree about ${each.switch}, which is not accused`,
-    ...rows.map(([label, text]) => `  ${label.padEnd(9)} ${text}`),
+    ...rows.map(rowLine),
   ];
 }
 
 export type Row = readonly [label: string, text: string];
+
+export function rowLine([label, text]: Row): string {
+  return `  ${label.padEnd(9)} ${text}`;
+}
 
 function evidenceRows({
   packet,

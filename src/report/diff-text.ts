@@ -1,9 +1,7 @@
-import { formatValue } from '../formats/flow-text/index.js';
-import type { BaseFieldName } from '../network/fields.js';
-import { parseFrame } from '../packet/parse.js';
 import { listOf } from './diff.js';
 import type { ChangeDocument, DiffDocument } from './documents/diff.js';
 import { labelled, pathLines, ruleLines } from './example.js';
+import { changedFields } from './finding.js';
 import { counted, printable } from './wording.js';
 
 const SHOWN_CHANGES = 50;
@@ -62,14 +60,9 @@ function fieldChanges({ before, after }: ChangeDocument): string[] {
   for (const { port, frame } of old ?? []) {
     const other = now?.find((each) => each.port === port)?.frame;
     if (frame === undefined || other === undefined || frame === other) continue;
-    const [was, is] = [frame, other].map((hex) => parseFrame(Buffer.from(hex, 'hex')));
-    const fields = (Object.keys({ ...was, ...is }) as BaseFieldName[]).filter(
-      (field) => was?.[field] !== is?.[field],
-    );
-    const show = (field: BaseFieldName, value?: bigint): string =>
-      value === undefined ? 'none' : formatValue(field, value);
-    return fields.map(
-      (field) => `${field} ${show(field, was?.[field])} → ${show(field, is?.[field])}  at ${port}`,
+    return changedFields(Buffer.from(frame, 'hex'), Buffer.from(other, 'hex')).map(
+      ({ field, expected = 'none', actual = 'none' }) =>
+        `${field} ${expected} → ${actual}  at ${port}`,
     );
   }
   return [];

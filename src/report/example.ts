@@ -2,19 +2,18 @@ import { formatMatch } from '../formats/flow-text/index.js';
 import { parsePacket } from '../formats/packet-text.js';
 import type { Predictor } from '../hsa/predictor.js';
 import type { Example } from '../hsa/symbolic/examples.js';
-import { formatPlace } from '../network/errors.js';
 import { type Network, switchOf } from '../network/network.js';
 import type { RuleRef } from '../network/rule.js';
 import type { Arrival } from '../network/trajectory.js';
+import { rowLine, ruleLine } from './audit-text.js';
 import type { RuleDocument } from './documents/audit.js';
 import type { TrajectoryDocument } from './documents/trajectory.js';
-import { ruleDocument } from './finding.js';
+import { MAX_RULES, ruleDocument } from './finding.js';
 import { formatPathDocument } from './path.js';
 import { trajectoryDocument } from './trajectory.js';
 import { counted } from './wording.js';
 
 const MAX_OUTCOMES = 16;
-const MAX_RULES = 100;
 /** How many paths or rules the text shows under one heading. */
 const SHOWN = 3;
 const MAX_PATH_LENGTH = 200;
@@ -56,7 +55,7 @@ export function citations(
 
 /** Indented lines under one label, as in a finding. */
 export function labelled(label: string, lines: readonly string[]): string[] {
-  return lines.map((line, index) => `  ${(index === 0 ? label : '').padEnd(9)} ${line}`);
+  return lines.map((line, index) => rowLine([index === 0 ? label : '', line]));
 }
 
 export function pathLines(outcomes: readonly TrajectoryDocument[]): string[] {
@@ -73,10 +72,7 @@ export function ruleLines(
   total = rules.length,
   shown = SHOWN,
 ): string[] {
-  const lines = rules.slice(0, shown).map(({ switch: name, rule, file, line }) => {
-    return `${rule}   ${file === undefined ? name : formatPlace({ file, line })}`;
-  });
-  return withRest(lines, total);
+  return withRest(rules.slice(0, shown).map(ruleLine), total);
 }
 
 function withRest(lines: string[], total: number): string[] {

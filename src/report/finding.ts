@@ -92,16 +92,23 @@ export function evidenceDocument(
 
 function changesBetween(expected: Buffer, actual: Buffer): EvidenceDocument['changes'] {
   if (expected.equals(actual)) return [{ field: 'metadata' }];
+  const changes = changedFields(expected, actual);
+  return changes.length > 0 ? changes : [{ field: 'payload' }];
+}
+
+export function changedFields(
+  expected: Buffer,
+  actual: Buffer,
+): NonNullable<EvidenceDocument['changes']> {
   const before = parseFrame(expected);
   const after = parseFrame(actual);
   const show = (field: BaseFieldName, value?: bigint): string | undefined =>
     value === undefined ? undefined : formatValue(field, value);
-  const changes = (Object.keys({ ...before, ...after }) as BaseFieldName[])
+  return (Object.keys({ ...before, ...after }) as BaseFieldName[])
     .filter((field) => before[field] !== after[field])
     .map((field) => ({
       field,
       expected: show(field, before[field]),
       actual: show(field, after[field]),
     }));
-  return changes.length > 0 ? changes : [{ field: 'payload' }];
 }

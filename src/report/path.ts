@@ -14,3 +14,7 @@ export function formatPathDocument({ hops, exits }: TrajectoryDocument): string 
   };
   return hops.length > 0 ? from(0) : exits.map(({ port }) => port).join(' | ');
 }
+
+export function switchOfPort(address: string): string {
+  return address.slice(0, address.lastIndexOf(':'));
+}

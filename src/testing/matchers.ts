@@ -11,6 +11,7 @@ import type { CheckDocument } from '../report/documents/check.js';
 import type { DiffDocument } from '../report/documents/diff.js';
 import type { TraceDocument } from '../report/documents/trace.js';
 import type { TrajectoryDocument } from '../report/documents/trajectory.js';
+import { switchOfPort } from '../report/path.js';
 import { formatTrace } from '../report/trace-text.js';
 import { printable } from '../report/wording.js';
 import type { SentPacket } from './started.js';
@@ -51,7 +52,7 @@ export const matchers = {
     const target = resolved(received, given);
     return judge(this, received, `reach ${target}`, ({ exits }) =>
       exits.filter(
-        ({ port }) => port === target || (isPortOf(port, target) && !isController(port)),
+        ({ port }) => port === target || (switchOfPort(port) === target && !isController(port)),
       ),
     );
   },
@@ -154,10 +155,6 @@ function resolved(received: unknown, endpoint: string): string {
   if (!network) return endpoint;
   const { switch: name, port } = parseEndpoint(endpoint, network);
   return port === undefined ? name : portAddress({ switch: name, port });
-}
-
-function isPortOf(port: string, name: string): boolean {
-  return port.slice(0, port.lastIndexOf(':')) === name;
 }
 
 function isController(port: string): boolean {

@@ -5,7 +5,7 @@ import { printable } from '../wording.js';
 /** What `scripts/build-browser.js` makes of `src/browser/`. */
 const BUNDLES = new URL('../../../dist/browser/', import.meta.url);
 
-export interface Page {
+interface Page {
   readonly html: string;
   /** Its Content-Security-Policy, which it also states itself. */
   readonly policy: string;
