@@ -4,7 +4,7 @@ wedgetail:
   services: [docker:dind]
   variables:
     NETWORK: campus/network.yaml
-    # What "npm install" takes: WedgeTail's git URL with a commit, or the path of its tarball.
+    # Replace this with the git URL and commit of your copy of WedgeTail, or the path of its tarball.
     WEDGETAIL_PACKAGE: git+https://git.example.org/wedgetail.git#COMMIT
     DOCKER_HOST: tcp://docker:2375
     DOCKER_TLS_CERTDIR: ''
