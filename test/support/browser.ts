@@ -18,6 +18,7 @@ export function browserPages() {
   return async (url: string, options: Parameters<Browser['newPage']>[0] = {}) => {
     browser ??= launch();
     const page = await (await browser).newPage(options);
+    page.setDefaultTimeout(60_000);
     page.on('pageerror', (error) => mishaps.push(error.message));
     page.on('dialog', (dialog) => mishaps.push(`a dialog: ${dialog.message()}`));
     page.on('console', (message) => {

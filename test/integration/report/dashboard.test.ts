@@ -1,5 +1,6 @@
 import { text } from 'node:stream/consumers';
 import { expect, test } from '@jest/globals';
+import type { TraceDocument } from '../../../src/report/documents/trace.js';
 import { ODD_NAMES, browserPages } from '../../support/browser.js';
 import { startController } from '../../support/controllers.js';
 import { startHostsNetwork } from '../../support/hosts-network.js';
@@ -8,6 +9,7 @@ import { TOKEN, serve } from '../../support/serve.js';
 
 const open = browserPages();
 const [middle, left, right] = ODD_NAMES;
+const packet = 'ip,dl_dst=00:00:00:00:00:02';
 
 test('an operator scans, reads the finding, traces, approves and undoes', async () => {
   const links = [
@@ -33,16 +35,21 @@ test('an operator scans, reads the finding, traces, approves and undoes', async 
       args: ['network.json', '--policies=policies.xml', '--no-replica', '--delay-allowance=2000'],
     });
     const page = await open(`${service.url}/`);
-    page.setDefaultTimeout(60_000);
     const region = (name: string) => page.getByRole('region', { name, exact: true });
     await page.getByRole('heading', { name: 'no scan yet' }).waitFor();
     await net.attach(service.listen);
     await service.ready(3, 2);
     await service.wait(() => net.ping('h1', '10.0.0.2', 1), 'a route');
+    // The switches hold the route before the service has heard them confirm it.
+    const query = new URLSearchParams({ from: `${left}:1`, packet });
+    await service.wait(async () => {
+      const { outcomes } = await service.get<TraceDocument>(`traces?${query.toString()}`);
+      return outcomes[0].exits.some(({ port }) => port === `${right}:1`);
+    }, 'the route in the intent');
     await page.getByText('3 of 3 switches connected').waitFor();
 
     await page.getByLabel('From').fill(`${left}:99`);
-    await page.getByLabel('Packet', { exact: true }).fill('ip,dl_dst=00:00:00:00:00:02');
+    await page.getByLabel('Packet', { exact: true }).fill(packet);
     await page.keyboard.press('Enter');
     await page.getByText('port 99 is not a port of').waitFor();
     await page.getByLabel('From').fill(`${left}:1`);
@@ -58,24 +65,27 @@ test('an operator scans, reads the finding, traces, approves and undoes', async 
     await page.getByLabel('Token').fill(TOKEN);
     await page.keyboard.press('Enter');
     await page.getByRole('button', { name: 'Scan now' }).click();
+    // A list may be redrawn between the halves of a click. The keyboard's focus survives that.
     await region('Findings')
       .getByRole('button', { name: `${middle} drops packets` })
       .first()
-      .click();
+      .press('Enter');
     expect(await region('The chosen finding').textContent()).toContain(`${middle} ✗`);
 
     const downloading = page.waitForEvent('download');
-    await region('Scans').getByRole('button', { name: 'Report' }).click();
+    await region('Scans').getByRole('button', { name: 'Report' }).press('Enter');
     expect(await text(await (await downloading).createReadStream())).toContain(
       '&lt;script&gt; drops packets',
     );
 
     await page.getByRole('button', { name: `Approve: Isolate ${middle}` }).press('Enter');
     await region('Switches').getByText('isolated').waitFor();
-    expect(await net.ofctl(['dump-flows', 's1'])).toContain(
-      'priority=65534,in_port=11 actions=drop',
+    await service.wait(
+      async () =>
+        (await net.ofctl(['dump-flows', 's1'])).includes('priority=65534,in_port=11 actions=drop'),
+      'the rule that isolates',
     );
-    await page.getByRole('button', { name: `Undo: Isolate ${middle}` }).click();
+    await page.getByRole('button', { name: `Undo: Isolate ${middle}` }).press('Enter');
     await region('Actions').getByText('ended by operator').waitFor();
     expect(await page.locator('body img, body script').count()).toBe(0);
 
@@ -84,4 +94,4 @@ test('an operator scans, reads the finding, traces, approves and undoes', async 
   } finally {
     await Promise.all([net.stop(), controller.stop()]);
   }
-});
+}, 300_000);

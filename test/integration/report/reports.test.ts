@@ -8,6 +8,7 @@ import { auditSchema } from '../../../src/report/documents/audit.js';
 import { auditJson, scratchFiles } from '../../support/audits.js';
 import { ODD_NAMES, browserPages } from '../../support/browser.js';
 import { wedgetail } from '../../support/cli.js';
+import { until } from '../../support/proxy.js';
 
 const write = scratchFiles();
 const open = browserPages();
@@ -63,7 +64,13 @@ describe('the HTML report', () => {
     expect(await page.locator('body img, body script').count()).toBe(0);
     const detail = page.getByRole('region', { name: 'The chosen finding' });
     const map = page.getByRole('application');
-    const pictures = [];
+    const pictures = new Set<string>();
+    // The map is drawn some frames after the page has changed.
+    const newPicture = () =>
+      until(async () => {
+        const { size } = pictures;
+        return pictures.add((await map.screenshot()).toString('base64')).size > size;
+      }, 'another picture');
     for (const [index, { summary, action }] of made.report.findings.entries()) {
       await page.keyboard.press('Tab');
       if (index > 0) await page.keyboard.press('Enter');
@@ -74,11 +81,11 @@ describe('the HTML report', () => {
       expect(await page.getByRole('figure').getAttribute('aria-label')).toContain(
         action === 'drop' ? 'out by 1' : 'out by 2',
       );
-      pictures.push((await map.screenshot()).toString('base64'));
+      await newPicture();
     }
     await map.press('ArrowLeft');
-    pictures.push((await map.screenshot()).toString('base64'));
-    expect(new Set(pictures).size).toBe(3);
+    await newPicture();
+    expect(pictures.size).toBe(3);
 
     const coverage = page.getByRole('region', { name: 'Coverage' });
     await coverage.getByRole('searchbox').fill('ONERROR');
