@@ -43,13 +43,16 @@ export class Webhook {
   }
 
   async #attempt(body: string): Promise<string | undefined> {
-    const signal = AbortSignal.any([this.#stop.signal, AbortSignal.timeout(TIMEOUT_MS)]);
+    const timeout = AbortSignal.timeout(TIMEOUT_MS);
+    const signal = AbortSignal.any([this.#stop.signal, timeout]);
     try {
       const request = { method: 'POST', headers: this.#headers, body, signal };
       const response = await fetch(this.#url, { ...request, redirect: 'manual' });
       await response.body?.cancel();
       return response.ok ? undefined : `it answered ${response.status}`;
     } catch (error) {
+      // Node 20 collects a timeout that only `AbortSignal.any` refers to, so this also keeps it alive.
+      if (timeout.aborted) return `it did not answer in ${TIMEOUT_MS / 1000} s`;
       const { name, cause } = error as { name: string; cause?: { code?: string } };
       return cause?.code ?? name;
     }
