@@ -1,3 +1,4 @@
+import { unescape } from 'node:querystring';
 import { parseTopology } from '../../formats/topology/formats.js';
 import type { Source, Topology } from '../../formats/topology/topology.js';
 import { InputError, UnavailableError, messageOf } from '../../network/errors.js';
@@ -27,7 +28,7 @@ export async function fetchTopology(text: string): Promise<KnownTopology> {
     throw new InputError("a controller's address must be an http:// or https:// URL.");
   }
   const url = new URL(text);
-  const written = url.username ? decodeURIComponent(`${url.username}:${url.password}`) : undefined;
+  const written = url.username ? unescape(`${url.username}:${url.password}`) : undefined;
   const login = written ?? process.env.WEDGETAIL_CONTROLLER_LOGIN;
   const paths = url.pathname === '/' ? USUAL_PATHS : [url.pathname + url.search];
   for (const path of paths) {
