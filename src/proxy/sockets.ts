@@ -1,5 +1,5 @@
 import { once } from 'node:events';
-import { type Server, type Socket, connect, createServer } from 'node:net';
+import { type Server, type Socket, connect, createServer, isIPv6 } from 'node:net';
 import tls from 'node:tls';
 import { InputError, UnavailableError, messageOf } from '../network/errors.js';
 import type { Address, Credentials, ProxyOptions } from './options.js';
@@ -62,7 +62,9 @@ export function controllerDialer({ controller, tls: sides = {} }: ProxyOptions):
 }
 
 export function formatAddress(address: Address): string {
-  return 'path' in address ? address.path : `${address.host}:${address.port}`;
+  if ('path' in address) return address.path;
+  const { host, port } = address;
+  return `${isIPv6(host) ? `[${host}]` : host}:${port}`;
 }
 
 function nameCheck({ serverName }: Credentials): typeof tls.checkServerIdentity {
