@@ -189,6 +189,18 @@ test('an address that is pinned may be claimed by its owner alone', async () => 
   ]);
 });
 
+test('one late answer does not put off the next reading of the tables', async () => {
+  await using rig = await start({ pollMs: 100 });
+  let readings = 0;
+  const { sw } = await rig.join(1n, (bytes) => {
+    if (peekType(bytes) !== 'flow_stats_request' || ++readings !== 3) return false;
+    const xid = bytes.readUInt32BE(4);
+    setTimeout(() => sw.send({ type: 'flow_stats_reply', flags: 0, entries: [] }, xid), 1000);
+    return true;
+  });
+  await until(() => readings > 3, 'the next reading');
+});
+
 test('other versions pass unchanged, with a warning', async () => {
   await using rig = await start();
   const ends = [connect(rig.proxy.address), await rig.listener.next()] as const;

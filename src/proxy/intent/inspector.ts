@@ -29,6 +29,8 @@ const RECONNECT_GRACE_MS = 5000;
 const LATE_WORD_MS = 2000;
 /** Large tables are read less often, so that a switch spends at most 1/50 of its time on it. */
 const REST_FACTOR = 50;
+/** One late answer must not put off the next reading of a small table for long. */
+const MAX_REST_MS_PER_RULE = 50;
 const TIMEOUT_REASONS = [0, 1];
 
 /** Holds one connected switch's tables against the intent. */
@@ -100,7 +102,9 @@ export class Inspector {
       const report = await this.#read();
       await ledger.settled();
       const { differences, isWhole } = await compare(tables, report, watch);
-      this.#dueMs = Date.now() + Math.max(pollMs, REST_FACTOR * (Date.now() - startMs));
+      const size = report.rules.length + this.unreadableRules;
+      const restMs = Math.min(REST_FACTOR * (Date.now() - startMs), MAX_REST_MS_PER_RULE * size);
+      this.#dueMs = Date.now() + Math.max(pollMs, restMs);
       const { unread } = tables.settings;
       const current = differences.filter(({ key }) => !watch.keys.has(key));
       const adopted = new Set(current.filter(({ intended }) => adopt || (unread && !intended)));
