@@ -20,6 +20,8 @@ export interface Claim {
 const ARP = Number(ETH_TYPE.arp);
 const TRIES = 3;
 const TRY_MS = 300;
+/** How long, in all, the switches may take to send the probes. */
+const SENDING_MS = 3000;
 const RULE_TIMEOUT_S = 3;
 
 export function claimOf(frame: Buffer): Claim | undefined {
@@ -52,9 +54,13 @@ export class Challenger {
     const asked = { claim, answer: new AbortController() };
     const { signal } = asked.answer;
     this.#asked.add(asked);
+    const patience = sleep(SENDING_MS, undefined, { signal, ref: false }).catch(() => undefined);
     for (let tries = 0; tries < TRIES && !signal.aborted; tries++) {
       // A switch that is gone or refuses brings no answer, and no answer accuses nobody.
-      for (const port of ports) this.#ask(claim, port).catch(() => undefined);
+      await Promise.race([
+        Promise.allSettled(ports.map((port) => this.#ask(claim, port))),
+        patience,
+      ]);
       await sleep(TRY_MS, undefined, { signal }).catch(() => undefined);
     }
     this.#asked.delete(asked);
