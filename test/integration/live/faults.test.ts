@@ -110,9 +110,13 @@ describe('a live audit names', () => {
   test('a rogue datapath entry, which any change to a table would have mended', async () => {
     lab = await startLab();
     const stopTraffic = await startTraffic(lab);
-    await lab.sh(`sleep 1; ovs-appctl revalidator/wait
+    await lab.sh(`sleep 1
       port() { ovs-appctl dpctl/show | sed -n "s/ *port \\([0-9]*\\): $1$/\\1/p"; }
-      entry=$(ovs-appctl dpctl/dump-flows -m --no-names | grep "in_port($(port s2-eth2))," | head -1)
+      for _ in $(seq 60); do
+        ovs-appctl revalidator/wait
+        entry=$(ovs-appctl dpctl/dump-flows -m --no-names | grep "in_port($(port s2-eth2))," | head -1)
+        test -z "$entry" || break
+      done
       ovs-appctl dpctl/mod-flow "\${entry%%, packets*}" "$(port s2-eth3),$(port s2-eth4)"`);
     expect((await audit(true)).findings).toMatchObject([
       { action: 'replay', suspects: ['s2'], witnesses: ['wire'] },

@@ -5,13 +5,15 @@ import { auditSchema } from '../../../src/report/documents/audit.js';
 import { wedgetail } from '../../support/cli.js';
 import { startListening, startOtherTool, startTraffic } from '../../support/lab/disturbances.js';
 import { FLOWS, LIVE, type Lab, reportOf, startLab } from '../../support/lab/lab.js';
+import { until } from '../../support/proxy.js';
 
 let lab: Lab;
 afterEach(() => lab.stop());
 
-const untilRulesStand = () =>
+/** `next` runs from the same shell, since the audit might end while another one starts. */
+const untilRulesStand = (next = 'true') =>
   lab.sh(
-    `for _ in $(seq 600); do ovs-ofctl dump-flows s2 | grep -q 0x7774 && exit; sleep 0.05; done; false`,
+    `for _ in $(seq 600); do ovs-ofctl dump-flows s2 | grep -q 0x7774 && exec ${next}; sleep 0.05; done; false`,
   );
 
 test('a healthy network is clean beside traffic and another tool, and is left as it was', async () => {
@@ -34,8 +36,7 @@ test('a healthy network is clean beside traffic and another tool, and is left as
 test('a table that changes during the scan makes it inconclusive, and accuses nobody', async () => {
   lab = await startLab();
   const running = wedgetail(['audit', await lab.file(), ...LIVE, '--rate', '300']);
-  await untilRulesStand();
-  await lab.sh('ovs-ofctl add-flow s2 priority=25,ip,actions=drop');
+  await untilRulesStand('ovs-ofctl add-flow s2 priority=25,ip,actions=drop');
   expect(reportOf(await running)).toMatchObject({
     exitCode: 3,
     findings: [],
@@ -99,10 +100,11 @@ test('probes reach no controller, teach no switch, and give no host anything to 
   expect(addressed.filter((hex) => !hasBadChecksum(Buffer.from(hex, 'hex')))).toEqual([]);
 
   // The monitors do hear of a packet that the rules send to the controller.
-  await lab.sh(
-    `ovs-ofctl packet-out s1 1 table ${'ff'.repeat(12)}0806${'00'.repeat(46)}; sleep 0.5`,
+  await lab.sh(`ovs-ofctl packet-out s1 1 table ${'ff'.repeat(12)}0806${'00'.repeat(46)}`);
+  await until(
+    async () => (await lab.sh('cat $OVS_RUNDIR/s1.seen')).includes('PACKET_IN'),
+    'the packet-in',
   );
-  expect(await lab.sh('cat $OVS_RUNDIR/s1.seen')).toContain('PACKET_IN');
 });
 
 test('a dry run lists frames and rules, and sends and installs none', async () => {

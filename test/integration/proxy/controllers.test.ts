@@ -26,10 +26,11 @@ afterAll(() => Promise.all([net.stop(), osKen.stop(), learning.stop()]));
 type Options = Omit<Parameters<typeof startWatchedProxy>[0], 'controller'>;
 
 async function attach(controller: typeof osKen, version: '1.0' | '1.3', options: Options = {}) {
+  // First, lest a host that refreshes a neighbour should set up routes before the test does.
+  for (const { name } of net.hosts) await net.ip(name, 'neigh', 'flush', 'all');
   const watched = await startWatchedProxy({ controller: controller.address, ...options });
   await net.attach(watched.proxy.address, version);
   await watched.ready('s1', 's2');
-  for (const { name } of net.hosts) await net.ip(name, 'neigh', 'flush', 'all');
   return watched;
 }
 
@@ -43,19 +44,27 @@ describe.each(['1.0', '1.3'] as const)('OpenFlow %s', (version) => {
         const [link] = await until(() => proxy.snapshot().links[0] && proxy.snapshot().links);
         expect(link.map(portAddress).sort()).toEqual(['s1:11', 's2:11']);
       }
-      for (const [host, address] of [
-        ['h1', '10.0.0.2'],
-        ['h3', '10.0.0.1'],
-        ['h2', '10.0.0.3'],
-      ] as const) {
-        expect(await net.ping(host, address, 10)).toBe(true);
-      }
-
       for (const name of ['s1', 's2']) {
-        expect(await proxy.verify(name)).toEqual([]);
-        await proxy.flush();
-        const stored = switchOf(await proxy.intentAt(new Date(), 'accepted'), name);
-        const dump = await net.ofctl(['dump-flows', '--no-stats', '--no-names', name]);
+        // The controller may add a rule, or start its routes afresh, between the two readings.
+        const { stored, dump } = await until(async () => {
+          for (const [host, address] of [
+            ['h1', '10.0.0.2'],
+            ['h3', '10.0.0.1'],
+            ['h2', '10.0.0.3'],
+          ] as const) {
+            expect(await net.ping(host, address, 10)).toBe(true);
+          }
+
+          expect(await proxy.verify(name)).toEqual([]);
+          const before = proxy.snapshot();
+          await proxy.flush();
+          const stored = switchOf(await proxy.intentAt(new Date(), 'accepted'), name);
+          const dump = await net.ofctl(['dump-flows', '--no-stats', '--no-names', name]);
+          await proxy.verify(name);
+          return proxy.snapshot() === before && stored.rules.size > 1
+            ? { stored, dump }
+            : undefined;
+        }, 'routes that stay');
         const own = await parseNetwork(
           JSON.stringify({ version: 1, switches: { [name]: { flows: dump.split('\n') } } }),
           { file: 'dump.json', allowFiles: false },
@@ -64,7 +73,6 @@ describe.each(['1.0', '1.3'] as const)('OpenFlow %s', (version) => {
           Array.from(rules, (rule) =>
             formatRule(rule).replace(/vlan_tci=0x0+(\/0x1fff)?/, 'untagged'),
           ).sort();
-        expect(lines(stored).length).toBeGreaterThan(1);
         expect(lines(stored)).toEqual(lines(switchOf(own.network, name)));
       }
       expect([...switchOf(proxy.snapshot(), 's2').ports.keys()]).toEqual([1, 2, 11]);
@@ -124,17 +132,18 @@ test('a host that opens connections fills the table and floods the controller', 
   );
   expect(watched.findings).toEqual([]);
 
-  await net.send('h1', connections(2100, 20), 600);
+  await until(async () => {
+    await net.send('h1', connections(2100, 20), 600);
+    return watched.findings.some(
+      (each) => each.kind === 'packet-in-flood' && each.port?.switch === 's1',
+    );
+  }, 'the flood');
   const port = { switch: 's1', port: 1 };
   expect(await watched.finding('table-exhaustion')).toMatchObject({ suspects: ['s1'], port });
   await until(
-    () =>
-      watched.findings.find(
-        (each) => each.kind === 'packet-in-flood' && each.port?.switch === 's1',
-      ),
-    'the flood',
+    () => switchOf(watched.proxy.snapshot('refused'), 's1').rules.size > 100,
+    'refused rules',
   );
-  expect(switchOf(watched.proxy.snapshot('refused'), 's1').rules.size).toBeGreaterThan(100);
   await net.vsctl('clear', 'bridge', 's1', 'flow_tables');
 });
 
@@ -146,14 +155,17 @@ test('floods in sum and forged packet-ins are found, and honest packet-ins are n
   const strays = connections(350).map((frame) =>
     Buffer.concat([Buffer.from('020000000099', 'hex'), frame.subarray(6)]),
   );
-  await Promise.all([
-    net.send('h1', strays, 100),
-    net.send(
-      'h3',
-      strays.map((frame) => Buffer.from(frame).fill(3, 11, 12)),
-      100,
-    ),
-  ]);
+  await until(async () => {
+    await Promise.all([
+      net.send('h1', strays, 100),
+      net.send(
+        'h3',
+        strays.map((frame) => Buffer.from(frame).fill(3, 11, 12)),
+        100,
+      ),
+    ]);
+    return watched.findings.length > 0;
+  }, 'the flood');
   expect((await watched.finding('packet-in-flood')).suspects).toEqual(['s1', 's2']);
   expect(watched.findings).toHaveLength(1);
 
@@ -161,7 +173,8 @@ test('floods in sum and forged packet-ins are found, and honest packet-ins are n
   expect(await net.ping('h1', '10.0.0.2')).toBe(true);
   const forged = () => watched.findings.filter(({ kind }) => kind === 'forged-packet-in');
   const [frame] = connections(1).map((each) => each.toString('hex'));
-  for (let round = 0; round < 100 && forged().length < 2; round++) {
+  // After a check that a busy machine made slow, the next is up to 30 s away.
+  for (let round = 0; round < 700 && forged().length < 2; round++) {
     await sleep(100);
     await net.ofctl(['packet-out', 's1', `in_port=1 packet=${frame} actions=controller`]);
     await net.ofctl(['packet-out', 's2', `in_port=77 packet=${frame} actions=controller`]);

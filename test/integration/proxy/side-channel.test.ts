@@ -133,8 +133,9 @@ describe.each(['1.0', '1.3'] as const)('OpenFlow %s', (version) => {
       const ports = 'ports' in reply ? reply.ports : 'entries' in reply ? reply.entries : [];
       return ports.find(({ port }) => port === 2)!.state & 1;
     };
+    const isStoredAsDown = () => switchOf(rig.proxy.snapshot(), 's1').ports.get(2)?.down;
+    await until(() => !isStoredAsDown(), 'the port to be up');
     expect(await stateOf2()).toBe(0);
-
     rig.proxy.showPortDown({ switch: 's1', port: 2 }, true);
     expect(await stateOf2()).toBe(1);
     expect(rig.events.at(-1)).toMatchObject({
@@ -143,7 +144,7 @@ describe.each(['1.0', '1.3'] as const)('OpenFlow %s', (version) => {
     });
     await rig.receive(2, frameOf(0x9000n));
     await until(() => rig.proxy.counters.blockedMessages === 1, 'the packet-in');
-    expect(switchOf(rig.proxy.snapshot(), 's1').ports.get(2)?.down).toBeUndefined();
+    expect(isStoredAsDown()).toBeUndefined();
 
     rig.proxy.showPortDown({ switch: 's1', port: 2 }, false);
     expect(await stateOf2()).toBe(0);

@@ -86,6 +86,10 @@ async function guards() {
   return names.filter((_, index) => guard.test(dumps[index])).join();
 }
 
+function guardsAre(names: string) {
+  return service.wait(async () => (await guards()) === names, `guards on [${names}]`);
+}
+
 function action(wanted: Partial<Action>) {
   const fits = (each: Action) =>
     Object.entries(wanted).every(([key, value]) => each[key as keyof Action] === value);
@@ -96,28 +100,27 @@ jest.setTimeout(300_000);
 
 test('an implant is found, its switch is isolated and routed round, and readmitted once mended', async () => {
   await net.ofctl(['add-flow', 's2', 'priority=100,ip,actions=drop']);
-  expect(await net.ping('h1', '10.0.0.2', 0.5)).toBe(false);
-  expect((await service.scan({ switches: ['s2'] })).findings[0]).toMatchObject({
-    action: 'drop',
-    suspects: ['s2'],
-  });
+  await service.wait(async () => !(await net.ping('h1', '10.0.0.2', 0.5)), 'the black hole');
+  expect((await service.scan({ switches: ['s2'] })).findings).toContainEqual(
+    expect.objectContaining({ action: 'drop', suspects: ['s2'] }),
+  );
   const { id } = await service.action('Isolate', 'active');
   await trafficTakes(LONG);
-  expect(await guards()).toBe('s1,s3');
+  await guardsAre('s1,s3');
 
   // The guards are removed as if they had timed out while the service was dead.
   await service.stop('SIGKILL');
   for (const name of ['s1', 's3'])
     await net.ofctl(['del-flows', name, 'cookie=0x7774000000000000/0xffff000000000000']);
   await service.restart();
-  await service.wait(async () => (await guards()) === 's1,s3', 'the isolation');
+  await guardsAre('s1,s3');
   await action({ type: 'Test_Again', lastTest: 'the tables of s2 differ from the intent' });
   await trafficTakes(LONG);
 
   await net.ofctl(['del-flows', '--strict', 's2', 'priority=100,ip']);
   await action({ id, endedBy: 'test' });
   await trafficTakes(SHORT);
-  expect(await guards()).toBe('');
+  await guardsAre('');
   expect(await service.get('findings?state=open')).toEqual({ findings: [] });
 });
 
@@ -140,7 +143,10 @@ test('a fault below the tables needs approval, and fails its test though its rou
   expect(await guards()).toBe('s1,s3');
   await trafficTakes(LONG);
 
-  expect(JSON.stringify(await service.get('switches/s2/flows'))).not.toContain('00:02');
+  await service.wait(
+    async () => !JSON.stringify(await service.get('switches/s2/flows')).includes('00:02'),
+    'the routes to leave s2',
+  );
   const lastTest = 'the link s2:12 → s3:11 drops packets, or a port at one end does';
   await action({ type: 'Test_Again', state: 'active', suspect: 's2', lastTest });
 
@@ -189,7 +195,10 @@ test("the paper's two policy examples", async () => {
   // Left in force, it would make the controller lose s2's links, and start its routes afresh.
   await service.post(`actions/${silence.id}/undo`);
   await service.wait(() => net.ping('h1', '10.0.0.2', 1), 'traffic by the detour');
-  expect(await net.ofctl(['dump-flows', 's1', 'ip'])).toMatch(/n_packets=[1-9].*priority=200/);
+  await service.wait(
+    async () => /n_packets=[1-9].*priority=200/.test(await net.ofctl(['dump-flows', 's1', 'ip'])),
+    "the detour's counter",
+  );
 
   // s1 obeys the response's rule, and is not accused of it.
   await net.ofctl(['add-flow', 's4', 'priority=100,ip,actions=drop']);

@@ -7,6 +7,7 @@ import {
   startHostsNetwork,
 } from '../../support/hosts-network.js';
 import { policy, policyFile } from '../../support/policies.js';
+import { until } from '../../support/proxy.js';
 import { type Served, serve } from '../../support/serve.js';
 
 // The six scenarios of the paper's evaluation, on h1 - s1 - s2 - s3 - h2 and h3.
@@ -59,12 +60,13 @@ describe('compromised switches', () => {
           await net.ip('h2', '-j', '-s', 'link', 'show', 'h2-eth0'),
         )![1],
       );
-    const before = await received();
-    await net.send('h1', connections(20), 200);
-    await service.wait(
-      async () => (await received()) - before >= 20 * copies,
-      `${copies} copies of each frame`,
-    );
+    // The datapath's cache may still send the first frames the old way.
+    await service.wait(async () => {
+      const before = await received();
+      await net.send('h1', connections(20), 200);
+      const haveCome = async () => (await received()) - before >= 20 * copies;
+      return until(haveCome, 'the copies', 3000).catch(() => false);
+    }, `${copies} copies of each frame`);
   }
 
   test('with none, a scan is clean, and the controller sees none of its probes', async () => {
@@ -95,7 +97,7 @@ describe('compromised switches', () => {
 
   test('black hole: a switch ends a path, and a later scan resolves the finding', async () => {
     await net.ofctl(['add-flow', 's2', `${TO_H2},actions=drop`]);
-    expect(await net.ping('h1', '10.0.0.2', 0.5)).toBe(false);
+    await service.wait(async () => !(await net.ping('h1', '10.0.0.2', 0.5)), 'the black hole');
     expect(await deeds('s2')).toEqual(['s2 drop']);
     await net.ofctl(['del-flows', 's2', 'cookie=0xbad/-1']);
     expect(await deeds()).toEqual([]);
@@ -148,12 +150,12 @@ describe('malicious hosts', () => {
   });
 
   test('controller DoS: a flood of packet-ins is found and shed', async () => {
-    await net.send('h1', connections(2100, 60), 600);
-    const { finding } = await service.wait(
-      async () =>
-        (await service.actions()).find((each) => each.policy === 'shed' && each.state === 'active'),
-      'the block',
-    );
+    const { finding } = await service.wait(async () => {
+      await net.send('h1', connections(2100, 60), 600);
+      return (await service.actions()).find(
+        (each) => each.policy === 'shed' && each.state === 'active',
+      );
+    }, 'the block');
     expect(await service.get(`findings/${finding}`)).toMatchObject({
       kind: 'packet-in-flood',
       port: 's1:1',

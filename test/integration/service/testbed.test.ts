@@ -6,7 +6,7 @@ import { switchOf } from '../../../src/network/network.js';
 import { auditSchema } from '../../../src/report/documents/audit.js';
 import { type RunDocument, runSchema } from '../../../src/report/documents/service.js';
 import { wedgetail } from '../../support/cli.js';
-import { tablesText } from '../../support/proxy.js';
+import { tablesText, until } from '../../support/proxy.js';
 import { type Served, TOKEN, serve } from '../../support/serve.js';
 
 const flows = ['in_port=1 actions=output:2', 'in_port=2 actions=output:1'];
@@ -57,10 +57,13 @@ test('posted networks are audited in turn, and their reports outlast the process
     for await (const chunk of events.body!.pipeThrough(new TextDecoderStream()))
       streamed.push(chunk);
   })().catch(() => undefined);
+  await until(
+    () => /event: audit\ndata: .*"verdict":"faults"/.test(streamed.join('')),
+    'the event',
+  );
   const cut = await service.post<RunDocument>('audits', NETWORK);
   await service.stop('SIGKILL');
   await reading;
-  expect(streamed.join('')).toMatch(/event: audit\ndata: .*"verdict":"faults"/);
 
   await service.restart();
   expect(await service.get(`audits/${drill.id}/report`)).toEqual(report);
