@@ -1,8 +1,8 @@
-import type { Action } from '../network/actions.js';
+import type { Action, Actions } from '../network/actions.js';
 import type { Dialect } from '../network/network.js';
 
 /** `OFPP_UNSET`, the value of `actset_output` while the action set has no output. */
-export const NO_ACTSET_OUTPUT = 0xfffffff7;
+export const NO_ACTSET_OUTPUT = 0xfffffff7n;
 
 type Type = Action['type'];
 
@@ -53,6 +53,12 @@ export function orderActionSet<T>(
   // but it keeps only the last write of each field.
   const kept = dialect === 'ovs' ? rewrites : lastOfEachField(rewrites, actionOf);
   return [...SLOTS.flatMap(last), ...kept, ...unknown, ...ending];
+}
+
+/** The value of `actset_output` once these actions have been written. */
+export function actsetOutput(written: Actions): bigint {
+  const ending = orderActionSet(written, (action) => action).at(-1);
+  return ending?.type === 'output' ? BigInt(ending.port) : NO_ACTSET_OUTPUT;
 }
 
 function lastOfEachField<T>(rewrites: readonly T[], actionOf: (entry: T) => Action): T[] {

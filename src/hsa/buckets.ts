@@ -14,6 +14,15 @@ export function bucketChoices(sw: Switch, group: Group): (readonly Bucket[])[] {
   return [...live.map((bucket) => [bucket]), []];
 }
 
+/** Whether Open vSwitch sends a packet through its datapath again, for a hash to choose by. */
+export function hashesInDatapath(
+  { dialect }: Switch,
+  { type, selection, buckets }: Group,
+): boolean {
+  if (dialect !== 'ovs' || type !== 'select' || selection?.method === 'hash') return false;
+  return buckets.some(({ weight }) => weight > 0);
+}
+
 function isLive(sw: Switch, bucket: Bucket, watchers: readonly number[]): boolean {
   const { watchPort, watchGroup } = bucket;
   if (watchPort === undefined && watchGroup === undefined) return true;

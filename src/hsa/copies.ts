@@ -2,7 +2,7 @@ import type { Action, Actions, CtAction } from '../network/actions.js';
 import { present } from '../network/errors.js';
 import type { Group } from '../network/groups.js';
 import { orderActionSet } from './action-set.js';
-import { bucketChoices } from './buckets.js';
+import { bucketChoices, hashesInDatapath } from './buckets.js';
 import { track, untrack } from './conntrack.js';
 import { type Pass, discard, giveUpOn, recirculate, recordRewrites } from './pass.js';
 import { runActionSet, runActions, runPipeline } from './pipeline.js';
@@ -69,13 +69,7 @@ function isLargerThan(pass: Pass, length: number): boolean {
 
 export function runGroup(pass: Pass, group: Group): void {
   const { sw } = pass;
-  const byDatapath = group.type === 'select' && group.selection?.method !== 'hash';
-  if (
-    byDatapath &&
-    sw.dialect === 'ovs' &&
-    group.buckets.some(({ weight }) => weight > 0) &&
-    !pass.flow.hashed
-  ) {
+  if (hashesInDatapath(sw, group) && !pass.flow.hashed) {
     pass.misparsed ||= pass.translation.buckets > 0 && pass.flow.tags.length > 1;
     recirculate(pass);
     pass.flow.hashed = true;

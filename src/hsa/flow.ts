@@ -14,7 +14,7 @@ import { type Dissection, dissect, isLaterFragment } from '../packet/parse.js';
 import { rewriteField } from '../packet/rewrite.js';
 
 /** A VLAN tag as Open vSwitch holds it: bit 0x1000 of `tci` says that it is there at all. */
-export interface Tag {
+interface Tag {
   readonly type: number;
   readonly tci: number;
 }

@@ -1,9 +1,10 @@
+import type { Actions } from '../network/actions.js';
 import type { Headers } from '../network/fields.js';
 import type { RuleList } from '../network/rule-list.js';
 import type { Classifier } from './classifier.js';
 
 /** A rule that may win a lookup, with the conjunctive clauses that led to it. */
-export interface Hit {
+interface Hit {
   readonly row: number;
   readonly clauses: readonly number[];
 }
@@ -18,7 +19,7 @@ export function lookUp(
   without?: number,
 ): Hit[] {
   const { rules } = classifier;
-  const decides = (row: number): boolean => row !== without && !isClause(rules, row);
+  const decides = (row: number): boolean => row !== without && !isClause(rules.actions(row));
   const found = classifier.find(table, headers, decides);
   const plain = found.filter(decides);
   if (plain.length < found.length) {
@@ -44,8 +45,8 @@ export function lookUp(
 }
 
 /** Only `note` may stand beside `conjunction`. */
-function isClause(rules: RuleList, row: number): boolean {
-  return rules.actions(row).some(({ type }) => type === 'conjunction');
+export function isClause(actions: Actions): boolean {
+  return actions.some(({ type }) => type === 'conjunction');
 }
 
 /** The second lookup sees only the first of the rules that have one and the same match. */

@@ -57,7 +57,7 @@ export interface Connection {
 }
 
 /** An action of the action set, and the rule that put it there. */
-export interface Written {
+interface Written {
   readonly action: Action;
   readonly row: number;
 }
@@ -66,7 +66,7 @@ export interface Written {
  * What Open vSwitch works out in one go, between two recirculations. Its limits count afresh in
  * each, and one that breaks a limit sends nothing, not even what it had already ordered.
  */
-export interface Translation {
+interface Translation {
   readonly recirculations: number;
   readonly firstOutput: number;
   depth: number;

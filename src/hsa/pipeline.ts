@@ -1,12 +1,12 @@
 import type { Action, Actions } from '../network/actions.js';
 import { PORT } from '../network/ports.js';
-import { NO_ACTSET_OUTPUT, orderActionSet } from './action-set.js';
+import { NO_ACTSET_OUTPUT, actsetOutput, orderActionSet } from './action-set.js';
 import { untrack } from './conntrack.js';
 import { checkLength, runClone, runCt, runGroup } from './copies.js';
 import { decrement, edit } from './edits.js';
 import { needsParsing } from './encapsulation.js';
 import { learn } from './learning.js';
-import { canSend } from './output-ports.js';
+import { canSend, reachesEveryController } from './output-ports.js';
 import { type Pass, discard, giveUpOn, recirculate } from './pass.js';
 import { offerToController, send } from './sending.js';
 import { resubmit, runTable, withOriginalTuple } from './tables.js';
@@ -54,8 +54,7 @@ function runAction(pass: Pass, action: Action): 'go on' | 'end list' {
       send(pass, action.port, action.maxLength);
       break;
     case 'controller':
-      // Only reasons 0 and 1, no match and action, reach a controller that has not asked for more.
-      if (action.id || action.reason > 1 || action.meterId !== undefined) offerToController(pass);
+      if (!reachesEveryController(action)) offerToController(pass);
       else send(pass, PORT.CONTROLLER);
       if (action.pause) pass.translation.failed = true;
       break;
@@ -93,7 +92,7 @@ function runAction(pass: Pass, action: Action): 'go on' | 'end list' {
       return decrement(pass, action.type === 'dec_ttl' ? 'nw_ttl' : 'mpls_ttl');
     case 'clear_actions':
       pass.actionSet = [];
-      flow.headers.actset_output = BigInt(NO_ACTSET_OUTPUT);
+      flow.headers.actset_output = NO_ACTSET_OUTPUT;
       break;
     case 'write_actions':
       writeActions(pass, action.actions);
@@ -124,9 +123,7 @@ function output(pass: Pass, port: number): void {
 
 function writeActions(pass: Pass, actions: Actions): void {
   pass.actionSet = [...pass.actionSet, ...actions.map((action) => ({ action, row: pass.row }))];
-  const ending = orderActionSet(pass.actionSet, ({ action }) => action).at(-1)?.action;
-  const port = ending?.type === 'output' ? ending.port : NO_ACTSET_OUTPUT;
-  pass.flow.headers.actset_output = BigInt(port);
+  pass.flow.headers.actset_output = actsetOutput(pass.actionSet.map(({ action }) => action));
 }
 
 export function runActionSet(pass: Pass): void {

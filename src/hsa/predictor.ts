@@ -30,7 +30,6 @@ interface Parsed {
 /** The most ways through one switch that are followed. */
 const MAX_STEPS = 1024;
 const ALL_MODELLED: Step['unmodelled'] = [];
-const UNSET = BigInt(NO_ACTSET_OUTPUT);
 
 /** Works out what a network's rules order for single packets. */
 export class Predictor {
@@ -115,7 +114,7 @@ export class Predictor {
   #dissect(frame: Buffer, dialect: Dialect): Parsed {
     if (this.#last?.frame === frame && this.#last.dialect === dialect) return this.#last;
     const parts = dissect(frame, dialect);
-    const fields = Object.assign({ in_port: 0n, actset_output: UNSET }, parts.headers);
+    const fields = Object.assign({ in_port: 0n, actset_output: NO_ACTSET_OUTPUT }, parts.headers);
     return (this.#last = { frame, dialect, parts, fields });
   }
 

@@ -5,7 +5,7 @@ import { type Pass, failTranslation, giveUpOn } from './pass.js';
 import { runActions } from './pipeline.js';
 
 export const MAX_DEPTH = 64;
-export const MAX_RESUBMITS = 4096;
+const MAX_RESUBMITS = 4096;
 /** Forks and choices multiply Open vSwitch's limits; this one bounds the work of predicting them. */
 export const MAX_LOOKUPS = 50_000;
 

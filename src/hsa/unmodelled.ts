@@ -3,12 +3,12 @@ import { fieldOf } from '../network/fields.js';
 import type { Network, Switch } from '../network/network.js';
 import type { RuleRef } from '../network/rule.js';
 
-export interface UnmodelledRule extends RuleRef {
+interface UnmodelledRule extends RuleRef {
   /** As in `Unmodelled`: `nat`, `learn`, `group:5000`. */
   readonly what: readonly string[];
 }
 
-export interface MissingGroup {
+interface MissingGroup {
   readonly switch: string;
   readonly group: number;
   /** The rules that lead to it, directly or through other groups. */

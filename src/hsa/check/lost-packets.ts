@@ -1,7 +1,7 @@
 import type { RuleRef } from '../../network/rule.js';
 import { ALL, NONE, type PacketSet } from '../symbolic/bdd.js';
 import type { Examples } from '../symbolic/examples.js';
-import { comingFrom, leadingTo, treated } from '../symbolic/fixpoints.js';
+import { certainly, comingFrom, leadingTo, treated } from '../symbolic/fixpoints.js';
 import type { Loops } from '../symbolic/loops.js';
 import type { Ingress, ReachGraph } from '../symbolic/reach-graph.js';
 import type { Stop } from '../symbolic/ways.js';
@@ -45,7 +45,7 @@ export function blackHoles(graph: ReachGraph, loops: Loops, examples: Examples):
         (unmodelled.length > 0 && loss?.cause !== 'dead-group') ||
         (!byChance && outputs.some((output) => !graph.follow(output))),
     ),
-    ({ certain }) => certain,
+    certainly,
   );
   const doomed = comingFrom(graph, (origin) =>
     bdd.without(origin.injected, bdd.or(mayLeave(origin), loops.from(origin))),

@@ -1,7 +1,7 @@
 import { fieldOf } from '../../network/fields.js';
 import type { InputNote } from '../../network/network.js';
+import { isClause } from '../lookup.js';
 import { NONE } from '../symbolic/bdd.js';
-import { isClause } from '../symbolic/conjunctions.js';
 import type { Examples } from '../symbolic/examples.js';
 import type { ReachGraph } from '../symbolic/reach-graph.js';
 import type { Problem } from './problems.js';

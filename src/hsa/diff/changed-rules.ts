@@ -1,9 +1,23 @@
 import { type Actions, allActions, dataKey } from '../../network/actions.js';
-import type { Switch } from '../../network/network.js';
+import type { Network, Switch } from '../../network/network.js';
 import { type RuleList, RulePool } from '../../network/rule-list.js';
+import type { Sides } from './changes.js';
+
+/** For each switch of both versions, the rows that only one of them has. */
+export function changedRows(before: Network, after: Network): Sides<Map<string, Set<number>>> {
+  const changed = new ChangedRules();
+  const rows = { before: new Map<string, Set<number>>(), after: new Map<string, Set<number>>() };
+  for (const [name, sw] of before.switches) {
+    const other = after.switches.get(name);
+    if (!other) continue;
+    rows.before.set(name, changed.of(sw, other));
+    rows.after.set(name, changed.of(other, sw));
+  }
+  return rows;
+}
 
 /** Compares versions of switches, whose rules may lie in different pools. */
-export class ChangedRules {
+class ChangedRules {
   readonly #pool = new RulePool();
   readonly #ids = new Map<object, number>();
 

@@ -6,7 +6,7 @@ import { HeaderSpace } from '../symbolic/header-space.js';
 import { type Limits, withinLimits } from '../symbolic/limits.js';
 import { ReachGraph } from '../symbolic/reach-graph.js';
 import { SymbolicNetwork } from '../symbolic/symbolic-network.js';
-import { ChangedRules } from './changed-rules.js';
+import { changedRows } from './changed-rules.js';
 import { type Change, Changes, type Sides } from './changes.js';
 import { unjudgedRules } from './unjudged.js';
 
@@ -74,19 +74,6 @@ export function diffNetworks(before: Network, after: Network, bounds?: Limits): 
     unjudged: { before: unjudged('before'), after: unjudged('after') },
     limits: [...limits],
   };
-}
-
-/** For each switch of both versions, the rows that only one of them has. */
-function changedRows(before: Network, after: Network): Sides<Map<string, Set<number>>> {
-  const changed = new ChangedRules();
-  const rows = { before: new Map<string, Set<number>>(), after: new Map<string, Set<number>>() };
-  for (const [name, sw] of before.switches) {
-    const other = after.switches.get(name);
-    if (!other) continue;
-    rows.before.set(name, changed.of(sw, other));
-    rows.after.set(name, changed.of(other, sw));
-  }
-  return rows;
 }
 
 /** The ports that are among the others too, and those that are not. */

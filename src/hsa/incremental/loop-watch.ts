@@ -10,7 +10,7 @@ import { HeaderSpace } from '../symbolic/header-space.js';
 import { Sampler } from '../symbolic/samples.js';
 import { ForwardingTable, type Route } from './forwarding-table.js';
 
-export interface NewLoop {
+interface NewLoop {
   /** Every packet of this match may go round, once it is on the cycle. */
   readonly match: Match;
   /** The ingress ports, in order. */

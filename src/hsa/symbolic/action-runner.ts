@@ -1,9 +1,8 @@
 import type { Action, Actions, CtAction } from '../../network/actions.js';
 import { present } from '../../network/errors.js';
-import type { Group } from '../../network/groups.js';
 import { PORT } from '../../network/ports.js';
-import { NO_ACTSET_OUTPUT, orderActionSet } from '../action-set.js';
-import { bucketChoices } from '../buckets.js';
+import { actsetOutput, orderActionSet } from '../action-set.js';
+import { bucketChoices, hashesInDatapath } from '../buckets.js';
 import { type Branch, type Context, notModelled } from './branch.js';
 import { tracked, untracked } from './connections.js';
 import { withUnknown } from './labels.js';
@@ -112,7 +111,7 @@ export class ActionRunner {
     const [live, tooDeep] = this.pipeline.descend(branches, inside);
     if (live.length === 0) return tooDeep;
     const choices = bucketChoices(model, group);
-    const isHashed = model.dialect === 'ovs' && hashesInDatapath(group);
+    const isHashed = hashesInDatapath(model, group);
     const entering = live.map((each) => ({
       ...each,
       ...(isHashed &&
@@ -200,12 +199,6 @@ function afterClone(branch: Branch, { recirculated }: Context): Branch {
     : { ...branch, stop: branch.stop ?? 'pipeline' };
 }
 
-function hashesInDatapath({ type, selection, buckets }: Group): boolean {
-  return (
-    type === 'select' && selection?.method !== 'hash' && buckets.some(({ weight }) => weight > 0)
-  );
-}
-
 function next({ table, depth }: Position, to: number): Position {
   return { table: to, depth: to > table ? depth : depth + 1 };
 }
@@ -215,8 +208,6 @@ function resumed(branch: Branch, after: Branch['stop']): Branch {
 }
 
 function withActionSet(branch: Branch, actionSet: readonly Action[]): Branch {
-  const ending = orderActionSet(actionSet, (action) => action).at(-1);
-  const port = ending?.type === 'output' ? ending.port : NO_ACTSET_OUTPUT;
-  const packet = branch.packet.with(['actset_output', BigInt(port)]);
+  const packet = branch.packet.with(['actset_output', actsetOutput(actionSet)]);
   return { ...branch, actionSet, packet };
 }

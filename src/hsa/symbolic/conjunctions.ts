@@ -1,13 +1,9 @@
-import type { Actions } from '../../network/actions.js';
 import { termOf } from '../../network/match.js';
 import type { RuleList } from '../../network/rule-list.js';
+import { isClause } from '../lookup.js';
 import { NONE, type PacketSet } from './bdd.js';
 import type { SymbolicPacket } from './symbolic-packet.js';
 import type { Entry } from './table-view.js';
-
-export function isClause(actions: Actions): boolean {
-  return actions.some(({ type }) => type === 'conjunction');
-}
 
 /**
  * Resolves the conjunctive matches of the priority at `rows[level]`, for the packets that no

@@ -10,7 +10,7 @@ import type { SymbolicNetwork } from './symbolic-network.js';
 import type { SymbolicPacket } from './symbolic-packet.js';
 
 /** An expectation, worked out for every packet that it speaks of. */
-export interface Judgement {
+interface Judgement {
   readonly graph: ReachGraph;
   /** At each origin, the packets that break it. */
   readonly failing: SetAt;

@@ -5,6 +5,11 @@ import type { Crossing, Ingress, ReachGraph } from './reach-graph.js';
 /** A set of injected packets for each ingress of a graph. */
 export type SetAt = (ingress: Ingress) => PacketSet;
 
+/** The packets that cross whatever the switch chooses. */
+export function certainly({ certain }: Crossing): PacketSet {
+  return certain;
+}
+
 /** The packets that get a treatment which passes the test. */
 export function treated(
   graph: ReachGraph,

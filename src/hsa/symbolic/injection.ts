@@ -1,12 +1,13 @@
 import { type BaseFieldName, ETH_TYPE, FRAG, IP_PROTO } from '../../network/fields.js';
 import { type Port, isTunnel } from '../../network/ports.js';
+import { FRAGMENT_HEADER } from '../../packet/ipv6-extensions.js';
 import { MIN_ETH_TYPE, NO_ETH_TYPE } from '../../packet/parse.js';
 import { carriageOf, keyOf } from '../carriage.js';
 import type { PacketSet } from './bdd.js';
 import type { HeaderSpace } from './header-space.js';
 import { SymbolicPacket } from './symbolic-packet.js';
 
-const IPV6_FRAGMENT = 44n;
+const IPV6_FRAGMENT = BigInt(FRAGMENT_HEADER);
 /** Hop-by-hop options, routing, fragment, authentication, destination options. */
 const IPV6_EXTENSIONS = [0n, 43n, IPV6_FRAGMENT, 51n, 60n];
 
@@ -60,12 +61,5 @@ export function injectedAt(space: HeaderSpace, port: Port | undefined): Symbolic
     local_ip: remote ?? '',
     exts: exts ?? '',
   };
-  const { kept, fixed } = carriageOf({ ...port, options: farEnd });
-  return packet.with(
-    ...kept.map(({ field, mask }) => {
-      const bits = space.input(field).bits.slice(0, mask.toString(2).length);
-      return [field, space.words.of(bits)] as const;
-    }),
-    ...(Object.entries(fixed) as [BaseFieldName, bigint][]),
-  );
+  return packet.carrying(carriageOf({ ...port, options: farEnd }), (field) => space.input(field));
 }

@@ -14,7 +14,7 @@ interface Place {
   looping: PacketSet;
 }
 
-export interface Cycle {
+interface Cycle {
   /** The ingress ports, in order. */
   readonly ports: readonly PortRef[];
   readonly example: Way;
@@ -57,8 +57,7 @@ export class Loops {
         const open = bdd.without(start.looping, explained.get(start) ?? NONE);
         if (open === NONE || cycles.size >= MAX_CYCLES) break;
         const values = sampler.pick(open);
-        const { path, again } = this.#walk(start, values);
-        const ring = path.slice(again);
+        const ring = this.#ringFrom(start, values);
         const ports = ring.map(({ ingresses }) => present(ingresses[0]).port);
         const key = ports.map(portAddress).sort().join();
         const example = cycles.has(key) ? undefined : this.#example(start, values);
@@ -75,7 +74,7 @@ export class Loops {
   }
 
   /** Follows a looping packet until it comes to a place for the second time. */
-  #walk(start: Place, values: Assignment): { path: Place[]; again: number } {
+  #ringFrom(start: Place, values: Assignment): Place[] {
     const path: Place[] = [];
     let place = start;
     while (!path.includes(place)) {
@@ -85,7 +84,7 @@ export class Loops {
       );
       place = present(onward.find(([to]) => path.includes(to)) ?? onward[0])[0];
     }
-    return { path, again: path.indexOf(place) };
+    return path.slice(path.indexOf(place));
   }
 
   /** Notes, at every place, the packets that get from there into this ring and go round it. */

@@ -39,7 +39,7 @@ export interface Crossing {
   certain: PacketSet;
 }
 
-export interface ExploreOptions extends WorkOptions {
+interface ExploreOptions extends WorkOptions {
   readonly assumption?: Assumption;
   /** Leaves it to the caller to run `steps`. */
   readonly stepwise?: boolean;

@@ -64,7 +64,7 @@ export function reachedRules(graph: ReachGraph, known?: RuleSet): RuleSet {
   return reached;
 }
 
-export type Obstacle = 'not-modelled' | 'stateful' | 'unreachable';
+type Obstacle = 'not-modelled' | 'stateful' | 'unreachable';
 
 /**
  * Says why each of these rules is hit by no first packet of `graph`. If a limit is met it is added

@@ -1,6 +1,6 @@
 import type { Subfield } from '../../network/actions.js';
 import type { Cabling } from '../../network/cabling.js';
-import { type BaseFieldName, VLAN_PRESENT, ones } from '../../network/fields.js';
+import { VLAN_PRESENT, ones } from '../../network/fields.js';
 import { lower } from '../../network/match.js';
 import { type Network, type Switch, switchOf } from '../../network/network.js';
 import { PORT } from '../../network/ports.js';
@@ -148,21 +148,16 @@ export class Sender {
 
   /** The packet as the port passes it on, and the injected packets for which it does. */
   #carry(packet: SymbolicPacket, number: number): [SymbolicPacket, PacketSet] {
-    const { bdd, words } = packet.space;
+    const { bdd } = packet.space;
     const bare = withAllTags(packet).reset((field) => !isHeader(field));
     const port = this.#switch.ports.get(number);
     if (!port) return [bare, ALL];
     const peer = this.cabling.peer({ switch: this.#switch.name, port: number });
     const far = peer && switchOf(this.network, peer.switch).ports.get(peer.port);
     if (far?.down) return [bare, NONE];
-    const { kept, fixed, needsDestination, requiredKey } = carriageOf(port, far);
-    const carried = bare.with(
-      ...kept.map(({ field, mask }) => {
-        const bits = packet.get(field).bits.slice(0, mask.toString(2).length);
-        return [field, words.of(bits)] as const;
-      }),
-      ...(Object.entries(fixed) as [BaseFieldName, bigint][]),
-    );
+    const carriage = carriageOf(port, far);
+    const { needsDestination, requiredKey } = carriage;
+    const carried = bare.carrying(carriage, packet.get);
     const key = requiredKey === undefined ? [] : lower({ field: 'tun_id', value: requiredKey });
     const unaddressed = needsDestination ? packet.matching(NO_DESTINATION) : NONE;
     return [carried, bdd.without(carried.matching(key), unaddressed)];

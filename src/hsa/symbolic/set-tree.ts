@@ -20,7 +20,7 @@ export class SetTree<T extends { readonly set: PacketSet }> {
   }
 
   /** The items whose sets meet `set`, in order, from the index `from` on. */
-  meeting(set: PacketSet, from = 0, most = Infinity): T[] {
+  meeting(set: PacketSet, from: number, most: number): T[] {
     const found: T[] = [];
     const search = (node: number, start: number, count: number): void => {
       if (start + count <= from || found.length >= most) return;

@@ -1,12 +1,13 @@
 import type { Subfield } from '../../network/actions.js';
 import { type BaseFieldName, type Prerequisite, fieldOf } from '../../network/fields.js';
 import type { Match, Term } from '../../network/match.js';
+import type { Carriage } from '../carriage.js';
 import { ALL, NONE, type PacketSet } from './bdd.js';
 import type { HeaderSpace } from './header-space.js';
 import type { Bit, Word } from './words.js';
 
 /** What the outermost VLAN tag and MPLS label hide, the nearest first. */
-export interface Covered {
+interface Covered {
   readonly tags: readonly Word[];
   /** What a switch that reads one tag does not see: the real Ethernet type, then the other tags. */
   readonly unread: readonly Word[];
@@ -54,6 +55,17 @@ export class SymbolicPacket {
 
   covering(covered: Partial<Covered>): SymbolicPacket {
     return new SymbolicPacket(this.space, this.changed, { ...this.covered, ...covered });
+  }
+
+  /** With the metadata that a port passes on, given the sender's fields. */
+  carrying({ kept, fixed }: Carriage, sent: (field: BaseFieldName) => Word): SymbolicPacket {
+    return this.with(
+      ...kept.map(({ field, mask }) => {
+        const bits = sent(field).bits.slice(0, mask.toString(2).length);
+        return [field, this.space.words.of(bits)] as const;
+      }),
+      ...(Object.entries(fixed) as [BaseFieldName, bigint][]),
+    );
   }
 
   overwrite(terms: readonly Term[]): SymbolicPacket {

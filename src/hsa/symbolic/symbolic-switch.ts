@@ -47,10 +47,7 @@ export class SymbolicSwitch {
     assumption: Assumption,
   ): Transfer {
     const seen = this.model.dialect === 'ovs' ? readOneTag(arriving) : arriving;
-    const packet = seen.with(
-      ['in_port', BigInt(inPort)],
-      ['actset_output', BigInt(NO_ACTSET_OUTPUT)],
-    );
+    const packet = seen.with(['in_port', BigInt(inPort)], ['actset_output', NO_ACTSET_OUTPUT]);
     const pipeline = new Pipeline(this, arriving.space, assumption);
     const empty = { outputs: [], unmodelled: [], stack: [], actionSet: [], saved: [], commits: [] };
     const treatments = pipeline

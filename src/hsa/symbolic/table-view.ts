@@ -1,8 +1,9 @@
 import type { Actions } from '../../network/actions.js';
 import { present } from '../../network/errors.js';
 import type { RuleList } from '../../network/rule-list.js';
+import { isClause } from '../lookup.js';
 import { ALL, type Assignment, type Bdd, NONE, type PacketSet } from './bdd.js';
-import { conjunctionsOf, isClause } from './conjunctions.js';
+import { conjunctionsOf } from './conjunctions.js';
 import type { HeaderSpace } from './header-space.js';
 import type { SetIndex } from './set-index.js';
 import type { SymbolicPacket } from './symbolic-packet.js';

@@ -1,6 +1,7 @@
 import type { Action } from '../../network/actions.js';
 import type { BaseFieldName } from '../../network/fields.js';
 import type { Switch } from '../../network/network.js';
+import { reachesEveryController } from '../output-ports.js';
 import { unmodelledName } from '../unmodelled.js';
 import { ALL, NONE } from './bdd.js';
 import { type Branch, notModelled } from './branch.js';
@@ -27,9 +28,7 @@ export function runUnmodelled(
   const isExact = assumption === 'first-packet';
   switch (action.type) {
     case 'controller': {
-      // Only reasons 0 and 1 reach a controller that has not asked for more.
-      const isOptional = action.id !== 0 || action.reason > 1 || action.meterId !== undefined;
-      const sent = sender.toController(branch, table, isOptional);
+      const sent = sender.toController(branch, table, !reachesEveryController(action));
       if (!action.pause) return sent;
       // The controller may resume the packet, with its answer in a register.
       return sent.map((each) => ({

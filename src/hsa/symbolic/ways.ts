@@ -1,6 +1,5 @@
 import type { BaseFieldName } from '../../network/fields.js';
-import type { Match, Term } from '../../network/match.js';
-import { makeMatch } from '../../network/match.js';
+import { type Match, type Term, makeMatch } from '../../network/match.js';
 import type { Assignment, PacketSet } from './bdd.js';
 import type { SetAt } from './fixpoints.js';
 import type { Crossing, Ingress, ReachGraph } from './reach-graph.js';

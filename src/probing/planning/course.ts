@@ -1,7 +1,13 @@
 import { type Assignment, NONE, type PacketSet } from '../../hsa/symbolic/bdd.js';
-import { type SetAt, comingFrom, leadingTo, treated } from '../../hsa/symbolic/fixpoints.js';
+import {
+  type SetAt,
+  certainly,
+  comingFrom,
+  leadingTo,
+  treated,
+} from '../../hsa/symbolic/fixpoints.js';
 import { Loops } from '../../hsa/symbolic/loops.js';
-import type { Crossing, Ingress, ReachGraph } from '../../hsa/symbolic/reach-graph.js';
+import type { Ingress, ReachGraph } from '../../hsa/symbolic/reach-graph.js';
 import { type Way, originOf, wayOf } from '../../hsa/symbolic/ways.js';
 import { present } from '../../network/errors.js';
 
@@ -63,8 +69,4 @@ export class Course {
         : originOf(this.graph, ingress, values, 'farthest', this.#certain, certainly);
     return wayOf(this.graph, present(origin, 'the origin of a probe'), values);
   }
-}
-
-function certainly({ certain }: Crossing): PacketSet {
-  return certain;
 }

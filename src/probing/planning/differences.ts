@@ -1,18 +1,14 @@
-import { ChangedRules } from '../../hsa/diff/changed-rules.js';
+import { changedRows } from '../../hsa/diff/changed-rules.js';
+import type { Sides } from '../../hsa/diff/changes.js';
 import { NONE, type PacketSet } from '../../hsa/symbolic/bdd.js';
 import { divergences } from '../../hsa/symbolic/differences.js';
 import type { Ingress } from '../../hsa/symbolic/reach-graph.js';
 import type { SymbolicNetwork } from '../../hsa/symbolic/symbolic-network.js';
 import type { Visit } from '../../hsa/symbolic/visits.js';
+import { present } from '../../network/errors.js';
 import type { Network } from '../../network/network.js';
 import { type Course, GRADES, type Grade } from './course.js';
 import type { Draft } from './draft.js';
-
-/** The rows of each version of a switch that the other lacks, and that no class aims at yet. */
-interface Change {
-  readonly intended: Set<number>;
-  readonly reported: Set<number>;
-}
 
 interface Comparison {
   readonly differing: PacketSet;
@@ -22,39 +18,32 @@ interface Comparison {
 
 /** Aims classes at the packets that the reported tables treat otherwise than the intended ones. */
 export class Differences {
-  readonly #changes = new Map<string, Change>();
+  /** The changed rows, intended and reported, that no class aims at yet. */
+  readonly #open: Sides<Map<string, Set<number>>>;
   readonly #comparisons = new Map<Ingress, Comparison>();
 
   constructor(
     intended: Network,
     private readonly reported: SymbolicNetwork,
   ) {
-    const changed = new ChangedRules();
-    for (const [name, sw] of intended.switches) {
-      const other = reported.model.switches.get(name);
-      if (!other) continue;
-      this.#changes.set(name, { intended: changed.of(sw, other), reported: changed.of(other, sw) });
-    }
+    this.#open = changedRows(intended, reported.model);
   }
 
   /** Whether the switch has a changed rule that no class aims at yet. */
   isOpen(name: string): boolean {
-    const change = this.#changes.get(name);
-    return change !== undefined && change.intended.size + change.reported.size > 0;
+    const { before, after } = this.#open;
+    return [before, after].some((rows) => rows.get(name)?.size);
   }
 
   cover(draft: Draft, course: Course): void {
     for (const grade of GRADES) {
       for (const ingress of course.graph.ingresses) {
-        const change = this.#changes.get(ingress.port.switch);
-        if (change && this.isOpen(ingress.port.switch)) {
-          this.#coverAt(draft, course, ingress, grade, change);
-        }
+        if (this.isOpen(ingress.port.switch)) this.#coverAt(draft, course, ingress, grade);
       }
     }
   }
 
-  #coverAt(draft: Draft, course: Course, ingress: Ingress, grade: Grade, change: Change): void {
+  #coverAt(draft: Draft, course: Course, ingress: Ingress, grade: Grade): void {
     const { bdd } = this.reported.space;
     const packets = course.packets(ingress, grade);
     if (packets === NONE) return;
@@ -62,10 +51,11 @@ export class Differences {
     const differing = bdd.and(comparison.differing, packets);
     if (differing === NONE) return;
     const sides = [
-      [comparison.visits, change.reported],
-      [ingress.visits, change.intended],
+      [comparison.visits, this.#open.after],
+      [ingress.visits, this.#open.before],
     ] as const;
-    for (const [visits, rows] of sides) {
+    for (const [visits, bySwitch] of sides) {
+      const rows = present(bySwitch.get(ingress.port.switch));
       for (const { view, guard } of visits) {
         for (const entry of view.entries.filter(({ row }) => rows.has(row))) {
           const set = bdd.intersection([entry.set, guard, differing]);

@@ -12,7 +12,7 @@ import type { Course, Grade } from './course.js';
 import { Rivals } from './rivals.js';
 
 /** A place to send a probe through, and the packets that would do. */
-export interface Aim {
+interface Aim {
   readonly course: Course;
   readonly ingress: Ingress;
   readonly grade: Grade;

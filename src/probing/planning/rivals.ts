@@ -8,7 +8,7 @@ import type { RuleList } from '../../network/rule-list.js';
 const MAX_RIVALS = 4;
 
 /** Packets of a rule that a rule of lower priority would treat otherwise. */
-export interface Overlap {
+interface Overlap {
   readonly priority: number;
   readonly set: PacketSet;
 }
