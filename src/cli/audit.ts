@@ -9,6 +9,7 @@ import {
   delayAllowanceOption,
   imageOption,
   lossAllowanceOption,
+  millisecondsOf,
   runtimeOption,
   seedOption,
   wholeNumber,
@@ -143,8 +144,7 @@ function shard(text: string): ShardNumber {
 }
 
 function budget(text: string): number {
-  const [, amount, unit = 's'] = /^(\d+(?:\.\d+)?)(ms|s|m|h)?$/.exec(text) ?? [];
-  const ms = Number(amount) * ({ ms: 1, s: 1000, m: 60_000, h: 3_600_000 }[unit] ?? NaN);
+  const ms = millisecondsOf(/\d$/.test(text) ? `${text}s` : text);
   if (ms > 0) return ms;
   throw new InvalidArgumentError('Give a duration such as 500ms, 30s, 5m or 1h.');
 }

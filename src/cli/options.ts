@@ -1,5 +1,7 @@
 import { InvalidArgumentError, Option } from 'commander';
 
+const UNITS_MS = { ms: 1, s: 1000, m: 60_000, h: 3_600_000, d: 86_400_000 } as const;
+
 /** `--format`, whose default is the first of its choices. */
 export function formatOption(...formats: [string, ...string[]]): Option {
   return new Option('--format <format>', 'how to print the result')
@@ -63,6 +65,12 @@ export function commaList<T>(
     const words = text === none ? [] : text.split(',');
     return [...new Set([...earlier, ...words.map((word) => parse(word.trim()))])];
   };
+}
+
+/** NaN unless the text is a time with its unit. */
+export function millisecondsOf(text: string): number {
+  const [, amount, unit] = /^(\d+(?:\.\d+)?)(ms|s|m|h|d)$/.exec(text) ?? [];
+  return Math.round(Number(amount) * UNITS_MS[unit as keyof typeof UNITS_MS]);
 }
 
 function percent(text: string): number {

@@ -1,9 +1,8 @@
 import { InvalidArgumentError } from 'commander';
 import type { Address } from '../proxy/options.js';
+import { millisecondsOf } from './options.js';
 
 export type Endpoint = Address & { readonly isTls: boolean };
-
-const UNITS_MS = { ms: 1, s: 1000, m: 60_000, h: 3_600_000, d: 86_400_000 } as const;
 
 /** `HOST:PORT`, `PORT` (on loopback) or `unix:PATH`. The first two may follow `tcp:` or `ssl:`. */
 export function endpoint(text: string): Endpoint {
@@ -38,9 +37,4 @@ export function binding(
   if (Object.hasOwn(earlier, address) && earlier[address] !== owner)
     throw new InvalidArgumentError(`${address} has an owner already. Give it one, or "any".`);
   return { ...earlier, [address]: owner };
-}
-
-function millisecondsOf(text: string): number {
-  const [, amount, unit] = /^(\d+(?:\.\d+)?)(ms|s|m|h|d)$/.exec(text) ?? [];
-  return Math.round(Number(amount) * UNITS_MS[unit as keyof typeof UNITS_MS]);
 }
