@@ -3,7 +3,7 @@ import { expect, test } from '@jest/globals';
 import type { TraceDocument } from '../../../src/report/documents/trace.js';
 import { ODD_NAMES, browserPages } from '../../support/browser.js';
 import { startController } from '../../support/controllers.js';
-import { startHostsNetwork } from '../../support/hosts-network.js';
+import { hasSteadyRoutes, startHostsNetwork } from '../../support/hosts-network.js';
 import { policy, policyFile } from '../../support/policies.js';
 import { TOKEN, serve } from '../../support/serve.js';
 
@@ -39,7 +39,7 @@ test('an operator scans, reads the finding, traces, approves and undoes', async 
     await page.getByRole('heading', { name: 'no scan yet' }).waitFor();
     await net.attach(service.listen);
     await service.ready(3, 2);
-    await service.wait(() => net.ping('h1', '10.0.0.2', 1), 'a route');
+    await service.wait(() => hasSteadyRoutes(net, 's2'), 'steady routes');
     // The switches hold the route before the service has heard them confirm it.
     const query = new URLSearchParams({ from: `${left}:1`, packet });
     await service.wait(async () => {
