@@ -14,6 +14,14 @@ const ARCHIVES = new Map([
   ['28b52f', 'zstd'],
 ]);
 
+/** Windows' names for encodings that `TextDecoder` knows by others. */
+const CODE_PAGES = new Map<string | undefined, string>([
+  ['cp932', 'shift_jis'],
+  ['cp936', 'gbk'],
+  ['cp949', 'euc-kr'],
+  ['cp950', 'big5'],
+]);
+
 const FILE_ERRORS: Readonly<Record<string, string>> = {
   ENOENT: 'there is no such file. Check the path.',
   ENOTDIR: 'there is no such file. Check the path.',
@@ -84,9 +92,9 @@ function decoderFor(bytes: Uint8Array, file: string): InstanceType<typeof TextDe
   }
   if (/^fffe|^(?!00)..00(?!00)..00/.test(magic)) return new TextDecoder('utf-16le');
   if (/^feff|^00(?!00)..00(?!00)/.test(magic)) return new TextDecoder('utf-16be');
-  const declared = /^<\?xml[^>]*encoding=["']((?:iso|windows)-[\d-]+)/i.exec(start.toString());
+  const declared = /^<\?xml[^>]*encoding=["'](?!utf)([\w-]+)/i.exec(start.toString());
   try {
-    return new TextDecoder(declared?.[1]);
+    return new TextDecoder(CODE_PAGES.get(declared?.[1]?.toLowerCase()) ?? declared?.[1]);
   } catch {
     throw new InputError('its declared encoding is unknown. Save it as UTF-8.', { file, line: 1 });
   }

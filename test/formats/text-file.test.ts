@@ -38,6 +38,16 @@ test('a legacy code page passes where it is declared, or only in a comment', () 
 });
 
 test.each([
+  ['GBK', 'd6d0', '中'],
+  ['cp932', '9286', '中'],
+  ['cp949', 'c7d1', '한'],
+])('XML may declare %s', (encoding, hex, character) => {
+  const head = `<?xml version="1.0" encoding="${encoding}"?>`;
+  const bytes = Buffer.concat([Buffer.from(head), Buffer.from(hex, 'hex')]);
+  expect(decodeText(bytes, 'f')).toBe(head + character);
+});
+
+test.each([
   ['f:2: this line is neither UTF-8', Buffer.from('a\né\n', 'latin1')],
   ['f:1: this is binary', Buffer.from('abcd\0')],
   ['gzip archive', gzipSync('a')],
