@@ -1,4 +1,4 @@
-import { ruleKey } from '../detection/cause.js';
+import { effectKey } from '../detection/cause.js';
 import type { AuditResult, Note } from '../detection/result.js';
 import { listed, quoted } from '../formats/suggestion.js';
 import { InputError, present } from '../network/errors.js';
@@ -91,7 +91,7 @@ export function rulesByKey(network: Network, name: string): Map<string, RuleRef>
     switch: name,
     row,
   }));
-  return new Map(refs.map((ref) => [ruleKey(network, ref), ref]));
+  return new Map(refs.map((ref) => [effectKey(network, ref), ref]));
 }
 
 /** Rules name ports by number, so one name with two numbers would make honest rules look wrong. */

@@ -1,4 +1,4 @@
-import { ruleKey } from '../detection/cause.js';
+import { effectKey } from '../detection/cause.js';
 import type { Gap } from '../detection/result.js';
 import { missingGroups } from '../hsa/unmodelled.js';
 import { type Network, placeOfRule } from '../network/network.js';
@@ -38,11 +38,11 @@ export function withoutRefused(
   const switches = new Map(network.switches);
   for (const sw of network.switches.values()) {
     const keys = new Set(
-      refused.filter((ref) => ref.switch === sw.name).map((ref) => ruleKey(loaded, ref)),
+      refused.filter((ref) => ref.switch === sw.name).map((ref) => effectKey(loaded, ref)),
     );
     if (keys.size === 0) continue;
     const kept = [...sw.rules].filter(
-      (_, row) => !keys.has(ruleKey(network, { switch: sw.name, row })),
+      (_, row) => !keys.has(effectKey(network, { switch: sw.name, row })),
     );
     switches.set(sw.name, { ...sw, rules: RuleList.from(kept, network.pool) });
   }

@@ -20,10 +20,12 @@ export function causeFinder(intended: Network, reported: Network | undefined): C
     let keys = intendedKeys.get(ref.switch);
     if (!keys) {
       const { size } = switchOf(intended, ref.switch).rules;
-      keys = new Set(Array.from({ length: size }, (_, row) => ruleKey(intended, { ...ref, row })));
+      keys = new Set(
+        Array.from({ length: size }, (_, row) => effectKey(intended, { ...ref, row })),
+      );
       intendedKeys.set(ref.switch, keys);
     }
-    return keys.has(ruleKey(reported, ref));
+    return keys.has(effectKey(reported, ref));
   };
   return ({ visit, action }) => {
     if (!visit || action === 'delay') return undefined;
@@ -35,7 +37,7 @@ export function causeFinder(intended: Network, reported: Network | undefined): C
 }
 
 /** Equal for rules that do the same to the same packets, in whichever network. */
-export function ruleKey(network: Network, { switch: name, row }: RuleRef): string {
+export function effectKey(network: Network, { switch: name, row }: RuleRef): string {
   const { rules } = switchOf(network, name);
   return `${rules.table(row)}|${rules.priority(row)}|${matchKey(rules.match(row))}|${dataKey(rules.actions(row))}`;
 }

@@ -3,7 +3,13 @@ import { join } from 'node:path';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { Document, isScalar, visit } from 'yaml';
 import { InputError, isSystemError, messageOf } from '../network/errors.js';
-import type { Endpoint, Expectation, Network, Switch } from '../network/network.js';
+import {
+  type Endpoint,
+  type Expectation,
+  type Network,
+  type Switch,
+  formatDpid,
+} from '../network/network.js';
 import { type Port, portAddress } from '../network/ports.js';
 import type { RuleList, RulePool } from '../network/rule-list.js';
 import { portsOfActions, portsOfGroup, portsOfMatch } from './dump/mentioned-ports.js';
@@ -75,7 +81,7 @@ async function switchValue(
     .filter((number) => !ports.has(number))
     .map((number): Port => ({ number, type: 'system', down: true, options: {} }));
   return {
-    dpid: dpid?.toString(16).padStart(16, '0'),
+    dpid: dpid === undefined ? undefined : formatDpid(dpid),
     dialect: dialect === 'ovs' ? undefined : dialect,
     connect,
     ports: portsValue([...ports.values(), ...gone]),

@@ -7,12 +7,13 @@ import { matchKey, matches } from '../network/match.js';
 import { type Network, switchOf } from '../network/network.js';
 import { RulePool } from '../network/rule-list.js';
 import type { Rule } from '../network/rule.js';
+import { isDown } from '../openflow/bodies/ports.js';
 import { parseFrame } from '../packet/parse.js';
 import type { RuleFilter } from '../probing/testbed.js';
 import { isWitnessCookie } from '../probing/witnesses/temporary-rules.js';
 import { type Forecast, isDisputed } from './hazards.js';
 import type { Station } from './station.js';
-import { type Holdings, type IgnoreList, isDown, isIgnored, readHoldings } from './tables.js';
+import { type Holdings, type IgnoreList, isIgnored, readHoldings } from './tables.js';
 
 const MIN_PAUSE_MS = 10;
 /** Reading a large table stalls a switch, so it is left this many times as long to itself. */

@@ -7,8 +7,8 @@ import { type Port, type PortRef, portAddress } from '../network/ports.js';
 import { RuleList, type RulePool } from '../network/rule-list.js';
 import type { Rule } from '../network/rule.js';
 import { premiseOf, restateActions } from '../openflow/actions/restate.js';
-import type { PortDescription } from '../openflow/bodies/ports.js';
-import { type Holdings, type IgnoreList, isDown, isIgnored } from './tables.js';
+import { type PortDescription, isDown } from '../openflow/bodies/ports.js';
+import { type Holdings, type IgnoreList, isIgnored } from './tables.js';
 
 /** The file and the switches' own word, put side by side. */
 export interface Reconciled {

@@ -27,9 +27,6 @@ export interface Holdings extends Pick<Switch, 'rules' | 'groups' | 'meters'> {
   readonly unreadable: readonly UnreadableRule[];
 }
 
-const PORT_DOWN = 1;
-const LINK_DOWN = 1;
-
 export async function readHoldings(client: Client, pool: RulePool): Promise<Holdings> {
   const unreadable: UnreadableRule[] = [];
   const [counted, ports, groups = [], meters = []] = await Promise.all([
@@ -63,8 +60,4 @@ export function isIgnored(
   return (
     tables.includes(table) || cookies.some(({ value, mask }) => ((cookie ^ value) & mask) === 0n)
   );
-}
-
-export function isDown({ config, state }: PortDescription): boolean {
-  return (config & PORT_DOWN) !== 0 || (state & LINK_DOWN) !== 0;
 }

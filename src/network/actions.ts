@@ -183,3 +183,11 @@ export function dataKey(data: unknown): string {
   const parts = entries.map(([key, value]) => `${key}:${dataKey(value)}`);
   return `{${parts.sort().join()}}`;
 }
+
+/** The subfields that an action names, whether it reads or writes them. */
+export function subfieldsOf(action: Action): Subfield[] {
+  const parts: object[] = action.type === 'learn' ? [action, ...action.specs] : [action];
+  return parts
+    .flatMap((part) => Object.values(part) as unknown[])
+    .filter((value): value is Subfield => typeof value === 'object' && !!value && 'bits' in value);
+}

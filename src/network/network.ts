@@ -89,3 +89,7 @@ export function* actionListsOf({ pool, switches }: Network): Generator<Actions> 
     for (const { buckets } of groups.values()) yield* buckets.map(({ actions }) => actions);
   }
 }
+
+export function formatDpid(dpid: bigint): string {
+  return dpid.toString(16).padStart(16, '0');
+}

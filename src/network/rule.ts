@@ -1,5 +1,5 @@
 import type { Actions } from './actions.js';
-import type { Match } from './match.js';
+import { type Match, matchKey } from './match.js';
 
 export const DEFAULT_PRIORITY = 0x8000;
 export const MAX_PRIORITY = 0xffff;
@@ -46,4 +46,13 @@ export interface Rule {
 export interface RuleRef {
   readonly switch: string;
   readonly row: number;
+}
+
+/** Equal for rules of which a table holds only one. */
+export function ruleKey({
+  table,
+  priority,
+  match,
+}: Pick<Rule, 'table' | 'priority' | 'match'>): string {
+  return `${table}/${priority}/${matchKey(match)}`;
 }

@@ -1,4 +1,5 @@
 import { InputError, UnavailableError, messageOf } from '../network/errors.js';
+import { formatDpid } from '../network/network.js';
 import { expire } from './intent/execute.js';
 import type { SwitchTables } from './intent/switch-tables.js';
 import type { Connection, Handler, Reception } from './relay/handshake.js';
@@ -57,7 +58,7 @@ export class Roster implements Reception {
     else seat.sessions.push(session);
     site.floods.watch(name);
     site.options.log.info(
-      `${name} (dpid ${hexOf(connection.dpid)}) is connected by OpenFlow 1.${connection.version - 1}.`,
+      `${name} (dpid ${formatDpid(connection.dpid)}) is connected by OpenFlow 1.${connection.version - 1}.`,
     );
     if (isAuxiliary && rival) return session.relay;
     site.events.guard(`Reading the ports of ${name}`, async () => {
@@ -73,13 +74,13 @@ export class Roster implements Reception {
     const entry = { dpid, version: `1.${wireVersion - 1}` };
     this.unaudited.add(entry);
     this.site.options.log.warn(
-      `The switch with dpid ${hexOf(dpid)} speaks OpenFlow ${entry.version}. It is relayed, but not audited. Limit it or its controller to OpenFlow 1.3.`,
+      `The switch with dpid ${formatDpid(dpid)} speaks OpenFlow ${entry.version}. It is relayed, but not audited. Limit it or its controller to OpenFlow 1.3.`,
     );
     return () => this.unaudited.delete(entry);
   }
 
   ended(reason: string, dpid?: bigint): void {
-    const text = `The connection of ${dpid === undefined ? 'a switch' : `dpid ${hexOf(dpid)}`} has ended: ${reason}.`;
+    const text = `The connection of ${dpid === undefined ? 'a switch' : `dpid ${formatDpid(dpid)}`} has ended: ${reason}.`;
     // While the controller is down, every switch tries again and again.
     const last = this.#lastComplaint;
     if (dpid === undefined && text === last.text && Date.now() - last.atMs < REPEAT_MS) return;
@@ -115,9 +116,9 @@ export class Roster implements Reception {
     if (intent.switches.size >= MAX_SWITCHES + declared.switches.size) {
       throw new Error(`its dpid is new, and ${MAX_SWITCHES} switches have been adopted already`);
     }
-    let name = dpid <= 0xffffn && !namesake ? `s${dpid}` : hexOf(dpid);
+    let name = dpid <= 0xffffn && !namesake ? `s${dpid}` : formatDpid(dpid);
     while (intent.switches.has(name)) name += '_';
-    options.log.info(`The unknown switch with dpid ${hexOf(dpid)} is adopted as ${name}.`);
+    options.log.info(`The unknown switch with dpid ${formatDpid(dpid)} is adopted as ${name}.`);
     return intent.putSwitch({ name, dpid, dialect: 'ovs', unread: true });
   }
 
@@ -131,11 +132,7 @@ export class Roster implements Reception {
       rival.relay.connection.close(`a newer one has replaced it (${messageOf(error)})`);
       return;
     }
-    const summary = `two live connections claim to be ${rival.name} (dpid ${hexOf(dpid)})`;
+    const summary = `two live connections claim to be ${rival.name} (dpid ${formatDpid(dpid)})`;
     this.site.events.accuse({ kind: 'duplicate-dpid', suspects: [rival.name], summary });
   }
-}
-
-function hexOf(dpid: bigint): string {
-  return dpid.toString(16).padStart(16, '0');
 }

@@ -1,5 +1,6 @@
 import { dataKey } from '../network/actions.js';
 import { MAX_PORT } from '../network/ports.js';
+import { isDown } from '../openflow/bodies/ports.js';
 import { decodeMessage } from '../openflow/codec.js';
 import type { MessageOf } from '../openflow/messages.js';
 import type { ReceivedPacket } from '../openflow/packet-in.js';
@@ -12,7 +13,6 @@ import type { Blocks } from './relay/blocks.js';
 import type { SideClient } from './relay/client-10.js';
 import type { Connection } from './relay/handshake.js';
 import type { OwnRules } from './relay/own-rules.js';
-import { isDown } from './relay/port-view.js';
 import { Relay, type Subject } from './relay/relay.js';
 import { settle } from './settlement.js';
 import type { Site } from './site.js';

@@ -5,7 +5,6 @@ import { portAddress } from '../network/ports.js';
 import type { Packet, Trajectory } from '../network/trajectory.js';
 import { parseFrame } from '../packet/parse.js';
 import type { TrajectoryDocument } from './documents/trajectory.js';
-import { formatPathDocument } from './path.js';
 
 export function trajectoryDocument({ hops, exits }: Trajectory): TrajectoryDocument {
   const start = hops[0]?.timeUs;
@@ -29,10 +28,6 @@ export function trajectoryDocument({ hops, exits }: Trajectory): TrajectoryDocum
       timeUs: since(exit.timeUs),
     })),
   };
-}
-
-export function formatPath(trajectory: Trajectory): string {
-  return formatPathDocument(trajectoryDocument(trajectory));
 }
 
 /** A packet in the syntax of `trace --packet`, without the fields that are zero. */

@@ -1,7 +1,6 @@
 import { type PortRef, portAddress } from '../network/ports.js';
-import type { Rule } from '../network/rule.js';
+import { type Rule, ruleKey } from '../network/rule.js';
 import { HARD_TIMEOUT_S } from '../probing/witnesses/temporary-rules.js';
-import { ruleKey } from '../proxy/intent/item.js';
 import type { Proxy } from '../proxy/proxy.js';
 import type { Block } from '../proxy/relay/blocks.js';
 import type { ResponseAction } from './action.js';

@@ -1,9 +1,8 @@
 import { hash } from 'node:crypto';
 import { formatRule } from '../formats/flow-text/index.js';
 import { messageOf } from '../network/errors.js';
-import { NO_OPTIONS, type Rule } from '../network/rule.js';
+import { NO_OPTIONS, type Rule, ruleKey } from '../network/rule.js';
 import { CookieJar, HARD_TIMEOUT_S } from '../probing/witnesses/temporary-rules.js';
-import { ruleKey } from '../proxy/intent/item.js';
 import type { SideClient } from '../proxy/relay/client-10.js';
 
 export interface WantedRule {

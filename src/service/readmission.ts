@@ -1,7 +1,7 @@
 import { dataKey } from '../network/actions.js';
 import { matchKey } from '../network/match.js';
 import type { Network } from '../network/network.js';
-import { ruleKey } from '../proxy/intent/item.js';
+import { ruleKey } from '../network/rule.js';
 import type { Proxy } from '../proxy/proxy.js';
 import type { AuditDocument } from '../report/documents/audit.js';
 import type { FindingRecord } from '../report/documents/service.js';

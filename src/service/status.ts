@@ -1,5 +1,6 @@
 import { createRequire } from 'node:module';
 import { Cabling } from '../network/cabling.js';
+import { formatDpid } from '../network/network.js';
 import { portAddress } from '../network/ports.js';
 import { formatAddress } from '../proxy/sockets.js';
 import type { StatusDocument, SwitchDocument } from '../report/documents/service.js';
@@ -17,7 +18,7 @@ export function switchDocuments({ watch, declared }: View): SwitchDocument[] {
     const status = statuses.get(name);
     return {
       name,
-      dpid: dpid === undefined ? undefined : hexOf(dpid),
+      dpid: dpid === undefined ? undefined : formatDpid(dpid),
       connected: status?.version !== undefined,
       version: status?.version,
       unread,
@@ -59,12 +60,11 @@ export function statusDocument({
         controller: formatAddress(watch.options.controller),
         switches: status.switches.length,
         connected: status.switches.filter(({ version }) => version).length,
-        unaudited: status.unaudited.map(({ dpid, version }) => ({ dpid: hexOf(dpid), version })),
+        unaudited: status.unaudited.map(({ dpid, version }) => ({
+          dpid: formatDpid(dpid),
+          version,
+        })),
       },
     replica: watch?.replica?.status,
   };
-}
-
-function hexOf(dpid: bigint): string {
-  return dpid.toString(16).padStart(16, '0');
 }

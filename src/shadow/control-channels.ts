@@ -1,5 +1,5 @@
 import type { Duplex } from 'node:stream';
-import type { Network } from '../network/network.js';
+import { type Network, formatDpid } from '../network/network.js';
 import type { Agent } from './agent.js';
 import { bridgeName } from './layout.js';
 
@@ -25,7 +25,7 @@ export async function listenForController(
     ...['--', `--id=@c${index}`, 'create', 'Controller', `target="punix:${pathOf(index)}"`],
     ...['type=primary', 'connection_mode=out-of-band'],
     ...['--', 'set', 'Bridge', bridgeName(index), `controller=@c${index}`],
-    `other_config:datapath-id=${dpid.toString(16).padStart(16, '0')}`,
+    `other_config:datapath-id=${formatDpid(dpid)}`,
   ]);
   await agent.run(['ovs-vsctl', ...settings]);
 

@@ -1,4 +1,4 @@
-import { type Action, type Actions, type Subfield, allActions } from '../network/actions.js';
+import { type Actions, type Subfield, allActions, subfieldsOf } from '../network/actions.js';
 import { fieldOf, ones } from '../network/fields.js';
 import type { Constraint } from '../network/match.js';
 import { type Network, actionListsOf } from '../network/network.js';
@@ -11,17 +11,8 @@ export function* mentionedSubfields(network: Network): Generator<Subfield> {
 }
 
 export function subfieldsIn(actions: Actions): Subfield[] {
-  return [...allActions(actions)].flatMap(inAction);
-}
-
-function inAction(action: Action): Subfield[] {
-  if (action.type === 'set_field') return [span(action)];
-  const parts: unknown[] =
-    action.type === 'learn'
-      ? action.specs.flatMap((spec): unknown[] => Object.values(spec))
-      : Object.values(action);
-  return parts.filter(
-    (part): part is Subfield => typeof part === 'object' && part !== null && 'offset' in part,
+  return [...allActions(actions)].flatMap((action) =>
+    action.type === 'set_field' ? span(action) : subfieldsOf(action),
   );
 }
 

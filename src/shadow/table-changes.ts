@@ -1,7 +1,6 @@
 import { present } from '../network/errors.js';
-import { matchKey } from '../network/match.js';
 import { RuleList, RulePool } from '../network/rule-list.js';
-import { NO_OPTIONS } from '../network/rule.js';
+import { NO_OPTIONS, ruleKey } from '../network/rule.js';
 import type { OpenFlowChannel } from '../openflow/channel.js';
 import { groupModAdding, meterModAdding } from '../openflow/group-mods.js';
 import { wireOfMatch } from '../openflow/match/to-wire.js';
@@ -24,10 +23,7 @@ export function isTableChange(change: Change): change is TableChange {
 
 /** Equal for changes of one switch of which only the later counts. */
 export function entryOf(change: TableChange): string {
-  if ('rule' in change) {
-    const { table, priority, match } = change.rule;
-    return `${table}/${priority}/${matchKey(match)}`;
-  }
+  if ('rule' in change) return ruleKey(change.rule);
   const id = 'id' in change ? change.id : 'group' in change ? change.group.id : change.meter.id;
   return `${change.type.slice(-'group'.length)}/${id}`;
 }

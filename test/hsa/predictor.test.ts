@@ -5,8 +5,8 @@ import type { Step } from '../../src/hsa/step.js';
 import { missingGroups, unmodelledRules } from '../../src/hsa/unmodelled.js';
 import { switchOf } from '../../src/network/network.js';
 import { formatPort } from '../../src/network/ports.js';
-import { formatPath } from '../../src/report/trajectory.js';
 import { networkOf } from '../support/networks.js';
+import { formatPath } from '../support/paths.js';
 
 async function setUp(switches: object, links: string[][] = [], packet = 'udp') {
   const network = await networkOf({ switches, links });

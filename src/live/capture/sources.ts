@@ -1,5 +1,6 @@
 import { stat } from 'node:fs/promises';
 import { resolve } from 'node:path';
+import { formatDpid } from '../../network/network.js';
 import type { SwitchClient } from '../../openflow/switch-client.js';
 import { type Address, bridgeOf, formatAddress, parseAddress, socketOf } from '../reach/address.js';
 import type { Connections } from '../reach/connections.js';
@@ -50,8 +51,7 @@ export async function sourcesOf(
 export function namesOf<T extends Source & { ownName?: string; dpid?: bigint }>(
   sources: readonly T[],
 ): Map<string, T> {
-  const plain = ({ ownName, dpid = 0n }: T): string =>
-    ownName ?? dpid.toString(16).padStart(16, '0');
+  const plain = ({ ownName, dpid = 0n }: T): string => ownName ?? formatDpid(dpid);
   const named = new Map<string, T>();
   for (const source of sources) {
     const isShared = sources.some((other) => other !== source && plain(other) === plain(source));

@@ -1,7 +1,7 @@
 import { randomInt } from 'node:crypto';
 import type { Gap, Note } from '../../detection/result.js';
 import { InputError, UnavailableError, messageOf } from '../../network/errors.js';
-import type { Network, Switch } from '../../network/network.js';
+import { type Network, type Switch, formatDpid } from '../../network/network.js';
 import { listed } from '../../formats/suggestion.js';
 import type { LiveSwitch } from '../station.js';
 import { type TapSite, Taps } from '../taps.js';
@@ -102,7 +102,7 @@ async function contact(
   const client = await connections.client(address, name);
   const actual = await client.readDpid();
   if (dpid !== undefined && actual !== undefined && actual !== dpid) {
-    const [found, wanted] = [actual, dpid].map((id) => id.toString(16).padStart(16, '0'));
+    const [found, wanted] = [actual, dpid].map(formatDpid);
     throw new UnavailableError(
       `The switch at the address of ${name} has dpid ${found ?? ''}, not ${wanted ?? ''}, so nothing was sent to it.`,
       'Mend "connect" or "dpid" in the network file.',

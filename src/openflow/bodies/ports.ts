@@ -29,6 +29,11 @@ export const portDescription = byVersion(
 
 export type PortDescription = ValueOf<typeof portDescription>;
 
+/** The lowest bit of the configuration says that it was turned off, and of the state that its link is down. */
+export function isDown({ config, state }: PortDescription): boolean {
+  return ((config | state) & 1) !== 0;
+}
+
 const portChange = { config: u32, mask: u32, advertise: u32, _3: pad(4) };
 
 export const portMod = byVersion(

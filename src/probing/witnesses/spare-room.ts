@@ -1,4 +1,4 @@
-import { type Action, type Subfield, allActions } from '../../network/actions.js';
+import { type Subfield, allActions, subfieldsOf } from '../../network/actions.js';
 import { UnavailableError } from '../../network/errors.js';
 import { type BaseFieldName, ones } from '../../network/fields.js';
 import { type Term, lower } from '../../network/match.js';
@@ -60,14 +60,6 @@ function freeBit(...taken: Map<BaseFieldName, bigint>[]): Term | undefined {
     if (lowest !== 0n) return { field, value: lowest, mask: lowest };
   }
   return undefined;
-}
-
-/** The subfields that an action names, whether it reads or writes them. */
-function subfieldsOf(action: Action): Subfield[] {
-  const parts: object[] = action.type === 'learn' ? [action, ...action.specs] : [action];
-  return parts
-    .flatMap((part) => Object.values(part) as unknown[])
-    .filter((value): value is Subfield => typeof value === 'object' && !!value && 'bits' in value);
 }
 
 function termsOf({ field, offset, bits }: Subfield): Term[] {

@@ -2,10 +2,11 @@ import { Predictor } from '../../hsa/predictor.js';
 import { type Action, type Actions, allActions } from '../../network/actions.js';
 import { type Network, type Switch, switchOf } from '../../network/network.js';
 import { MAX_PORT, PORT } from '../../network/ports.js';
+import { ruleKey } from '../../network/rule.js';
 import type { Arrival } from '../../network/trajectory.js';
 import type { ReceivedPacket } from '../../openflow/packet-in.js';
 import type { Events } from '../events.js';
-import { mayReachController, ruleKey } from '../intent/item.js';
+import { mayReachController } from '../intent/item.js';
 import type { SwitchTables } from '../intent/switch-tables.js';
 
 interface Parts {

@@ -1,7 +1,7 @@
-import type { Rule } from '../../network/rule.js';
+import { type Rule, ruleKey } from '../../network/rule.js';
 import { ALL_METERS, ALL_TABLES } from '../../openflow/wire/numbers.js';
 import { type Command, type FlowCommand, idsUsed, selects } from './command.js';
-import { type Item, itemKey, ruleKey } from './item.js';
+import { type Item, itemKey } from './item.js';
 import { type Entry, type SwitchTables, mayHaveExpired } from './switch-tables.js';
 
 /** `unconfirmed`: it was sent, and the connection or the proxy ended before any answer. */

@@ -1,4 +1,5 @@
 import { UnavailableError } from '../../network/errors.js';
+import { ruleKey } from '../../network/rule.js';
 import type { MessageOf } from '../../openflow/messages.js';
 import { UnmodelledError } from '../../openflow/wire/errors.js';
 import type { Events } from '../events.js';
@@ -8,7 +9,7 @@ import type { Ledger } from '../relay/ledger.js';
 import type { OwnRules } from '../relay/own-rules.js';
 import { ruleOfFlow } from './command.js';
 import { type Difference, type Report, accept, compare } from './compare.js';
-import { describeItem, ruleKey } from './item.js';
+import { describeItem } from './item.js';
 import { type Entry, type SwitchTables, type Watch, mayHaveExpired } from './switch-tables.js';
 
 interface Parts {

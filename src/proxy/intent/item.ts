@@ -3,7 +3,7 @@ import { type Action, type Actions, allActions } from '../../network/actions.js'
 import type { Group, Meter } from '../../network/groups.js';
 import { makeMatch, matchKey } from '../../network/match.js';
 import { PORT } from '../../network/ports.js';
-import type { Rule } from '../../network/rule.js';
+import { type Rule, ruleKey } from '../../network/rule.js';
 import { idsUsed, outputsOf } from './command.js';
 
 /** Something in a switch's tables. */
@@ -24,14 +24,6 @@ const FINAL = new Set<Action['type']>([
 ]);
 
 const gists = new WeakMap<Actions, string>();
-
-export function ruleKey({
-  table,
-  priority,
-  match,
-}: Pick<Rule, 'table' | 'priority' | 'match'>): string {
-  return `${table}/${priority}/${matchKey(match)}`;
-}
 
 export function itemKey(item: Item): string {
   if ('rule' in item) return ruleKey(item.rule);

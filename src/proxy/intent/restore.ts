@@ -15,8 +15,6 @@ import { execute } from './execute.js';
 import { recoverInFlight } from './in-flight.js';
 import { Intent, fill, settingsOf } from './intent.js';
 
-const END_OF_TIME = new Date(8.64e15);
-
 export function emptyNetwork(name = 'network'): Network {
   return { name, switches: new Map(), links: [], expectations: [], pool: new RulePool() };
 }
@@ -34,8 +32,8 @@ export async function restoreIntent(
   const id = (await store.findNetwork(name)) ?? (await store.saveNetwork(emptyNetwork(name)));
   const intent = new Intent();
   intent.load(
-    await store.loadNetwork(id, { at: END_OF_TIME, rules: 'accepted' }),
-    await store.loadNetwork(id, { at: END_OF_TIME, rules: 'refused' }),
+    await store.loadNetwork(id, { at: 'latest', rules: 'accepted' }),
+    await store.loadNetwork(id, { at: 'latest', rules: 'refused' }),
   );
 
   const journalDir =

@@ -1,10 +1,10 @@
 import { allActions, dataKey } from '../../network/actions.js';
 import type { Group, Meter } from '../../network/groups.js';
 import type { Port } from '../../network/ports.js';
-import type { Rule } from '../../network/rule.js';
+import { type Rule, ruleKey } from '../../network/rule.js';
 import type { Change } from '../../store/change.js';
 import type { SwitchSettings } from '../../store/elements.js';
-import { type Item, itemKey, mayReachController, ruleKey } from './item.js';
+import { type Item, itemKey, mayReachController } from './item.js';
 
 /** What the controller has ordered for one table, priority and match. */
 export interface Entry {

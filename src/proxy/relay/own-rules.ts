@@ -1,7 +1,6 @@
-import type { Rule } from '../../network/rule.js';
+import { type Rule, ruleKey } from '../../network/rule.js';
 import { isOurCookie } from '../../probing/witnesses/temporary-rules.js';
 import { type FlowCommand, commandOf, selects } from '../intent/command.js';
-import { ruleKey } from '../intent/item.js';
 import type { SwitchTables } from '../intent/switch-tables.js';
 
 const EXPIRY_SLACK_MS = 5000;

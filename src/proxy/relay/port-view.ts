@@ -62,11 +62,6 @@ export class PortView {
   }
 }
 
-export function isDown({ config, state }: PortDescription): boolean {
-  // The lowest bit of the configuration says that it was turned off.
-  return ((config | state) & LINK_DOWN) !== 0;
-}
-
 function portsOf(message: Message): readonly PortDescription[] {
   if (message.type === 'port_status') return [message.description];
   if (message.type === 'port_desc_reply') return message.entries;

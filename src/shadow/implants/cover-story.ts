@@ -1,7 +1,6 @@
 import type { Predictor } from '../../hsa/predictor.js';
-import { matchKey } from '../../network/match.js';
 import type { Switch } from '../../network/network.js';
-import type { Rule } from '../../network/rule.js';
+import { ruleKey } from '../../network/rule.js';
 import type { Arrival } from '../../network/trajectory.js';
 import type { RuleStats } from '../../probing/testbed.js';
 import { isOurCookie } from '../../probing/witnesses/temporary-rules.js';
@@ -46,7 +45,7 @@ export class CoverStory {
         const factor = { deny: 0, inflate: 2, none: 1 }[this.#lie ?? 'none'];
         return { rule, packets: factor * packets, bytes: factor * bytes };
       }
-      const correction = this.#corrections.size > 0 && this.#corrections.get(keyOf(rule));
+      const correction = this.#corrections.size > 0 && this.#corrections.get(ruleKey(rule));
       if (!correction) return stats;
       return {
         rule,
@@ -58,14 +57,10 @@ export class CoverStory {
 
   #correct(arrival: Arrival, sign: number): void {
     for (const row of this.predictor.step(arrival)[0]?.rules ?? []) {
-      const key = keyOf(this.sw.rules.get(row));
+      const key = ruleKey(this.sw.rules.get(row));
       const { packets = 0, bytes = 0 } = this.#corrections.get(key) ?? {};
       const size = arrival.frame.length;
       this.#corrections.set(key, { packets: packets + sign, bytes: bytes + sign * size });
     }
   }
-}
-
-function keyOf({ table, priority, match }: Rule): string {
-  return `${table}/${priority}/${matchKey(match)}`;
 }
