@@ -86,7 +86,7 @@ export function addAuditCommand(program: Command): void {
     .option('--shard <i/n>', 'audit one of N parts of the header space, counting from 1', shard)
     .option(
       '--patch-ports',
-      "join the shadow's switches by patch ports: quicker, but with no wire to tap",
+      "join the shadow's switches by patch ports: quicker with hundreds of switches",
     )
     .addOption(lossAllowanceOption())
     .addOption(delayAllowanceOption())

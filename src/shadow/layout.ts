@@ -3,9 +3,10 @@ import { InputError, present } from '../network/errors.js';
 import { type Network, type Switch, switchOf } from '../network/network.js';
 import { PORT, type Port, type PortRef, isTunnel, portAddress } from '../network/ports.js';
 import type { Blueprint, BridgeBlueprint } from './agent-calls.js';
+import { PatchPanel } from './patch-panel.js';
 import { type TunnelEnd, Underlay } from './tunnels/underlay.js';
 
-/** With `patch`, cables become patch ports: quicker to build and to cross, but not to be tapped. */
+/** With `patch`, cables become patch ports: quicker to build and to cross, but without queues. */
 export type LinkKind = 'wire' | 'patch';
 
 /** Where a port of the network lies in the shadow. */
@@ -16,6 +17,8 @@ export interface Site {
   readonly down: boolean;
   /** An index into `Layout.taps`. A patch port has none. */
   readonly tap?: number;
+  /** Whether its link runs through the patch panel, whose tap sees it. */
+  readonly isPatched?: boolean;
   /** A tunnel port's tap carries encapsulated frames. */
   readonly tunnel?: TunnelEnd;
 }
@@ -28,17 +31,21 @@ const BRIDGE_SETTINGS = ['other_config:controller-queue-size=512'];
 /** Maps a network onto bridges and interfaces. Their names are generated: the network's are data. */
 export class Layout {
   readonly blueprint: Blueprint = { bridges: [], cables: [], taps: [], ip: ['link set lo up'] };
-  readonly taps: Site[] = [];
+  readonly taps: (Site | PatchPanel)[] = [];
+  readonly panel?: PatchPanel;
   readonly underlay = new Underlay();
   readonly #sites = new Map<string, Map<number, Site>>();
   readonly #interfaces = new Map<string, string>();
+  /** By address, the panel's interface that a port is patched to. */
+  readonly #plugs = new Map<string, string>();
   readonly #cabling: Cabling;
 
   constructor(
     private readonly network: Network,
-    private readonly links: LinkKind,
+    links: LinkKind,
   ) {
     this.#cabling = new Cabling(network);
+    if (links === 'patch') this.#plugLinks((this.panel = new PatchPanel(network)));
     for (const sw of network.switches.values()) this.#addSwitch(sw);
     for (const [a, b] of network.links) {
       const [one, other] = [this.site(a), this.site(b)];
@@ -46,6 +53,7 @@ export class Layout {
       this.blueprint.cables.push([this.tapName(one), this.tapName(other)]);
     }
     this.underlay.addTo(this.blueprint);
+    if (this.panel) this.#addPanel(this.panel);
   }
 
   find({ switch: name, port }: PortRef): Site | undefined {
@@ -58,6 +66,24 @@ export class Layout {
 
   tapName({ tap }: Site): string {
     return present(this.blueprint.taps[tap ?? -1], 'a tap');
+  }
+
+  #plugLinks(panel: PatchPanel): void {
+    for (const link of this.network.links) {
+      const ends = link.map((end) =>
+        present(switchOf(this.network, end.switch).ports.get(end.port)),
+      );
+      if (!ends.every(isPlain) || isPatchPair(ends)) continue;
+      for (const end of link)
+        this.#plugs.set(portAddress(end), panel.plug(end, this.#interfaceName(end)));
+    }
+  }
+
+  #addPanel(panel: PatchPanel): void {
+    this.taps.push(panel);
+    this.blueprint.taps.push(panel.tapName);
+    for (const name of panel.addTo(this.blueprint))
+      this.blueprint.ip.push(`link set ${name} ${TAP_SETTINGS}`);
   }
 
   #addSwitch(sw: Switch): void {
@@ -87,9 +113,10 @@ export class Layout {
     const peer = this.#cabling.peer(ref);
     const far = peer && switchOf(this.network, peer.switch).ports.get(peer.port);
     const site = { port: ref, bridge, linked: peer !== undefined, down: port.down === true };
-    if (far && this.#isPatch(port, far)) {
-      this.#addSite(site);
-      return ['type=patch', `options:peer=${this.#interfaceName(peer)}`];
+    const plug = this.#plugs.get(portAddress(ref));
+    if (far && (plug !== undefined || isPatchPair([port, far]))) {
+      this.#addSite({ ...site, isPatched: plug !== undefined });
+      return ['type=patch', `options:peer=${plug ?? this.#interfaceName(peer)}`];
     }
     // A tunnel that is down, or cabled to another kind of port, has nothing to encapsulate for.
     if (isTunnel(port) && !port.down && (!far || (isTunnel(far) && !far.down))) {
@@ -99,11 +126,6 @@ export class Layout {
     }
     this.#addSite(site, this.#interfaceName(ref));
     return ['type=tap'];
-  }
-
-  #isPatch(...ends: Port[]): boolean {
-    if (ends.some((end) => end.down === true || isTunnel(end))) return false;
-    return this.links === 'patch' || ends.some(({ type }) => type === 'patch');
   }
 
   #addSite(untapped: Site, tapName?: string): void {
@@ -124,6 +146,14 @@ export class Layout {
 
 export function bridgeName(bridge: number): string {
   return `b${bridge}`;
+}
+
+function isPlain(port: Port): boolean {
+  return port.down !== true && !isTunnel(port);
+}
+
+function isPatchPair(ends: readonly Port[]): boolean {
+  return ends.every(isPlain) && ends.some(({ type }) => type === 'patch');
 }
 
 function vlanSettings({ tag, trunks }: Port): string[] {

@@ -3,6 +3,7 @@ import type { ReceivedPacket } from '../openflow/packet-in.js';
 import type { TunnelOption } from '../openflow/switch-client.js';
 import type { Capture, Departure, PacketIn } from '../probing/testbed.js';
 import type { Layout } from './layout.js';
+import { PatchPanel } from './patch-panel.js';
 import { decapsulate } from './tunnels/encapsulation.js';
 
 /** Gathers what the taps and the control channels see between two exchanges. */
@@ -16,7 +17,13 @@ export class Recorder {
   ) {}
 
   addFrame(tap: number, frame: Buffer, timeUs: number): void {
-    const { port, tunnel } = present(this.layout.taps[tap], 'a tap');
+    const site = present(this.layout.taps[tap], 'a tap');
+    if (site instanceof PatchPanel) {
+      const copy = site.unwrap(frame);
+      this.#departures.push({ frame: copy.frame, port: copy.port, timeUs });
+      return;
+    }
+    const { port, tunnel } = site;
     if (tunnel)
       this.#departures.push({ ...decapsulate(frame, tunnel, this.options), port, timeUs });
     else this.#departures.push({ frame, port, timeUs });
@@ -24,8 +31,9 @@ export class Recorder {
 
   addPacketIn(name: string, packet: ReceivedPacket, timeUs: number): void {
     const { frame, inPort, reason, cookie } = packet;
-    // Registers are the pipeline's own business, and no part of the packet.
-    const carried = Object.entries(packet.metadata).filter(([field]) => /^(tun|pkt)_/.test(field));
+    // Registers are the pipeline's own business, as the mark is a patch panel's.
+    const ofPacket = this.layout.panel ? /^tun_/ : /^(tun|pkt)_/;
+    const carried = Object.entries(packet.metadata).filter(([field]) => ofPacket.test(field));
     const metadata = carried.length > 0 ? { metadata: Object.fromEntries(carried) } : {};
     this.#packetIns.push({ switch: name, inPort, frame, reason, cookie, timeUs, ...metadata });
   }

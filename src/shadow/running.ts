@@ -113,7 +113,8 @@ export class RunningShadow implements Shadow {
   }
 
   hasTap(port: PortRef): boolean {
-    return this.parts.layout.find(port)?.tap !== undefined;
+    const site = this.parts.layout.find(port);
+    return site?.tap !== undefined || site?.isPatched === true;
   }
 
   exchange(packets: readonly Arrival[], options: ExchangeOptions): Promise<Capture> {

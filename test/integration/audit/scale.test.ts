@@ -109,6 +109,53 @@ test('links finds a fault on one port, over patch ports too', async () => {
   expect(report.coverage.links).toEqual({ total: 6, exercised: 6 });
 });
 
+describe('a line of patch ports that is longer than the daemon follows in one go', () => {
+  const names = Array.from({ length: 40 }, (_, n) => `s${n}`);
+  const line = (name: string, extra: Record<string, string[]> = {}) =>
+    write(
+      name,
+      JSON.stringify({
+        version: 1,
+        switches: Object.fromEntries(
+          names.map((each) => [
+            each,
+            {
+              ports: [1, 2],
+              flows: [
+                'in_port=1 actions=output:2',
+                'in_port=2 actions=output:1',
+                ...(extra[each] ?? []),
+              ],
+            },
+          ]),
+        ),
+        links: names.slice(1).map((each, n) => [`${names[n]}:2`, `${each}:1`]),
+      }),
+    );
+
+  test('is crossed from end to end', async () => {
+    const { report } = await auditJson(line('line.json'), '--patch-ports');
+    expect([report.verdict, report.coverage.paths]).toEqual(['clean', { total: 2, exercised: 2 }]);
+  });
+
+  test('has a loop laid to the switches that make it', async () => {
+    const back = (port: number) => [`priority=40000,in_port=${port},udp,tp_dst=7 actions=IN_PORT`];
+    const installed = line('looping.json', { s18: back(2), s20: back(1) });
+    const { charges } = await auditJson(
+      line('line.json'),
+      '--patch-ports',
+      `--installed=${installed}`,
+    );
+    expect(charges).toEqual(['s18 misroute', 's20 misroute']);
+  });
+
+  test('is refused where the rules use the mark that patch ports carry', async () => {
+    const marked = line('marked.json', { s1: ['priority=40000,pkt_mark=1 actions=drop'] });
+    const { exitCode, stderr } = await wedgetail(['audit', marked, '--patch-ports']);
+    expect([exitCode, stderr]).toEqual([2, expect.stringContaining('Leave out --patch-ports')]);
+  });
+});
+
 test('a lesser coverage does not vouch for tables that are known to differ', async () => {
   const installed = write(
     'installed.json',

@@ -185,8 +185,17 @@ test('cables can be patch ports', async () => {
   const options = { runtime: 'native', seed: 1, links: 'patch' } as const;
   await using shadow = await startShadow(await networkFrom(STAR), options);
   const packets = [packetAt('a:1', 'ip,nw_dst=10.0.3.1'), packetAt('b:2', 'ip,nw_dst=10.0.1.1')];
-  expect(portsOf(await shadow.exchange(packets, EVERYWHERE)).sort()).toEqual(['a:1', 'c:1']);
-  expect(shadow.hasTap({ switch: 'b', port: 2 })).toBe(false);
+  const capture = await shadow.exchange(packets, EVERYWHERE);
+  const ways = packets.map(({ frame }) =>
+    portsOf({
+      ...capture,
+      departures: capture.departures.filter((each) => each.frame.equals(frame)),
+    }).sort(),
+  );
+  expect(ways).toEqual([
+    ['a:2', 'b:2', 'c:1'],
+    ['a:1', 'b:1'],
+  ]);
 });
 
 function inVlans(port: string) {
