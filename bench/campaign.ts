@@ -1,9 +1,13 @@
 /**
  * The paper's campaign on real Open vSwitch: `make eval`, or `make eval EVAL="aarnet zib54"`.
- * SEED draws another campaign, and MOST=N stops after N attacks on each network. Each outcome is
- * kept in .cache/campaign/, and a later run goes on from there. The exit status is 1 after a miss.
+ * SEED draws another campaign, MOST=N stops after N attacks on each network, and PART=1/2 takes
+ * every other one. Each outcome is kept in .cache/campaign/, and a later run goes on from there.
+ * The exit status is 1 after a miss.
  */
 import { appendFile, mkdir, readFile } from 'node:fs/promises';
+import { chooseProbes } from '../src/audit/choose-probes.js';
+import { createContext } from '../src/audit/context.js';
+import { DEFAULT_PORTS } from '../src/audit/scan.js';
 import type { Network } from '../src/network/network.js';
 import { Random } from '../src/network/random.js';
 import { startShadow } from '../src/shadow/shadow.js';
@@ -27,6 +31,7 @@ interface Outcome {
 
 const SEED = Number(process.env.SEED ?? 1);
 const MOST = Number(process.env.MOST ?? Infinity);
+const [PART, PARTS] = (process.env.PART ?? '1/1').split('/').map(Number);
 const FOLDER = new URL('../.cache/campaign/', import.meta.url);
 const JOURNAL = new URL(`seed-${SEED}.jsonl`, FOLDER);
 
@@ -42,24 +47,39 @@ const lines = (await readFile(JOURNAL, 'utf8'))
   .filter((line) => /"scanMs":\d+}$/.test(line));
 const outcomes = lines.map((line) => JSON.parse(line) as Outcome);
 
-for (const { name, subnets, links } of TARGETS) {
+for (const { name, subnets, links, delayMs, delayAllowanceMs } of TARGETS) {
   if (chosen.length > 0 && !chosen.includes(name)) continue;
   const done = new Set(outcomes.filter((each) => each.network === name).map((each) => each.number));
   const attacks = attacksOf(SEED)
     .filter((attack) => attack.network === name && !done.has(attack.number))
+    .filter(({ number }) => number % PARTS === PART % PARTS)
     .slice(0, MOST);
   if (attacks.length === 0) continue;
   const network = await paperNetwork(name, subnets);
   await using shadow = await startShadow(network, { runtime: 'native', seed: SEED, links });
+  // Choosing Sprint's probes takes as long as a scan, so its scans share them. No implant knows them.
+  const choice =
+    links === 'patch'
+      ? await chooseProbes(createContext(network, shadow, { seed: SEED }), {
+          level: 'rules',
+          transportPorts: DEFAULT_PORTS,
+        })
+      : undefined;
   for (const attack of attacks) {
     const random = new Random(`${SEED}/attack/${attack.number}`);
-    const implants = implantsOf(attack, network, random);
+    const implants = implantsOf(attack, network, random).map(({ action, text }) =>
+      action === 'delay' ? `${text},ms=${delayMs}` : text,
+    );
     const seed = random.below(2 ** 32);
-    const { result, verdict, ...score } = await drill(network, shadow, implants, { seed });
+    const { result, verdict, ...score } = await drill(network, shadow, implants, {
+      seed,
+      choice,
+      delayAllowanceMs,
+    });
     const outcome: Outcome = {
       network: name,
       number: attack.number,
-      implants: implants.map(({ text }) => text),
+      implants,
       seed,
       ...score,
       gaps: result.gaps.map(({ message }) => message),

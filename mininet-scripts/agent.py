@@ -10,7 +10,7 @@ import machine
 import topology
 from capture import Capture
 from daemons import Daemons
-from framing import CALL, Orchestrator, fail, now_us
+from framing import CALL, Orchestrator, fail
 from relay import ControlChannel, Relay
 from sender import Sender, parse_items
 
@@ -46,8 +46,7 @@ class Agent:
                 calls.add(call)
                 call.add_done_callback(calls.discard)
             else:
-                await self.relay.connected.wait()
-                await self.relay.write(number, body).has_room.wait()
+                await self.relay.carry(number, body)
 
     async def answer(self, number: int, body: bytes) -> None:
         text, _, data = body.partition(b'\n')
@@ -71,7 +70,11 @@ class Agent:
         await loop.run_in_executor(None, topology.build, arguments)
         self.capture = await capture
         self.indexes = list(map(socket.if_nametoindex, arguments['taps']))
-        self.sender = Sender(arguments['taps'], self.relay)
+        self.sender = Sender(
+            arguments['taps'], self.relay, self.daemons.frames_read)
+        self.relay.bridge_sockets = [
+            f'{self.daemons.folder}/{bridge["name"]}.mgmt'
+            for bridge in arguments['bridges']]
         self.poll_capture()
         # The daemon needs a turn to hear that ports are up, and one to act.
         for _ in range(3):
@@ -82,9 +85,6 @@ class Agent:
         # To be woken for each frame would slow the switches down.
         self.capture.flush()
         asyncio.get_running_loop().call_later(0.02, self.poll_capture)
-
-    async def on_connect(self, arguments: Arguments, data: bytes) -> None:
-        await self.relay.connect(self.daemons.folder, arguments['bridges'])
 
     async def on_attach(self, arguments: Arguments, data: bytes) -> None:
         channel = ControlChannel(self.relay, arguments['stream'])
@@ -108,10 +108,13 @@ class Agent:
         self.capture.watch(self.indexes, arguments['taps'])
 
     async def on_send(self, arguments: Arguments, data: bytes) -> List[float]:
+        items = list(parse_items(data))
+        if arguments['gapUs']:
+            return await self.sender.send_evenly(items, arguments['gapUs'])
         if arguments['burstUs']:
             return await self.sender.send_in_bursts(
-                data, arguments['burstUs'], self.daemons.frames_read)
-        return await self.sender.send_all(data, arguments['gapUs'])
+                items, arguments['burstUs'])
+        return self.sender.send_all(items)
 
     async def on_settle(
         self, arguments: Arguments, data: bytes
@@ -123,20 +126,18 @@ class Agent:
         carried = self.relay.bytes_carried
         first = frames = await self.daemons.frames_read()
         at_rest = False
-        turn_us = 0.0
         while (not at_rest and rounds < arguments['maxRounds']
                and frames - first < arguments['maxFrames']):
             before = (frames, carried, all_read)
             all_read = self.relay.all_read()
-            asked = now_us()
             frames = await self.daemons.frames_read()
-            turn_us = now_us() - asked
             carried = self.relay.bytes_carried
             self.capture.flush()
             at_rest = before == (frames, carried, True)
             rounds += not at_rest
+        turns, self.daemons.turns = self.daemons.turns, []
         return {'atRest': at_rest, 'rounds': rounds, 'frames': frames,
-                'turnUs': turn_us}
+                'turns': turns}
 
     async def on_losses(
         self, arguments: Arguments, data: bytes

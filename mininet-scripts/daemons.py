@@ -11,20 +11,24 @@ import tempfile
 import threading
 import time
 from pathlib import Path
-from typing import Sequence
+from typing import List, Sequence
 
-from framing import fail
+from framing import fail, now_us
 from machine import require
 
 START_SECONDS = 60
 # Dumping millions of rules holds up the main loop for half a minute.
 ANSWER_SECONDS = 120
+# The daemon's time goes on chasing pointers through its tables.
+HUGE_PAGES = {'GLIBC_TUNABLES': 'glibc.malloc.hugetlb=1'}
 
 
 class Daemons:
     """ovsdb-server and ovs-vswitchd. If either ends, so does the agent."""
 
     def __init__(self) -> None:
+        # When each call of `frames_read` began and ended, by turns.
+        self.turns: List[float] = []
         # Every runtime gives the agent a /dev/shm that goes away with it.
         self.folder = Path(tempfile.mkdtemp(dir='/dev/shm'))
         for name in 'RUNDIR', 'DBDIR', 'LOGDIR', 'SYSCONFDIR':
@@ -49,7 +53,8 @@ class Daemons:
             process = subprocess.Popen(
                 [program, *arguments, f'--unixctl={control}',
                  '-vsyslog:off', '-vconsole:err'],
-                stdin=subprocess.DEVNULL, stdout=output, stderr=output)
+                stdin=subprocess.DEVNULL, stdout=output, stderr=output,
+                env={**os.environ, **HUGE_PAGES})
 
         def watch() -> None:
             status = process.wait()
@@ -94,5 +99,11 @@ class Daemons:
 
     async def frames_read(self) -> int:
         """How many frames the switches have taken from their ports."""
+        asked = now_us()
         report = await self.appctl('dpif-netdev/pmd-stats-show')
+        # What the bridges said before this answer is to be read before it
+        # too. The loop polls between these two steps.
+        await asyncio.sleep(0)
+        await asyncio.sleep(0)
+        self.turns += asked, now_us()
         return sum(map(int, re.findall(r'packets received: (\d+)', report)))

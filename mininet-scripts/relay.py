@@ -4,7 +4,6 @@ import asyncio
 import fcntl
 import struct
 import termios
-from pathlib import Path
 from typing import Dict, Sequence, Set
 
 from framing import OPENFLOW, Orchestrator, fail, now_us
@@ -20,12 +19,15 @@ class Relay:
         self.connections: Dict[int, Connection] = {}
         self.unread: Set[Connection] = set()
         self.bytes_carried = 0
-        self.connected = asyncio.Event()
+        self.bridge_sockets: Sequence[str] = []
 
-    async def connect(self, folder: Path, bridges: Sequence[str]) -> None:
-        for number, name in enumerate(bridges):
-            await self.add(Connection(self, number), f'{folder}/{name}.mgmt')
-        self.connected.set()
+    async def carry(self, number: int, messages: bytes) -> None:
+        """A bridge hangs up unless it is greeted within a second, so it is
+        not called before there is something to say."""
+        if number not in self.connections:
+            await self.add(
+                Connection(self, number), self.bridge_sockets[number])
+        await self.write(number, messages).has_room.wait()
 
     async def add(self, connection: 'Connection', path: str) -> None:
         await asyncio.get_running_loop().create_unix_connection(

@@ -5,8 +5,8 @@ import errno
 import random
 import struct
 import time
-from typing import (Awaitable, Callable, Iterator, List, Optional, Sequence,
-                    Tuple)
+from typing import (Awaitable, Callable, Dict, Iterator, List, Optional,
+                    Sequence, Tuple)
 
 from framing import now_us
 from machine import packet_socket
@@ -16,6 +16,10 @@ RECORD = struct.Struct('<BII')  # to a bridge?, tap or bridge, length
 # Traffic that the agent was too busy to send on time is not made up for.
 MAX_LATENESS_SECONDS = 0.005
 MIN_BURST = 12
+# The daemon takes 32 frames from a port in a turn, which may see two bursts.
+MAX_PER_TARGET = 16
+# A frame is through its first switch by then.
+TURNS_FOLLOWED = 3
 
 Item = Tuple[bool, int, bytes]
 
@@ -29,8 +33,23 @@ def parse_items(data: bytes) -> Iterator[Item]:
         yield bool(to_bridge), target, data[start - length:start]
 
 
+def next_burst(items: Sequence[Item], start: int, most: int) -> Sequence[Item]:
+    counts: Dict[Tuple[bool, int], int] = {}
+    burst = items[start:start + most]
+    for index, (to_bridge, target, _) in enumerate(burst):
+        count = counts.get((to_bridge, target), 0)
+        if count == MAX_PER_TARGET:
+            return burst[:index]
+        counts[to_bridge, target] = count + 1
+    return burst
+
+
 class Sender:
-    def __init__(self, taps: Sequence[str], relay: Relay) -> None:
+    def __init__(
+        self, taps: Sequence[str], relay: Relay,
+        next_turn: Callable[[], Awaitable[object]]
+    ) -> None:
+        self.next_turn = next_turn
         self.addresses = [(name, 0) for name in taps]
         self.relay = relay
         self.socket = packet_socket()
@@ -39,37 +58,47 @@ class Sender:
         self.traffic: Optional['asyncio.Task[None]'] = None
         self.traffic_paused = False
 
-    async def send_all(self, data: bytes, gap_us: float) -> List[float]:
-        """Returns when each was sent."""
-        times: List[float] = []
-        due = now_us()
-        for item in parse_items(data):
-            if gap_us:
-                due = max(due, now_us() - MAX_LATENESS_SECONDS * 1e6)
-                await asyncio.sleep((due - now_us()) / 1e6)
-                due += gap_us
+    def send_all(self, items: Sequence[Item]) -> List[float]:
+        """Returns when each was sent, as the next two do."""
+        times = []
+        for item in items:
             times.append(now_us())
             self.send(item)
         return times
 
+    async def send_evenly(
+        self, items: Sequence[Item], gap_us: float
+    ) -> List[float]:
+        """Between frames, it follows the turns of the daemon's main loop."""
+        times: List[float] = []
+        due = now_us()
+        while len(times) < len(items):
+            await asyncio.sleep((due - now_us()) / 1e6)
+            due = max(due, now_us() - MAX_LATENESS_SECONDS * 1e6)
+            count = max(1, 1 + int((now_us() - due) / gap_us))
+            times += self.send_all(next_burst(items, len(times), count))
+            due += count * gap_us
+            for _ in range(TURNS_FOLLOWED):
+                await self.next_turn()
+                if now_us() >= due:
+                    break
+        return times
+
     async def send_in_bursts(
-        self, data: bytes, burst_us: float,
-        next_turn: Callable[[], Awaitable[object]]
+        self, items: Sequence[Item], burst_us: float
     ) -> List[float]:
         """Gives the daemon a burst for each turn of its main loop, and sizes
         it so that the turn takes about `burst_us`."""
-        items = list(parse_items(data))
         times: List[float] = []
         while len(times) < len(items):
-            burst = items[len(times):len(times) + self.burst]
-            for item in burst:
-                times.append(now_us())
-                self.send(item)
-            if len(burst) == self.burst:
-                await next_turn()
-                was_quick = now_us() - times[-len(burst)] < burst_us
-                step = 1 if was_quick else -2
-                self.burst = max(MIN_BURST, self.burst + step)
+            burst = next_burst(items, len(times), self.burst)
+            times += self.send_all(burst)
+            await self.next_turn()
+            step = 1 + self.burst // 16
+            if now_us() - times[-len(burst)] > burst_us:
+                self.burst = max(MIN_BURST, self.burst - 2 * step)
+            elif len(burst) == self.burst:
+                self.burst += step
         return times
 
     def send(self, item: Item) -> None:

@@ -2,7 +2,7 @@ import type { Finding } from '../detection/finding.js';
 import { Predictor } from '../hsa/predictor.js';
 import { allActions } from '../network/actions.js';
 import { Cabling } from '../network/cabling.js';
-import type { Network } from '../network/network.js';
+import { type Network, actionListsOf } from '../network/network.js';
 import type { WorkOptions } from '../network/progress.js';
 import { Random } from '../network/random.js';
 import type { Arrival } from '../network/trajectory.js';
@@ -110,10 +110,9 @@ export function createBasis(
   };
 }
 
-function keepsState({ pool }: Network): boolean {
-  for (let id = 0; id < pool.actions.size; id++) {
-    for (const { type } of allActions(pool.actions.get(id)))
-      if (type === 'ct' || type === 'learn') return true;
+function keepsState(network: Network): boolean {
+  for (const actions of actionListsOf(network)) {
+    for (const { type } of allActions(actions)) if (type === 'ct' || type === 'learn') return true;
   }
   return false;
 }

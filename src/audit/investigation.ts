@@ -10,7 +10,6 @@ import { arrivalKey } from '../probing/fingerprint.js';
 import type { Viewing } from '../probing/observer.js';
 import { type Probe, expectedArrivals } from '../probing/probe.js';
 import type { ScanContext } from './context.js';
-import { Controls } from './controls.js';
 import { Court } from './court.js';
 import { Examiner } from './examiner.js';
 import { retime } from './retiming.js';
@@ -24,7 +23,6 @@ export class Investigation {
   readonly examiner: Examiner;
   readonly #docket: Docket;
   readonly #court: Court;
-  readonly #controls: Controls;
   readonly #brokenExpectations = new Map<number | undefined, Finding>();
   readonly #unseenPorts = new Set<string>();
   readonly #orphanSenders = new Set<string>();
@@ -32,11 +30,7 @@ export class Investigation {
   constructor(private readonly context: ScanContext) {
     this.examiner = new Examiner(context);
     this.#docket = new Docket(causeFinder(context.network, context.reported));
-    this.#controls = new Controls(context, this.examiner.stopwatch);
-    this.#court = new Court(
-      { context, examiner: this.examiner, controls: this.#controls },
-      this.#docket,
-    );
+    this.#court = new Court({ context, examiner: this.examiner }, this.#docket);
   }
 
   /** Returns the examinations of the probes themselves, without those of their follow-ups. */
@@ -85,7 +79,6 @@ export class Investigation {
   async #weigh(examinations: readonly Examination[], viewing: Viewing): Promise<void> {
     const { context, examiner } = this;
     const { viewings, maker } = context;
-    const late: Probe[] = [];
     const unclear: Probe[] = [];
     for (const examination of examinations) {
       const { probe } = examination.observation;
@@ -93,12 +86,6 @@ export class Investigation {
       const isVague = deviations.some(({ suspects }) => suspects.length > 1);
       if (isVague || examination.visits.some(({ hidden }) => hidden.length > 0))
         unclear.push(probe);
-      // Another fault can keep a counted probe from the exit whose time would have shown a delay.
-      const isUntimed =
-        deviations.length > 0 &&
-        !context.hopByHop &&
-        examination.visits.some(({ timeUs }) => timeUs === undefined);
-      if (isUntimed || examiner.stopwatch.delaysOf(examination).length > 0) late.push(probe);
     }
 
     const isPassive = viewing === viewings.passive;
@@ -109,7 +96,7 @@ export class Investigation {
         this.#file(examination);
     }
     await this.#court.sit();
-    await retime(late, isPassive ? viewings.passiveTiming : viewings.timing, {
+    await retime(examinations, isPassive ? viewings.passiveTiming : viewings.timing, {
       context,
       examiner,
       docket: this.#docket,
@@ -122,7 +109,6 @@ export class Investigation {
   #file(examination: Examination): Deviation[] {
     const deviations = deviationsOf(examination);
     for (const deviation of deviations) this.#docket.file(deviation);
-    this.#controls.consider(examination);
 
     const { visits, orphans } = examination;
     if (this.context.hopByHop) return deviations;

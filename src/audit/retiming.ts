@@ -1,4 +1,4 @@
-import type { Deviation } from '../detection/deviation.js';
+import { type Deviation, deviationsOf } from '../detection/deviation.js';
 import type { Docket } from '../detection/docket.js';
 import type { Examination } from '../detection/examination.js';
 import { oftenLate } from '../detection/timing.js';
@@ -11,7 +11,7 @@ import type { Examiner } from './examiner.js';
 
 /** A machine that makes one probe in five late leaves one in 3,000 late every time. */
 const LOOKS = 5;
-const MAX_COPIES = 16;
+const MAX_COPIES = 64;
 
 export interface Retiming {
   readonly context: ScanContext;
@@ -23,30 +23,60 @@ export interface Retiming {
 }
 
 /**
- * Sifts the probes that were late in a sweep, where they queue behind each other and the machine
- * may stall. A trial is dear, so one is held only for a switch at which many are late again, and
- * for a probe that is late at the same switch every time.
+ * Sifts the probes that were slow in a sweep, where they queue behind each other and the machine
+ * may stall. A trial is dear, so one is held only for a switch at which many are late, and
+ * for a probe that is slow at the same switch every time.
  */
 export async function retime(
-  late: readonly Probe[],
+  swept: readonly Examination[],
   viewing: Viewing,
   parts: Retiming,
 ): Promise<void> {
   const { context, examiner, docket, court, fileOthers } = parts;
   const { maker } = context;
-  const look = async (probes: readonly Probe[]): Promise<[Examination[], Deviation[]]> => {
-    const examinations = await examiner.send(probes, viewing);
+  const { stopwatch } = examiner;
+  const look = async (probes: readonly Probe[], pace = viewing): Promise<Examination[]> => {
+    const examinations = await examiner.send(probes, pace);
     examinations.forEach(fileOthers);
-    return [examinations, examinations.flatMap((each) => examiner.stopwatch.delaysOf(each))];
+    return examinations;
+  };
+  const doubtsOf = (examination: Examination): Deviation[] => stopwatch.doubtsOf(examination);
+  // Another fault can keep a counted probe from the exit whose time would have shown a delay.
+  const isUntimed = (examination: Examination): boolean =>
+    !context.hopByHop &&
+    examination.visits.some(({ timeUs }) => timeUs === undefined) &&
+    deviationsOf(examination).length > 0;
+  const tryOftenLate = async (
+    examinations: readonly Examination[],
+    most: number,
+  ): Promise<void> => {
+    const delays = examinations.flatMap((each) => stopwatch.delaysOf(each));
+    for (const deviation of oftenLate(examinations, delays))
+      if (deviation.suspects.length <= most) docket.file(deviation);
+    await court.sit();
   };
 
-  const [examinations, first] = await look(enoughCopies(late, maker));
-  for (const deviation of oftenLate(examinations, first)) docket.file(deviation);
-  await court.sit();
+  await tryOftenLate(swept, 1);
+  const late: Probe[] = [];
+  const others: Probe[] = [];
+  for (const examination of swept) {
+    const { probe } = examination.observation;
+    if (stopwatch.delaysOf(examination).some((delay) => !docket.absorb(delay))) late.push(probe);
+    else if (
+      isUntimed(examination) ||
+      doubtsOf(examination).some((doubt) => !docket.accountsFor(doubt))
+    )
+      others.push(...maker.copies(probe, probe.arrival, 1));
+  }
+  const first = await look([...enoughCopies(late, maker), ...others], {
+    ...viewing,
+    ratePerSecond: context.quiet ? undefined : viewing.ratePerSecond,
+  });
+  await tryOftenLate(first, Infinity);
 
-  let delays = first;
+  let delays = first.flatMap(doubtsOf);
   for (let looks = 1; ; looks++) {
-    const open = delays.filter((deviation) => !docket.absorb(deviation));
+    const open = delays.filter((deviation) => !docket.accountsFor(deviation));
     if (looks === LOOKS || open.length === 0) {
       for (const deviation of open) docket.file(deviation);
       return;
@@ -54,10 +84,10 @@ export async function retime(
     const again = open.map(({ examination, entry }) =>
       maker.restart(examination.observation.probe, entry),
     );
-    const [, next] = await look(again.filter(({ prediction }) => !prediction.loops));
-    delays = next.filter(
-      ({ examination, entry }) => entry === examination.observation.probe.arrival,
-    );
+    const next = await look(again.filter(({ prediction }) => !prediction.loops));
+    delays = next
+      .flatMap(doubtsOf)
+      .filter(({ examination, entry }) => entry === examination.observation.probe.arrival);
   }
 }
 

@@ -6,7 +6,7 @@ import { type HeaderRange, isInRange } from '../probing/header-range.js';
 import type { CoverageLevel } from '../probing/plan.js';
 import type { Probe } from '../probing/probe.js';
 import { type Zone, rankSwitches } from '../probing/ranking/zones.js';
-import { classOf, inZoneOrder, pathOf } from '../probing/schedule.js';
+import { acrossEachSwitch, classOf, inZoneOrder, pathOf } from '../probing/schedule.js';
 import type { Testbed } from '../probing/testbed.js';
 import {
   type RecordedFrame,
@@ -15,7 +15,7 @@ import {
   servicePortsOf,
   sortTraffic,
 } from '../probing/traffic.js';
-import { chooseProbes } from './choose-probes.js';
+import { type Choice, chooseProbes } from './choose-probes.js';
 import { type ContextOptions, type ScanContext, createContext } from './context.js';
 import { Investigation } from './investigation.js';
 
@@ -31,6 +31,8 @@ export interface ScanOptions extends ContextOptions {
   readonly budgetMs?: number;
   /** Confines the scan to these packets. */
   readonly range?: HeaderRange;
+  /** The probes of an earlier scan of this network, which spares choosing them again. */
+  readonly choice?: Choice;
 }
 
 /** SSH, DNS, HTTP and HTTPS. */
@@ -56,20 +58,22 @@ export async function scan(
       options.onFinding?.(finding);
     },
   });
-  const { random, observer, viewings } = context;
+  const { random, maker, observer, viewings } = context;
   const investigation = new Investigation(context);
 
   const seenPorts = typeof traffic === 'object' ? servicePortsOf(traffic) : [];
   const transportPorts = [...new Set([...(options.ports ?? DEFAULT_PORTS), ...seenPorts])];
   const deadline = start + budgetMs;
-  const choice = await chooseProbes(context, {
-    level,
-    range,
-    transportPorts,
-    signal,
-    onProgress,
-    deadline: start + CHOOSING_SHARE * budgetMs,
-  });
+  const choice =
+    options.choice ??
+    (await chooseProbes(context, {
+      level,
+      range,
+      transportPorts,
+      signal,
+      onProgress,
+      deadline: start + CHOOSING_SHARE * budgetMs,
+    }));
   const { probes } = choice;
   const gaps = [...choice.gaps];
 
@@ -87,6 +91,10 @@ export async function scan(
       onProgress?.({ task: 'probing', done, total: probes.length });
       await investigation.pursue(batch, viewings.sweep);
       done += batch.length;
+    }
+    if (viewings.crossCheck && done === probes.length) {
+      const sample = acrossEachSwitch(probes).map((probe) => maker.restart(probe, probe.arrival));
+      await investigation.pursue(sample, viewings.crossCheck);
     }
   } catch (error) {
     // What was confirmed before the loss still stands.

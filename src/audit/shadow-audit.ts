@@ -76,12 +76,15 @@ export async function auditShadow(
       onProgress,
     });
     const differences = reported && tableDifferences(network, reported);
+    // A slow shadow is a gap where the user asked for a finer allowance than it could keep.
+    const isDemanded = options.delayAllowanceMs !== undefined;
     return {
       ...result,
       gaps: [
         ...refusalGaps(loaded, shadow.refusals),
         ...result.gaps,
         ...unaimedAt(differences, options),
+        ...(isDemanded ? slownessOf(result) : []),
       ],
       subject: reported ? 'installed' : 'shadow',
       network,
@@ -90,7 +93,11 @@ export async function auditShadow(
       shard: shard?.describe({ network, coverage: result.coverage }),
       notModelled: unmodelledRules(network),
       refusedRules: countRules(stored) - countRules(network),
-      notes: [...(options.notes ?? []), ...(pairing?.notes ?? []), ...slownessOf(result)],
+      notes: [
+        ...(options.notes ?? []),
+        ...(pairing?.notes ?? []),
+        ...(isDemanded ? [] : slownessOf(result)),
+      ],
       seed,
       shadow: { runtime: shadow.runtime, ovsVersion: shadow.ovsVersion, implants: drills },
       mirrorMs,
@@ -110,9 +117,9 @@ function unaimedAt(
   return [{ kind: 'left-out', message }];
 }
 
-function slownessOf({ raisedAllowanceUs }: ScanResult): Note[] {
+function slownessOf({ raisedAllowanceUs }: ScanResult): (Note & Gap)[] {
   if (raisedAllowanceUs === undefined) return [];
   const ms = Math.ceil(raisedAllowanceUs / 1000);
-  const message = `the shadow was slow, so delays of up to ${ms} ms may have gone unseen; an idle machine or --patch-ports would help`;
+  const message = `the shadow was slow, so delays of up to ${ms} ms may have gone unseen`;
   return [{ kind: 'slow-shadow', message }];
 }

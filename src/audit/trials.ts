@@ -1,6 +1,5 @@
 import type { Deviation } from '../detection/deviation.js';
 import type { Examination } from '../detection/examination.js';
-import { type Interval, wasOvertaken } from '../detection/timing.js';
 import { Trial } from '../detection/trial.js';
 import type { Cabling } from '../network/cabling.js';
 import { present } from '../network/errors.js';
@@ -10,98 +9,64 @@ import type { Viewing } from '../probing/observer.js';
 import type { Probe } from '../probing/probe.js';
 import type { QueueCounts } from '../probing/testbed.js';
 import type { ScanContext } from './context.js';
-import type { Control, Controls } from './controls.js';
 import type { Examiner } from './examiner.js';
 
 export interface Bench {
   readonly context: ScanContext;
   readonly examiner: Examiner;
-  readonly controls: Controls;
-}
-
-interface Hearing {
-  readonly trial: Trial;
-  readonly viewing: Viewing;
-  readonly control?: Control;
 }
 
 /** Holds a trial for each deviation, all in the same rounds, until each has an outcome. */
 export async function holdTrials(deviations: readonly Deviation[], bench: Bench): Promise<Trial[]> {
-  const { context, controls } = bench;
-  const hearings = deviations.map((deviation): Hearing => {
-    const control = controls.for(deviation);
-    const trial = new Trial(deviation, {
-      ...context.tolerance,
-      quiet: context.quiet,
-      hasControl: !!control,
-    });
-    return { trial, control, viewing: control?.viewing ?? viewingFor(deviation, context) };
-  });
+  const { context } = bench;
+  const setting = { ...context.tolerance, quiet: context.quiet };
+  const trials = deviations.map((deviation) => new Trial(deviation, setting));
+  const viewingOf = ({ deviation }: Trial): Viewing => viewingFor(deviation, context);
   const hasLoss = deviations.some(({ action }) => action === 'drop');
   const queuesBefore = hasLoss ? await context.readQueues() : [];
 
-  for (let open = hearings; open.length > 0; open = open.filter(({ trial }) => !trial.outcome)) {
-    for (const viewing of new Set(open.map((each) => each.viewing))) {
-      await holdRound(
-        open.filter((each) => each.viewing === viewing),
-        viewing,
-        bench,
-      );
+  for (let open = trials; open.length > 0; open = open.filter(({ outcome }) => !outcome)) {
+    for (const viewing of new Set(open.map(viewingOf))) {
+      const together = open.filter((trial) => viewingOf(trial) === viewing);
+      await holdRound(together, viewing, bench);
     }
     if (queuesBefore.length === 0) continue;
     const queues = await context.readQueues();
-    for (const { trial } of open)
+    for (const trial of open)
       trial.allowForQueue(queueLoss(trial.deviation, context.cabling, [queuesBefore, queues]));
   }
-  return hearings.map(({ trial }) => trial);
+  return trials;
 }
 
 async function holdRound(
-  hearings: readonly Hearing[],
+  trials: readonly Trial[],
   viewing: Viewing,
   { context, examiner }: Bench,
 ): Promise<void> {
-  const { maker } = context;
-  const samples = hearings.map(({ trial: { deviation, wanted }, control }) => {
-    const copies = maker.copies(deviation.examination.observation.probe, deviation.entry, wanted);
-    if (!control) return copies.map((copy) => [copy]);
-    const beside = maker.copies(control.probe, control.probe.arrival, 2 * copies.length);
-    return copies.flatMap((copy, n) =>
-      2 * n < beside.length ? [[copy, ...beside.slice(2 * n, 2 * n + 2)]] : [],
-    );
-  });
+  const samples = trials.map(({ deviation, wanted }) =>
+    context.maker.copies(deviation.examination.observation.probe, deviation.entry, wanted),
+  );
   // Trials take turns, which spreads each one's copies over the whole round.
   const probes = samples
-    .flatMap((list) => list.map((sample, turn) => ({ sample, turn })))
+    .flatMap((copies) => copies.map((copy, turn) => ({ copy, turn })))
     .sort((a, b) => a.turn - b.turn)
-    .flatMap(({ sample }) => sample);
+    .map(({ copy }) => copy);
   const results = new Map<Probe, Examination>();
   for (const each of await examiner.send(probes, viewing))
     results.set(each.observation.probe, each);
 
-  hearings.forEach(({ trial, control }, n) => {
-    const copies = present(samples[n]).map((sample) => {
-      const [copy, ...beside] = sample.map((probe) => present(results.get(probe)));
-      const intervals = beside.map((each): Interval => {
-        const startUs = each.observation.sentAtUs;
-        return { startUs, endUs: startUs + present(control).latencyUs(each) };
-      });
-      return { examination: present(copy), intervals };
-    });
-    const unsent = copies.filter(({ examination }) => examination.observation.isVoid);
-    if (unsent.length > 0 && unsent.length === copies.length) trial.abandon();
-    const controls = copies.flatMap(({ intervals }) => intervals);
+  trials.forEach((trial, n) => {
+    const examinations = present(samples[n]).map((copy) => present(results.get(copy)));
+    if (examinations.length > 0 && examinations.every(({ observation }) => observation.isVoid))
+      trial.abandon();
+    const isTimed = trial.deviation.action === 'delay';
     trial.record(
-      copies.flatMap(({ examination, intervals: [first] }) => {
-        const seen = examiner.deviationsOf(examination);
-        const deviations = seen.filter(
-          (each) => !control || each.action !== 'delay' || wasOvertaken(each, controls),
-        );
-        if (deviations.length === 0 && seen.length > 0) return [];
-        const controlLate =
-          first !== undefined && !examiner.stopwatch.isWellWithin(first.endUs - first.startUs);
-        return { deviations, whole: examination.observation.round.whole, controlLate };
-      }),
+      examinations
+        .filter((each) => !isTimed || examiner.stopwatch.couldTell(each))
+        .map((each) => ({
+          deviations: examiner.deviationsOf(each),
+          whole: each.observation.round.whole,
+        })),
     );
   });
 }

@@ -9,24 +9,25 @@ export interface Viewings {
   readonly sweep: Viewing;
   /** Probes that are sent again. */
   readonly close: Viewing;
+  /** Where the sweep does not ask the switches: a few probes that hold their word against the wire. */
+  readonly crossCheck?: Viewing;
   /** Probes that are sent again to be timed. */
   readonly timing: Viewing;
   /** Ordinary traffic, which must meet the switches as they are. */
   readonly passive: Viewing;
   readonly passiveTiming: Viewing;
-  /** For timing when no switch is quick enough to be a control. */
-  readonly withPostcards?: () => Viewing;
   readonly guard: () => Witness;
 }
 
 /** Slow enough that a probe does not queue behind the one before it. */
 const CLOSE_RATE_PER_SECOND = 2000;
-/** A probe waits for a few bursts on its way, and should still be within the delay allowance. */
-const BURST_SHARE = 0.25;
+/** A probe waits for a burst at each hop, and should still be within the delay allowance. */
+const BURST_SHARE = 0.6;
 
 /**
- * Left to choose, flow stats sweep, and the wire joins them for whatever they find or cannot
- * settle. Among other traffic the wire works alone, since counting there takes many more rules.
+ * Left to choose, the wire sweeps: it installs nothing, and times each hop. Flow stats join it for
+ * what it finds, and for a cross-check of each switch, but not among other traffic, where counting
+ * takes many more rules. They sweep where a link has no tap.
  */
 export function chooseViewings(
   setting: CheckpointSetting,
@@ -51,7 +52,7 @@ export function chooseViewings(
 
   const ends = intended.links.flat();
   const tapped = ends.filter((end) => testbed.hasTap(end)).length;
-  // Links without a tap, such as patch ports, are left to postcards.
+  // Links without a tap, such as a network's own patch ports, are left to postcards.
   const wire: WitnessName[] = tapped === ends.length ? ['wire'] : ['wire', 'postcards'];
   const [sweep, close, timing] = ((): [WitnessName[], WitnessName[], WitnessName[]] => {
     if (chosen.length > 0) {
@@ -63,23 +64,20 @@ export function chooseViewings(
         : own;
       return [all, all, all];
     }
-    if (tapped === 0) return [['flow-stats'], ['postcards'], ['postcards']];
+    if (tapped === 0 && ends.length > 0) return [['flow-stats'], ['postcards'], ['postcards']];
     if (!testbed.quiet) return [wire, wire, wire];
-    return [['flow-stats'], wire.length > 1 ? wire : ['wire', 'flow-stats'], wire];
+    if (wire.length > 1) return [['flow-stats'], wire, wire];
+    return [wire, ['wire', 'flow-stats'], wire];
   })();
 
-  let withPostcards: Viewing | undefined;
+  const isUnasked = sweep.length === 1 && sweep[0] === 'wire' && close.length > 1;
   return {
     sweep: view(sweep),
+    crossCheck: isUnasked ? view(close) : undefined,
     close: view(close, testbed.quiet ? undefined : CLOSE_RATE_PER_SECOND),
     timing: view(timing, CLOSE_RATE_PER_SECOND),
     passive: view(wire),
     passiveTiming: view(wire, CLOSE_RATE_PER_SECOND),
-    withPostcards: () =>
-      (withPostcards ??= view(
-        tapped > 0 ? ['wire', 'postcards'] : ['postcards'],
-        CLOSE_RATE_PER_SECOND,
-      )),
     guard: () => witness('flow-stats'),
   };
 }

@@ -34,12 +34,17 @@ export class Docket {
     else entry.untried.push(deviation);
   }
 
+  /** Whether a proven case explains a deviation. */
+  accountsFor(deviation: Deviation): boolean {
+    const entry = this.#caseOf(deviation);
+    return entry.conviction !== undefined || this.#proven().some((other) => explains(other, entry));
+  }
+
   /** Files a deviation only if a proven case accounts for it, and says whether one does. */
   absorb(deviation: Deviation): boolean {
     const entry = this.#caseOf(deviation);
-    if (!entry.conviction) return this.#proven().some((other) => explains(other, entry));
-    note(entry, deviation);
-    return true;
+    if (entry.conviction) note(entry, deviation);
+    return this.accountsFor(deviation);
   }
 
   /** `proof` is a deviation of the trial; it may be of another action than the one first seen. */

@@ -50,6 +50,7 @@ export interface Gap {
     | 'nothing-probed'
     | 'budget'
     | 'left-out'
+    | 'slow-shadow'
     | 'interrupted'
     | 'unreachable'
     | 'changed'

@@ -14,8 +14,6 @@ export interface Tolerance {
 
 export interface TrialSetting extends Tolerance {
   readonly quiet: boolean;
-  /** Whether a control probe runs beside each timed copy. */
-  readonly hasControl: boolean;
 }
 
 /** What came of one copy. */
@@ -23,16 +21,15 @@ export interface Copy {
   readonly deviations: readonly Deviation[];
   /** Whether the captures missed nothing in its round. */
   readonly whole: boolean;
-  readonly controlLate: boolean;
 }
 
 /** The rarest fault that a trial must not clear, as far as the allowance lets it. */
 const MIN_RATE = 0.1;
 /** Congestion neither copies nor redirects nor rewrites, so twice in a row convicts. */
 const TAMPERING_ALLOWANCE = 1e-4;
-/** A busy machine makes a few probes late even when the control beside them is not. */
+/** A few probes miss their switch's turn, as when a port holds more than one turn takes. */
 const DELAY_ALLOWANCE = 0.02;
-/** Without a control, only a switch that is late most of the time can be told from noise. */
+/** Where the switches' turns are not known, only a switch that is late most of the time can be told from noise. */
 const MAX_ALLOWANCE = 0.45;
 /** Queues lose and machines stall in bursts, so one round is less evidence than the test takes it for. */
 const ROUNDS_AGAINST_BURSTS = 3;
@@ -46,8 +43,6 @@ export class Trial {
   /** Of each round, whether it showed the symptom. */
   readonly #rounds: boolean[] = [];
   #judged = 0;
-  /** Copies that were prompt while their control was late: noise that could as well have hit them. */
-  #onlyControlLate = 0;
   #queueLoss = 0;
   #isAbandoned = false;
 
@@ -76,14 +71,10 @@ export class Trial {
   /** Takes one round. */
   record(copies: readonly Copy[]): void {
     const before = this.#symptoms.length;
-    for (const { deviations, whole, controlLate } of copies) {
+    for (const { deviations, whole } of copies) {
       // What was seen stands even where frames were missed; what was not seen does not.
       if (!whole && familyOf(this.deviation.action) !== 'tampering') continue;
       const symptom = deviations.find((each) => this.#isSymptom(each));
-      if (controlLate) {
-        if (!symptom) this.#onlyControlLate++;
-        continue;
-      }
       this.#judged++;
       if (symptom) this.#symptoms.push(symptom);
     }
@@ -131,8 +122,7 @@ export class Trial {
     const { action } = this.deviation;
     if (familyOf(action) === 'tampering') return TAMPERING_ALLOWANCE;
     if (action !== 'delay') return Math.max(this.setting.loss, 2 * this.#queueLoss);
-    if (!this.setting.hasControl) return MAX_ALLOWANCE;
-    return Math.max(DELAY_ALLOWANCE, (3 * this.#onlyControlLate) / Math.max(this.#judged, 1));
+    return this.deviation.examination.observation.round.turns ? DELAY_ALLOWANCE : MAX_ALLOWANCE;
   }
 
   /** A queue that loses this much leaves nothing to tell a fault by. */

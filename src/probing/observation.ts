@@ -5,7 +5,7 @@ import { type Arrival, ingressOf } from '../network/trajectory.js';
 import { fingerprintOf } from './fingerprint.js';
 import type { Identifier } from './identify.js';
 import type { Probe } from './probe.js';
-import type { Capture, Testbed } from './testbed.js';
+import type { Capture, Testbed, Turns } from './testbed.js';
 import { isOurCookie } from './witnesses/temporary-rules.js';
 import type { Seen, SeenArrival, Testimony, WitnessName } from './witnesses/witness.js';
 
@@ -18,8 +18,6 @@ export interface Sighting extends Seen {
 export interface Observation {
   readonly probe: Probe;
   readonly sentAtUs: number;
-  /** How long after that the first switch's postcard came. */
-  readonly reportLagUs?: number;
   readonly sightings: readonly Sighting[];
   /** Arrivals that a switch reported otherwise than a better witness saw them. */
   readonly misreported: readonly Misreport[];
@@ -38,8 +36,8 @@ export interface RoundFacts {
   readonly witnesses: readonly WitnessName[];
   /** False if frames may have been missed, so that an absence proves nothing. */
   readonly whole: boolean;
-  /** As in `Capture`. */
-  readonly turnUs?: number;
+  /** With the ports at which a frame waits for one. */
+  readonly turns?: Turns & { areTakenAt(port: PortRef): boolean };
   /** The witness of what leaves this port: `edge` for a capture, undefined for none. */
   witnessOf(port: PortRef): WitnessName | 'edge' | undefined;
   /** Whether a witness stopped this packet. */
@@ -108,13 +106,9 @@ export function collate(round: Round): RoundRecord {
         .splice(MAX_SIGHTINGS_WHEN_STOPPED);
     }
     const sentAtUs = present(capture.sentAtUs[index], 'a sending time');
-    const postcard = arrivals[
-      testimonies.findIndex(({ witness }) => witness === 'postcards')
-    ]?.find((seen) => seen.switch === probe.arrival.switch);
     return {
       probe,
       sentAtUs,
-      reportLagUs: postcard?.timeUs === undefined ? undefined : postcard.timeUs - sentAtUs,
       sightings,
       misreported: facts.whole ? misreported : [],
       round: facts,
@@ -135,7 +129,7 @@ function factsOf({ capture, testimonies, cabling, testbed }: Round): RoundFacts 
   return {
     witnesses: testimonies.map(({ witness }) => witness),
     whole: capture.lost === 0 && !capture.stopped,
-    turnUs: capture.turnUs,
+    turns: capture.turns && { ...capture.turns, areTakenAt: (port) => testbed.hasTap(port) },
     witnessOf: (port) => {
       const peer = cabling.peer(port);
       if (peer) return testimonies.find((testimony) => !testimony.isBlindAt(peer))?.witness;

@@ -62,6 +62,16 @@ export function pathOf({ prediction }: Probe): string[] {
   return prediction.outcomes[0]?.hops.map((hop) => hop.switch) ?? [];
 }
 
+/** A few of the probes that together cross each switch that any of them does. */
+export function acrossEachSwitch(probes: readonly Probe[]): Probe[] {
+  const crossed = new Set<string>();
+  return probes.filter((probe) => {
+    const before = crossed.size;
+    for (const name of pathOf(probe)) crossed.add(name);
+    return crossed.size > before;
+  });
+}
+
 /** Batches in which the probes that cross the first zone come first. */
 export function inZoneOrder(
   probes: readonly Probe[],

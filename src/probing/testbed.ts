@@ -63,8 +63,20 @@ export interface Capture {
   readonly lost: number;
   /** Whether packets kept circling and had to be stopped, so that others may have been lost. */
   readonly stopped: boolean;
-  /** How long idle switches take to notice a frame, where that is measured without any packet. */
-  readonly turnUs?: number;
+  readonly turns?: Turns;
+}
+
+/**
+ * Where the switches share a process, they take turns, and pass a waiting frame on in their next.
+ * The turns are measured without any packet, so no switch has a say in them.
+ */
+export interface Turns {
+  /** How long one takes when nothing moves. */
+  readonly idleUs: number;
+  /** How long one may take in a sweep, whatever its `burstUs`. */
+  readonly busyUs: number;
+  /** When that many whole turns had passed since a moment, if that is known. */
+  after(timeUs: number, count: number): { endUs: number; longestUs: number } | undefined;
 }
 
 /** A packet that a switch sent out of a port, `LOCAL` included. */

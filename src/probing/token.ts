@@ -8,11 +8,9 @@ const TOKEN_BYTES = 8;
 const TOKENS = 2;
 
 /** A frame's tokens, the last one first. */
-export function tokensOf(frame: Buffer): string[] {
-  return Array.from({ length: TOKENS }, (_, n) => {
-    const end = Math.max(0, frame.length - n * TOKEN_BYTES);
-    return frame.toString('latin1', Math.max(0, end - TOKEN_BYTES), end);
-  });
+export function tokensOf(frame: Buffer): [string, string] {
+  const both = frame.toString('latin1', Math.max(0, frame.length - TOKENS * TOKEN_BYTES));
+  return [both.slice(-TOKEN_BYTES), both.slice(0, -TOKEN_BYTES)];
 }
 
 /**

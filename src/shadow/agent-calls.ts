@@ -2,8 +2,6 @@
 export interface AgentCalls {
   /** Starts the daemons and builds the Mininet. Answers with Open vSwitch's version. */
   build: [Blueprint & { readonly settings: readonly string[]; readonly trailer: number }, string];
-  /** Starts relaying these bridges' management sockets. */
-  connect: [{ readonly bridges: readonly string[] }, null];
   /** Relays one more socket, under a number that no bridge has. An empty message marks its end. */
   attach: [{ readonly stream: number; readonly path: string }, null];
   detach: [{ readonly stream: number }, null];
@@ -19,12 +17,12 @@ export interface AgentCalls {
   send: [{ readonly gapUs: number; readonly burstUs: number }, number[]];
   /**
    * Waits until nothing moves. A round is a turn of the daemon, or several. `frames` counts all
-   * that the switches have taken from their ports since the start, and `turnUs` is how long the
-   * last round took.
+   * that the switches have taken from their ports since the start. `turns` holds, by turns, when
+   * the daemon was asked and when it answered, since the last such call.
    */
   settle: [
     { readonly maxRounds: number; readonly maxFrames: number },
-    { atRest: boolean; rounds: number; frames: number; turnUs: number },
+    { atRest: boolean; rounds: number; frames: number; turns: number[] },
   ];
   /** Frames that the taps missed, and that found a port's queue full, since the start. */
   losses: [null, { missed: number; overrun: number }];

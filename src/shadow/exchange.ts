@@ -5,6 +5,7 @@ import type { Agent } from './agent.js';
 import type { Saboteur } from './implants/saboteur.js';
 import type { Layout } from './layout.js';
 import type { Load } from './load.js';
+import { TurnLog } from './turn-log.js';
 import { PACKET_IN_QUEUE, type Window } from './window.js';
 
 /** A turn of the daemon's main loop takes at most this many frames from a port. */
@@ -17,7 +18,6 @@ const MAX_DETOUR_ROUNDS = 512;
 const PACKET_INS_PER_TURN = 1024;
 /** Open vSwitch publishes its event counters once a second. */
 const COUNTER_LAG_MS = 1100;
-const TURNS_KEPT = 16;
 
 /** On the block that all cables share: what is about to enter a switch goes nowhere instead. */
 const CUT_CABLES =
@@ -36,16 +36,18 @@ export interface ExchangeSetting {
 export class Exchanger {
   #taps?: ExchangeOptions['taps'];
   #frames = 0;
-  #idleTurnsUs: number[] = [];
+  readonly #turns: TurnLog;
   #losses = { missed: 0, overrun: 0, packetIns: 0 };
 
-  constructor(private readonly setting: ExchangeSetting) {}
+  constructor(private readonly setting: ExchangeSetting) {
+    this.#turns = new TurnLog(setting.layout.blueprint.bridges.length);
+  }
 
   /** An undefined item takes its turn, but is not sent. */
   async run(
     items: readonly (Item | undefined)[],
     options: ExchangeOptions,
-  ): Promise<Pick<Capture, 'sentAtUs' | 'lost' | 'stopped' | 'turnUs'>> {
+  ): Promise<Pick<Capture, 'sentAtUs' | 'lost' | 'stopped' | 'turns'>> {
     const { window, load } = this.setting;
     await this.#watch(options.taps);
     // Between exchanges only background traffic moves, and nobody misses it.
@@ -73,19 +75,16 @@ export class Exchanger {
     }
     lost += await this.#countLosses({ overrun: true });
     if (crowded) lost += await this.#countDroppedPacketIns();
-    return { sentAtUs, lost, stopped, turnUs: this.#turnUs() };
-  }
-
-  /** The first quartile of the latest idle turns: a stall does not move it, and lasting slowness does. */
-  #turnUs(): number {
-    return this.#idleTurnsUs.toSorted((a, b) => a - b)[(this.#idleTurnsUs.length - 1) >> 2] ?? 0;
+    // A bridge reads a packet-out late in a turn, and may send what comes of it in the next.
+    const spare = items.some((item) => item && 'bridge' in item) ? 1 : 0;
+    return { sentAtUs, lost, stopped, turns: this.#turns.take(spare) };
   }
 
   async #watch(taps: ExchangeOptions['taps']): Promise<void> {
     if (taps === this.#taps) return;
     const { agent, layout } = this.setting;
-    const watched = layout.taps.flatMap(({ linked }, tap) =>
-      taps === 'all' || !linked ? tap : [],
+    const watched = layout.taps.flatMap((site, tap) =>
+      taps === 'all' || ('linked' in site && !site.linked) ? tap : [],
     );
     await agent.call('watch', { taps: watched });
     this.#taps = taps;
@@ -96,7 +95,8 @@ export class Exchanger {
     // Probes that fill a bottleneck themselves lose more than the traffic around them.
     const { ratePerSecond = load.safeRate } = options;
     const gapUs = 1e6 / (load.quiet ? ratePerSecond : Math.min(ratePerSecond, load.safeRate));
-    const burstUs = gapUs === 0 && options.burstUs ? options.burstUs + this.#turnUs() : 0;
+    const { idleUs, busyUs } = this.#turns;
+    const burstUs = options.burstUs ? Math.max(options.burstUs + idleUs, busyUs) : 0;
     const data = encodeItems(batch.filter((item) => item !== undefined));
     const times = await agent.call('send', { gapUs, burstUs }, data);
     let next = 0;
@@ -130,11 +130,11 @@ export class Exchanger {
     for (let left = maxRounds; left > 0; left--) {
       const mark = saboteur.moves;
       const queuesWereEmpty = await load.drain();
-      const { atRest, rounds, frames, turnUs } = await agent.call('settle', {
+      const { atRest, rounds, frames, turns } = await agent.call('settle', {
         maxRounds: left,
         maxFrames,
       });
-      if (atRest) this.#idleTurnsUs = [...this.#idleTurnsUs, turnUs].slice(-TURNS_KEPT);
+      this.#turns.add(turns, atRest);
       const moved = frames - this.#frames;
       this.#frames = frames;
       // Background traffic would make the window's packets seem to multiply.

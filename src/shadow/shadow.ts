@@ -7,7 +7,7 @@ import { Agent } from './agent.js';
 import { Bridge } from './bridge.js';
 import { type ControlChannels, listenForController } from './control-channels.js';
 import type { Implant } from './implants/implant.js';
-import { Layout, type LinkKind, bridgeName } from './layout.js';
+import { Layout, type LinkKind } from './layout.js';
 import { type Bottleneck, TRAILER, type Traffic } from './load.js';
 import { RunningShadow } from './running.js';
 import { type LaunchOptions, launch } from './runtimes/launch.js';
@@ -83,6 +83,7 @@ export async function startShadow(network: Network, options: ShadowOptions): Pro
       trailer: TRAILER,
     });
     await layout.underlay.start(agent);
+    await layout.panel?.start(agent);
     const controlChannels = options.controllable
       ? await listenForController(agent, network)
       : undefined;
@@ -123,15 +124,14 @@ export async function startShadow(network: Network, options: ShadowOptions): Pro
   }
 }
 
-async function openBridges(
+function openBridges(
   agent: Agent,
   { switches }: Network,
   { controllable, sharedZones = controllable }: ShadowOptions,
 ): Promise<Bridge[]> {
-  const all = [...switches.values()];
-  const connected = agent.call('connect', { bridges: all.map((_, index) => bridgeName(index)) });
-  const opened = Promise.all(
-    all.map((sw, index) => Bridge.open(agent, sw, index, new Zones(sw, sharedZones ? 0 : index))),
+  return Promise.all(
+    [...switches.values()].map((sw, index) =>
+      Bridge.open(agent, sw, index, new Zones(sw, sharedZones ? 0 : index)),
+    ),
   );
-  return (await Promise.all([opened, connected]))[0];
 }

@@ -9,6 +9,8 @@ const MAX_PACKETS = 2048;
 const FIRST_PACKETS = 32;
 const MIN_PACKETS = 4;
 const GROWTH = 4;
+/** Of a bridge's queue. A window that fills it costs a slow count of what was dropped. */
+const PACKET_IN_SHARE = 0.7;
 /** What a port queues. The taps hold eight times as many. */
 const PORT_QUEUE = 4096;
 const FRAMES_PER_PACKET = 8;
@@ -53,7 +55,10 @@ export class Window {
   close(sent: number): void {
     if (sent === 0) return;
     const budget = Math.max(PORT_QUEUE, FRAMES_PER_PACKET * this.#most);
-    const fullness = Math.max(this.#frames / budget, this.mostPacketIns / PACKET_IN_QUEUE);
+    const fullness = Math.max(
+      this.#frames / budget,
+      this.mostPacketIns / (PACKET_IN_SHARE * PACKET_IN_QUEUE),
+    );
     const grown = Math.max(this.size, GROWTH * sent);
     this.size = Math.max(MIN_PACKETS, Math.floor(Math.min(sent / fullness, grown, this.#most)));
   }

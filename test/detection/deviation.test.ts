@@ -1,11 +1,12 @@
 import { describe, expect, test } from '@jest/globals';
 import { deviationsOf } from '../../src/detection/deviation.js';
 import type { Examination } from '../../src/detection/examination.js';
-import { Stopwatch, wasOvertaken } from '../../src/detection/timing.js';
+import { Stopwatch } from '../../src/detection/timing.js';
 import { withField } from '../../src/packet/rewrite.js';
-import { formatPath } from '../../src/report/trajectory.js';
+import { TurnLog } from '../../src/shadow/turn-log.js';
 import { networkOf, starFile } from '../support/networks.js';
 import { type Seen, stagedProbe } from '../support/observations.js';
+import { formatPath } from '../support/paths.js';
 
 const network = await networkOf(
   starFile({
@@ -114,28 +115,50 @@ describe('a delay', () => {
     expect(slow(at(100, 7000, 14_000))).toEqual([]);
   });
 
-  test('must outlast two idle turns of a slow daemon, and the raised allowance is told', () => {
-    const taking = (timeUs: number) => toS3(80).seen([['s1:2', { timeUs }]], { turnUs: 15_000 });
-    expect(slow(taking(28_000))).toEqual([]);
-    expect(slow(taking(70_000))).toEqual(['s1']);
+  /** A probe that leaves s1 at `timeUs`, while a daemon of 300 bridges takes these turns. */
+  const timed = (timeUs: number, idleUs: number, turnsUs: readonly number[]) => {
+    const log = new TurnLog(300);
+    log.add([-idleUs, 0], true);
+    let nowUs = 0;
+    log.add(
+      turnsUs.flatMap((turnUs) => [nowUs + 1, (nowUs += turnUs)]),
+      false,
+    );
+    const turns = { ...log.take(0), areTakenAt: () => true };
+    const examination = toS3(80).seen([['s1:2', { timeUs }]], { turns });
     const stopwatch = new Stopwatch(8000);
-    stopwatch.learn([at(100, 200, 300)]);
-    expect(stopwatch.raisedAllowanceUs).toBeUndefined();
-    stopwatch.learn([taking(100)]);
-    expect(stopwatch.raisedAllowanceUs).toBe(30_000);
+    stopwatch.learn([toS3(80).seen(['s1:2'], { turns })]);
+    const counts = [stopwatch.delaysOf(examination), stopwatch.doubtsOf(examination)];
+    return {
+      verdict: counts[0].length ? 'late' : counts[1].length ? 'blurred' : 'prompt',
+      couldTell: stopwatch.couldTell(examination),
+      raisedUs: stopwatch.raisedAllowanceUs,
+    };
+  };
+
+  test.each([
+    ['missed its turn', 20_000, 300, [400, 400], 'late', true],
+    ['missed its turn, within the allowance', 7000, 300, [400, 400], 'prompt', true],
+    ['waited out a stall', 50_000, 300, [400, 50_000], 'blurred', false],
+    [
+      'was prompt, in a stall that would have hidden a delay',
+      200,
+      300,
+      [400, 50_000],
+      'prompt',
+      false,
+    ],
+    ['came out while no turn was followed', 20_000, 300, [400], 'blurred', false],
+    ['took its turn in a slow daemon', 55_000, 7000, [30_000, 30_000], 'prompt', false],
+    ['missed its turn in a slow daemon', 25_000, 7000, [8000, 8000], 'late', true],
+    ['waited out a stall in a slow daemon', 58_000, 7000, [8000, 52_000], 'blurred', false],
+  ])('a probe that %s', (_, timeUs, idleUs, turnsUs, verdict, couldTell) => {
+    expect(timed(timeUs, idleUs, turnsUs)).toMatchObject({ verdict, couldTell });
   });
 
-  test('counts only if the machine is seen to have run meanwhile', () => {
-    const [delay] = new Stopwatch(8000).delaysOf(at(20_000, 20_100, 20_200));
-    const overtaken = (...controls: number[][]) =>
-      wasOvertaken(
-        delay,
-        controls.map(([startUs, endUs]) => ({ startUs, endUs })),
-      );
-    expect(overtaken([500, 600], [1000, 1100])).toBe(true);
-    expect(overtaken([500, 600])).toBe(false);
-    expect(overtaken([500, 1200], [1000, 1300])).toBe(false);
-    expect(overtaken([500, 600], [1000, 20_050])).toBe(false);
+  test('may go unseen in a slow daemon, which is told', () => {
+    expect(timed(100, 300, []).raisedUs).toBeUndefined();
+    expect(timed(100, 10_000, []).raisedUs).toBeCloseTo(99_000);
   });
 
   test('is measured from the baseline', () => {

@@ -2,10 +2,14 @@ import type { ForwardingAction } from '../../src/detection/deviation.js';
 import { Random } from '../../src/network/random.js';
 import { SCOPES, type Scope } from '../../src/shadow/implants/random.js';
 
+const SMALL = { links: 'wire', delayMs: 20, delayAllowanceMs: undefined } as const;
+/** One turn of a daemon with 315 switches can take as long as the usual delay. */
+const LARGE = { links: 'patch', delayMs: 300, delayAllowanceMs: 100 } as const;
+
 export const TARGETS = [
-  { name: 'aarnet', attacks: 50, compound: 11, subnets: 40, links: 'wire' },
-  { name: 'zib54', attacks: 250, compound: 54, subnets: 54, links: 'wire' },
-  { name: 'sprint', attacks: 200, compound: 43, subnets: 315, links: 'patch' },
+  { name: 'aarnet', attacks: 50, compound: 11, subnets: 40, ...SMALL },
+  { name: 'zib54', attacks: 250, compound: 54, subnets: 54, ...SMALL },
+  { name: 'sprint', attacks: 200, compound: 43, subnets: 315, ...LARGE },
 ] as const;
 
 /** Of every 20 attacks. */

@@ -1,0 +1,69 @@
+import type { Turns } from '../probing/testbed.js';
+
+const IDLE_TURNS_KEPT = 16;
+/** How many idle turns a busy one may last. In a large shadow, short turns would be nearly all overhead. */
+const BUSY_TURN = 1.5;
+const BUSY_TURN_PER_BRIDGE = 0.01;
+
+/**
+ * The daemon answers one question in each turn of its main loop, so a whole turn lies between two
+ * answers. In it, every port hands its waiting frames to its switch.
+ */
+export class TurnLog {
+  #askedUs: number[] = [];
+  #answeredUs: number[] = [];
+  #idleUs: number[] = [];
+
+  constructor(private readonly bridges: number) {}
+
+  /** The first quartile of the latest idle turns: a stall does not move it, and lasting slowness does. */
+  get idleUs(): number {
+    return this.#idleUs.toSorted((a, b) => a - b)[(this.#idleUs.length - 1) >> 2] ?? 0;
+  }
+
+  get busyUs(): number {
+    return (BUSY_TURN + BUSY_TURN_PER_BRIDGE * this.bridges) * this.idleUs;
+  }
+
+  /** @param times of questions and their answers, by turns. */
+  add(times: readonly number[], lastWasIdle: boolean): void {
+    times.forEach((time, n) => (n % 2 === 0 ? this.#askedUs : this.#answeredUs).push(time));
+    const [asked = 0, answered = 0] = times.slice(-2);
+    if (lastWasIdle) this.#idleUs = [...this.#idleUs, answered - asked].slice(-IDLE_TURNS_KEPT);
+  }
+
+  /** The turns since the last call. Each packet is granted `spare` more than it is asked about. */
+  take(spare: number): Turns {
+    const [askedUs, answeredUs] = [this.#askedUs, this.#answeredUs];
+    this.#askedUs = [];
+    this.#answeredUs = [];
+    return {
+      idleUs: this.idleUs,
+      busyUs: this.busyUs,
+      after: (timeUs, count) => {
+        // The turn that answers the first question may have begun too early to count.
+        const first = firstAbove(askedUs, timeUs);
+        let [endUs, longestUs] = [timeUs, 0];
+        for (let n = first; n <= first + count + spare; n++) {
+          const next = answeredUs[n];
+          if (next === undefined) return undefined;
+          longestUs = Math.max(longestUs, next - Math.max(endUs, answeredUs[n - 1] ?? 0));
+          endUs = next;
+        }
+        // A frame that came while a question was open waited for its answer too.
+        const waitUs = (answeredUs[first - 1] ?? timeUs) - timeUs;
+        return { endUs, longestUs: Math.max(longestUs, waitUs) };
+      },
+    };
+  }
+}
+
+function firstAbove(sorted: readonly number[], value: number): number {
+  let [low, high] = [0, sorted.length];
+  while (low < high) {
+    const middle = (low + high) >> 1;
+    if ((sorted[middle] ?? Infinity) > value) high = middle;
+    else low = middle + 1;
+  }
+  return low;
+}
