@@ -9,7 +9,7 @@ import { topUp } from '../probing/schedule.js';
 import { Scout } from '../probing/scout.js';
 import type { ScanContext } from './context.js';
 
-export interface ChoiceOptions extends TimedOptions {
+interface ChoiceOptions extends TimedOptions {
   readonly level: CoverageLevel;
   readonly transportPorts: readonly number[];
   readonly range?: HeaderRange;

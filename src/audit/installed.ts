@@ -6,7 +6,7 @@ import { type Network, type Switch, switchOf } from '../network/network.js';
 import { portAddress } from '../network/ports.js';
 import type { RuleRef } from '../network/rule.js';
 
-export interface Pairing {
+interface Pairing {
   readonly intended: Network;
   /** The intended switches and cabling, with the other tables. */
   readonly installed: Network;
@@ -86,7 +86,7 @@ export function tableDifferences(
   return { missing, added };
 }
 
-export function rulesByKey(network: Network, name: string): Map<string, RuleRef> {
+function rulesByKey(network: Network, name: string): Map<string, RuleRef> {
   const refs = Array.from({ length: switchOf(network, name).rules.size }, (_, row) => ({
     switch: name,
     row,

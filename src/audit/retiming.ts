@@ -13,7 +13,7 @@ import type { Examiner } from './examiner.js';
 const LOOKS = 5;
 const MAX_COPIES = 64;
 
-export interface Retiming {
+interface Retiming {
   readonly context: ScanContext;
   readonly examiner: Examiner;
   readonly docket: Docket;
@@ -32,47 +32,20 @@ export async function retime(
   viewing: Viewing,
   parts: Retiming,
 ): Promise<void> {
-  const { context, examiner, docket, court, fileOthers } = parts;
-  const { maker } = context;
-  const { stopwatch } = examiner;
-  const look = async (probes: readonly Probe[], pace = viewing): Promise<Examination[]> => {
+  const { context, examiner, docket, fileOthers } = parts;
+  const look = async (probes: readonly Probe[], pace: Viewing): Promise<Examination[]> => {
     const examinations = await examiner.send(probes, pace);
     examinations.forEach(fileOthers);
     return examinations;
   };
-  const doubtsOf = (examination: Examination): Deviation[] => stopwatch.doubtsOf(examination);
-  // Another fault can keep a counted probe from the exit whose time would have shown a delay.
-  const isUntimed = (examination: Examination): boolean =>
-    !context.hopByHop &&
-    examination.visits.some(({ timeUs }) => timeUs === undefined) &&
-    deviationsOf(examination).length > 0;
-  const tryOftenLate = async (
-    examinations: readonly Examination[],
-    most: number,
-  ): Promise<void> => {
-    const delays = examinations.flatMap((each) => stopwatch.delaysOf(each));
-    for (const deviation of oftenLate(examinations, delays))
-      if (deviation.suspects.length <= most) docket.file(deviation);
-    await court.sit();
-  };
+  const doubtsOf = (examination: Examination): Deviation[] =>
+    examiner.stopwatch.doubtsOf(examination);
 
-  await tryOftenLate(swept, 1);
-  const late: Probe[] = [];
-  const others: Probe[] = [];
-  for (const examination of swept) {
-    const { probe } = examination.observation;
-    if (stopwatch.delaysOf(examination).some((delay) => !docket.absorb(delay))) late.push(probe);
-    else if (
-      isUntimed(examination) ||
-      doubtsOf(examination).some((doubt) => !docket.accountsFor(doubt))
-    )
-      others.push(...maker.copies(probe, probe.arrival, 1));
-  }
-  const first = await look([...enoughCopies(late, maker), ...others], {
-    ...viewing,
-    ratePerSecond: context.quiet ? undefined : viewing.ratePerSecond,
-  });
-  await tryOftenLate(first, Infinity);
+  // A way of several switches waits for the next look, which times each hop.
+  await tryOftenLate(swept, parts, ({ suspects }) => suspects.length === 1);
+  const quickly = context.quiet ? { ...viewing, ratePerSecond: undefined } : viewing;
+  const first = await look(secondSendings(swept, parts), quickly);
+  await tryOftenLate(first, parts, () => true);
 
   let delays = first.flatMap(doubtsOf);
   for (let looks = 1; ; looks++) {
@@ -81,14 +54,48 @@ export async function retime(
       for (const deviation of open) docket.file(deviation);
       return;
     }
-    const again = open.map(({ examination, entry }) =>
-      maker.restart(examination.observation.probe, entry),
-    );
-    const next = await look(again.filter(({ prediction }) => !prediction.loops));
-    delays = next
+    const again = open
+      .map(({ examination, entry }) => context.maker.restart(examination.observation.probe, entry))
+      .filter(({ prediction }) => !prediction.loops);
+    delays = (await look(again, viewing))
       .flatMap(doubtsOf)
       .filter(({ examination, entry }) => entry === examination.observation.probe.arrival);
   }
+}
+
+async function tryOftenLate(
+  examinations: readonly Examination[],
+  { examiner, docket, court }: Retiming,
+  isReady: (delay: Deviation) => boolean,
+): Promise<void> {
+  const delays = examinations.flatMap((each) => examiner.stopwatch.delaysOf(each));
+  for (const delay of oftenLate(examinations, delays).filter(isReady)) docket.file(delay);
+  await court.sit();
+}
+
+/** Of the probes whose time no finding explains: several where one was late, else one. */
+function secondSendings(
+  swept: readonly Examination[],
+  { context: { maker, hopByHop }, examiner: { stopwatch }, docket }: Retiming,
+): Probe[] {
+  // Another fault can keep a counted probe from the exit whose time would have shown a delay.
+  const isUntimed = (examination: Examination): boolean =>
+    !hopByHop &&
+    examination.visits.some(({ timeUs }) => timeUs === undefined) &&
+    deviationsOf(examination).length > 0;
+  const late: Probe[] = [];
+  const others: Probe[] = [];
+  for (const examination of swept) {
+    const { probe } = examination.observation;
+    const unexplained = stopwatch.delaysOf(examination).filter((delay) => !docket.absorb(delay));
+    if (unexplained.length > 0) late.push(probe);
+    else if (
+      isUntimed(examination) ||
+      stopwatch.doubtsOf(examination).some((doubt) => !docket.accountsFor(doubt))
+    )
+      others.push(...maker.copies(probe, probe.arrival, 1));
+  }
+  return [...enoughCopies(late, maker), ...others];
 }
 
 /** A copy of each probe, and more where a switch that delays only a share would otherwise see too few. */

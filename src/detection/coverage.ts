@@ -19,7 +19,7 @@ export const RULE_STATES = [
   'absent', 'unreachable', 'stateful', 'not-modelled', 'loops', 'held-back', 'left-out', 'missed',
   'refused', 'exercised', 'distinguished',
 ] as const;
-export type RuleState = (typeof RULE_STATES)[number];
+type RuleState = (typeof RULE_STATES)[number];
 
 export const MAX_LISTED = 10_000;
 
@@ -48,7 +48,7 @@ export interface Coverage {
   readonly unjudgedHops: number;
 }
 
-export interface SwitchCoverage {
+interface SwitchCoverage {
   readonly name: string;
   readonly total: number;
   readonly exercised: number;

@@ -3,6 +3,7 @@ import { present } from '../network/errors.js';
 import type { Endpoint, Expectation } from '../network/network.js';
 import { PORT } from '../network/ports.js';
 import { type Exit, type Trajectory, ingressOf } from '../network/trajectory.js';
+import type { Probe } from '../probing/probe.js';
 import { deviationsOf } from './deviation.js';
 import type { Examination } from './examination.js';
 import type { Finding } from './finding.js';
@@ -18,7 +19,7 @@ export function brokenExpectation(
   cabling: Cabling,
 ): Finding | undefined {
   const { observation, visits, trajectory } = examination;
-  const { expectation, arrival, prediction } = observation.probe;
+  const { expectation, prediction } = observation.probe;
   if (expectation === undefined || !observation.round.whole) return undefined;
   const claim = present(expectations[expectation]);
   const isClear = visits.every(
@@ -28,16 +29,17 @@ export function brokenExpectation(
     return undefined;
   // An optional output that stayed away says nothing against the rules.
   if (prediction.outcomes.every((outcome) => holds(claim, outcome, cabling))) return undefined;
-  return {
-    kind: 'expectation',
-    expectation,
-    suspects: [],
-    witnesses: witnessesOf(examination),
-    rules: [],
-    evidence: [
-      { frame: arrival.frame, sent: arrival, expected: prediction.outcomes, actual: trajectory },
-    ],
-  };
+  return expectationFinding(expectation, observation.probe, trajectory, witnessesOf(examination));
+}
+
+export function expectationFinding(
+  expectation: number,
+  { arrival, prediction }: Probe,
+  actual: Trajectory,
+  witnesses: Finding['witnesses'],
+): Finding {
+  const evidence = [{ frame: arrival.frame, sent: arrival, expected: prediction.outcomes, actual }];
+  return { kind: 'expectation', expectation, suspects: [], witnesses, rules: [], evidence };
 }
 
 export function holds(

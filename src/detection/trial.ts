@@ -12,7 +12,7 @@ export interface Tolerance {
   readonly delayUs: number;
 }
 
-export interface TrialSetting extends Tolerance {
+interface TrialSetting extends Tolerance {
   readonly quiet: boolean;
 }
 

@@ -4,7 +4,7 @@ import type { Arrival, Packet } from '../network/trajectory.js';
 import { parseFrame } from '../packet/parse.js';
 
 /** All that a rule can tell about a packet. */
-export interface Fingerprint {
+interface Fingerprint {
   readonly match: Match;
   readonly key: string;
 }

@@ -26,7 +26,7 @@ export interface Observation {
   readonly isVoid?: boolean;
 }
 
-export interface Misreport {
+interface Misreport {
   readonly arrival: Arrival;
   readonly reported: number;
   readonly actual: number;

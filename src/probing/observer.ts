@@ -8,7 +8,7 @@ import type { Probe } from './probe.js';
 import type { Capture, ExchangeOptions, Testbed } from './testbed.js';
 import type { Hearing, Witness } from './witnesses/witness.js';
 
-export interface ObserverSetting extends Pick<WorkOptions, 'signal'> {
+interface ObserverSetting extends Pick<WorkOptions, 'signal'> {
   readonly testbed: Testbed;
   readonly cabling: Cabling;
   readonly labelKey: Buffer;

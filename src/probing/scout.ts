@@ -10,7 +10,7 @@ import type { Steps } from './deadline.js';
 import type { ProbeClass } from './plan.js';
 import type { Probe } from './probe.js';
 
-export interface ScoutOptions {
+interface ScoutOptions {
   readonly level: 'paths' | 'links';
   readonly random: Random;
   readonly transportPorts: readonly number[];

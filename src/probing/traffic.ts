@@ -75,7 +75,7 @@ export function placeTraffic(
   });
 }
 
-export interface SortedTraffic {
+interface SortedTraffic {
   readonly probes: Probe[];
   readonly collisions: number;
   readonly looping: number;

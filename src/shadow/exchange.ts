@@ -24,7 +24,7 @@ const CUT_CABLES =
   'filter add block 1 pref 1 u32 match u32 0 0 action mirred egress redirect dev lo';
 const MEND_CABLES = 'filter del block 1 pref 1';
 
-export interface ExchangeSetting {
+interface ExchangeSetting {
   readonly agent: Agent;
   readonly layout: Layout;
   readonly window: Window;

@@ -2,12 +2,19 @@ import { type Actions, type Subfield, allActions, subfieldsOf } from '../network
 import { fieldOf, ones } from '../network/fields.js';
 import type { Constraint } from '../network/match.js';
 import { type Network, actionListsOf } from '../network/network.js';
+import type { RuleList } from '../network/rule-list.js';
 
 /** The bits that some rule or group of the network matches, reads or writes, with repeats. */
 export function* mentionedSubfields(network: Network): Generator<Subfield> {
   const { matches } = network.pool;
   for (let id = 0; id < matches.size; id++) yield* matches.get(id).map(span);
   for (const actions of actionListsOf(network)) yield* subfieldsIn(actions);
+}
+
+export function distinctActions(rules: RuleList): Actions[] {
+  const ids = new Set<number>();
+  for (let row = 0; row < rules.size; row++) ids.add(rules.actionsId(row));
+  return Array.from(ids, (id) => rules.pool.actions.get(id));
 }
 
 export function subfieldsIn(actions: Actions): Subfield[] {

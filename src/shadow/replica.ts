@@ -6,7 +6,7 @@ import type { Change } from '../store/change.js';
 import { type Shadow, type ShadowOptions, startShadow } from './shadow.js';
 import { type TableChange, entryOf, isTableChange } from './table-changes.js';
 
-export interface ReplicaOptions extends Pick<ShadowOptions, 'runtime' | 'image'> {
+interface ReplicaOptions extends Pick<ShadowOptions, 'runtime' | 'image'> {
   /** The tables that the switches should hold now. It may be ahead of the changes given so far. */
   readonly network: () => Network;
   /** How long the oldest of some changes took to reach the shadow. */
@@ -14,7 +14,7 @@ export interface ReplicaOptions extends Pick<ShadowOptions, 'runtime' | 'image'>
   readonly warn: (message: string) => void;
 }
 
-export interface ReplicaStatus {
+interface ReplicaStatus {
   readonly state: 'waiting' | 'building' | 'following' | 'failed';
   readonly backlog: number;
   /** Entries that the shadow would not take, since it was built. */

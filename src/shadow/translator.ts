@@ -6,6 +6,7 @@ import { RuleList } from '../network/rule-list.js';
 import { NO_OPTIONS } from '../network/rule.js';
 import type { Refusal, TunnelOption } from '../openflow/switch-client.js';
 import type { Bridge } from './bridge.js';
+import { distinctActions } from './mentions.js';
 
 /** Something of the network's that the shadow's switch would not take. */
 export interface ShadowRefusal {
@@ -72,10 +73,8 @@ export interface LearnTarget {
 }
 
 export function learnTargetsOf({ sw: { rules, groups } }: Bridge): LearnTarget[] {
-  const ids = new Set<number>();
-  for (let row = 0; row < rules.size; row++) ids.add(rules.actionsId(row));
   const lists = [
-    ...Array.from(ids, (id) => rules.pool.actions.get(id)),
+    ...distinctActions(rules),
     ...[...groups.values()].flatMap(({ buckets }) => buckets.map(({ actions }) => actions)),
   ];
   const targets = new Map<string, LearnTarget>();

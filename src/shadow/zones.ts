@@ -4,7 +4,7 @@ import { type Match, makeMatch, termOf } from '../network/match.js';
 import type { Switch } from '../network/network.js';
 import { RuleList, RulePool } from '../network/rule-list.js';
 import { MAX_PRIORITY, NO_OPTIONS, type Rule } from '../network/rule.js';
-import { subfieldsIn } from './mentions.js';
+import { distinctActions, subfieldsIn } from './mentions.js';
 
 const ZONE_BITS = 16;
 /** A zone that comes from a field is renumbered here, since no tunnel of the shadow is IPv6. */
@@ -138,12 +138,6 @@ function takesZoneFromField(actions: Actions): boolean {
   return [...allActions(actions)].some(
     (each) => each.type === 'ct' && typeof each.zone !== 'number',
   );
-}
-
-function distinctActions(rules: RuleList): Actions[] {
-  const ids = new Set<number>();
-  for (let row = 0; row < rules.size; row++) ids.add(rules.actionsId(row));
-  return Array.from(ids, (id) => rules.pool.actions.get(id));
 }
 
 /** A pool serves many switches and only grows, so each part of it is searched once. */

@@ -10,7 +10,7 @@ import { type Rehearsal, rehearse } from './dry-run.js';
 import { scanLive } from './scan.js';
 import type { LiveScanOptions } from './setup.js';
 
-export interface LiveAuditOptions
+interface LiveAuditOptions
   extends Credentials, Omit<LiveScanOptions, 'seed' | 'taps' | 'unreached' | 'limits'> {
   readonly seed?: number;
 }

@@ -1,5 +1,5 @@
 import type { Finding } from '../../detection/finding.js';
-import { holds } from '../../detection/expectations.js';
+import { expectationFinding, holds } from '../../detection/expectations.js';
 import { defused, hopsOf } from '../../live/hop-probes.js';
 import { serviceProbes } from '../../live/service-probes.js';
 import { present } from '../../network/errors.js';
@@ -67,7 +67,8 @@ export function planItinerary(setup: LiveSetup, options: LiveScanOptions): Itine
   observer.leavesTablesAlone = false;
 
   const broken = new Map<number, Finding>();
-  for (const { expectation, prediction, arrival } of probes) {
+  for (const probe of probes) {
+    const { expectation, prediction } = probe;
     if (expectation === undefined || prediction.truncated) continue;
     const claim = present(network.expectations[expectation]);
     const actual = prediction.outcomes.find(
@@ -75,18 +76,7 @@ export function planItinerary(setup: LiveSetup, options: LiveScanOptions): Itine
         outcome.hops.every(({ step }) => step.unmodelled.length === 0) &&
         !holds(claim, outcome, cabling),
     );
-    if (!actual) continue;
-    const evidence = [
-      { frame: arrival.frame, sent: arrival, expected: prediction.outcomes, actual },
-    ];
-    broken.set(expectation, {
-      kind: 'expectation',
-      expectation,
-      suspects: [],
-      witnesses: [],
-      rules: [],
-      evidence,
-    });
+    if (actual) broken.set(expectation, expectationFinding(expectation, probe, actual, []));
   }
   return {
     plan,

@@ -72,7 +72,6 @@ export async function scanLive(
     ],
     coverage: {
       ...summary,
-
       links: { ...summary.links, exercised: observer.entered.size },
     },
     differences: tableDifferences(network, reported),

@@ -2,7 +2,7 @@ import type { Random } from '../../network/random.js';
 import { samplePaths } from './sample.js';
 import { symbolicPaths } from './symbolic-paths.js';
 
-export interface RankedSwitch {
+interface RankedSwitch {
   readonly name: string;
   /** The estimated share of trajectories that cross it, from 0 to 1. */
   readonly score: number;

@@ -36,7 +36,7 @@ export interface Checkpoint {
   readonly number: number;
 }
 
-export interface LayoutOptions {
+interface LayoutOptions {
   readonly room: SpareRoom;
   readonly cookies: CookieJar;
   readonly cabling: Cabling;

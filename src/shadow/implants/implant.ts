@@ -1,9 +1,6 @@
+import type { ForwardingAction } from '../../detection/deviation.js';
 import type { BaseFieldName } from '../../network/fields.js';
 import type { Match } from '../../network/match.js';
-
-export const MALICIOUS_ACTIONS = ['drop', 'replay', 'misroute', 'generate', 'delay'] as const;
-
-export type MaliciousAction = (typeof MALICIOUS_ACTIONS)[number];
 
 /** Sabotage of one shadow switch. It acts on the frames that meet all of its conditions. */
 export interface Implant {
@@ -11,7 +8,7 @@ export interface Implant {
   readonly text: string;
   readonly switch: string;
   /** `withhold` touches no frame: the switch refuses to report its counters. */
-  readonly action: MaliciousAction | 'withhold';
+  readonly action: ForwardingAction | 'withhold';
 
   /** One of these must hold as the frame arrives. */
   readonly matches: readonly Match[];

@@ -1,3 +1,4 @@
+import { FORWARDING_ACTIONS } from '../../detection/deviation.js';
 import { parsePort } from '../../formats/flow-text/context.js';
 import { type FlowContext, contextOf, parseMatch } from '../../formats/flow-text/index.js';
 import { listed, quoted, suggestion } from '../../formats/suggestion.js';
@@ -7,9 +8,9 @@ import { findField } from '../../network/fields.js';
 import { type Match, matchKey, termOf } from '../../network/match.js';
 import type { Network, Switch } from '../../network/network.js';
 import { formatPort } from '../../network/ports.js';
-import { type Implant, MALICIOUS_ACTIONS } from './implant.js';
+import type { Implant } from './implant.js';
 
-const ACTIONS = [...MALICIOUS_ACTIONS, 'withhold'] as const;
+const ACTIONS = [...FORWARDING_ACTIONS, 'withhold'] as const;
 const DEFAULT_DELAY_MS = 20;
 const MAX_DELAY_MS = 5000;
 const SPARED_PER_FLOW = 16;

@@ -1,3 +1,4 @@
+import type { ForwardingAction } from '../../detection/deviation.js';
 import { formatMatch } from '../../formats/flow-text/index.js';
 import { Predictor } from '../../hsa/predictor.js';
 import type { Step } from '../../hsa/step.js';
@@ -10,7 +11,7 @@ import type { Random } from '../../network/random.js';
 import { drawHeaders } from '../../packet/draw.js';
 import { makePacket } from '../../packet/packet.js';
 import { parseFrame } from '../../packet/parse.js';
-import type { Implant, MaliciousAction } from './implant.js';
+import type { Implant } from './implant.js';
 import { parseImplant } from './parse.js';
 
 export const SCOPES = ['everything', 'port', 'class', 'transport', 'share', 'controller'] as const;
@@ -30,7 +31,7 @@ const predictors = new WeakMap<Network, Predictor>();
 export function randomImplant(
   network: Network,
   name: string,
-  action: MaliciousAction,
+  action: ForwardingAction,
   scope: Scope,
   random: Random,
 ): Implant | undefined {

@@ -15,7 +15,7 @@ const LOCAL_BASE = 'wedgetail-base:latest';
 const PUBLIC_BASE = 'debian:bookworm-slim';
 
 /** The image that `docker/` describes. Its tag changes with those files and with its base. */
-export interface ShadowImage {
+interface ShadowImage {
   readonly tag: string;
   readonly base: string;
   readonly isBuilt: boolean;
