@@ -1,6 +1,6 @@
 /**
  * Seeded drills on real Open vSwitch: `make drills`, or `make drills DRILLS="scopes liars"`.
- * It prints each miss, and a table. The exit status is 1 if there was any.
+ * WITNESS=flow-stats chooses the witness. It prints each miss, and a table. The exit status is 1 if there was any.
  */
 import { FORWARDING_ACTIONS } from '../src/detection/deviation.js';
 import type { ScanOptions } from '../src/audit/scan.js';
@@ -14,6 +14,7 @@ import { congest } from '../test/support/congestion.js';
 import { paperNetwork } from '../test/support/networks.js';
 
 const SEED = Number(process.env.SEED ?? 1);
+const witnesses = process.env.WITNESS?.split(',') as ScanOptions['witnesses'];
 const SCANS = Number(process.env.SCANS ?? 200);
 const NETWORKS = {
   aarnet: () => paperNetwork('aarnet', 40),
@@ -125,7 +126,7 @@ async function runOn(which: keyof typeof NETWORKS, name: string) {
   await using shadow = await startShadow(network, { runtime: 'native', seed: SEED });
   const run: Range['run'] = async (title, implants, options) => {
     const seed = random.below(2 ** 32);
-    const outcome = await drill(network, shadow, implants, { seed, ...options });
+    const outcome = await drill(network, shadow, implants, { seed, witnesses, ...options });
     const { undetected, unlocalised, unclassified, falselyAccused, verdict, result } = outcome;
     const row = (table[`${which}: ${title}`] ??= newRow());
     const texts = implants.map((each) => (typeof each === 'string' ? each : each.text));

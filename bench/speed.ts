@@ -1,6 +1,6 @@
 /**
  * Speed, beside baselines of the same run: `make bench`, or `make bench ROWS="aarnet trace"`.
- * The rows with 15 million rules need 16 GB and a quarter of an hour, and run only when named.
+ * The row `sprint` has 15 million rules. It needs 16 GB and a quarter of an hour, and runs only when named.
  */
 import { loadavg } from 'node:os';
 import { checkRow, loopRow, predictionRow, rankingRow, traceRow } from './speed/analysis.js';
@@ -24,8 +24,7 @@ const USUAL: Record<string, () => Promise<Row | Row[]>> = {
 };
 const ROWS: Record<string, (() => Promise<Row | Row[]>) | undefined> = {
   ...USUAL,
-  'sprint-mirror': () => sprintRows({ scans: 0, floor: true }),
-  'sprint-paths': () => sprintRows({ scans: Number(process.env.SCANS ?? 5), floor: false }),
+  sprint: sprintRows,
 };
 
 const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(USUAL);

@@ -37,7 +37,7 @@ export async function checkRow(): Promise<Row> {
 async function processRow(args: readonly string[], status: number) {
   const measure = async (words: readonly string[], wanted: number) => {
     const runs = [];
-    while (runs.length < 3) runs.push(await measuredNode(...words));
+    while (runs.length < 7) runs.push(await measuredNode(...words));
     const failed = runs.find(({ exitCode }) => exitCode !== wanted);
     if (failed) throw new Error(failed.stderr);
     const [ms, cpuMs] = [runs.map((run) => run.durationMs), runs.map((run) => run.cpuMs)];

@@ -40,7 +40,13 @@ const TELL_USAGE = `process.on('exit', () => console.error('usage', JSON.stringi
 /** Runs Node, and says what that process used. */
 export async function measuredNode(...args: string[]) {
   const hook = `--import=data:text/javascript,${encodeURIComponent(TELL_USAGE)}`;
-  const result = await execa(process.execPath, [hook, ...args], { reject: false, stdin: 'ignore' });
+  // With that variable, any Node spends its start on certificates.
+  const env = { NODE_EXTRA_CA_CERTS: undefined };
+  const result = await execa(process.execPath, [hook, ...args], {
+    env,
+    reject: false,
+    stdin: 'ignore',
+  });
   const told = /^usage (.*)$/m.exec(result.stderr)?.[1];
   if (told === undefined) throw new Error(result.stderr);
   const { userCPUTime, systemCPUTime, maxRSS } = JSON.parse(told) as NodeJS.ResourceUsage;

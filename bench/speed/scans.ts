@@ -44,7 +44,7 @@ export async function shardRow(): Promise<Row> {
   await using files = await onDisk(network);
   const names = [...network.switches.keys()];
   const implants = [
-    `${names[5]}:drop,share=0.5`,
+    `${names[5]}:drop,tp_dst=22`,
     `${names[20]}:replay,match=ip,nw_dst=10.2.9.0/24`,
   ];
   const args = [files.file, ...implants.map((implant) => `--implant=${implant}`)];

@@ -1,5 +1,6 @@
 /** The paper's largest network, with every rule really installed. */
 import { throughStore } from '../../src/audit/through-store.js';
+import { FORWARDING_ACTIONS } from '../../src/detection/deviation.js';
 import { type Network, countRules } from '../../src/network/network.js';
 import { Random } from '../../src/network/random.js';
 import { counted } from '../../src/report/wording.js';
@@ -10,18 +11,16 @@ import { mirrorFloorMs } from './floor.js';
 import { type Row, seconds } from './row.js';
 
 const SUBNETS = Number(process.env.SUBNETS ?? 48_966);
-const ACTIONS = ['drop', 'replay', 'misroute', 'generate', 'delay'] as const;
 
-export async function sprintRows({ scans, floor }: { scans: number; floor: boolean }) {
+export async function sprintRows() {
   const network = await paperNetwork('sprint', SUBNETS);
-  const { mirror, mirrorMs, rows } = await mirrorAndScan(network, scans);
-  if (!floor) return [mirror, ...rows];
+  const { mirror, mirrorMs, rows } = await mirrorAndScan(network);
   const floorMs = await mirrorFloorMs(network);
   const baseline = `floor ${seconds(floorMs)}: ${(mirrorMs / floorMs).toFixed(1)} times`;
   return [{ ...mirror, baseline }, ...rows];
 }
 
-async function mirrorAndScan(given: Network, scans: number) {
+async function mirrorAndScan(given: Network) {
   const start = performance.now();
   const [network] = await throughStore([given], {});
   const storeMs = performance.now() - start;
@@ -38,7 +37,7 @@ async function mirrorAndScan(given: Network, scans: number) {
 
   const random = new Random(1);
   const rows: Row[] = [];
-  for (const [seed, action] of ACTIONS.slice(0, scans).entries()) {
+  for (const [seed, action] of FORWARDING_ACTIONS.entries()) {
     const implant = drawImplant(network, random, { action, scope: 'port' });
     const outcome = await drill(network, shadow, [implant], { seed, coverage: 'paths' });
     const { scanMs, firstFindingMs = NaN, coverage, gaps } = outcome.result;
