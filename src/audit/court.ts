@@ -1,12 +1,12 @@
 import { type Deviation, blame } from '../detection/deviation.js';
 import type { Case, Docket } from '../detection/docket.js';
 import type { Gap } from '../detection/result.js';
-import { type Trial, witnessesOf } from '../detection/trial.js';
+import { type Trial, standsOut, witnessesOf } from '../detection/trial.js';
 import type { Arrival } from '../network/trajectory.js';
 import { type Bench, holdTrials } from './trials.js';
 
 /** Where nothing is ever lost, a case that has failed this often keeps the audit from being clean anyway. */
-const MAX_TRIES_WHEN_QUIET = 6;
+const MAX_TRIES = 6;
 /** Loss and lateness are normal under load, and each instance has to be cleared on its own. */
 const MAX_TRIES_UNDER_LOAD = 256;
 const MAX_TRIALS_AT_ONCE = 16;
@@ -19,9 +19,12 @@ export class Court {
   ) {}
 
   async sit(): Promise<void> {
+    // A whole way that is slow takes many trials to narrow down, so it gets few tries too.
     const hasTriesLeft = (entry: Case): boolean =>
       entry.unproven.length <
-      (this.#isExpectedUnderLoad(entry) ? MAX_TRIES_UNDER_LOAD : MAX_TRIES_WHEN_QUIET);
+      (this.#isExpectedUnderLoad(entry) && entry.suspects.length === 1
+        ? MAX_TRIES_UNDER_LOAD
+        : MAX_TRIES);
     for (;;) {
       // One trial usually settles a case; each that fails earns it more at a time.
       const deviations = this.docket
@@ -81,25 +84,29 @@ export class Court {
    * fault is gone, it was the switch that was skipped.
    */
   async #narrow(trial: Trial): Promise<void> {
-    const { proof, summary } = trial;
+    const { proof } = trial;
     const { chain = [] } = proof;
     if (chain.length < 2 || this.docket.absorb(proof)) {
       if (chain.length < 2) this.#convict(trial, proof);
       return;
     }
-    const [rest] = await holdTrials([{ ...proof, ...blame(chain.slice(1)) }], this.bench);
-    if (rest?.outcome === 'convicted') await this.#narrow(rest);
+    // A delay may come and go, so the whole way is tried again beside its rest.
+    const isDelay = proof.action === 'delay';
+    const [rest, whole] = await holdTrials(
+      [{ ...proof, ...blame(chain.slice(1)) }, ...(isDelay ? [proof] : [])],
+      this.bench,
+    );
+    if (rest?.outcome === 'convicted') return this.#narrow(rest);
+    const firstHop = { ...proof, ...blame(chain.slice(0, 1)) };
+    if (!isDelay) this.#convict(trial, rest?.outcome === 'acquitted' ? firstHop : proof);
     else if (
-      proof.action === 'delay' &&
-      !this.bench.examiner.stopwatch.exceedsTwoHops(summary.latencyUs ?? 0)
-    ) {
-      this.docket.leaveUnproven(trial.deviation, false);
-    } else {
-      this.#convict(
-        trial,
-        rest?.outcome === 'acquitted' ? { ...proof, ...blame(chain.slice(0, 1)) } : proof,
-      );
-    }
+      whole?.outcome === 'convicted' &&
+      rest?.outcome === 'acquitted' &&
+      standsOut(whole.summary, rest.summary) &&
+      this.bench.examiner.stopwatch.exceedsTwoHops(whole.summary.latencyUs ?? 0)
+    )
+      this.#convict(trial, firstHop);
+    else this.docket.leaveUnproven(trial.deviation, false);
   }
 
   #convict({ deviation, summary }: Trial, proof: Deviation): void {

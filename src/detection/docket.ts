@@ -79,7 +79,8 @@ export class Docket {
   open(): Case[] {
     const proven = this.#proven();
     return [...this.#cases.values()].filter(
-      (entry) => !entry.conviction && !proven.some((other) => explains(other, entry)),
+      (entry) =>
+        !entry.conviction && !proven.some((other) => explains(other, entry) || slows(other, entry)),
     );
   }
 
@@ -153,6 +154,15 @@ function explains(proven: Case, entry: Case): boolean {
     proven.action === 'replay' &&
     isLeak(entry) &&
     proven.reportedRule?.row === entry.reportedRule?.row
+  );
+}
+
+/** Tampering takes time, so a slow way through a switch that tampers is not narrowed down. */
+function slows(proven: Case, { action, suspects }: Case): boolean {
+  return (
+    action === 'delay' &&
+    suspects.length > 1 &&
+    proven.suspects.every((name) => suspects.includes(name))
   );
 }
 

@@ -34,6 +34,8 @@ const MAX_ALLOWANCE = 0.45;
 /** Queues lose and machines stall in bursts, so one round is less evidence than the test takes it for. */
 const ROUNDS_AGAINST_BURSTS = 3;
 
+const STANDING_OUT = 5;
+
 const MAX_SENT = 2000;
 const MAX_ROUNDS = 80;
 
@@ -139,6 +141,11 @@ export class Trial {
     const port = original.visit?.missing[0]?.port;
     return visit?.parent === null && visit.missing.some((output) => output.port === port);
   }
+}
+
+/** A trial clears a switch that shows a symptom now and then, which may still be all that another saw. */
+export function standsOut(whole: TrialRecord, part: TrialRecord): boolean {
+  return whole.affected / whole.sent >= (STANDING_OUT * (part.affected + 1)) / part.sent;
 }
 
 /** The witnesses that saw a deviation, the one that first noticed it included. */
