@@ -42,13 +42,21 @@ export function addCaptureCommand(program: Command): void {
 
 async function runCapture(targets: readonly string[], flags: CaptureFlags): Promise<number> {
   const { openConnections } = await import('../audit/live/connections.js');
-  const { capture } = await import('../live/capture/capture.js');
+  const { capture } = await import('../connect/capture/capture.js');
+  const { discoverLinks } = await import('../live/link-discovery.js');
   const { writeNetworkSafely } = await import('../formats/topology/output-folder.js');
   const { out, force, discover, topology } = flags;
   const settings = liveSettings(flags);
   const connections = openConnections(settings);
   const { network, notes, failures } = await withTerminal(({ signal, onProgress }) =>
-    capture(targets, connections, { ...settings, discover, topology, signal, onProgress }),
+    capture(targets, connections, {
+      ignore: settings.ignore,
+      topology,
+      onProgress,
+      discoverLinks: discover
+        ? (...found) => discoverLinks(...found, { ratePerSecond: settings.ratePerSecond, signal })
+        : undefined,
+    }),
   ).finally(() => connections.close());
 
   printNotes(notes);

@@ -10,7 +10,7 @@ import { type Forecast, type Forecaster, type Hazard, isDisputed } from './hazar
 import { labelsOf } from './labels.js';
 import type { Links } from './links.js';
 import { type Shot, outOf, throughTables } from './shot.js';
-import type { Taps } from './taps.js';
+import type { Taps } from '../connect/taps.js';
 
 /** A probe that may be sent, and how. */
 export interface Aim {

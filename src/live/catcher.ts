@@ -7,7 +7,7 @@ import { Round } from './catch-rules.js';
 import type { Pacer } from './pacer.js';
 import type { Outcome, Shot } from './shot.js';
 import { type Station, nowUs } from './station.js';
-import type { Taps } from './taps.js';
+import type { Taps } from '../connect/taps.js';
 
 /** A barrier does not say that the datapath has caught up, and hardware has lagged by 400 ms. */
 const CATCH_UP_MS = { ovs: 40, other: 600 };

@@ -13,14 +13,19 @@ import type { RuleFilter } from '../probing/testbed.js';
 import { isWitnessCookie } from '../probing/witnesses/temporary-rules.js';
 import { type Forecast, isDisputed } from './hazards.js';
 import type { Station } from './station.js';
-import { type Holdings, type IgnoreList, isIgnored, readHoldings } from './tables.js';
+import {
+  type ReportedTables,
+  type IgnoreList,
+  isIgnored,
+  readReportedTables,
+} from '../connect/reported-tables.js';
 
 const MIN_PAUSE_MS = 10;
 /** Reading a large table stalls a switch, so it is left this many times as long to itself. */
 const PAUSE_PER_READING = 2;
 
 interface History {
-  readonly atStart: Holdings;
+  readonly atStart: ReportedTables;
   readonly rules: ReadonlyMap<string, Rule>;
   /** Every rule that was seen to come, go or change. */
   readonly changed: Map<string, Rule>;
@@ -38,7 +43,7 @@ export class Changes {
   constructor(
     private readonly reported: Network,
     private readonly stations: ReadonlyMap<string, Station>,
-    holdings: ReadonlyMap<string, Holdings>,
+    holdings: ReadonlyMap<string, ReportedTables>,
     private readonly ignore: IgnoreList,
   ) {
     for (const [name, atStart] of holdings) {
@@ -54,7 +59,7 @@ export class Changes {
   async look(name: string): Promise<void> {
     const history = present(this.#histories.get(name));
     const pool = new RulePool();
-    const now = await readHoldings(present(this.stations.get(name)).client, pool);
+    const now = await readReportedTables(present(this.stations.get(name)).client, pool);
     note(history, now.rules, () => true);
     history.otherwise ||= restOf(now) !== restOf(history.atStart);
     if (history.changed.size === 0 && !history.otherwise) return;
@@ -169,7 +174,7 @@ function byKey(rules: Iterable<Rule>): Map<string, Rule> {
   );
 }
 
-function restOf({ groups, meters, ports }: Holdings): string {
+function restOf({ groups, meters, ports }: ReportedTables): string {
   const sorted = (parts: ReadonlyMap<number, object>): string[] =>
     [...parts.values()].map(dataKey).sort();
   return dataKey([sorted(groups), sorted(meters), ports.map((port) => [port.port, isDown(port)])]);

@@ -1,7 +1,7 @@
 import { ETH_TYPE, IP_PROTO } from '../network/fields.js';
 import { onesSum, pseudoHeaderSum } from '../packet/checksum.js';
 import { dissect } from '../packet/parse.js';
-import { MARK_FROM_END } from './taps.js';
+import { MARK_FROM_END } from '../connect/taps.js';
 
 const VALID = 0xffff;
 const IPV4_CHECKSUM_AT = 10;

@@ -15,7 +15,7 @@ import { withGoodIpv4Checksum } from './defuse.js';
 import { crossingEvidence, witnessAt } from './link-evidence.js';
 import { type Outcome, type Shot, latencyOf, outOf } from './shot.js';
 import { MIN_ROOM } from './station.js';
-import type { Taps } from './taps.js';
+import type { Taps } from '../connect/taps.js';
 
 /** A frame to send over one link, past the tables at both ends. */
 export interface Crossing extends Packet {

@@ -8,7 +8,7 @@ import { RuleList, type RulePool } from '../network/rule-list.js';
 import type { Rule } from '../network/rule.js';
 import { premiseOf, restateActions } from '../openflow/actions/restate.js';
 import { type PortDescription, isDown } from '../openflow/bodies/ports.js';
-import { type Holdings, type IgnoreList, isIgnored } from './tables.js';
+import { type ReportedTables, type IgnoreList, isIgnored } from '../connect/reported-tables.js';
 
 /** The file and the switches' own word, put side by side. */
 export interface Reconciled {
@@ -28,7 +28,7 @@ const NAME_LENGTH = 15;
 /** `pool` is that of the holdings. A switch without any is taken to be as the file says. */
 export function reconcile(
   given: Network,
-  holdings: ReadonlyMap<string, Holdings>,
+  holdings: ReadonlyMap<string, ReportedTables>,
   pool: RulePool,
   ignore: IgnoreList,
 ): Reconciled {

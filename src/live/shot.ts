@@ -5,7 +5,7 @@ import { PORT, type PortRef } from '../network/ports.js';
 import type { Arrival, Packet } from '../network/trajectory.js';
 import type { PacketOut } from '../openflow/switch-client.js';
 import type { SeenArrival } from '../probing/witnesses/witness.js';
-import type { TappedFrame } from './taps.js';
+import type { TappedFrame } from '../connect/taps.js';
 
 /** One frame to send into a live network, and where to catch it again. */
 export interface Shot {

@@ -1,20 +1,10 @@
 import { randomInt } from 'node:crypto';
+import { type Client, type LiveSwitch, isOpenVswitch } from '../connect/live-switch.js';
+import type { ReportedTables } from '../connect/reported-tables.js';
 import type { Action } from '../network/actions.js';
 import { PORT } from '../network/ports.js';
-import { RefusedError } from '../openflow/channel.js';
+import { ifRefused } from '../openflow/channel.js';
 import { WHOLE_FRAME } from '../openflow/wire/numbers.js';
-import type { Client, Holdings } from './tables.js';
-
-/** A switch that has been reached. */
-export interface LiveSwitch {
-  readonly client: Client;
-  /** Whether something on the way keeps packet-ins with WedgeTail's cookie from the controller. */
-  readonly concealed?: boolean;
-  /** Left out where it is not known. */
-  readonly hasController?: boolean;
-  /** The names of its mirrors in OVSDB. */
-  readonly mirrors?: readonly string[];
-}
 
 /** A switch, with what it can do for a scan. */
 export interface Station extends LiveSwitch {
@@ -40,7 +30,7 @@ const MAX_ENTRIES_AT = 76;
 export async function openStation(
   name: string,
   live: LiveSwitch,
-  { rules }: Pick<Holdings, 'rules'>,
+  { rules }: Pick<ReportedTables, 'rules'>,
   wantsPostcards: boolean,
 ): Promise<Station> {
   const { client } = live;
@@ -57,11 +47,6 @@ export async function openStation(
   }
   // The other half is left to the controller; a table that overflows may evict real rules.
   return { ...live, name, isOvs, postcard, roundTripUs, room: Math.min(free / 2, MAX_ROOM) };
-}
-
-export async function isOpenVswitch({ channel }: Client): Promise<boolean> {
-  const request = channel.request({ type: 'desc_request', flags: 0 }, 'desc_reply');
-  return (await request.catch(ifRefused([])))[0]?.hardware === 'Open vSwitch';
 }
 
 export function nowUs(): number {
@@ -94,11 +79,4 @@ async function capacityOf({ channel }: Client): Promise<number> {
     })
     .catch(ifRefused(undefined));
   return capacity;
-}
-
-function ifRefused<T>(fallback: T): (error: unknown) => T {
-  return (error) => {
-    if (error instanceof RefusedError) return fallback;
-    throw error;
-  };
 }

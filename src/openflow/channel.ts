@@ -248,3 +248,11 @@ function nameOfError(bytes: Buffer): string {
   if (message.type !== 'error') throw new Error(`it sent ${message.type}, which nothing asked for`);
   return errorName(message);
 }
+
+/** For `catch`: a refusal gives `fallback`, and any other failure stands. */
+export function ifRefused<T>(fallback: T): (error: unknown) => T {
+  return (error) => {
+    if (error instanceof RefusedError) return fallback;
+    throw error;
+  };
+}

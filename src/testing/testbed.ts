@@ -4,7 +4,7 @@ import { parseArrival } from '../formats/packet-text.js';
 import { handleOf, modelOf, origins } from '../library/handles.js';
 import type { Network as NetworkHandle, NetworkSource } from '../library/network.js';
 import { asJson } from '../library/step.js';
-import { readHoldings } from '../live/tables.js';
+import { readReportedTables } from '../connect/reported-tables.js';
 import { Cabling } from '../network/cabling.js';
 import { InputError, UnavailableError } from '../network/errors.js';
 import type { Network, Switch } from '../network/network.js';
@@ -82,7 +82,7 @@ class Testbed implements StartedMininetContainer {
     const pool = new RulePool();
     const switches = new Map<string, Switch>();
     for (const [name, sw] of this.#network.switches) {
-      const { rules, groups, meters, unreadable } = await readHoldings(
+      const { rules, groups, meters, unreadable } = await readReportedTables(
         this.#shadow.client(name),
         pool,
       );

@@ -1,7 +1,7 @@
 import type { AuditResult } from '../../detection/result.js';
-import type { Credentials } from '../../live/reach/credentials.js';
-import { reachSwitches } from '../../live/reach/switches.js';
-import type { LiveSwitch } from '../../live/station.js';
+import type { Credentials } from '../../connect/credentials.js';
+import { reachSwitches } from '../../connect/switches.js';
+import type { LiveSwitch } from '../../connect/live-switch.js';
 import { UnavailableError } from '../../network/errors.js';
 import type { Network } from '../../network/network.js';
 import { freshSeed } from '../../network/random.js';

@@ -1,5 +1,5 @@
-import { Connections } from '../../live/reach/connections.js';
-import type { Credentials } from '../../live/reach/credentials.js';
+import { Connections } from '../../connect/connections.js';
+import type { Credentials } from '../../connect/credentials.js';
 import { findEngine } from '../../shadow/runtimes/docker-engine.js';
 
 /** Containers are looked for on the engine that shadows run on. */

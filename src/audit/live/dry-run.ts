@@ -1,6 +1,6 @@
 import { formatActions, formatRule } from '../../formats/flow-text/index.js';
 import type { Shot } from '../../live/shot.js';
-import type { LiveSwitch } from '../../live/station.js';
+import type { LiveSwitch } from '../../connect/live-switch.js';
 import type { Network } from '../../network/network.js';
 import { PORT, formatPort } from '../../network/ports.js';
 import { planItinerary } from './itinerary.js';

@@ -10,10 +10,15 @@ import { Links } from '../../live/links.js';
 import { DEFAULT_RATE_PER_SECOND, Pacer } from '../../live/pacer.js';
 import { type CountedPort, PortCounters } from '../../live/port-counters.js';
 import { type Reconciled, reconcile } from '../../live/reconcile.js';
-import { type LiveSwitch, type Station, openStation } from '../../live/station.js';
+import type { LiveSwitch } from '../../connect/live-switch.js';
+import { type Station, openStation } from '../../live/station.js';
 import { Survey } from '../../live/survey.js';
-import { type Holdings, type IgnoreList, readHoldings } from '../../live/tables.js';
-import type { Taps } from '../../live/taps.js';
+import {
+  type ReportedTables,
+  type IgnoreList,
+  readReportedTables,
+} from '../../connect/reported-tables.js';
+import type { Taps } from '../../connect/taps.js';
 import { allActions } from '../../network/actions.js';
 import { UnavailableError } from '../../network/errors.js';
 import { type Network, switchOf } from '../../network/network.js';
@@ -141,10 +146,10 @@ async function readSwitches(
   switches: ReadonlyMap<string, LiveSwitch>,
   pool: RulePool,
   { witnesses = [], unreached = [] }: LiveScanOptions,
-): Promise<{ stations: Map<string, Station>; holdings: Map<string, Holdings>; gaps: Gap[] }> {
+): Promise<{ stations: Map<string, Station>; holdings: Map<string, ReportedTables>; gaps: Gap[] }> {
   const [stations, holdings, gaps] = [
     new Map<string, Station>(),
-    new Map<string, Holdings>(),
+    new Map<string, ReportedTables>(),
     [...unreached],
   ];
   // One at a time: reading a large table stalls a switch, and many may share one daemon.
@@ -152,7 +157,7 @@ async function readSwitches(
     const live = switches.get(name);
     try {
       if (!live) throw new UnavailableError(`${name} is not connected.`, 'It was not audited.');
-      const held = await readHoldings(live.client, pool);
+      const held = await readReportedTables(live.client, pool);
       stations.set(name, await openStation(name, live, held, !witnesses.includes('flow-stats')));
       holdings.set(name, held);
     } catch (error) {

@@ -1,14 +1,14 @@
-import type { Topology } from '../../formats/topology/topology.js';
-import { present } from '../../network/errors.js';
-import type { Network } from '../../network/network.js';
-import { type PortRef, portAddress } from '../../network/ports.js';
-import { unownedAddress } from '../blank-frames.js';
-import { Catcher, all } from '../catcher.js';
-import { DEFAULT_RATE_PER_SECOND, Pacer } from '../pacer.js';
-import type { Shot } from '../shot.js';
-import { Sounder, landingsOf } from '../soundings.js';
-import { MIN_ROOM, openStation } from '../station.js';
-import type { CaptureOptions, ReadSwitch } from './capture.js';
+import type { Topology } from '../formats/topology/topology.js';
+import { present } from '../network/errors.js';
+import type { Network } from '../network/network.js';
+import { type PortRef, portAddress } from '../network/ports.js';
+import { unownedAddress } from './blank-frames.js';
+import { Catcher, all } from './catcher.js';
+import { DEFAULT_RATE_PER_SECOND, Pacer } from './pacer.js';
+import type { Shot } from './shot.js';
+import { Sounder, landingsOf } from './soundings.js';
+import { MIN_ROOM, openStation } from './station.js';
+import type { ReadSwitch } from '../connect/capture/capture.js';
 
 const PASSES = 2;
 
@@ -20,13 +20,16 @@ export async function discoverLinks(
   topology: Topology,
   network: Network,
   switches: ReadonlyMap<string, ReadSwitch>,
-  { ratePerSecond = DEFAULT_RATE_PER_SECOND, signal }: CaptureOptions,
+  {
+    ratePerSecond = DEFAULT_RATE_PER_SECOND,
+    signal,
+  }: { ratePerSecond?: number; signal?: AbortSignal },
 ): Promise<void> {
   const placeOf = (name: string): { file: string } => ({
     file: present(switches.get(name)).connect,
   });
-  const stations = await all([...switches], ([name, { client, holdings }]) =>
-    openStation(name, { client }, holdings, true),
+  const stations = await all([...switches], ([name, { client, reported }]) =>
+    openStation(name, { client }, reported, true),
   );
   for (const { name } of stations.filter(({ room }) => room < MIN_ROOM)) {
     topology.setAside(

@@ -7,18 +7,25 @@ import { PORT } from '../../network/ports.js';
 import type { WorkOptions } from '../../network/progress.js';
 import { RuleList, RulePool } from '../../network/rule-list.js';
 import { isDown } from '../../openflow/bodies/ports.js';
-import type { Connections } from '../reach/connections.js';
-import type { Database } from '../reach/ovsdb.js';
-import { isOpenVswitch } from '../station.js';
-import { type Holdings, type IgnoreList, isIgnored, readHoldings } from '../tables.js';
+import type { Connections } from '../connections.js';
+import type { Database } from '../ovsdb.js';
+import { isOpenVswitch } from '../live-switch.js';
+import {
+  type ReportedTables,
+  type IgnoreList,
+  isIgnored,
+  readReportedTables,
+} from '../reported-tables.js';
 import { addControllerLinks, fetchTopology } from './controller-topology.js';
-import { discoverLinks } from './discover.js';
 import { type Source, namesOf, sourcesOf } from './sources.js';
 
-export interface CaptureOptions extends WorkOptions {
-  /** Finds cabled links by sending frames. Without it, nothing is sent and nothing installed. */
-  readonly discover?: boolean;
-  readonly ratePerSecond?: number;
+interface CaptureOptions extends WorkOptions {
+  /** Adds cabled links, by sending frames. Without it, nothing is sent and nothing installed. */
+  readonly discoverLinks?: (
+    topology: Topology,
+    network: Network,
+    switches: ReadonlyMap<string, ReadSwitch>,
+  ) => Promise<void>;
   /** A controller's REST address. */
   readonly topology?: string;
   readonly ignore?: IgnoreList;
@@ -72,17 +79,17 @@ export async function capture(
     await fetchTopology(address).then((known) => addControllerLinks(topology, known), keep);
   }
   const tables = new Map(
-    [...switches].map(([name, { holdings }]) => {
+    [...switches].map(([name, { reported }]) => {
       const rules = RuleList.from(
-        [...holdings.rules].filter((rule) => !isIgnored(ignore, rule)),
+        [...reported.rules].filter((rule) => !isIgnored(ignore, rule)),
         pool,
       );
-      return [name, { rules, groups: holdings.groups, meters: holdings.meters }];
+      return [name, { rules, groups: reported.groups, meters: reported.meters }];
     }),
   );
-  if (options.discover) {
+  if (options.discoverLinks) {
     onProgress?.({ task: 'discovering links' });
-    await discoverLinks(topology, topology.toNetwork(pool, tables), switches, options);
+    await options.discoverLinks(topology, topology.toNetwork(pool, tables), switches);
   }
 
   const network = topology.toNetwork(pool, tables);
@@ -93,7 +100,7 @@ export async function capture(
 }
 
 export interface ReadSwitch extends Source {
-  readonly holdings: Holdings;
+  readonly reported: ReportedTables;
   readonly dpid?: bigint;
   /** What the switch calls itself. */
   readonly ownName?: string;
@@ -106,8 +113,8 @@ function isRest(target: string): boolean {
 
 async function readSource(source: Source, pool: RulePool): Promise<ReadSwitch> {
   const { client, bridge, connect } = source;
-  const [holdings, dpid, ports, isOvs] = await Promise.all([
-    readHoldings(client, pool),
+  const [reported, dpid, ports, isOvs] = await Promise.all([
+    readReportedTables(client, pool),
     client.readDpid(),
     client.readPorts(),
     isOpenVswitch(client),
@@ -116,7 +123,7 @@ async function readSource(source: Source, pool: RulePool): Promise<ReadSwitch> {
   const ownName = bridge?.name ?? (isOvs ? local : undefined);
   return {
     ...source,
-    holdings,
+    reported,
     dpid,
     ownName,
     identity: { connect, dialect: isOvs ? 'ovs' : 'openflow13' },
@@ -129,10 +136,10 @@ function addSwitch(
   sw: ReadSwitch,
   failures: UnavailableError[],
 ): void {
-  const { holdings, bridge, dpid, connect } = sw;
+  const { reported, bridge, dpid, connect } = sw;
   const place = { file: connect };
   topology.addSwitch(name, place, dpid);
-  const shown = holdings.ports.map((port) => ({
+  const shown = reported.ports.map((port) => ({
     number: port.port,
     name: port.name,
     flags: isDown(port) ? ['PORT_DOWN'] : [],
@@ -156,7 +163,7 @@ function addSwitch(
       place,
     );
   }
-  for (const { table, priority, reason } of holdings.unreadable) {
+  for (const { table, priority, reason } of reported.unreadable) {
     const what = `The rule of priority ${priority} in table ${table} of ${name} cannot be read: ${reason}.`;
     failures.push(new UnavailableError(what, 'It was left out.'));
   }

@@ -1,7 +1,7 @@
 import { createInterface } from 'node:readline';
 import type { Duplex } from 'node:stream';
 import { type PortRef, portAddress } from '../network/ports.js';
-import { type Host, firstLine } from './reach/host.js';
+import { type Host, firstLine } from './host.js';
 
 /** A frame on a switch's own interface. Its time is by that host's clock. */
 export interface TappedFrame {

@@ -3,8 +3,8 @@ import { connect } from 'node:net';
 import type { Duplex } from 'node:stream';
 import { connect as connectTls, createSecureContext } from 'node:tls';
 import type Docker from 'dockerode';
-import { InputError, UnavailableError, messageOf } from '../../network/errors.js';
-import { SwitchClient } from '../../openflow/switch-client.js';
+import { InputError, UnavailableError, messageOf } from '../network/errors.js';
+import { SwitchClient } from '../openflow/switch-client.js';
 import {
   type Address,
   type HostAddress,

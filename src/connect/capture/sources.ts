@@ -2,9 +2,9 @@ import { stat } from 'node:fs/promises';
 import { resolve } from 'node:path';
 import { formatDpid } from '../../network/network.js';
 import type { SwitchClient } from '../../openflow/switch-client.js';
-import { type Address, bridgeOf, formatAddress, parseAddress, socketOf } from '../reach/address.js';
-import type { Connections } from '../reach/connections.js';
-import type { BridgeRecord, Database } from '../reach/ovsdb.js';
+import { type Address, bridgeOf, formatAddress, parseAddress, socketOf } from '../address.js';
+import type { Connections } from '../connections.js';
+import type { BridgeRecord, Database } from '../ovsdb.js';
 
 /** A switch to capture. */
 export interface Source {

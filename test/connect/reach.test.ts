@@ -1,7 +1,7 @@
 import { createHmac } from 'node:crypto';
 import { describe, expect, test } from '@jest/globals';
-import { formatAddress, parseAddress } from '../../src/live/reach/address.js';
-import { KnownKeys } from '../../src/live/reach/known-hosts.js';
+import { formatAddress, parseAddress } from '../../src/connect/address.js';
+import { KnownKeys } from '../../src/connect/known-hosts.js';
 
 describe('an address', () => {
   test.each([

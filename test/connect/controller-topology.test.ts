@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import { createServer } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { expect, test } from '@jest/globals';
-import { fetchTopology } from '../../src/live/capture/controller-topology.js';
+import { fetchTopology } from '../../src/connect/capture/controller-topology.js';
 
 test('a password in the address may hold a bare percent sign', async () => {
   let login: string | undefined;

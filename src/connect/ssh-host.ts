@@ -3,7 +3,7 @@ import { homedir, userInfo } from 'node:os';
 import { join } from 'node:path';
 import type { Duplex } from 'node:stream';
 import ssh2, { type AnyAuthMethod, type Client, type ServerHostKeyAlgorithm } from 'ssh2';
-import { InputError, UnavailableError, messageOf } from '../../network/errors.js';
+import { InputError, UnavailableError, messageOf } from '../network/errors.js';
 import type { HostAddress } from './address.js';
 import { type Credentials, readCredential } from './credentials.js';
 import { CONNECT_TIMEOUT_MS, type Command, type Host, relayTo } from './host.js';

@@ -1,6 +1,6 @@
 import type { Duplex } from 'node:stream';
 import { z } from 'zod';
-import type { Interface } from '../../formats/topology/bundle/vsctl-show.js';
+import type { Interface } from '../formats/topology/bundle/vsctl-show.js';
 import { CONNECT_TIMEOUT_MS } from './host.js';
 
 /** What a host's database says of its bridges. */

@@ -5,14 +5,8 @@ import { RuleList, type RulePool } from '../network/rule-list.js';
 import type { Rule } from '../network/rule.js';
 import type { PortDescription } from '../openflow/bodies/ports.js';
 import type { UnreadableRule } from '../openflow/rule-reader.js';
-import type { SwitchClient } from '../openflow/switch-client.js';
 import { isWitnessCookie } from '../probing/witnesses/temporary-rules.js';
-
-/** A switch's control channel: a connection of our own, or a lane of the proxy's. */
-export type Client = Omit<
-  SwitchClient,
-  'installRules' | 'addGroups' | 'addMeters' | 'mapTunnelOptions' | 'readCounters' | 'readDpid'
->;
+import type { Client } from './live-switch.js';
 
 /** Rules that belong to other tools. */
 export interface IgnoreList {
@@ -21,13 +15,13 @@ export interface IgnoreList {
 }
 
 /** What a switch says that it holds, less WedgeTail's own rules. */
-export interface Holdings extends Pick<Switch, 'rules' | 'groups' | 'meters'> {
+export interface ReportedTables extends Pick<Switch, 'rules' | 'groups' | 'meters'> {
   /** Its ordinary ports. */
   readonly ports: readonly PortDescription[];
   readonly unreadable: readonly UnreadableRule[];
 }
 
-export async function readHoldings(client: Client, pool: RulePool): Promise<Holdings> {
+export async function readReportedTables(client: Client, pool: RulePool): Promise<ReportedTables> {
   const unreadable: UnreadableRule[] = [];
   const [counted, ports, groups = [], meters = []] = await Promise.all([
     client.readRules({}, (rule) => unreadable.push(rule)),

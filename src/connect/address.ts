@@ -1,5 +1,5 @@
 import { basename } from 'node:path';
-import { InputError } from '../../network/errors.js';
+import { InputError } from '../network/errors.js';
 
 /** Where a switch, or a host with all of its bridges, is reached. */
 export type Address = SocketAddress | HostAddress;

@@ -1,5 +1,5 @@
 import { readFile } from 'node:fs/promises';
-import { InputError, messageOf } from '../../network/errors.js';
+import { InputError, messageOf } from '../network/errors.js';
 
 /** Paths of files. What they hold never reaches a message. */
 export interface Credentials {

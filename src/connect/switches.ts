@@ -1,10 +1,10 @@
 import { randomInt } from 'node:crypto';
-import type { Gap, Note } from '../../detection/result.js';
-import { InputError, UnavailableError, messageOf } from '../../network/errors.js';
-import { type Network, type Switch, formatDpid } from '../../network/network.js';
-import { listed } from '../../formats/suggestion.js';
-import type { LiveSwitch } from '../station.js';
-import { type TapSite, Taps } from '../taps.js';
+import type { Gap, Note } from '../detection/result.js';
+import { InputError, UnavailableError, messageOf } from '../network/errors.js';
+import { type Network, type Switch, formatDpid } from '../network/network.js';
+import { listed } from '../formats/suggestion.js';
+import type { LiveSwitch } from './live-switch.js';
+import { type TapSite, Taps } from './taps.js';
 import { type Address, type HostAddress, bridgeOf, hostName, parseAddress } from './address.js';
 import type { Connections } from './connections.js';
 
