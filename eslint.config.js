@@ -25,7 +25,7 @@ const layering = LAYERS.flatMap((row, depth) =>
       .filter((other) => other !== folder);
     const pattern = {
       regex: `^(\\.\\./)+(${barred.join('|')})/`,
-      message: `${folder}/ may import only from the layers above it (docs/architecture.md).`,
+      message: `${folder}/ may import only from the layers above it (docs/internals/architecture.md).`,
     };
     return {
       files: [`src/${folder}/**`],

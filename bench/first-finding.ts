@@ -1,4 +1,4 @@
-/** The time to the first finding, with ranked scanning zones and in random order: `make bench-first-finding`. */
+/** The time to the first finding, with ranked scanning zones and in random order: `make bench ROWS=first-finding`. */
 import { type ScanOptions, scan } from '../src/audit/scan.js';
 import { Random } from '../src/network/random.js';
 import { startShadow } from '../src/shadow/shadow.js';

@@ -1,4 +1,4 @@
-/** How the time and memory of probe planning grow with the rules: `make bench-planning`. */
+/** How the time and memory of probe planning grow with the rules: `make bench ROWS=planning`. */
 import { countRules } from '../src/network/network.js';
 import { Random } from '../src/network/random.js';
 import { planProbes } from '../src/probing/planner.js';

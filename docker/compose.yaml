@@ -1,4 +1,4 @@
-# The service with MySQL. docs/service.md lists the variables.
+# The service with MySQL. docs/manual/serve.md lists the variables.
 services:
   wedgetail:
     build:

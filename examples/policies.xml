@@ -1,5 +1,5 @@
 <?xml version="1.0" encoding="UTF-8"?>
-<!-- For "wedgetail serve". docs/policies.md describes each element. -->
+<!-- For "wedgetail serve". docs/reference/policies.md describes each element. -->
 <policies version="1">
   <!-- Tell someone of every finding, and again each hour while it recurs. -->
   <policy id="tell">

@@ -1,4 +1,4 @@
-// Everything here is public for good. See docs/library.md.
+// Everything here is public for good. See docs/reference/library.md.
 export { type AuditOptions, audit } from './library/audit.js';
 export { type Loop, type LoopWatcher, watchLoops } from './library/loops.js';
 export { type Network, type NetworkSource, load } from './library/network.js';

@@ -1,4 +1,4 @@
-# A job for .gitlab-ci.yml. See docs/guides/ci.md.
+# A job for .gitlab-ci.yml. See docs/manual/guides/ci.md.
 wedgetail:
   image: node:22
   services: [docker:dind]

@@ -3,7 +3,7 @@
 #
 #   wedgetail report merge reports/shard-*.json
 #
-# Its exit status is the verdict. See docs/large-networks.md.
+# Its exit status is the verdict. See docs/manual/large-networks.md.
 apiVersion: batch/v1
 kind: Job
 metadata:

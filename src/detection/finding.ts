@@ -34,7 +34,7 @@ export interface Finding {
   readonly expectation?: number;
 }
 
-/** What the proxy finds by watching the control channel; see docs/control-plane-attacks.md. */
+/** What the proxy finds by watching the control channel; see docs/reference/control-plane-attacks.md. */
 export type ChannelFindingKind =
   | 'rule-removed'
   | 'table-edited'

@@ -1,7 +1,7 @@
 import type { Match } from '../network/match.js';
 import type { Blockable } from '../proxy/relay/blocks.js';
 
-/** What to do about which findings. docs/policies.md describes the XML. */
+/** What to do about which findings. docs/reference/policies.md describes the XML. */
 export interface Policy {
   readonly id: string;
   /** The one switch that carries the actions out. Without it, the controller's side does. */

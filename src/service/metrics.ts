@@ -2,7 +2,7 @@ import { Counter, Gauge, Histogram, Registry, collectDefaultMetrics } from 'prom
 
 type Sample = readonly [labels: Record<string, string>, value: number];
 
-/** What `/metrics` reports. docs/api.md lists it. */
+/** What `/metrics` reports. docs/reference/api.md lists it. */
 export class Metrics {
   readonly registry = new Registry();
   readonly runs = this.#counter('runs', 'Scans and audits that have ended.', ['kind', 'result']);

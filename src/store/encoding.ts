@@ -1,7 +1,7 @@
 import { type BaseFieldName, fieldOf } from '../network/fields.js';
 import type { Match, Term } from '../network/match.js';
 
-// How values are written in the database; docs/database.md specifies it. Equal values get equal
+// How values are written in the database; docs/reference/database.md specifies it. Equal values get equal
 // text, whatever the order of an object's keys or of the field table. Stored names are frozen: to
 // rename a field or a key of the model, add a migration. The fixture of each version holds that.
 

@@ -1,6 +1,6 @@
 import type { Generated, Kysely } from 'kysely';
 
-/** The tables, which docs/database.md describes. `migrations.ts` makes them. */
+/** The tables, which docs/reference/database.md describes. `migrations.ts` makes them. */
 export interface Schema {
   wedgetail_migrations: { version: number; applied_at: number };
   wedgetail_networks: NetworkRow;

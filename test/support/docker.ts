@@ -9,7 +9,7 @@ export async function testEngine() {
   try {
     await docker.getImage(BASE_IMAGE).inspect();
   } catch (cause) {
-    const advice = "Run the tests through 'make test', or see docs/contributing.md.";
+    const advice = "Run the tests through 'make test', or see docs/internals/contributing.md.";
     throw new Error(`No Docker engine with the image ${BASE_IMAGE} answers. ${advice}`, { cause });
   }
   return docker;

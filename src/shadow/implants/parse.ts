@@ -36,7 +36,7 @@ const OPTIONS = new Map<string, readonly [Option, onlyFor?: Implant['action']]>(
   ['fabricate', [flag('fabricate'), 'generate']],
 ]);
 
-/** Reads `SWITCH:ACTION[,OPTION...]`; see docs/implants.md. */
+/** Reads `SWITCH:ACTION[,OPTION...]`; see docs/reference/implants.md. */
 export function parseImplant(text: string, network: Network): Implant {
   try {
     const sw = switchNamedIn(text, network);

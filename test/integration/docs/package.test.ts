@@ -82,7 +82,7 @@ test('the main entry loads neither Jest nor Testcontainers', async () => {
 });
 
 test("a strict TypeScript project compiles and runs the manual's examples", async () => {
-  const examples = ['docs/library.md', 'docs/testing.md']
+  const examples = ['docs/reference/library.md', 'docs/reference/testing.md']
     .flatMap(codeBlocks)
     .filter(({ language }) => language === 'ts');
   const files = examples.map(({ text }) => /^\/\/ (\S+)/.exec(text)![1]);

@@ -21,7 +21,7 @@ import {
   until,
 } from '../../support/proxy.js';
 
-/** `make proxy-soak` sets 30 s. */
+/** `make soak SOAKS=proxy` sets 30 s. */
 const OUTAGE_MS = 1000 * Number(process.env.WEDGETAIL_PROXY_OUTAGE_S ?? 1);
 
 let ovs: Ovs;
