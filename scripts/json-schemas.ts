@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { networkFileSchema } from '../src/formats/network-file/schema.js';
+import { networkFile } from '../src/formats/network-file/definition.js';
 import { auditSchema } from '../src/report/documents/audit.js';
 import { checkSchema } from '../src/report/documents/check.js';
 import { diffSchema } from '../src/report/documents/diff.js';
@@ -7,8 +7,9 @@ import { doctorSchema } from '../src/report/documents/doctor.js';
 import { dryRunSchema } from '../src/report/documents/dry-run.js';
 import { traceSchema } from '../src/report/documents/trace.js';
 
+const DRAFT = 'https://json-schema.org/draft/2020-12/schema';
+
 const DOCUMENTS = {
-  network: networkFileSchema,
   audit: auditSchema,
   check: checkSchema,
   diff: diffSchema,
@@ -19,8 +20,13 @@ const DOCUMENTS = {
 
 /** The files of `schemas/`. They describe input, so that a result may gain keys and still pass. */
 export function jsonSchemas(): { url: URL; text: string }[] {
-  return Object.entries(DOCUMENTS).map(([name, schema]) => ({
+  const network = { title: 'WedgeTail network file', $schema: DRAFT, ...networkFile.schema };
+  const documents = Object.entries(DOCUMENTS).map(
+    ([name, schema]) =>
+      [name, { title: `WedgeTail ${name}`, ...z.toJSONSchema(schema, { io: 'input' }) }] as const,
+  );
+  return [['network', network] as const, ...documents].map(([name, schema]) => ({
     url: new URL(`../schemas/${name}.schema.json`, import.meta.url),
-    text: `${JSON.stringify({ title: `WedgeTail ${name}`, ...z.toJSONSchema(schema, { io: 'input' }) }, undefined, 2)}\n`,
+    text: `${JSON.stringify(schema, undefined, 2)}\n`,
   }));
 }

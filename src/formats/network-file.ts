@@ -5,18 +5,16 @@ import type { InputNote, Network, Switch } from '../network/network.js';
 import { RulePool } from '../network/rule-list.js';
 import { RuleParts } from './dump/rule-parts.js';
 import { type Source, fileOf } from './dump/sources.js';
+import { fileVersion, networkFile } from './network-file/definition.js';
+import { resolveExpectations } from './network-file/expectations.js';
+import { resolveLinks, withLinkedPorts } from './network-file/links.js';
 import { type SwitchDescription, loadSwitch } from './network-file/load-switch.js';
-import { readExpectations } from './network-file/read-expectations.js';
-import { type LinkEnds, readLinks, resolveLinks } from './network-file/read-links.js';
-import { readSwitches } from './network-file/read-switches.js';
-import { integerOf, keysOf, refuse, textOf } from './network-file/shapes.js';
-import { FILE_VERSION } from './network-file/vocabulary.js';
+import { refuseOutsideReferences } from './network-file/switches.js';
 import { decodeText, readTextFile } from './text-file.js';
 import { type YamlNode, parseYaml } from './yaml-text.js';
 
 /** No network file is this large, so a file that is gets streamed as a dump. */
 const STREAMED_BYTES = 32 * 2 ** 20;
-const KEYS = ['version', 'name', 'switches', 'links', 'expect', '$schema'] as const;
 const YAML_NAME = /\.(?:ya?ml|json)$/i;
 
 export interface LoadedNetwork {
@@ -79,17 +77,14 @@ async function loadDump(source: Source): Promise<LoadedNetwork> {
 
 async function readNetwork(root: YamlNode, allowFiles: boolean): Promise<LoadedNetwork> {
   // A newer file's keys would be unknown, which is not what its reader needs to hear.
-  checkVersion(root.kind === 'map' ? root.entries.get('version') : undefined);
-  const given = keysOf(root, 'a network file', KEYS);
-  const name = given.name ? textOf(given.name, 'name') : defaultName(root.place.file);
-  const descriptions = given.switches ? readSwitches(given.switches, allowFiles) : [];
-  if (descriptions.length === 0)
-    refuse(root, 'the network has no switch. Add one under "switches".');
-  const names = new Set(descriptions.map((description) => description.name));
-  const ends = given.links ? readLinks(given.links, names) : [];
-  const { switches, pool, notes } = await loadSwitches(withLinkedPorts(descriptions, ends));
+  const version = root.kind === 'map' ? root.entries.get('version') : undefined;
+  if (version) fileVersion.read(version, 'version');
+  const given = networkFile.read(root, 'a network file');
+  if (!allowFiles) given.switches.forEach(refuseOutsideReferences);
+  const { name = defaultName(root.place.file), links: ends = [], expect = [] } = given;
+  const { switches, pool, notes } = await loadSwitches(withLinkedPorts(given.switches, ends));
   const links = resolveLinks(ends, { switches });
-  const expectations = given.expect ? readExpectations(given.expect, { switches }) : [];
+  const expectations = resolveExpectations(expect, { switches });
   return { network: { name, switches, links, expectations, pool }, notes };
 }
 
@@ -105,24 +100,6 @@ async function loadSwitches(
     notes.push(result.notes);
   }
   return { switches, pool: parts.pool, notes: notes.flat() };
-}
-
-function withLinkedPorts(
-  descriptions: readonly SwitchDescription[],
-  links: readonly LinkEnds[],
-): SwitchDescription[] {
-  const linked = new Map(descriptions.map(({ name }) => [name, [] as (number | string)[]]));
-  for (const end of links.flat()) linked.get(end.switch)?.push(end.port);
-  return descriptions.map((each) => ({ ...each, linkedPorts: linked.get(each.name) }));
-}
-
-function checkVersion(node: YamlNode | undefined): void {
-  if (!node) return;
-  const version = integerOf(node, 'version', 1, 1_000_000);
-  if (version > FILE_VERSION) {
-    const known = `this WedgeTail reads version ${FILE_VERSION}`;
-    refuse(node, `the file is of version ${version}, but ${known}. Upgrade WedgeTail.`);
-  }
 }
 
 function defaultName(file: string): string {

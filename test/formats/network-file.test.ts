@@ -3,9 +3,10 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, test } from '@jest/globals';
 import { parse } from 'yaml';
+import { z } from 'zod';
 import { formatRule, parseMatch } from '../../src/formats/flow-text/index.js';
 import { loadNetwork, parseNetwork } from '../../src/formats/network-file.js';
-import { networkFileSchema } from '../../src/formats/network-file/schema.js';
+import { networkFile } from '../../src/formats/network-file/definition.js';
 import { writeNetwork } from '../../src/formats/network-writer.js';
 import { parsePortAddress } from '../../src/formats/port-address.js';
 import { type Network, countRules, placeOfRule } from '../../src/network/network.js';
@@ -94,6 +95,7 @@ describe('a network file', () => {
   test('may be JSON, which its schema accepts', async () => {
     const json = JSON.stringify(parse(FULL.replace('0000000000000010', '"10"')), null, '\t');
     expect(contents(await load(json))).toEqual(contents(await load(FULL)));
+    const networkFileSchema = z.fromJSONSchema(networkFile.schema);
     expect(networkFileSchema.safeParse(JSON.parse(json)).error).toBeUndefined();
     expect(networkFileSchema.safeParse({ switches: { s1: { flow: [] } } }).success).toBe(false);
   });

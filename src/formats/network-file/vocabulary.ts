@@ -1,9 +1,8 @@
-/** What the reader of network files and their schema share. */
+/** What the network file's readers and writers share. */
 
 export const FILE_VERSION = 1;
 export const DIALECTS = ['ovs', 'openflow13'] as const;
 export const PORT_TYPES = ['system', 'internal', 'patch', 'vxlan', 'geneve', 'gre'] as const;
-export const CLAIMS = ['reaches', 'never_reaches', 'passes_through'] as const;
 export const CONNECT = /^(?:(?:unix|tcp|ssl):|(?:ssh|docker):\/\/)./;
 export const DPID = /^(?:0x)?[\da-fA-F]{1,16}$|^[\da-fA-F]{2}(?::[\da-fA-F]{2}){7}$/;
 export const MAX_VLAN = 4095;
