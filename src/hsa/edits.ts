@@ -21,9 +21,14 @@ import { offerToController } from './sending.js';
 export function edit(pass: Pass, action: Action): void {
   const { flow } = pass;
   const { nw_src: source, nw_dst: destination, nw_proto: proto } = flow.headers;
-  const { icmp_type: type = 0n, icmp_code: code = 0n } = flow.headers;
+  const { icmp_type: type = 0n, icmp_code: code = 0n, arp_op: opcode = 0n } = flow.headers;
   recordRewrites(pass, () => change(pass, action));
   if (flow.resized) heedDei(pass);
+  if (flow.dialect === 'ovs' && (flow.headers.arp_op ?? 0n) !== opcode) {
+    // Opcode 0 undoes the rewrites since the last output; any other is written even into a bad header.
+    const isUnsound = !flow.headers.arp_op || flow.parts.headers.arp_op === undefined;
+    if (isUnsound) giveUpOn(pass, 'set_field:arp_op');
+  }
   if (flow.dialect !== 'ovs' || !isLaterFragment(flow.headers)) return;
   // The userspace datapath then adjusts a checksum that is not there, and so alters the payload.
   const hasChecksum = proto === IP_PROTO.tcp || proto === IP_PROTO.udp;

@@ -20,6 +20,7 @@ interface Tag {
 }
 
 export const TAG_PRESENT = 0x1000;
+const ARP_ADDRESSES = ['arp_spa', 'arp_tpa', 'arp_sha', 'arp_tha'] as const;
 const NO_TAGS: readonly Tag[] = [];
 
 /**
@@ -153,14 +154,31 @@ export class Flow {
       headers[field] = value;
       return;
     }
-    // Open vSwitch keeps 8 bits of an ARP opcode, and takes IP protocol 0 for no IP header.
     const isOvs = this.dialect === 'ovs';
-    const kept = isOvs && field === 'arp_op' ? value & 0xffn : value;
+    if (isOvs && field.startsWith('arp_')) {
+      this.#storeArp(field, value);
+      return;
+    }
+    // Open vSwitch takes IP protocol 0 for no IP header.
     const isLost = isOvs && headers.nw_proto === 0n && !field.startsWith('eth_');
-    if (headers[field] === kept) return;
-    headers[field] = kept;
-    if (!isLost) this.bytes = rewriteField(this.bytes, parts, field, kept);
+    if (headers[field] === value) return;
+    headers[field] = value;
+    if (!isLost) this.bytes = rewriteField(this.bytes, parts, field, value);
     if (field === 'eth_type' || field === 'nw_proto') this.replaceBytes(this.bytes);
+  }
+
+  /**
+   * Open vSwitch keeps the low 8 bits of an opcode where it keeps an IP protocol, and reads a
+   * greater one as 0. While it is 0, tables see a rewrite but the frame does not get it.
+   */
+  #storeArp(field: BaseFieldName, value: bigint): void {
+    const { headers, parts } = this;
+    headers[field] = field === 'arp_op' ? value & 0xffn : value;
+    if (!headers.arp_op) return;
+    this.bytes = ARP_ADDRESSES.reduce(
+      (bytes, address) => rewriteField(bytes, parts, address, headers[address] ?? 0n),
+      rewriteField(this.bytes, parts, 'arp_op', headers.arp_op),
+    );
   }
 
   #parsedTags(): readonly Tag[] {

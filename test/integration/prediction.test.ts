@@ -12,9 +12,10 @@ import { compareWithOvs, describeOutput } from '../support/ovs-agreement.js';
 import { PIPELINE_PORTS, pipelineNetwork } from '../support/random-pipeline.js';
 
 test('random pipelines send what Open vSwitch sends', async () => {
-  const { compared, forwarded, disagreements } = await compareWithOvs(2000, 0);
+  const { compared, planned, forwarded, disagreements } = await compareWithOvs(2000, 0);
   expect(disagreements.slice(0, 1)).toEqual([]);
   expect(compared).toBeGreaterThanOrEqual(2000);
+  expect(planned).toBeGreaterThan(200);
   expect(forwarded).toBeGreaterThan(compared / 2);
 });
 
@@ -166,6 +167,21 @@ describe('as in Open vSwitch:', () => {
     const [step, ...others] = new Predictor(network).step(arrival);
     expect([...others, ...step.unmodelled]).toEqual([]);
     expect(step.outputs.map(describeOutput).sort()).toEqual(sent.map(describeOutput).sort());
+  });
+
+  test.each([0, 3, 0x100, 0x101])('ARP with opcode %i is rewritten', async (opcode) => {
+    const flows = [
+      'arp actions=set_field:192.0.2.130->arp_spa,2,resubmit(,1)',
+      'table=1,arp,arp_spa=192.0.2.130 actions=set_field:2->arp_op,3',
+    ];
+    const pipeline = { flows, groups: [], meters: [] };
+    const headers = { ...drawHeaders(parseMatch('arp'), new Random(1)), arp_op: BigInt(opcode) };
+    const arrival = { switch: 's1', inPort: 1, ...makePacket(headers, Buffer.alloc(32)) };
+    await real.install(pipeline);
+    const sent = await real.receive(arrival);
+    expect(sent.map(({ frame }) => frame.equals(arrival.frame))).toEqual([opcode !== 3, false]);
+    const [step] = new Predictor(pipelineNetwork(pipeline)).step(arrival);
+    expect(step.outputs.map(describeOutput)).toEqual(sent.map(describeOutput));
   });
 
   test('an ICMP type that is set in a later fragment lands on its payload', async () => {

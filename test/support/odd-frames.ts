@@ -30,6 +30,11 @@ export function oddFrame(random: Random, frame: Buffer): Buffer {
     return copy;
   };
   const withOptions = () => {
+    if (headers.arp_op !== undefined) {
+      const copy = Buffer.from(frame);
+      copy.writeUInt16BE(random.pick([0, 0x100, 0x101]), body + 6);
+      return copy;
+    }
     if (headers.eth_type === ETH_TYPE.ipv4) {
       const copy = insert(body + 20, [1, 1, 1, 0]);
       copy.writeUInt8(0x46, body);

@@ -1,9 +1,13 @@
 import { Predictor } from '../../src/hsa/predictor.js';
 import type { Output, Step } from '../../src/hsa/step.js';
-import { switchOf } from '../../src/network/network.js';
+import { DEFAULT_LIMITS } from '../../src/hsa/symbolic/limits.js';
+import { type Network, switchOf } from '../../src/network/network.js';
 import { formatPort } from '../../src/network/ports.js';
 import { Random } from '../../src/network/random.js';
 import type { Arrival } from '../../src/network/trajectory.js';
+import { drawHeaders } from '../../src/packet/draw.js';
+import { makePacket } from '../../src/packet/packet.js';
+import { planProbes } from '../../src/probing/planner.js';
 import { type DummySwitch, startDummySwitch } from './dummy-switch.js';
 import { oddFrame } from './odd-frames.js';
 import {
@@ -17,6 +21,8 @@ import {
 export interface Tally {
   pipelines: number;
   compared: number;
+  /** Compared packets that the planner chose. */
+  planned: number;
   /** Compared packets that the switch sent anywhere. */
   forwarded: number;
   /** Compared packets with one possible result: no choice of rule or bucket, and no optional output. */
@@ -37,12 +43,16 @@ export interface Tally {
 }
 
 const PACKETS_PER_PIPELINE = 100;
+const PLANNED_PER_PIPELINE = 40;
+/** Tables that resubmit to each other at random would take the planner minutes. */
+const PLANNING_LIMITS = { ...DEFAULT_LIMITS, lookups: 300, diagramSteps: 1_000_000 };
 
 /** Gives the same random packets to the predictor and to Open vSwitch, until `packets` are compared. */
 export async function compareWithOvs(packets: number, firstSeed: number) {
   const tally: Tally = {
     pipelines: 0,
     compared: 0,
+    planned: 0,
     forwarded: 0,
     definite: 0,
     sentAlone: 0,
@@ -75,9 +85,12 @@ async function comparePipeline(real: DummySwitch, seed: number, tally: Tally) {
   const network = pipelineNetwork(pipeline);
   const predictor = new Predictor(network);
   await real.install(pipeline);
-  const cases = Array.from({ length: PACKETS_PER_PIPELINE }).flatMap(() => {
+  const planned = plannedArrivals(network, random.fork('plan'));
+  const drawn = Array.from({ length: PACKETS_PER_PIPELINE - planned.length }, () => {
     const usual = randomArrival(random, switchOf(network, 's1'));
-    const arrival = random.below(5) ? usual : { ...usual, frame: oddFrame(random, usual.frame) };
+    return random.below(5) ? usual : { ...usual, frame: oddFrame(random, usual.frame) };
+  });
+  const cases = [...planned, ...drawn].flatMap((arrival) => {
     const steps = predictor.step(arrival);
     const unmodelled = steps.flatMap((step) => step.unmodelled).at(0);
     if (unmodelled) count(tally.setAside, unmodelled.what);
@@ -106,6 +119,7 @@ async function comparePipeline(real: DummySwitch, seed: number, tally: Tally) {
       tally.sentAlone++;
     }
     tally.compared++;
+    if (planned.includes(arrival)) tally.planned++;
     if (sent.length > 0) tally.forwarded++;
     if (steps.length === 1 && !steps[0].outputs.some(({ optional }) => optional)) tally.definite++;
     if (steps.some((step) => allows(step, sent))) continue;
@@ -114,6 +128,19 @@ async function comparePipeline(real: DummySwitch, seed: number, tally: Tally) {
     );
     tally.disagreements.push({ seed, pipeline, arrival, predicted, sent });
   }
+}
+
+/** The planner looks for corners, which random packets seldom find. */
+function plannedArrivals(network: Network, random: Random): Arrival[] {
+  const { classes } = planProbes(network, { random, limits: PLANNING_LIMITS });
+  return random
+    .shuffled(classes)
+    .slice(0, PLANNED_PER_PIPELINE)
+    .map(({ from, match }) => ({
+      switch: from.switch,
+      inPort: from.port,
+      ...makePacket(drawHeaders(match, random), random.bytes(32)),
+    }));
 }
 
 export function describeOutput({ port, frame }: Output) {

@@ -32,7 +32,7 @@ export const PROTOCOLS: Record<string, Choices> = {
   udp6: { ...IPV6, ...ports('udp') },
   icmp6: { ...IPV6, icmpv6_code: ['0', '1'] },
   'icmp6,icmpv6_type=135,icmpv6_code=0': { ...IPV6, nd_target: VALUES.ipv6, nd_sll: VALUES.mac },
-  arp: { arp_op: ['1', '2'], arp_spa: VALUES.ipv4, arp_tpa: VALUES.ipv4, arp_sha: VALUES.mac },
+  arp: { arp_op: ['1', '2', '3'], arp_spa: VALUES.ipv4, arp_tpa: VALUES.ipv4, arp_sha: VALUES.mac },
   mpls: { mpls_label: ['0', '2', '100'], mpls_tc: VALUES.small },
 };
 

@@ -67,6 +67,8 @@ export class Sampler {
       space.oneOf('nw_proto', IP_PROTO.tcp, IP_PROTO.udp),
       space.oneOf('tcp_flags', 2n),
       unicast('eth_dst'),
+      // Open vSwitch does not rewrite ARP with opcode 0, so such a probe would show less.
+      bdd.not(space.oneOf('arp_op', 0n)),
     ];
     this.#ordinary = bdd.intersection(this.#wishes);
     this.#fieldsBackward = [...space.inputs.values()].sort(
