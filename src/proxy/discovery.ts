@@ -59,7 +59,7 @@ export class Discovery {
     if (!peer || portAddress(peer) !== b) {
       const declared = link.find((end) => this.#declared.has(portAddress(end)));
       if (declared) {
-        this.#accuse(declared, link, arrival);
+        this.#raise(declared, link, arrival);
         return;
       }
       if ([a, b].some((end) => nowMs - (this.#confirmedMs.get(end) ?? 0) < FRESH_MS)) return;
@@ -75,10 +75,10 @@ export class Discovery {
     }
   }
 
-  #accuse(declared: PortRef, link: readonly [PortRef, PortRef], arrival: Arrival): void {
+  #raise(declared: PortRef, link: readonly [PortRef, PortRef], arrival: Arrival): void {
     const [from, to] = [portAddress(link[0]), portAddress(link[1])];
     const peer = this.intent.peerOf(declared);
-    this.events.accuse({
+    this.events.raise({
       kind: 'cabling',
       suspects: [...new Set(link.map((end) => end.switch))].sort(),
       summary: `a discovery frame sent from ${from} arrived at ${to}, but the network file links ${portAddress(declared)} to ${peer ? portAddress(peer) : 'another port'}`,

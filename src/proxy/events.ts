@@ -16,7 +16,7 @@ export interface ProxyEvents {
   ownRulesLost: string;
 }
 
-interface Accusation {
+interface ChannelFinding {
   readonly kind: ChannelFindingKind;
   readonly suspects: readonly string[];
   readonly summary: string;
@@ -53,7 +53,7 @@ export class Events {
     }
   }
 
-  accuse({ kind, suspects, summary, port, packets = [], topic, identity }: Accusation): void {
+  raise({ kind, suspects, summary, port, packets = [], topic, identity }: ChannelFinding): void {
     const now = Date.now();
     for (const [key, at] of this.#raised) {
       if (now - at < REPEAT_MS && this.#raised.size < MAX_TOPICS) break;
@@ -73,13 +73,13 @@ export class Events {
 
   /** Runs work, sync or async, whose failure is only to be logged. */
   guard(what: string, work: () => unknown): void {
-    const complain = (error: unknown): void =>
+    const logFailure = (error: unknown): void =>
       this.log.error(`${what} failed: ${messageOf(error)}`);
     try {
       const result = work();
-      if (result !== undefined) Promise.resolve(result).catch(complain);
+      if (result !== undefined) Promise.resolve(result).catch(logFailure);
     } catch (error) {
-      complain(error);
+      logFailure(error);
     }
   }
 }

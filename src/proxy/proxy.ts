@@ -1,8 +1,8 @@
 import type { Network } from '../network/network.js';
 import type { PortRef } from '../network/ports.js';
-import { Challenger } from './attacks/arp-challenge.js';
-import { ArpWatch, parsePinned } from './attacks/arp.js';
-import { Floods } from './attacks/floods.js';
+import { ArpProber } from './attacks/arp-prober.js';
+import { ArpDetector, parsePinned } from './attacks/arp.js';
+import { FloodDetector } from './attacks/floods.js';
 import { type Counters, zeroCounters } from './counters.js';
 import { Discovery } from './discovery.js';
 import { Events, type ProxyEvents, unfailing } from './events.js';
@@ -15,8 +15,8 @@ import { type Block, Blocks } from './relay/blocks.js';
 import type { SideClient } from './relay/client-10.js';
 import { joinPeers } from './relay/handshake.js';
 import type { SideStream } from './relay/side-channels.js';
-import { Roster } from './roster.js';
-import type { ProbeClaim, Site } from './site.js';
+import { SwitchRegistry } from './switch-registry.js';
+import type { ProbeClaim, ProxyState } from './proxy-state.js';
 import { type Listener, controllerDialer, listenForSwitches } from './sockets.js';
 import { type ProxyStatus, statusOf } from './status.js';
 
@@ -34,24 +34,24 @@ export async function startProxy(given: ProxyOptions): Promise<Proxy> {
   const counters = zeroCounters();
   const events = new Events(options.log);
   const { intent, archive } = await restoreIntent(options, declared, counters, events);
-  const challenger: Challenger = new Challenger((name) => roster.sessionOf(name).ownClient());
-  const site: Site = {
-    ...{ options, declared, counters, events, intent, archive, challenger },
+  const arpProber: ArpProber = new ArpProber((name) => registry.sessionOf(name).ownClient());
+  const state: ProxyState = {
+    ...{ options, declared, counters, events, intent, archive, arpProber },
     snapshots: new Snapshots(intent, declared),
     blocks: new Blocks(),
     probeClaims: new Set(),
     discovery: new Discovery(intent, declared, events),
     paths: new Paths(),
-    floods: new Floods(options.thresholds ?? {}, events),
-    arp: new ArpWatch(pinned, challenger, events),
+    floods: new FloodDetector(options.thresholds ?? {}, events),
+    arp: new ArpDetector(pinned, arpProber, events),
   };
-  const roster = new Roster(site);
+  const registry = new SwitchRegistry(state);
   try {
     const listener = await listenForSwitches(options, (socket) => {
       counters.connections++;
-      joinPeers(socket, dial(), roster);
+      joinPeers(socket, dial(), registry);
     });
-    return new Proxy(site, roster, listener);
+    return new Proxy(state, registry, listener);
   } catch (error) {
     await archive.close();
     throw error;
@@ -68,8 +68,8 @@ class Proxy {
   #closing?: Promise<void>;
 
   constructor(
-    private readonly site: Site,
-    private readonly roster: Roster,
+    private readonly state: ProxyState,
+    private readonly registry: SwitchRegistry,
     private readonly listener: Listener,
   ) {}
 
@@ -83,24 +83,24 @@ class Proxy {
     event: T,
     listener: (value: ProxyEvents[T]) => unknown,
   ): () => void {
-    return this.site.events.on(event, listener);
+    return this.state.events.on(event, listener);
   }
 
   /** The intent now. It costs nothing for a switch that has not changed, which stays the same object. */
   snapshot(rules: RuleSelection = 'intended'): Network {
-    return this.site.snapshots.take(rules);
+    return this.state.snapshots.take(rules);
   }
 
   /** The intent at a past moment, from the database. */
   async intentAt(at: Date, rules: RuleSelection = 'intended'): Promise<Network> {
-    const { archive, options, declared } = this.site;
+    const { archive, options, declared } = this.state;
     const network = await options.store.loadNetwork(archive.networkId, { at, rules });
     return { ...network, name: declared.name, expectations: declared.expectations };
   }
 
   /** Resolves when the database has every change so far. It waits out an outage. */
   flush(): Promise<void> {
-    return this.site.archive.flush();
+    return this.state.archive.flush();
   }
 
   /**
@@ -108,12 +108,12 @@ class Proxy {
    * timed out, and returns what still differs.
    */
   async verify(name: string): Promise<readonly Difference[]> {
-    return this.roster.sessionOf(name).inspector.inspect();
+    return this.registry.sessionOf(name).tableMonitor.inspect();
   }
 
   /** Takes the switch's present tables as the intent. This is for an operator to order. */
   async adopt(name: string): Promise<void> {
-    await this.roster.sessionOf(name).inspector.inspect(true);
+    await this.registry.sessionOf(name).tableMonitor.inspect(true);
   }
 
   /**
@@ -122,18 +122,18 @@ class Proxy {
    * one of the controller's. It gets the packet-ins of those rules, and those claimed as probes.
    */
   async client(name: string): Promise<SideClient> {
-    return this.roster.sessionOf(name).client();
+    return this.registry.sessionOf(name).client();
   }
 
   /** A side channel of its own, as bytes that can be passed to another process. Destroy it after use. */
   sideStream(name: string): SideStream {
-    return this.roster.sessionOf(name).relay.side.openStream();
+    return this.registry.sessionOf(name).relay.side.openStream();
   }
 
   /** Diverts packet-ins to the side channel, until the returned function is called. */
   claimProbes(claim: ProbeClaim): () => void {
-    this.site.probeClaims.add(claim);
-    return () => this.site.probeClaims.delete(claim);
+    this.state.probeClaims.add(claim);
+    return () => this.state.probeClaims.delete(claim);
   }
 
   /**
@@ -141,7 +141,7 @@ class Proxy {
    * This lasts across reconnections, but not across a restart. The switch is not touched.
    */
   showPortDown({ switch: name, port }: PortRef, down: boolean): void {
-    const { shownDown, sessions } = this.roster.seatOf(name);
+    const { shownDown, sessions } = this.registry.switchOf(name);
     if (down === shownDown.has(port)) return;
     if (down) shownDown.add(port);
     else shownDown.delete(port);
@@ -152,20 +152,20 @@ class Proxy {
 
   /** Drops messages until the returned function is called. A blocked mod counts as refused. */
   block(block: Block): () => void {
-    return this.site.blocks.add(block);
+    return this.state.blocks.add(block);
   }
 
   /** The switches that recent packets were seen to cross, as `rankSwitches` takes them. */
   paths(): (readonly string[])[] {
-    return this.site.paths.list();
+    return this.state.paths.list();
   }
 
   get counters(): Readonly<Counters> {
-    return this.site.counters;
+    return this.state.counters;
   }
 
   status(): ProxyStatus {
-    return statusOf(this.site, this.roster);
+    return statusOf(this.state, this.registry);
   }
 
   /** Leaves the store open. */
@@ -173,9 +173,9 @@ class Proxy {
     clearInterval(this.#timer);
     return (this.#closing ??= (async () => {
       const closed = this.listener.close();
-      this.roster.closeAll();
+      this.registry.closeAll();
       await closed;
-      await this.site.archive.close();
+      await this.state.archive.close();
     })());
   }
 
@@ -184,9 +184,9 @@ class Proxy {
   }
 
   #tick(): void {
-    const { events, floods, paths, discovery, archive } = this.site;
+    const { events, floods, paths, discovery, archive } = this.state;
     const nowMs = Date.now();
-    const sessions = this.roster.current();
+    const sessions = this.registry.current();
     for (const session of sessions)
       events.guard(`Watching ${session.name}`, () => session.tick(nowMs));
     const elapsedMs = nowMs - this.#secondBeganMs;
@@ -197,7 +197,7 @@ class Proxy {
       floods.everySecond(elapsedMs);
       paths.everySecond();
       discovery.tick(nowMs);
-      this.roster.expire(nowMs);
+      this.registry.expire(nowMs);
     });
     events.guard('Syncing the journal', () => archive.journal.sync());
     events.guard('Pruning the history', () => archive.prune(nowMs));

@@ -4,21 +4,21 @@ import { isDown } from '../openflow/bodies/ports.js';
 import { decodeMessage } from '../openflow/codec.js';
 import type { MessageOf } from '../openflow/messages.js';
 import type { ReceivedPacket } from '../openflow/packet-in.js';
-import { Forgery } from './attacks/forgery.js';
+import { ForgeryDetector } from './attacks/forgery.js';
 import type { Counters } from './counters.js';
 import type { Mod } from './intent/command.js';
-import { Inspector } from './intent/inspector.js';
+import { TableMonitor } from './intent/table-monitor.js';
 import type { SwitchTables } from './intent/switch-tables.js';
 import type { Blocks } from './relay/blocks.js';
 import type { SideClient } from './relay/client-10.js';
 import type { Connection } from './relay/handshake.js';
 import type { OwnRules } from './relay/own-rules.js';
 import { Relay, type Subject } from './relay/relay.js';
-import { settle } from './settlement.js';
-import type { Site } from './site.js';
+import { commitMods } from './commit.js';
+import type { ProxyState } from './proxy-state.js';
 
 /** What is kept of a switch from one connection to the next. */
-export interface Seat {
+export interface KnownSwitch {
   readonly tables: SwitchTables;
   readonly ownRules: OwnRules;
   readonly shownDown: Set<number>;
@@ -38,32 +38,32 @@ export class Session implements Subject {
   readonly ownRules: OwnRules;
   readonly shownDown: ReadonlySet<number>;
   readonly relay: Relay;
-  readonly inspector: Inspector;
+  readonly tableMonitor: TableMonitor;
   /** For the proxy's users. Closing it does not disturb the proxy's own. */
   readonly client: () => Promise<SideClient>;
   readonly ownClient: () => Promise<SideClient>;
-  readonly #forgery: Forgery;
+  readonly #forgery: ForgeryDetector;
   #portsKnown = false;
   #portsChanged = false;
   #waiting = 0;
 
   constructor(
-    private readonly site: Site,
-    private readonly seat: Seat,
+    private readonly state: ProxyState,
+    private readonly known: KnownSwitch,
     connection: Connection,
   ) {
-    const { tables, ownRules } = seat;
-    const { events, options, snapshots, archive } = site;
+    const { tables, ownRules } = known;
+    const { events, options, snapshots, archive } = state;
     this.name = tables.name;
-    this.counters = site.counters;
-    this.blocks = site.blocks;
+    this.counters = state.counters;
+    this.blocks = state.blocks;
     this.ownRules = ownRules;
-    this.shownDown = seat.shownDown;
+    this.shownDown = known.shownDown;
     this.relay = new Relay(connection, this);
     this.client = this.relay.side.reopening();
     this.ownClient = this.relay.side.reopening();
     const { log, pollMs = DEFAULT_POLL_MS } = options;
-    this.inspector = new Inspector({
+    this.tableMonitor = new TableMonitor({
       tables,
       ownRules,
       events,
@@ -72,14 +72,15 @@ export class Session implements Subject {
       ledger: this.relay.ledger,
       client: this.ownClient,
     });
-    this.#forgery = new Forgery({
+    this.#forgery = new ForgeryDetector({
       tables,
       events,
       network: () => snapshots.take('accepted'),
       refresh: async () => {
         await this.readPorts();
         return (
-          (await this.inspector.inspect()).length === 0 && this.inspector.unreadableRules === 0
+          (await this.tableMonitor.inspect()).length === 0 &&
+          this.tableMonitor.unreadableRules === 0
         );
       },
     });
@@ -97,7 +98,7 @@ export class Session implements Subject {
 
   tick(nowMs: number): void {
     if (this.#portsChanged) this.#storePorts();
-    this.inspector.tick(nowMs);
+    this.tableMonitor.tick(nowMs);
   }
 
   async everySecond(nowMs: number): Promise<void> {
@@ -106,19 +107,19 @@ export class Session implements Subject {
 
   sending(mods: readonly Mod[]): void {
     this.counters.mods += mods.length;
-    for (const mod of mods) this.site.archive.sending(this.name, mod);
+    for (const mod of mods) this.state.archive.sending(this.name, mod);
   }
 
   settled(mods: readonly Mod[], confirmed: boolean): void {
-    const { site, seat } = this;
-    site.events.guard(`Following the mods for ${this.name}`, () =>
-      settle(site, seat.tables, seat.ownRules, mods, confirmed),
+    const { state, known } = this;
+    state.events.guard(`Following the mods for ${this.name}`, () =>
+      commitMods(state, known.tables, known.ownRules, mods, confirmed),
     );
   }
 
   claims(packet: ReceivedPacket): boolean {
-    const { challenger, probeClaims, events } = this.site;
-    let isClaimed = challenger.claims(packet.frame);
+    const { arpProber, probeClaims, events } = this.state;
+    let isClaimed = arpProber.claims(packet.frame);
     for (const claim of probeClaims) {
       events.guard('A claim of probes', () => void (isClaimed ||= claim(this.name, packet)));
     }
@@ -127,7 +128,7 @@ export class Session implements Subject {
 
   packetIn(packet: ReceivedPacket, pass: () => void): void {
     const { name, counters } = this;
-    const { floods, discovery, paths, arp } = this.site;
+    const { floods, discovery, paths, arp } = this.state;
     const arrival = { switch: name, inPort: packet.inPort, frame: packet.frame };
     counters.packetIns++;
     floods.packetIn(name, packet.inPort);
@@ -161,11 +162,11 @@ export class Session implements Subject {
     }
     if (message.type !== 'packet_out') return;
     this.#forgery.packetOut(message.actions);
-    this.site.discovery.packetOut(this.name, message);
+    this.state.discovery.packetOut(this.name, message);
   }
 
   flowRemoved(message: MessageOf<'flow_removed' | 'nx_flow_removed'>): void {
-    this.inspector.flowRemoved(message);
+    this.tableMonitor.flowRemoved(message);
   }
 
   /** They are stored at the next tick, so that a flapping port cannot swamp the database. */
@@ -174,18 +175,18 @@ export class Session implements Subject {
   }
 
   ended(): void {
-    const { sessions } = this.seat;
-    this.site.archive.commit();
+    const { sessions } = this.known;
+    this.state.archive.commit();
     sessions.splice(sessions.indexOf(this), 1);
-    this.site.events.emit(sessions.length > 0 ? 'connect' : 'disconnect', this.name);
+    this.state.events.emit(sessions.length > 0 ? 'connect' : 'disconnect', this.name);
   }
 
   #storePorts(): void {
     if (!this.#portsKnown) return;
     this.#portsChanged = false;
-    const { tables } = this.seat;
+    const { tables } = this.known;
     const { real } = this.relay.ports;
-    const declared = this.site.declared.switches.get(this.name)?.ports;
+    const declared = this.state.declared.switches.get(this.name)?.ports;
     for (const number of new Set([...tables.ports.keys(), ...real.keys()])) {
       const [known, described] = [tables.ports.get(number), real.get(number)];
       if (number > MAX_PORT) continue;

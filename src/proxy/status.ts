@@ -1,5 +1,5 @@
-import type { Roster } from './roster.js';
-import type { Site } from './site.js';
+import type { SwitchRegistry } from './switch-registry.js';
+import type { ProxyState } from './proxy-state.js';
 
 export interface ProxyStatus {
   readonly switches: readonly SwitchStatus[];
@@ -29,9 +29,12 @@ export interface SwitchStatus {
   readonly packetInThreshold?: number;
 }
 
-export function statusOf({ intent, archive, floods }: Site, roster: Roster): ProxyStatus {
+export function statusOf(
+  { intent, archive, floods }: ProxyState,
+  registry: SwitchRegistry,
+): ProxyStatus {
   const switches = Array.from(intent.switches.values(), ({ name, settings, heldRules }) => {
-    const { sessions, shownDown } = roster.seatOf(name);
+    const { sessions, shownDown } = registry.switchOf(name);
     const session = sessions.at(-1);
     return {
       name,
@@ -39,15 +42,15 @@ export function statusOf({ intent, archive, floods }: Site, roster: Roster): Pro
       version: session && `1.${session.relay.connection.version - 1}`,
       unread: settings.unread === true,
       rules: heldRules,
-      differences: session?.inspector.differences.length ?? 0,
-      unreadableRules: session?.inspector.unreadableRules ?? 0,
+      differences: session?.tableMonitor.differences.length ?? 0,
+      unreadableRules: session?.tableMonitor.unreadableRules ?? 0,
       portsShownDown: [...shownDown],
       ...floods.rateOf(name),
     };
   });
   return {
     switches,
-    unaudited: [...roster.unaudited],
+    unaudited: [...registry.unaudited],
     unstoredChanges: archive.journal.backlog,
     databaseError: archive.databaseError,
   };

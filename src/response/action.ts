@@ -1,9 +1,9 @@
 import { randomUUID } from 'node:crypto';
 import type { Applicable, Incident } from './matching.js';
-import type { Order } from './policy.js';
+import type { PolicyAction } from './policy.js';
 
-/** One order of a policy, applied to one finding. It holds all that is needed to carry it out. */
-export type ResponseAction = Order & {
+/** One action of a policy, applied to one finding. It holds all that is needed to carry it out. */
+export type ResponseAction = PolicyAction & {
   readonly id: string;
   readonly policy: string;
   readonly subject?: string;
@@ -32,10 +32,10 @@ export type ResponseAction = Order & {
 const PROPOSAL_MS = 86_400_000;
 
 export function propose({ policy, suspects }: Applicable, incident: Incident): ResponseAction[] {
-  return policy.orders.flatMap((order) =>
-    targetsOf(order, suspects).map((target) => ({
+  return policy.actions.flatMap((given) =>
+    targetsOf(given, suspects).map((target) => ({
       id: randomUUID(),
-      ...order,
+      ...given,
       ...target,
       policy: policy.id,
       subject: policy.subject,
@@ -60,15 +60,15 @@ export function purposeOf(action: ResponseAction): string {
 }
 
 function targetsOf(
-  order: Order,
+  given: PolicyAction,
   suspects: readonly string[],
 ): { switch?: string; suspect?: string }[] {
-  if (order.type === 'Alarm') return [{}];
-  if (order.type !== 'Update_forwarding_table') {
-    const names = order.switch === undefined ? suspects : [order.switch];
+  if (given.type === 'Alarm') return [{}];
+  if (given.type !== 'Update_forwarding_table') {
+    const names = given.switch === undefined ? suspects : [given.switch];
     return names.map((name) => ({ switch: name, suspect: name }));
   }
-  return suspects.length === 0 && order.rules.length > 0
+  return suspects.length === 0 && given.rules.length > 0
     ? [{}]
     : suspects.map((suspect) => ({ suspect }));
 }

@@ -32,33 +32,35 @@ export function reasonsToHold(
   if (suspects.length > 1) reasons.push(`the finding has several suspects: ${listed(suspects)}`);
   if (port && !new Cabling(network).peer(port))
     reasons.push(`a host at ${portAddress(port)} may be at fault, and not the switch`);
-  const stranded = strandedBy(action, active.filter(isCutting), network);
-  if (stranded.length > 0)
-    reasons.push(`it would split the network, cutting off ${listed(stranded)}`);
+  const cutOff = cutOffBy(action, active.filter(isCutting), network);
+  if (cutOff.length > 0) reasons.push(`it would split the network, cutting off ${listed(cutOff)}`);
   return reasons;
 }
 
 /** The switches, suspects aside, that could no longer reach the greater part of their network. */
-function strandedBy(
+function cutOffBy(
   action: ResponseAction,
   earlier: readonly ResponseAction[],
   network: Network,
 ): string[] {
   const all = [...earlier, action];
-  const before = islandsOf(network, earlier);
-  const after = islandsOf(network, all);
+  const before = componentsOf(network, earlier);
+  const after = componentsOf(network, all);
   const suspects = new Set(all.map(({ suspect }) => suspect));
   const parts = new Map<Set<string> | undefined, string[]>();
   for (const name of before.get(action.suspect ?? '') ?? []) {
-    const island = after.get(name);
-    if (!suspects.has(name)) parts.set(island, [...(parts.get(island) ?? []), name]);
+    const component = after.get(name);
+    if (!suspects.has(name)) parts.set(component, [...(parts.get(component) ?? []), name]);
   }
   const [, ...lesser] = [...parts.values()].sort((a, b) => b.length - a.length);
   return lesser.flat().sort();
 }
 
 /** By switch, all that it can reach. */
-function islandsOf(network: Network, actions: readonly ResponseAction[]): Map<string, Set<string>> {
+function componentsOf(
+  network: Network,
+  actions: readonly ResponseAction[],
+): Map<string, Set<string>> {
   const cut = new Set(actions.flatMap((each) => cutsOf(each, network).flat().map(portAddress)));
   const isUsable = (end: PortRef): boolean =>
     !cut.has(portAddress(end)) && !network.switches.get(end.switch)?.ports.get(end.port)?.down;
@@ -66,14 +68,14 @@ function islandsOf(network: Network, actions: readonly ResponseAction[]): Map<st
     ...network,
     links: network.links.filter((link) => link.every(isUsable)),
   });
-  const islands = new Map<string, Set<string>>();
+  const components = new Map<string, Set<string>>();
   for (const start of network.switches.keys()) {
-    if (islands.has(start)) continue;
-    const island = new Set([start]);
-    for (const name of island) {
-      islands.set(name, island);
-      for (const peer of cabling.peersOf(name)) island.add(peer.switch);
+    if (components.has(start)) continue;
+    const component = new Set([start]);
+    for (const name of component) {
+      components.set(name, component);
+      for (const peer of cabling.peersOf(name)) component.add(peer.switch);
     }
   }
-  return islands;
+  return components;
 }

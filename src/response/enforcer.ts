@@ -4,8 +4,8 @@ import { HARD_TIMEOUT_S } from '../probing/witnesses/temporary-rules.js';
 import type { Proxy } from '../proxy/proxy.js';
 import type { Block } from '../proxy/relay/blocks.js';
 import type { ResponseAction } from './action.js';
-import { type Measures, type PlacedRule, measuresOf } from './measures.js';
-import { StandingRules, type WantedRule } from './standing-rules.js';
+import { type Effects, type PlacedRule, effectsOf } from './effects.js';
+import { RenewedRules, type WantedRule } from './renewed-rules.js';
 
 interface EnforcerEvents {
   /** The response's rules on this switch are about to change, or were lost. */
@@ -19,8 +19,8 @@ const RENEW_MS = (HARD_TIMEOUT_S * 1000) / 3.5;
 
 /** Makes the proxy and the switches do what the actions in force say, and keeps them at it. */
 export class Enforcer {
-  readonly #switches = new Map<string, StandingRules>();
-  readonly #loans = new Set<PlacedRule>();
+  readonly #switches = new Map<string, RenewedRules>();
+  readonly #testRules = new Set<PlacedRule>();
   readonly #timer = setInterval(() => void this.#apply(() => true), RENEW_MS);
   #actions: readonly ResponseAction[] = [];
   #standingBlocks: readonly Block[] = [];
@@ -62,13 +62,13 @@ export class Enforcer {
   }
 
   /** Puts rules on switches for the time of a test. */
-  async whileLending<T>(rules: readonly PlacedRule[], work: () => Promise<T>): Promise<T> {
-    for (const rule of rules) this.#loans.add(rule);
+  async withTestRules<T>(rules: readonly PlacedRule[], work: () => Promise<T>): Promise<T> {
+    for (const rule of rules) this.#testRules.add(rule);
     try {
       await this.#apply();
       return await work();
     } finally {
-      for (const rule of rules) this.#loans.delete(rule);
+      for (const rule of rules) this.#testRules.delete(rule);
       await this.#apply();
     }
   }
@@ -80,13 +80,13 @@ export class Enforcer {
 
   async #apply(renews: (name: string) => boolean = () => false): Promise<void> {
     const network = this.proxy.snapshot('accepted');
-    const measures = new Map(this.#actions.map((each) => [each, measuresOf(each, network)]));
-    this.#steerProxy([...measures.values()]);
+    const effects = new Map(this.#actions.map((each) => [each, effectsOf(each, network)]));
+    this.#steerProxy([...effects.values()]);
 
-    const wanted = this.#wantedRules(measures);
+    const wanted = this.#wantedRules(effects);
     const syncs = [...network.switches.keys()].map((name) => {
       const standing =
-        this.#switches.get(name) ?? new StandingRules(name, () => this.proxy.client(name));
+        this.#switches.get(name) ?? new RenewedRules(name, () => this.proxy.client(name));
       this.#switches.set(name, standing);
       const isNew = standing.want(wanted.get(name) ?? new Map());
       if (isNew) this.events.onRules(name);
@@ -94,7 +94,7 @@ export class Enforcer {
     });
     await Promise.all(syncs);
 
-    for (const [action, { rules, problems }] of measures) {
+    for (const [action, { rules, problems }] of effects) {
       const failures = rules.flatMap(
         (each) => this.#switches.get(each.switch)?.failures.get(ruleKey(each.rule)) ?? [],
       );
@@ -105,20 +105,20 @@ export class Enforcer {
     }
   }
 
-  #steerProxy(measures: readonly Measures[]): void {
-    const ports = measures.flatMap(({ portsDown }) => portsDown);
+  #steerProxy(effects: readonly Effects[]): void {
+    const ports = effects.flatMap(({ portsDown }) => portsDown);
     const down = new Map(ports.map((port) => [portAddress(port), port]));
     for (const [address, port] of [...this.#down, ...down])
       this.proxy.showPortDown(port, down.has(address));
     this.#down = down;
     for (const lift of this.#lifts) lift();
-    this.#lifts = [...this.#standingBlocks, ...measures.flatMap(({ blocks }) => blocks)].map(
+    this.#lifts = [...this.#standingBlocks, ...effects.flatMap(({ blocks }) => blocks)].map(
       (block) => this.proxy.block(block),
     );
   }
 
   #wantedRules(
-    measures: ReadonlyMap<ResponseAction, Measures>,
+    effects: ReadonlyMap<ResponseAction, Effects>,
   ): Map<string, Map<string, WantedRule>> {
     const wanted = new Map<string, Map<string, WantedRule>>();
     const add = ({ switch: name, rule }: PlacedRule, untilMs: number): void => {
@@ -127,9 +127,9 @@ export class Enforcer {
         rules.set(ruleKey(rule), { rule, untilMs });
       wanted.set(name, rules);
     };
-    for (const [{ expiresAt }, { rules }] of measures)
+    for (const [{ expiresAt }, { rules }] of effects)
       for (const rule of rules) add(rule, Date.parse(expiresAt));
-    for (const rule of this.#loans) add(rule, Infinity);
+    for (const rule of this.#testRules) add(rule, Infinity);
     return wanted;
   }
 }

@@ -23,7 +23,7 @@ export class ResponseEngine {
   policies: readonly Policy[] = [];
   readonly #open = new Map<string, ResponseAction>();
   /** By purpose, until when an operator's "no" holds: the next scan must not overrule it. */
-  readonly #vetoes = new Map<string, number>();
+  readonly #undoneUntilMs = new Map<string, number>();
   /** By id. It is infinite while the test runs. */
   readonly #nextTestMs = new Map<string, number>();
 
@@ -34,7 +34,7 @@ export class ResponseEngine {
   ) {
     for (const action of journalled) {
       if (action.state !== 'ended') this.#open.set(purposeOf(action), action);
-      else if (action.endedBy === 'operator') this.#veto(action);
+      else if (action.endedBy === 'operator') this.#noteUndone(action);
     }
     this.#expire();
     this.#enforce();
@@ -67,7 +67,7 @@ export class ResponseEngine {
   /** Ends an action, or turns a proposal down. */
   undo(action: ResponseAction): void {
     this.#end(action, 'operator');
-    this.#veto(action);
+    this.#noteUndone(action);
     this.#enforce();
   }
 
@@ -84,7 +84,7 @@ export class ResponseEngine {
 
   #consider(action: ResponseAction, incident: Incident): void {
     const purpose = purposeOf(action);
-    if (this.#open.has(purpose) || Date.now() < (this.#vetoes.get(purpose) ?? 0)) return;
+    if (this.#open.has(purpose) || Date.now() < (this.#undoneUntilMs.get(purpose) ?? 0)) return;
     this.#open.set(purpose, action);
     action.held = reasonsToHold(action, incident, this.active, this.parts.network());
     if (!this.parts.enforces && action.type !== 'Alarm')
@@ -111,14 +111,18 @@ export class ResponseEngine {
     this.parts.journal(action);
   }
 
-  #veto(action: ResponseAction): void {
-    this.#vetoes.set(purposeOf(action), Date.parse(action.endedAt ?? '') + action.validityMs);
+  #noteUndone(action: ResponseAction): void {
+    this.#undoneUntilMs.set(
+      purposeOf(action),
+      Date.parse(action.endedAt ?? '') + action.validityMs,
+    );
   }
 
   /** Returns whether anything ended. */
   #expire(): boolean {
     const now = Date.now();
-    for (const [purpose, untilMs] of this.#vetoes) if (untilMs <= now) this.#vetoes.delete(purpose);
+    for (const [purpose, untilMs] of this.#undoneUntilMs)
+      if (untilMs <= now) this.#undoneUntilMs.delete(purpose);
     const due = [...this.#open.values()].filter(({ expiresAt }) => Date.parse(expiresAt) <= now);
     for (const action of due) this.#end(action, 'validity');
     return due.length > 0;

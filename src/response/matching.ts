@@ -49,13 +49,13 @@ export function matchPolicies(policies: readonly Policy[], incident: Incident): 
  */
 export function standingBlocks(policies: readonly Policy[]): Block[] {
   const first = { kind: 'arp-poisoning', count: 1 };
-  return policies.flatMap(({ objects, conditions, orders, exceptions }) => {
+  return policies.flatMap(({ objects, conditions, actions, exceptions }) => {
     const named = switchesOf(objects);
     const applies = conditions.length === 0 || conditions.some((each) => holds(each, first));
     if (!named || !applies || exceptions.length > 0) return [];
-    return orders.flatMap((order) => {
-      if (order.type !== 'Block_Messages' || !order.messages.includes('forged_arp')) return [];
-      const names = order.switch === undefined && named.length > 0 ? named : [order.switch];
+    return actions.flatMap((action) => {
+      if (action.type !== 'Block_Messages' || !action.messages.includes('forged_arp')) return [];
+      const names = action.switch === undefined && named.length > 0 ? named : [action.switch];
       return names.map((name): Block => ({ switch: name, types: ['forged_arp'] }));
     });
   });

@@ -9,7 +9,7 @@ import { Element } from './policy-xml.js';
 import {
   ACTION_TYPES,
   type Condition,
-  type Order,
+  type PolicyAction,
   type Policy,
   type PolicyObject,
 } from './policy.js';
@@ -45,15 +45,15 @@ export function parsePolicies(text: string, file: string): Policy[] {
 function readPolicy(element: Element, ids: ReadonlySet<string>): Policy {
   element.allow(['id'], PARTS);
   const subject = readSubject(element.one('subject'));
-  const orders = element.all('action').map((action) => readOrder(action, subject));
-  if (orders.length === 0) element.refuse('<policy> needs an <action>.');
+  const actions = element.all('action').map((action) => readAction(action, subject));
+  if (actions.length === 0) element.refuse('<policy> needs an <action>.');
   const validity = element.one('validity').allow([], 'text');
   return {
     id: element.required('id'),
     subject,
     objects: element.all('object').map(readObject),
     conditions: element.all('condition').map(readCondition),
-    orders,
+    actions,
     exceptions: element.all('exception').map((exception) => {
       const id = exception.allow(['policy']).required('policy');
       if (!ids.has(id)) exception.refuse(`there is no policy ${quoted(id)}.${suggestion(id, ids)}`);
@@ -93,7 +93,7 @@ function readCondition(element: Element): Condition {
   };
 }
 
-function readOrder(element: Element, subject: string | undefined): Order {
+function readAction(element: Element, subject: string | undefined): PolicyAction {
   const type = element.choice('type', ACTION_TYPES);
   const target = element.optional('switch');
   switch (type) {

@@ -10,7 +10,7 @@ export interface Policy {
   readonly objects: readonly PolicyObject[];
   /** One of these must hold, if there are any. */
   readonly conditions: readonly Condition[];
-  readonly orders: readonly Order[];
+  readonly actions: readonly PolicyAction[];
   /** The policies that hold this one back while one of their actions is in force. */
   readonly exceptions: readonly string[];
   readonly validityMs: number;
@@ -31,7 +31,7 @@ export interface Condition {
 }
 
 /** An action as a policy states it. Without a `switch`, it falls on the finding's suspects. */
-export type Order =
+export type PolicyAction =
   | { readonly type: 'Isolate'; readonly switch?: string }
   | {
       readonly type: 'Update_forwarding_table';

@@ -7,7 +7,7 @@ import { parseFrame } from '../packet/parse.js';
 import type { FindingDocument } from '../report/documents/audit.js';
 import type { FindingRecord } from '../report/documents/service.js';
 import type { Incident } from '../response/matching.js';
-import type { PlacedRule } from '../response/measures.js';
+import type { PlacedRule } from '../response/effects.js';
 import { Collection } from './collection.js';
 import type { Core } from './core.js';
 

@@ -27,8 +27,8 @@ export class PolicySource {
   ) {}
 
   get document(): PoliciesDocument {
-    const policies = this.policies.map(({ id, line, orders, validityMs }) => {
-      return { id, line, actions: orders.map(({ type }) => type), validityMs };
+    const policies = this.policies.map(({ id, line, actions, validityMs }) => {
+      return { id, line, actions: actions.map(({ type }) => type), validityMs };
     });
     return { file: this.file, loadedAt: this.#loadedAt, error: this.#error, policies };
   }

@@ -7,7 +7,7 @@ import { ingressOf } from '../network/trajectory.js';
 import { fingerprintOf } from '../probing/fingerprint.js';
 import type { ProbeClass } from '../probing/plan.js';
 import type { FindingDocument } from '../report/documents/audit.js';
-import type { PlacedRule } from '../response/measures.js';
+import type { PlacedRule } from '../response/effects.js';
 
 type Hops = FindingDocument['evidence'][number]['actual']['hops'];
 

@@ -2,10 +2,10 @@ import { messageOf } from '../network/errors.js';
 import type { ResponseAction } from '../response/action.js';
 import { ResponseEngine } from '../response/engine.js';
 import { standingBlocks } from '../response/matching.js';
-import type { Books } from './books.js';
+import type { Repositories } from './repositories.js';
 import type { Core } from './core.js';
 import type { WatchOptions } from './options.js';
-import { type ReadmissionParts, testAgain } from './readmission.js';
+import { type TestParts, testAgain } from './test-again.js';
 import { Webhook } from './webhook.js';
 
 /** The response engine, joined to the policy file, the records, the scans and the webhook. */
@@ -16,10 +16,10 @@ export class Responder {
   constructor(
     private readonly options: WatchOptions,
     private readonly core: Core,
-    private readonly books: Books,
-    private readonly parts: Pick<ReadmissionParts, 'proxy' | 'enforcer' | 'scanner'>,
+    private readonly repositories: Repositories,
+    private readonly parts: Pick<TestParts, 'proxy' | 'enforcer' | 'scanner'>,
   ) {
-    const { actions, policies } = books;
+    const { actions, policies } = repositories;
     this.#webhook = options.webhook && new Webhook(options.webhook, core);
     this.engine = new ResponseEngine(
       {
@@ -47,7 +47,7 @@ export class Responder {
 
   journal(action: ResponseAction): void {
     const { id, type, policy, state, suspect, endedBy, lastTest } = action;
-    this.books.actions.save(action);
+    this.repositories.actions.save(action);
     const why = {
       proposed: action.held,
       active: action.problems.concat(lastTest ?? []),
@@ -55,7 +55,7 @@ export class Responder {
     }[state];
     const what = `${type}${suspect === undefined ? '' : ` for ${suspect}`} (policy ${policy})`;
     this.core.log.info(`Action ${id}, ${what}: ${[state, ...why].join('; ')}.`);
-    if (type === 'Test_Again' && endedBy === 'test') this.#acquit(suspect ?? '');
+    if (type === 'Test_Again' && endedBy === 'test') this.#resolveFindingsOf(suspect ?? '');
   }
 
   close(): void {
@@ -63,7 +63,7 @@ export class Responder {
   }
 
   #enforce(active: readonly ResponseAction[]): void {
-    const blocks = this.options.enforce ? standingBlocks(this.books.policies.policies) : [];
+    const blocks = this.options.enforce ? standingBlocks(this.repositories.policies.policies) : [];
     this.parts.enforcer.enforce(active, blocks).catch((error: unknown) => {
       this.core.log.error(`The actions could not be carried out: ${messageOf(error)}`);
     });
@@ -73,12 +73,12 @@ export class Responder {
     const message = (action.type === 'Alarm' ? action.message : undefined) ?? action.policy;
     const text = `WedgeTail alarm (${message}): ${action.summary}`;
     this.core.log.error(text);
-    const finding = this.books.findings.all.open().find(({ id }) => id === action.finding);
+    const finding = this.repositories.findings.all.open().find(({ id }) => id === action.finding);
     await this.#webhook?.post({ version: 1, text, action, finding });
   }
 
   async #test(name: string): Promise<string | undefined> {
-    const { actions, findings, scans: queue } = this.books;
+    const { actions, findings, scans: queue } = this.repositories;
     const named = findings.all.open().filter(({ suspects }) => suspects.includes(name));
     // What an action rests on is tested even if its finding has been resolved meanwhile.
     const taken = actions.open().filter(({ suspect }) => suspect === name);
@@ -90,14 +90,14 @@ export class Responder {
   }
 
   /** A finding of several suspects stays open while another of them is still being tested. */
-  #acquit(name: string): void {
-    const { findings } = this.books;
+  #resolveFindingsOf(name: string): void {
+    const { findings } = this.repositories;
     const tests = this.engine.active.filter(({ type }) => type === 'Test_Again');
-    const isOnTrial = (other: string): boolean =>
+    const isUnderTest = (other: string): boolean =>
       other !== name && tests.some(({ suspect }) => suspect === other);
     for (const finding of findings.all.open()) {
       const { suspects } = finding;
-      if (suspects.includes(name) && !suspects.some(isOnTrial)) findings.resolve(finding, 'test');
+      if (suspects.includes(name) && !suspects.some(isUnderTest)) findings.resolve(finding, 'test');
     }
   }
 }

@@ -4,7 +4,7 @@ import type { AuditDocument } from '../report/documents/audit.js';
 import type { RunDocument } from '../report/documents/service.js';
 import { Collection } from './collection.js';
 import type { Core } from './core.js';
-import { Refusal } from './refusal.js';
+import { HttpError } from './http-error.js';
 
 type Work = (signal: AbortSignal, run: RunDocument) => Promise<AuditDocument>;
 
@@ -53,7 +53,7 @@ export class RunQueue {
 
   checkRoom(alsoWaiting = 0): void {
     if (this.#unfinished.size + alsoWaiting < MAX_WAITING) return;
-    throw new Refusal(429, `${MAX_WAITING} ${this.kind}s are waiting already. Try again later.`);
+    throw new HttpError(429, `${MAX_WAITING} ${this.kind}s are waiting already. Try again later.`);
   }
 
   cancel(run: RunDocument): void {

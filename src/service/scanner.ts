@@ -7,7 +7,7 @@ import type { AuditDocument } from '../report/documents/audit.js';
 import type { RunDocument } from '../report/documents/service.js';
 import type { Enforcer } from '../response/enforcer.js';
 import type { Change } from '../store/change.js';
-import { Disturbance, switchesOf } from './disturbance.js';
+import { ConcurrentChanges, switchesOf } from './concurrent-changes.js';
 import type { ScanOrder } from './jobs/messages.js';
 import { scanInJob } from './jobs/start-scan.js';
 import type { WatchOptions } from './options.js';
@@ -31,14 +31,14 @@ export class Scanner {
   readonly #changed = new Set<string>();
   readonly #schedule?: NodeJS.Timeout;
   #gathering?: NodeJS.Timeout;
-  #disturbance?: Disturbance;
+  #concurrent?: ConcurrentChanges;
   #isClosed = false;
 
   constructor(private readonly parts: ScannerParts) {
     const { proxy, options, queue } = parts;
     this.#ranking = new Zones(proxy);
     proxy.on('changes', (changes) => this.#noteChanges(changes));
-    proxy.on('disconnect', (name) => this.disturb(name));
+    proxy.on('disconnect', (name) => this.noteChanged(name));
     if (options.scanEveryMs === undefined) return;
     this.#schedule = setInterval(() => {
       const isDue = !queue.runs.open().some(({ trigger }) => trigger === 'schedule');
@@ -51,8 +51,8 @@ export class Scanner {
   }
 
   /** The switch may forward otherwise than before, though the intent is the same. */
-  disturb(name: string): void {
-    this.#disturbance?.noteSwitch(name);
+  noteChanged(name: string): void {
+    this.#concurrent?.noteSwitch(name);
   }
 
   /** For the work of a run that the queue has started. */
@@ -69,19 +69,19 @@ export class Scanner {
     const network = proxy.snapshot('accepted');
     const names = [...network.switches.keys()];
     const ownRules = new Map(names.map((name) => [name, enforcer.rulesOn(name)]));
-    const disturbance = (this.#disturbance = new Disturbance(network));
+    const concurrent = (this.#concurrent = new ConcurrentChanges(network));
     const { runtime, image, lossAllowance, delayAllowanceMs } = options;
     const settings = { runtime, image, lossAllowance, delayAllowanceMs };
     const order = { ...settings, focus: run.switches, classes, zones: this.zones };
     try {
       const raw = await scanInJob(proxy, { network, ownRules }, order, signal);
       const unverified = await this.#verify(involvedIn(raw));
-      for (const name of unverified) disturbance.noteSwitch(name);
-      const report = this.#withoutExplained(raw, disturbance);
+      for (const name of unverified) concurrent.noteSwitch(name);
+      const report = this.#withoutExplained(raw, concurrent);
       onReport(report, run, network);
       return report;
     } finally {
-      this.#disturbance = undefined;
+      this.#concurrent = undefined;
     }
   }
 
@@ -96,7 +96,7 @@ export class Scanner {
   }
 
   #noteChanges(changes: readonly Change[]): void {
-    for (const change of changes) this.#disturbance?.note(change);
+    for (const change of changes) this.#concurrent?.note(change);
     this.#scanSoon(changes.flatMap(switchesOf));
   }
 
@@ -132,8 +132,8 @@ export class Scanner {
     return names.filter((_, index) => results[index]?.status === 'rejected');
   }
 
-  #withoutExplained(report: AuditDocument, disturbance: Disturbance): AuditDocument {
-    const doubted = report.findings.filter((finding) => disturbance.explains(finding));
+  #withoutExplained(report: AuditDocument, concurrent: ConcurrentChanges): AuditDocument {
+    const doubted = report.findings.filter((finding) => concurrent.explains(finding));
     if (doubted.length === 0) return report;
     const findings = report.findings.filter((finding) => !doubted.includes(finding));
     const gaps = doubted.map(({ suspects }) => ({

@@ -5,7 +5,7 @@ import { emptyNetwork } from '../proxy/intent/restore.js';
 import { Writer } from '../proxy/intent/writer.js';
 import type { Address } from '../proxy/options.js';
 import { openStore } from '../store/store.js';
-import { openBooks, pruneBooks } from './books.js';
+import { openRepositories, pruneRepositories } from './repositories.js';
 import { EventStream } from './event-stream.js';
 import { startHttp } from './http/server.js';
 import { lockJournal } from './journal-lock.js';
@@ -55,22 +55,28 @@ export async function startService(options: ServiceOptions): Promise<Service> {
       events: new EventStream(),
       metrics: new Metrics(),
     };
-    const books = await openBooks(core);
+    const repositories = await openRepositories(core);
     stops.push(
-      () => books.audits.close(),
-      () => books.policies.close(),
+      () => repositories.audits.close(),
+      () => repositories.policies.close(),
     );
-    const watch = options.watch && (await startWatch(options.watch, core, books));
+    const watch = options.watch && (await startWatch(options.watch, core, repositories));
     stops.push(() => watch?.close());
 
-    const view: View = { ...core, ...books, watch, declared: network, startedAt: new Date() };
+    const view: View = {
+      ...core,
+      ...repositories,
+      watch,
+      declared: network,
+      startedAt: new Date(),
+    };
     addSamples(view);
     const http = await startHttp(view);
     stops.push(() => http.close());
     if (retentionMs !== undefined) {
       const prune = (): void =>
-        void pruneBooks(books, core, new Date(Date.now() - retentionMs)).catch((error: unknown) =>
-          log.warn(`Old records could not be pruned: ${messageOf(error)}`),
+        void pruneRepositories(repositories, core, new Date(Date.now() - retentionMs)).catch(
+          (error: unknown) => log.warn(`Old records could not be pruned: ${messageOf(error)}`),
         );
       const pruning = setInterval(prune, Math.min(retentionMs, PRUNE_EVERY_MS));
       stops.push(() => clearInterval(pruning));

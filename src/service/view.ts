@@ -2,13 +2,13 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { UnavailableError } from '../network/errors.js';
 import type { Network } from '../network/network.js';
 import type { RuleSelection } from '../proxy/intent/snapshots.js';
-import type { Books } from './books.js';
+import type { Repositories } from './repositories.js';
 import type { Core } from './core.js';
-import { Refusal } from './refusal.js';
+import { HttpError } from './http-error.js';
 import type { Watch } from './watch.js';
 
 /** The service, as its API sees it. */
-export interface View extends Core, Books {
+export interface View extends Core, Repositories {
   readonly watch?: Watch;
   readonly declared: Network;
   readonly startedAt: Date;
@@ -18,7 +18,7 @@ const FLUSH_MS = 10_000;
 
 export function watchOf({ watch }: View): Watch {
   if (watch) return watch;
-  throw new Refusal(409, 'This needs a network to watch. Start with --listen and --controller.');
+  throw new HttpError(409, 'This needs a network to watch. Start with --listen and --controller.');
 }
 
 /** The intent, now or at a past moment. Without a controller, it is the network file. */

@@ -6,19 +6,23 @@ import type { RunDocument } from '../report/documents/service.js';
 import { findingDocument } from '../report/finding.js';
 import { Enforcer } from '../response/enforcer.js';
 import { Replica } from '../shadow/replica.js';
-import type { Books } from './books.js';
+import type { Repositories } from './repositories.js';
 import type { Core } from './core.js';
-import { switchesOf } from './disturbance.js';
+import { switchesOf } from './concurrent-changes.js';
 import { type Findings, incidentOf } from './findings.js';
 import { type WatchOptions, sharedUrl } from './options.js';
-import { wasRetested } from './readmission.js';
+import { wasRetested } from './test-again.js';
 import { Responder } from './responder.js';
 import { Scanner } from './scanner.js';
 
 const TICK_MS = 100;
 
 /** Starts the proxy, with all that earlier runs left in force before any switch can connect. */
-export async function startWatch(options: WatchOptions, core: Core, books: Books): Promise<Watch> {
+export async function startWatch(
+  options: WatchOptions,
+  core: Core,
+  repositories: Repositories,
+): Promise<Watch> {
   const { network, db, journalDir, retentionMs } = core.options;
   const storeUrl = sharedUrl(db);
   const { store, log } = core;
@@ -31,7 +35,7 @@ export async function startWatch(options: WatchOptions, core: Core, books: Books
     retentionMs,
     log,
   });
-  return new Watch(proxy, options, core, books);
+  return new Watch(proxy, options, core, repositories);
 }
 
 /** The service's work on a real network: the proxy, the replica, scans and the response. */
@@ -48,12 +52,12 @@ class Watch {
     readonly proxy: Proxy,
     readonly options: WatchOptions,
     private readonly core: Core,
-    private readonly books: Books,
+    private readonly repositories: Repositories,
   ) {
-    const { scans: queue } = books;
+    const { scans: queue } = repositories;
     const network = (): Network => proxy.snapshot('accepted');
     const enforcer = (this.#enforcer = new Enforcer(proxy, {
-      onRules: (name) => this.scanner.disturb(name),
+      onRules: (name) => this.scanner.noteChanged(name),
       onProblems: (action) => this.responder.journal(action),
     }));
     const onReport = this.#onReport.bind(this);
@@ -64,7 +68,7 @@ class Watch {
       options: { ...core.options, ...options },
       onReport,
     });
-    this.responder = new Responder(options, core, books, {
+    this.responder = new Responder(options, core, repositories, {
       proxy,
       enforcer,
       scanner: this.scanner,
@@ -87,7 +91,7 @@ class Watch {
     this.#enforcer.close();
     this.responder.close();
     // A scan needs the proxy, to take its rules off the switches.
-    await Promise.all([this.books.scans.close(), this.replica?.stop()]);
+    await Promise.all([this.repositories.scans.close(), this.replica?.stop()]);
     await this.proxy.close();
   }
 
@@ -118,12 +122,12 @@ class Watch {
   }
 
   #raise(raised: Parameters<Findings['raise']>[0]): void {
-    const finding = this.books.findings.raise(raised);
+    const finding = this.repositories.findings.raise(raised);
     if (finding) this.responder.engine.respond(incidentOf(finding));
   }
 
   #onReport(report: AuditDocument, run: RunDocument, network: Network): void {
-    const { findings } = this.books;
+    const { findings } = this.repositories;
     for (const finding of report.findings) this.#raise({ ...finding, scan: run.id });
     if (report.gaps.length > 0 || run.switches) return;
     const accused = new Set(report.findings.flatMap(({ suspects }) => suspects));

@@ -1,13 +1,13 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { expect, test } from '@jest/globals';
-import { Floods } from '../../src/proxy/attacks/floods.js';
+import { FloodDetector } from '../../src/proxy/attacks/floods.js';
 import { Events } from '../../src/proxy/events.js';
 
 async function after(rates: readonly number[]) {
   const events = new Events(console);
   const summaries: string[] = [];
   events.on('finding', ({ summary }) => summaries.push(summary));
-  const floods = new Floods({ learningMs: 1000 }, events);
+  const floods = new FloodDetector({ learningMs: 1000 }, events);
   floods.watch('s1');
   for (const rate of rates) {
     for (let n = 0; n < rate; n++) floods.packetIn('s1', 1);

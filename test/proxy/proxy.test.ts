@@ -340,11 +340,11 @@ test('TLS works on both sides, and a switch with an unknown certificate is turne
     ]);
     return { key: readFileSync(key), cert: readFileSync(cert) };
   };
-  const [own, sw, controller, stranger] = await Promise.all([
+  const [own, sw, controller, unknown] = await Promise.all([
     identity('proxy'),
     identity('switch'),
     identity('controller'),
-    identity('stranger'),
+    identity('unknown'),
   ]);
   const server = tls.createServer({ ...controller, ca: own.cert, requestCert: true }, (socket) => {
     playController(socket.on('error', () => undefined)).send(
@@ -361,7 +361,7 @@ test('TLS works on both sides, and a switch with an unknown certificate is turne
   });
   const dial = (as: typeof sw) =>
     tls.connect({ ...rig.proxy.address, ...as, ca: own.cert, servername: 'proxy' });
-  const turnedAway = playSwitch(dial(stranger), 2n);
+  const turnedAway = playSwitch(dial(unknown), 2n);
   playSwitch(dial(sw), 1n);
   await rig.ready('s1');
   await until(() => rig.text().length === 1 && turnedAway.stream.destroyed);

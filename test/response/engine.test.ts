@@ -7,7 +7,7 @@ import { portAddress } from '../../src/network/ports.js';
 import type { ResponseAction } from '../../src/response/action.js';
 import { ResponseEngine } from '../../src/response/engine.js';
 import type { Incident } from '../../src/response/matching.js';
-import { measuresOf } from '../../src/response/measures.js';
+import { effectsOf } from '../../src/response/effects.js';
 import { parsePolicies } from '../../src/response/policy-file.js';
 import { policy, policyFile } from '../support/policies.js';
 
@@ -45,7 +45,7 @@ function start(policies: string[], { enforces = true, earlier = [] as ResponseAc
     engine,
     seen,
     actions: () => [...journal.values()],
-    accuse: (suspects: string, more: Partial<Incident> = {}) =>
+    raise: (suspects: string, more: Partial<Incident> = {}) =>
       engine.respond({
         ...{ finding: suspects, kind: 'forwarding', action: 'drop', summary: 'it drops' },
         ...{ suspects: suspects.split(' '), count: 1, packets: [], rules: [], ...more },
@@ -98,17 +98,17 @@ test.each<[string, Partial<Incident>, boolean]>([
     false,
   ],
 ])('%s is matched (case %#)', (body, incident, applies) => {
-  const { accuse, seen } = start([policy('p', body + ALARM)]);
-  accuse('b', incident);
+  const { raise, seen } = start([policy('p', body + ALARM)]);
+  raise('b', incident);
   expect(seen.alarms).toBe(Number(applies));
 });
 
 test('an isolation drops at the neighbours, hides both ends, and ends with its validity', async () => {
-  const { accuse, seen, actions, pass } = start([policy('p', ISOLATE + ALARM, 1000)]);
-  accuse('b');
-  accuse('b');
+  const { raise, seen, actions, pass } = start([policy('p', ISOLATE + ALARM, 1000)]);
+  raise('b');
+  raise('b');
   expect(seen).toMatchObject({ enforced: ['Isolate b', 'Alarm'], alarms: 1 });
-  const { rules, portsDown } = measuresOf(actions()[0], network);
+  const { rules, portsDown } = effectsOf(actions()[0], network);
   expect(rules.map((each) => `${each.switch} ${formatRule(each.rule)}`)).toEqual([
     'a priority=65534,in_port=2 actions=drop',
     'c priority=65534,in_port=1 actions=drop',
@@ -122,10 +122,10 @@ test('an isolation drops at the neighbours, hides both ends, and ends with its v
 });
 
 test('a switch as subject cuts only its own link', () => {
-  const { accuse, actions } = start([policy('p', `<subject type="switch" id="c"/>${ISOLATE}`)]);
-  accuse('d');
+  const { raise, actions } = start([policy('p', `<subject type="switch" id="c"/>${ISOLATE}`)]);
+  raise('d');
   expect(actions()[0]?.state).toBe('active');
-  expect(measuresOf(actions()[0], network).portsDown.map(portAddress)).toEqual(['d:1', 'c:2']);
+  expect(effectsOf(actions()[0], network).portsDown.map(portAddress)).toEqual(['d:1', 'c:2']);
 });
 
 test.each<[string[], Partial<Incident>, string]>([
@@ -134,8 +134,8 @@ test.each<[string[], Partial<Incident>, string]>([
   [['b'], { port: { switch: 'b', port: 9 } }, 'a host at b:9 may be at fault, and not the switch'],
   [['e', 'b', 'd'], {}, 'it would split the network, cutting off c'],
 ])('isolating %j needs approval', (rounds, more, reason) => {
-  const { accuse, actions, engine, seen } = start([policy('p', ISOLATE)]);
-  for (const suspects of rounds) accuse(suspects, more);
+  const { raise, actions, engine, seen } = start([policy('p', ISOLATE)]);
+  for (const suspects of rounds) raise(suspects, more);
   const last = actions().at(-1)!;
   expect(last).toMatchObject({ state: 'proposed', held: [reason] });
   expect(seen.enforced).toHaveLength(rounds.length - 1);
@@ -145,8 +145,8 @@ test.each<[string[], Partial<Incident>, string]>([
 
 test('without enforcing, only alarms go out, and an approval starts the test too', () => {
   const body = `${ISOLATE}<action type="Test_Again"/><action type="Block_Messages"/>${ALARM}`;
-  const { accuse, seen, engine, actions } = start([policy('p', body)], { enforces: false });
-  accuse('b');
+  const { raise, seen, engine, actions } = start([policy('p', body)], { enforces: false });
+  raise('b');
   expect(seen).toMatchObject({ enforced: ['Alarm'], alarms: 1 });
   engine.approve(actions()[0]);
   expect(seen.enforced).toEqual(['Isolate b', 'Test_Again b', 'Alarm']);
@@ -155,42 +155,42 @@ test('without enforcing, only alarms go out, and an approval starts the test too
 test('an action survives a restart with the time that it had left, and so does an undoing', async () => {
   const policies = [policy('p', ISOLATE, 1000)];
   const first = start(policies);
-  first.accuse('b');
-  first.accuse('e');
+  first.raise('b');
+  first.raise('e');
   await first.pass(500);
   first.engine.undo(first.actions()[1]);
 
   const second = start(policies, { earlier: first.actions() });
-  second.accuse('e');
+  second.raise('e');
   expect(second.seen.enforced).toEqual(['Isolate b']);
   await second.pass(500);
   expect(second.seen.enforced).toEqual([]);
   expect(start(policies, { earlier: first.actions() }).seen.enforced).toEqual([]);
   await second.pass(500);
-  second.accuse('e');
+  second.raise('e');
   expect(second.seen.enforced).toEqual(['Isolate e']);
 });
 
 test('an exception holds a policy back only while the other is in force', async () => {
-  const { accuse, seen, pass } = start([
+  const { raise, seen, pass } = start([
     policy('lesser', `${ALARM}<exception policy="greater"/>`),
     policy('greater', `<object type="switch" id="b"/>${ISOLATE}`, 500),
   ]);
-  accuse('b');
-  accuse('c');
+  raise('b');
+  raise('c');
   expect(seen.alarms).toBe(0);
   await pass(500);
-  accuse('c');
+  raise('c');
   expect(seen.alarms).toBe(1);
 });
 
 test('Test_Again readmits after its clean tests in a row, and only that switch', async () => {
-  const { accuse, seen, pass, actions } = start([
+  const { raise, seen, pass, actions } = start([
     policy('p', `${ISOLATE}<action type="Test_Again" every="1000" passes="2"/>`),
     policy('q', '<action type="Block_Messages" switch="e"/>'),
   ]);
   seen.objections = [undefined, 'b drops packets', undefined, undefined];
-  accuse('b');
+  raise('b');
   await pass(3500);
   expect(actions()[1]).toMatchObject({ state: 'active', passed: 1 });
   await pass(1100);

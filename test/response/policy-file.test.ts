@@ -13,7 +13,7 @@ test('the example is read, and blocks forged ARP from the start', () => {
   expect(policies[1]).toMatchObject({
     id: 'quarantine',
     conditions: [{ kinds: ['forwarding'], confidence: 0.99, count: 2 }],
-    orders: [{ type: 'Isolate' }, { type: 'Test_Again', everyMs: 60_000, passes: 3 }],
+    actions: [{ type: 'Isolate' }, { type: 'Test_Again', everyMs: 60_000, passes: 3 }],
     validityMs: 86_400_000,
   });
   expect(standingBlocks(policies)).toEqual([{ types: ['forged_arp'] }]);

@@ -1,6 +1,6 @@
 import { expect, test } from '@jest/globals';
 import { checkAccess } from '../../src/service/http/access.js';
-import type { Refusal } from '../../src/service/refusal.js';
+import type { HttpError } from '../../src/service/http-error.js';
 import { chooseToken } from '../../src/service/token.js';
 
 const host = 'localhost:8080';
@@ -25,7 +25,7 @@ test.each([
   try {
     checkAccess({ address: { host: bound, port: 8080 }, token: 'secret' }, method, headers);
   } catch (error) {
-    status = (error as Refusal).statusCode;
+    status = (error as HttpError).statusCode;
   }
   expect(status).toBe(expected);
 });

@@ -4,17 +4,17 @@ import { InputError } from '../../network/errors.js';
 import { type PortRef, portAddress } from '../../network/ports.js';
 import { type Arrival, ingressOf } from '../../network/trajectory.js';
 import type { Events } from '../events.js';
-import { type Claim, type Challenger, claimOf } from './arp-challenge.js';
+import { type Claim, type ArpProber, claimOf } from './arp-prober.js';
 
 interface Binding {
   mac: number;
   /** Where its claims came in. The first is most likely its own port; floods add the others. */
   ports: PortRef[];
   heardMs: number;
-  /** The owner answered while its address was disputed, and rivals count as forged until then. */
+  /** The owner answered while its address was claimed by another, and other claims count as forged until then. */
   provenUntilMs: number;
   /** Resolves with whether the owner has answered. */
-  dispute?: Promise<boolean>;
+  check?: Promise<boolean>;
 }
 
 /** Whether a packet-in is forged ARP: known at once, or when the address's owner has been asked. */
@@ -25,21 +25,21 @@ const PROOF_MS = 10_000;
 const FLOOD_MS = 1000;
 const MAX_BINDINGS = 65_536;
 const STALE_MS = 600_000;
-const MAX_DISPUTES = 64;
+const MAX_CHECKS = 64;
 const MAX_PORTS = 4;
 
 /**
  * Finds ARP that claims an address whose owner is still there. An address that merely moves, by
  * failover or a new lease, has an old owner that no longer answers for it.
  */
-export class ArpWatch {
+export class ArpDetector {
   /** By VLAN and address, the least recently heard first. */
   readonly #bindings = new Map<number, Binding>();
-  #disputes = 0;
+  #checks = 0;
 
   constructor(
     private readonly pinned: ReadonlyMap<number, number | 'any'>,
-    private readonly challenger: Pick<Challenger, 'isAnswered'>,
+    private readonly arpProber: Pick<ArpProber, 'isAnswered'>,
     private readonly events: Events,
   ) {}
 
@@ -50,26 +50,26 @@ export class ArpWatch {
     const pinned = this.pinned.get(claim.ip);
     if (pinned === 'any' || pinned === claim.mac) return false;
     if (pinned !== undefined)
-      return this.#accuse(arrival, claim, `is reserved for ${macText(pinned)}`);
+      return this.#raise(arrival, claim, `is reserved for ${macText(pinned)}`);
 
     const key = claim.vlan * 2 ** 32 + claim.ip;
     const binding = this.#bindings.get(key);
     if (!binding || binding.mac === claim.mac) return this.#learn(key, claim, arrival, binding);
     const [home] = binding.ports;
     const owner = `${macText(binding.mac)}${home ? ` at ${portAddress(home)}` : ''} still answers for`;
-    if (Date.now() < binding.provenUntilMs) return this.#accuse(arrival, claim, owner);
-    if (binding.dispute) return binding.dispute;
-    if (this.#disputes >= MAX_DISPUTES) return false;
+    if (Date.now() < binding.provenUntilMs) return this.#raise(arrival, claim, owner);
+    if (binding.check) return binding.check;
+    if (this.#checks >= MAX_CHECKS) return false;
 
-    this.#disputes++;
+    this.#checks++;
     const kept = { ...arrival, frame: Buffer.from(arrival.frame) };
-    const asked = this.challenger.isAnswered({ ...claim, mac: binding.mac }, binding.ports);
-    return (binding.dispute = asked.then((isAnswered) => {
-      this.#disputes--;
-      binding.dispute = undefined;
+    const asked = this.arpProber.isAnswered({ ...claim, mac: binding.mac }, binding.ports);
+    return (binding.check = asked.then((isAnswered) => {
+      this.#checks--;
+      binding.check = undefined;
       if (!isAnswered) return this.#learn(key, claim, kept);
       binding.provenUntilMs = Date.now() + PROOF_MS;
-      return this.#accuse(kept, claim, owner);
+      return this.#raise(kept, claim, owner);
     }));
   }
 
@@ -94,10 +94,10 @@ export class ArpWatch {
     return false;
   }
 
-  #accuse(arrival: Arrival, { ip, mac }: Claim, why: string): true {
+  #raise(arrival: Arrival, { ip, mac }: Claim, why: string): true {
     const port = ingressOf(arrival);
     const address = formatValue('arp_spa', BigInt(ip));
-    this.events.accuse({
+    this.events.raise({
       kind: 'arp-poisoning',
       suspects: [arrival.switch],
       summary: `${macText(mac)} at ${portAddress(port)} claims ${address}, which ${why}`,

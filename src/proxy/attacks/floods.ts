@@ -67,7 +67,7 @@ interface Source {
 }
 
 /** Finds floods of packet-ins, from one switch or from many that each stay under their threshold. */
-export class Floods {
+export class FloodDetector {
   readonly #sources = new Map<string, Source>();
   readonly #sum: Rate;
 
@@ -124,13 +124,13 @@ export class Floods {
       explained += rate.perSecond;
       const port = this.busiestPort(name);
       const summary = `${name} floods the controller with ${figures(rate)}${port ? `, mostly from ${portAddress(port)}` : ''}`;
-      this.events.accuse({ kind: 'packet-in-flood', suspects: [name], summary, port });
+      this.events.raise({ kind: 'packet-in-flood', suspects: [name], summary, port });
     }
     const sum = this.#sum;
     if (!sum.close(elapsedMs) || sum.perSecond - explained <= sum.threshold) return;
     const suspects = heaviest(others);
     const summary = `the switches together flood the controller with ${figures(sum)}, most of them from ${suspects.join(', ')}`;
-    this.events.accuse({ kind: 'packet-in-flood', suspects, summary, topic: 'sum' });
+    this.events.raise({ kind: 'packet-in-flood', suspects, summary, topic: 'sum' });
   }
 
   #newRate(floor: number, configured?: number): Rate {

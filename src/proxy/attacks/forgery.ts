@@ -34,7 +34,7 @@ const REST_FACTOR = 20;
 const HEADERS_BYTES = 128;
 
 /** These leave the frame as it came in. */
-const FAITHFUL = new Set<Action['type']>([
+const KEEP_THE_FRAME = new Set<Action['type']>([
   'output',
   'controller',
   'enqueue',
@@ -48,7 +48,7 @@ const FAITHFUL = new Set<Action['type']>([
 ]);
 
 /** Finds packet-ins that one switch cannot have had reason to send. */
-export class Forgery {
+export class ForgeryDetector {
   #samples: Sample[] = [];
   #suspicious: Sample[] = [];
   #seen = 0;
@@ -117,7 +117,7 @@ export class Forgery {
       this.#faultOf(first) === 'port'
         ? `it has no port ${first.inPort}`
         : `its rules do not send such a packet from port ${first.inPort} to the controller`;
-    events.accuse({
+    events.raise({
       kind: 'forged-packet-in',
       suspects: [tables.name],
       summary: `${tables.name} forges packet-ins: ${why}`,
@@ -182,6 +182,6 @@ function sendsFramesUnchanged({ rules, groups }: Switch): boolean {
   return lists.every(
     (actions) =>
       !mayReachController(actions) ||
-      [...allActions(actions)].every(({ type }) => FAITHFUL.has(type)),
+      [...allActions(actions)].every(({ type }) => KEEP_THE_FRAME.has(type)),
   );
 }

@@ -13,7 +13,7 @@ import { Writer } from './writer.js';
 const BATCH_MS = 20;
 const RETRY_MS = { first: 100, most: 2000 };
 const PRUNE_EVERY_MS = 600_000;
-const COMPLAIN_EVERY_MS = 60_000;
+const WARN_EVERY_MS = 60_000;
 const CLOSE_WAIT_MS = 5000;
 
 /** Takes each change to the journal at once, and from there to the database as soon as it can. */
@@ -26,7 +26,7 @@ export class Archive {
   #changes: Change[] = [];
   #storing?: Promise<void>;
   #prunedMs = 0;
-  #complainedMs = 0;
+  #warnedMs = 0;
   #isStarted = false;
   readonly #stop = new AbortController();
 
@@ -93,10 +93,10 @@ export class Archive {
 
   async close(): Promise<void> {
     const { signal } = this.#stop;
-    const patience = sleep(this.databaseError === undefined ? CLOSE_WAIT_MS : 0, undefined, {
+    const timeout = sleep(this.databaseError === undefined ? CLOSE_WAIT_MS : 0, undefined, {
       signal,
     });
-    await Promise.race([this.flush(), patience.catch(() => undefined)]);
+    await Promise.race([this.flush(), timeout.catch(() => undefined)]);
     this.#stop.abort();
     this.#writer?.close();
     this.journal.seal();
@@ -148,8 +148,8 @@ export class Archive {
 
   #journalFailed(error: unknown): void {
     this.counters.journalFailures++;
-    if (Date.now() - this.#complainedMs < COMPLAIN_EVERY_MS) return;
-    this.#complainedMs = Date.now();
+    if (Date.now() - this.#warnedMs < WARN_EVERY_MS) return;
+    this.#warnedMs = Date.now();
     this.options.log.error(`The journal failed, so a crash may lose changes: ${messageOf(error)}`);
   }
 }

@@ -56,7 +56,7 @@ export async function compare(
     ...Array.from(report.meters ? tables.meters.values() : [], (meter) => itemKey({ meter })),
     ...Array.from(report.groups ? tables.groups.values() : [], (group) => itemKey({ group })),
     ...[...tables.entries.keys()].filter((key) => !seen.has(key)),
-    ...tables.doubts.keys(),
+    ...tables.alternatives.keys(),
   ]);
   for (const key of keys) {
     if (!seen.has(key)) examine(key);
@@ -79,8 +79,8 @@ export function accept(
 
 function explain(tables: SwitchTables, difference: Difference): boolean {
   const { key, intended, reported } = difference;
-  const alternatives = tables.doubts.get(key) ?? [];
-  tables.doubts.delete(key);
+  const alternatives = tables.alternatives.get(key) ?? [];
+  tables.alternatives.delete(key);
   if (isAlike(intended, reported)) return true;
   const entry = tables.entries.get(key);
   const at = new Date();

@@ -65,7 +65,7 @@ function candidatesOf(tables: SwitchTables, { strict, table, rule }: FlowCommand
 function put(tables: SwitchTables, rule: Rule, outcome: Outcome, at: Date): void {
   if (outcome === 'unconfirmed') {
     const held = tables.entries.get(ruleKey(rule))?.held;
-    tables.doubt(ruleKey(rule), held && { rule: held });
+    tables.allow(ruleKey(rule), held && { rule: held });
   }
   tables.putRule(rule, at, outcome === 'refused');
 }
@@ -95,7 +95,7 @@ function modify(
   if (!setsCookie || cookieMask !== 0n) return;
   if (found === 'none') put(tables, rule, outcome, at);
   // What it selected may have timed out unannounced, and then the switch has added the rule.
-  else if (found === 'perhaps' && outcome !== 'refused') tables.doubt(ruleKey(rule), { rule });
+  else if (found === 'perhaps' && outcome !== 'refused') tables.allow(ruleKey(rule), { rule });
 }
 
 function removeRules(
@@ -108,7 +108,7 @@ function removeRules(
   for (const { held, refused } of candidates) {
     const refusedGoes = refused !== undefined && isSelected(refused);
     if (held && isSelected(held)) {
-      if (outcome === 'unconfirmed') tables.doubt(ruleKey(held), { rule: held });
+      if (outcome === 'unconfirmed') tables.allow(ruleKey(held), { rule: held });
       tables.removeRule(held, at, refusedGoes ? undefined : 'refused');
     } else if (refusedGoes) tables.removeRule(refused, at, 'held');
   }
@@ -137,7 +137,7 @@ function changeGroupOrMeter(
     return (verb === 'add') === (existing === undefined) ? item : undefined;
   }
   if (outcome === 'unconfirmed')
-    for (const each of ids) tables.doubt(`${target}/${each}`, current(each));
+    for (const each of ids) tables.allow(`${target}/${each}`, current(each));
   if (verb !== 'delete') {
     tables.put(item, at);
     return undefined;

@@ -49,7 +49,7 @@ export class SwitchTables {
   /** The entries that have a timeout. */
   readonly timed = new Set<Entry>();
   /** By key, what else the switch may honestly hold after an unconfirmed mod; undefined for nothing. */
-  readonly doubts = new Map<string, (Item | undefined)[]>();
+  readonly alternatives = new Map<string, (Item | undefined)[]>();
   readonly watches = new Set<Watch>();
   /** The table, priority and cookie of the rules that `learn` actions make. */
   readonly learned = new Set<string>();
@@ -154,8 +154,8 @@ export class SwitchTables {
     this.#changed({ type: `remove-${kind}`, at, switch: this.name, id }, `${kind}/${id}`);
   }
 
-  doubt(key: string, alternative: Item | undefined): void {
-    this.doubts.set(key, [...(this.doubts.get(key) ?? []).slice(-15), alternative]);
+  allow(key: string, alternative: Item | undefined): void {
+    this.alternatives.set(key, [...(this.alternatives.get(key) ?? []).slice(-15), alternative]);
   }
 
   touch(key: string): void {

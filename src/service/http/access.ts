@@ -1,7 +1,7 @@
 import { hash, timingSafeEqual } from 'node:crypto';
 import type { IncomingHttpHeaders } from 'node:http';
 import type { Address } from '../../proxy/options.js';
-import { Refusal } from '../refusal.js';
+import { HttpError } from '../http-error.js';
 
 interface AccessPolicy {
   readonly address: Address;
@@ -23,20 +23,20 @@ export function checkAccess(
   if (headers.authorization !== undefined && token !== undefined) {
     const given = /^bearer +(\S+)$/i.exec(headers.authorization)?.[1] ?? '';
     if (timingSafeEqual(digest(given), digest(token))) return;
-    throw new Refusal(401, 'The token is wrong.');
+    throw new HttpError(401, 'The token is wrong.');
   }
   if (!isLocal(address) || (method !== 'GET' && method !== 'HEAD')) {
     throw token === undefined
-      ? new Refusal(403, 'The service has no token, so it changes nothing. Set WEDGETAIL_TOKEN.')
-      : new Refusal(401, 'This needs the token, as "Authorization: Bearer TOKEN".');
+      ? new HttpError(403, 'The service has no token, so it changes nothing. Set WEDGETAIL_TOKEN.')
+      : new HttpError(401, 'This needs the token, as "Authorization: Bearer TOKEN".');
   }
   // Any web page can make a browser call loopback: as another site, or by a name that it rebinds.
   const { host = '', origin, 'sec-fetch-site': site = 'none', 'sec-fetch-mode': mode } = headers;
   if ('host' in address && !LOOPBACK.test(host.replace(/:\d+$/, '')))
-    throw new Refusal(403, 'Without the token, the service answers only to a loopback name.');
+    throw new HttpError(403, 'Without the token, the service answers only to a loopback name.');
   const isForeign = site !== 'none' && site !== 'same-origin' && mode !== 'navigate';
   if (isForeign || (origin !== undefined && origin !== `http://${host}`))
-    throw new Refusal(403, 'Without the token, the service answers no page of another origin.');
+    throw new HttpError(403, 'Without the token, the service answers no page of another origin.');
 }
 
 /** Digests are of one length, which a comparison in constant time needs. */

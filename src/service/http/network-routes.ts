@@ -13,7 +13,7 @@ import { flowsSchema, switchSchema } from '../../report/documents/service.js';
 import { type TraceDocument, traceSchema } from '../../report/documents/trace.js';
 import { traceDocument } from '../../report/trace.js';
 import { trajectoryDocument } from '../../report/trajectory.js';
-import { Refusal } from '../refusal.js';
+import { HttpError } from '../http-error.js';
 import { switchDocuments } from '../status.js';
 import { networkOf, watchOf } from '../view.js';
 import { type Route, found, route } from './route.js';
@@ -125,7 +125,7 @@ export const NETWORK_ROUTES: readonly Route[] = [
     output: traceSchema,
     handle: ({ view, input }) => {
       const { replica } = watchOf(view);
-      if (!replica) throw new Refusal(409, 'The service runs with --no-replica.');
+      if (!replica) throw new HttpError(409, 'The service runs with --no-replica.');
       return replica.use(async (shadow) => {
         const network = await networkOf(view);
         const [arrival, seed] = [parseArrival(network, input), freshSeed()];

@@ -4,7 +4,7 @@ import {
   findingRecordSchema,
   policiesSchema,
 } from '../../report/documents/service.js';
-import { Refusal } from '../refusal.js';
+import { HttpError } from '../http-error.js';
 import { watchOf } from '../view.js';
 import { type Route, found, route } from './route.js';
 
@@ -40,7 +40,7 @@ export const RESPONSE_ROUTES: readonly Route[] = [
     output: findingRecordSchema,
     handle: async ({ view: { findings }, key }) => {
       const finding = found(await findings.all.find(key), 'finding');
-      if (finding.state === 'resolved') throw new Refusal(409, 'It is resolved already.');
+      if (finding.state === 'resolved') throw new HttpError(409, 'It is resolved already.');
       return findings.resolve(finding, 'operator');
     },
   }),
@@ -91,7 +91,8 @@ function decision(verb: 'approve' | 'undo', summary: string, states: readonly st
     output: actionSchema,
     handle: async ({ view, key }) => {
       const action = found(await view.actions.find(key), 'action');
-      if (!states.includes(action.state)) throw new Refusal(409, `It is ${action.state} already.`);
+      if (!states.includes(action.state))
+        throw new HttpError(409, `It is ${action.state} already.`);
       const watch = watchOf(view);
       watch.responder.engine[verb](action);
       await watch.settled();

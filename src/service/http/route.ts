@@ -1,7 +1,7 @@
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import type { z } from 'zod';
 import { parseInput, parseJson } from '../input.js';
-import { Refusal } from '../refusal.js';
+import { HttpError } from '../http-error.js';
 import type { View } from '../view.js';
 
 /** One table of these drives both the server and its OpenAPI document. */
@@ -55,5 +55,5 @@ export function inputOf(
 
 export function found<T>(item: T | undefined, what: string): T {
   if (item !== undefined) return item;
-  throw new Refusal(404, `There is no such ${what}.`);
+  throw new HttpError(404, `There is no such ${what}.`);
 }

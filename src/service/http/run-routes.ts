@@ -6,7 +6,7 @@ import { type AuditDocument, auditSchema } from '../../report/documents/audit.js
 import { auditRequestSchema, runSchema } from '../../report/documents/service.js';
 import { Job } from '../jobs/job.js';
 import type { PostedAudit } from '../jobs/messages.js';
-import { Refusal } from '../refusal.js';
+import { HttpError } from '../http-error.js';
 import { networkOf, watchOf } from '../view.js';
 import { type Route, found, route } from './route.js';
 
@@ -57,9 +57,9 @@ export function runRoutes(): Route[] {
       handle: async ({ view, input, reply }) => {
         const { scanner } = watchOf(view);
         const { switches } = await networkOf(view);
-        const stranger = input.switches?.find((name) => !switches.has(name));
-        if (stranger !== undefined)
-          throw new InputError(noSuchSwitch(stranger, [...switches.keys()]));
+        const unknown = input.switches?.find((name) => !switches.has(name));
+        if (unknown !== undefined)
+          throw new InputError(noSuchSwitch(unknown, [...switches.keys()]));
         const { run } = scanner.submit('request', input.switches);
         void reply.header('location', `/api/v1/scans/${run.id}`);
         return run;
@@ -98,7 +98,10 @@ function routesOf(many: 'audits' | 'scans', one: string): Route[] {
       handle: async ({ view, key, input, reply }) => {
         const { state, error } = found(await view[many].runs.find(key), one);
         if (state !== 'done')
-          throw new Refusal(409, `It has no report: its state is ${state}. ${error ?? ''}`.trim());
+          throw new HttpError(
+            409,
+            `It has no report: its state is ${state}. ${error ?? ''}`.trim(),
+          );
         const json = found(await view[many].report(key), 'report');
         if (input.format === 'json') return reply.type('application/json').send(json);
         const text = await formatAudit(JSON.parse(json) as AuditDocument, input.format);
@@ -114,7 +117,7 @@ function routesOf(many: 'audits' | 'scans', one: string): Route[] {
       output: runSchema,
       handle: async ({ view, key }) => {
         const run = found(await view[many].runs.find(key), one);
-        if (run.endedAt !== undefined) throw new Refusal(409, 'It has ended already.');
+        if (run.endedAt !== undefined) throw new HttpError(409, 'It has ended already.');
         view[many].cancel(run);
         return run;
       },

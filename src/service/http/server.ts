@@ -4,7 +4,7 @@ import { InputError, UnavailableError, messageOf } from '../../network/errors.js
 import type { Address } from '../../proxy/options.js';
 import { formatAddress } from '../../proxy/sockets.js';
 import { htmlPage } from '../../report/html/page.js';
-import { Refusal } from '../refusal.js';
+import { HttpError } from '../http-error.js';
 import type { View } from '../view.js';
 import { checkAccess } from './access.js';
 import { NETWORK_ROUTES } from './network-routes.js';
@@ -40,7 +40,7 @@ export async function startHttp(view: View): Promise<{ address: Address; close()
   app.addContentTypeParser('*', { parseAs: 'string' }, (_, body, done) => done(null, body));
   app.setErrorHandler((error, _, reply) => refuse(error, reply, view));
   app.setNotFoundHandler(() => {
-    throw new Refusal(404, 'There is no such route. /api/v1/openapi.json lists them.');
+    throw new HttpError(404, 'There is no such route. /api/v1/openapi.json lists them.');
   });
 
   app.get('/', async (_, reply) => {

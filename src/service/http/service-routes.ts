@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { statusSchema } from '../../report/documents/service.js';
-import { Refusal } from '../refusal.js';
+import { HttpError } from '../http-error.js';
 import { statusDocument } from '../status.js';
 import { openApiDocument } from './openapi.js';
 import { type Route, route } from './route.js';
@@ -45,7 +45,7 @@ export function withServiceRoutes(others: readonly Route[]): Route[] {
       output: z.string(),
       mediaTypes: ['text/event-stream'],
       handle: ({ view: { events }, request, reply }) => {
-        if (events.isFull) throw new Refusal(429, 'Too many clients follow the events already.');
+        if (events.isFull) throw new HttpError(429, 'Too many clients follow the events already.');
         events.follow(reply.hijack().raw, Number(request.headers['last-event-id'] ?? Infinity));
         return reply;
       },

@@ -31,7 +31,7 @@ export function claimOf(frame: Buffer): Claim | undefined {
 }
 
 /** Asks a host whether it still has an address, by an ARP probe (RFC 5227), which changes no cache. */
-export class Challenger {
+export class ArpProber {
   /** Locally administered, and unicast. */
   readonly #mac = 0x02 * 2 ** 40 + randomInt(2 ** 40);
   readonly #cookies = new CookieJar();
@@ -39,7 +39,7 @@ export class Challenger {
 
   constructor(private readonly clientOf: (name: string) => Promise<SideClient>) {}
 
-  /** Returns whether the frame is a challenge or an answer, which the controller is not to see. */
+  /** Returns whether the frame is one of these probes or an answer, which the controller is not to see. */
   claims(frame: Buffer): boolean {
     if (frame.length < 12) return false;
     if (frame.readUIntBE(0, 6) !== this.#mac) return frame.readUIntBE(6, 6) === this.#mac;
@@ -54,12 +54,12 @@ export class Challenger {
     const asked = { claim, answer: new AbortController() };
     const { signal } = asked.answer;
     this.#asked.add(asked);
-    const patience = sleep(SENDING_MS, undefined, { signal, ref: false }).catch(() => undefined);
+    const timeout = sleep(SENDING_MS, undefined, { signal, ref: false }).catch(() => undefined);
     for (let tries = 0; tries < TRIES && !signal.aborted; tries++) {
       // A switch that is gone or refuses brings no answer, and no answer accuses nobody.
       await Promise.race([
         Promise.allSettled(ports.map((port) => this.#ask(claim, port))),
-        patience,
+        timeout,
       ]);
       await sleep(TRY_MS, undefined, { signal }).catch(() => undefined);
     }

@@ -14,7 +14,7 @@ export interface WantedRule {
 const COOKIES = new CookieJar(0);
 
 /** Keeps the response's rules on one switch. Each has a hard timeout, and lasts only if renewed. */
-export class StandingRules {
+export class RenewedRules {
   /** Why rules are not in place, by their keys. */
   failures = new Map<string, string>();
   #wanted: ReadonlyMap<string, WantedRule> = new Map();

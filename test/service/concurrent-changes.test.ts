@@ -3,7 +3,7 @@ import { parseMatch, parseRule } from '../../src/formats/flow-text/index.js';
 import { parseNetwork } from '../../src/formats/network-file.js';
 import { valuesOf } from '../../src/network/match.js';
 import { buildFrame } from '../../src/packet/build.js';
-import { Disturbance } from '../../src/service/disturbance.js';
+import { ConcurrentChanges } from '../../src/service/concurrent-changes.js';
 
 const frame = buildFrame(valuesOf(parseMatch('udp,nw_dst=10.0.0.2'))).toString('hex');
 const way = (...names: string[]) => ({
@@ -30,8 +30,8 @@ test.each([
   ['s2', 'ip,nw_dst=10.9.0.0/24', 'mod_nw_dst:10.9.0.1,resubmit(,0)', true],
 ])('a change at %s of %s, where a rule does %s', async (name, match, actions, explains) => {
   const { network } = await parseNetwork(`ip actions=${actions}`, { file: 's2.flows' });
-  const disturbance = new Disturbance(network);
+  const concurrent = new ConcurrentChanges(network);
   const rule = parseRule(`${match} actions=drop`);
-  disturbance.note({ type: 'put-rule', at: new Date(), switch: name, rule });
-  expect(disturbance.explains(finding)).toBe(explains);
+  concurrent.note({ type: 'put-rule', at: new Date(), switch: name, rule });
+  expect(concurrent.explains(finding)).toBe(explains);
 });

@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, test } from '@jest/globals';
 import { buildFrame } from '../../src/packet/build.js';
 import { parseFrame } from '../../src/packet/parse.js';
-import { Challenger } from '../../src/proxy/attacks/arp-challenge.js';
+import { ArpProber } from '../../src/proxy/attacks/arp-prober.js';
 import type { SideClient } from '../../src/proxy/relay/client-10.js';
 
 test('an owner is not taken for silent while a slow switch has yet to ask it', async () => {
@@ -10,11 +10,11 @@ test('an owner is not taken for silent while a slow switch has yet to ask it', a
     addRules: () => sleep(1200, []),
     packetOut([{ frame }]) {
       const answer = { eth_type: 0x806n, arp_op: 2n, arp_sha: 2n, arp_spa: 9n };
-      challenger.claims(buildFrame({ ...answer, eth_src: 2n, eth_dst: parseFrame(frame).eth_src }));
+      arpProber.claims(buildFrame({ ...answer, eth_src: 2n, eth_dst: parseFrame(frame).eth_src }));
       return Promise.resolve([]);
     },
   };
-  const challenger = new Challenger(() => Promise.resolve(client as SideClient));
+  const arpProber = new ArpProber(() => Promise.resolve(client as SideClient));
   const ports = [{ switch: 's1', port: 1 }];
-  expect(await challenger.isAnswered({ vlan: 0, ip: 9, mac: 2 }, ports)).toBe(true);
+  expect(await arpProber.isAnswered({ vlan: 0, ip: 9, mac: 2 }, ports)).toBe(true);
 });

@@ -6,7 +6,7 @@ import { PolicySource } from './policy-source.js';
 import { RunQueue } from './runs.js';
 
 /** All that the service keeps a record of, beside the intent. */
-export interface Books {
+export interface Repositories {
   readonly policies: PolicySource;
   readonly findings: Findings;
   readonly actions: Collection<ResponseAction>;
@@ -14,7 +14,7 @@ export interface Books {
   readonly audits: RunQueue;
 }
 
-export async function openBooks(core: Core): Promise<Books> {
+export async function openRepositories(core: Core): Promise<Repositories> {
   const policies = new PolicySource(core.options.watch?.policyFile, core);
   await policies.load();
   return {
@@ -30,8 +30,8 @@ export async function openBooks(core: Core): Promise<Books> {
   };
 }
 
-export function pruneBooks(
-  { findings, actions, scans, audits }: Books,
+export function pruneRepositories(
+  { findings, actions, scans, audits }: Repositories,
   core: Core,
   before: Date,
 ): Promise<void> {

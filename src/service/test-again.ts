@@ -6,13 +6,13 @@ import type { Proxy } from '../proxy/proxy.js';
 import type { AuditDocument } from '../report/documents/audit.js';
 import type { FindingRecord } from '../report/documents/service.js';
 import type { Enforcer } from '../response/enforcer.js';
-import type { PlacedRule } from '../response/measures.js';
+import type { PlacedRule } from '../response/effects.js';
 import { rulesOf } from './findings.js';
 import { reflectorsOf, repeatsOf } from './repeats.js';
 import type { RunQueue } from './runs.js';
 import type { Scanner } from './scanner.js';
 
-export interface ReadmissionParts {
+export interface TestParts {
   readonly proxy: Proxy;
   readonly enforcer: Enforcer;
   readonly scanner: Scanner;
@@ -34,7 +34,7 @@ const QUIET_MS = 90_000;
 export async function testAgain(
   name: string,
   findings: readonly FindingRecord[],
-  { proxy, enforcer, scanner, queue, isIsolated }: ReadmissionParts,
+  { proxy, enforcer, scanner, queue, isIsolated }: TestParts,
 ): Promise<string | undefined> {
   const lasting = findings.find(
     ({ kind, lastSeenAt }) => !TESTABLE.has(kind) && Date.now() - Date.parse(lastSeenAt) < QUIET_MS,
@@ -50,7 +50,7 @@ export async function testAgain(
     // Among real traffic, old rules would do harm.
     const lent = [...(isIsolated(name) ? gone : []), ...reflectorsOf(name, findings, network)];
     tried = [...lent, ...failed.filter((rule) => !gone.includes(rule))];
-    return enforcer.whileLending(lent, () => {
+    return enforcer.withTestRules(lent, () => {
       const held = new Set(enforcer.rulesOn(name).map(ruleKey));
       refused = lent.filter(({ rule }) => !held.has(ruleKey(rule)));
       return scanner.scan(started, signal, repeatsOf(name, findings));

@@ -4,9 +4,9 @@ import { expire } from './intent/execute.js';
 import type { SwitchTables } from './intent/switch-tables.js';
 import type { Connection, Handler, Reception } from './relay/handshake.js';
 import { OwnRules } from './relay/own-rules.js';
-import { type Seat, Session } from './session.js';
+import { type KnownSwitch, Session } from './session.js';
 import type { Counters } from './counters.js';
-import type { Site } from './site.js';
+import type { ProxyState } from './proxy-state.js';
 
 const MAX_SWITCHES = 4096;
 /** The place of `auxiliary_id` in OpenFlow 1.3's features. In 1.0 it is padding. */
@@ -14,32 +14,32 @@ const AUXILIARY_AT = 21;
 const REPEAT_MS = 60_000;
 
 /** Which switch each connection belongs to. */
-export class Roster implements Reception {
+export class SwitchRegistry implements Reception {
   readonly counters: Counters;
   /** The connections that pass unread. */
   readonly unaudited = new Set<{ readonly dpid: bigint; readonly version: string }>();
-  readonly #seats = new Map<string, Seat>();
-  #lastComplaint = { text: '', atMs: 0 };
+  readonly #switches = new Map<string, KnownSwitch>();
+  #lastWarning = { text: '', atMs: 0 };
 
-  constructor(private readonly site: Site) {
-    this.counters = site.counters;
+  constructor(private readonly state: ProxyState) {
+    this.counters = state.counters;
   }
 
-  seatOf(name: string): Seat {
-    const tables = this.site.intent.switches.get(name);
+  switchOf(name: string): KnownSwitch {
+    const tables = this.state.intent.switches.get(name);
     if (!tables) throw new InputError(`The network has no switch named ${name}.`);
-    const seat = this.#seats.get(name) ?? {
+    const known = this.#switches.get(name) ?? {
       tables,
       ownRules: new OwnRules(tables),
       shownDown: new Set(),
       sessions: [],
     };
-    this.#seats.set(name, seat);
-    return seat;
+    this.#switches.set(name, known);
+    return known;
   }
 
   sessionOf(name: string): Session {
-    const session = this.seatOf(name).sessions.at(-1);
+    const session = this.switchOf(name).sessions.at(-1);
     if (session) return session;
     throw new UnavailableError(
       `${name} is not connected to the proxy by OpenFlow 1.0 or 1.3.`,
@@ -48,32 +48,32 @@ export class Roster implements Reception {
   }
 
   identified(connection: Connection): Handler {
-    const { site } = this;
+    const { state } = this;
     const { name } = this.#tablesOf(connection.dpid);
-    const seat = this.seatOf(name);
-    const session = new Session(site, seat, connection);
-    const rival = seat.sessions.at(-1);
+    const known = this.switchOf(name);
+    const session = new Session(state, known, connection);
+    const earlier = known.sessions.at(-1);
     const isAuxiliary = connection.version > 1 && connection.features[AUXILIARY_AT] !== 0;
-    if (isAuxiliary && rival) seat.sessions.unshift(session);
-    else seat.sessions.push(session);
-    site.floods.watch(name);
-    site.options.log.info(
+    if (isAuxiliary && earlier) known.sessions.unshift(session);
+    else known.sessions.push(session);
+    state.floods.watch(name);
+    state.options.log.info(
       `${name} (dpid ${formatDpid(connection.dpid)}) is connected by OpenFlow 1.${connection.version - 1}.`,
     );
-    if (isAuxiliary && rival) return session.relay;
-    site.events.guard(`Reading the ports of ${name}`, async () => {
+    if (isAuxiliary && earlier) return session.relay;
+    state.events.guard(`Reading the ports of ${name}`, async () => {
       await session.readPorts();
-      site.events.emit('connect', name);
+      state.events.emit('connect', name);
       session.tick(Date.now());
     });
-    if (rival) void this.#checkRival(rival, connection.dpid);
+    if (earlier) void this.#checkEarlier(earlier, connection.dpid);
     return session.relay;
   }
 
   passing(wireVersion: number, dpid: bigint): () => void {
     const entry = { dpid, version: `1.${wireVersion - 1}` };
     this.unaudited.add(entry);
-    this.site.options.log.warn(
+    this.state.options.log.warn(
       `The switch with dpid ${formatDpid(dpid)} speaks OpenFlow ${entry.version}. It is relayed, but not audited. Limit it or its controller to OpenFlow 1.3.`,
     );
     return () => this.unaudited.delete(entry);
@@ -82,57 +82,57 @@ export class Roster implements Reception {
   ended(reason: string, dpid?: bigint): void {
     const text = `The connection of ${dpid === undefined ? 'a switch' : `dpid ${formatDpid(dpid)}`} has ended: ${reason}.`;
     // While the controller is down, every switch tries again and again.
-    const last = this.#lastComplaint;
+    const last = this.#lastWarning;
     if (dpid === undefined && text === last.text && Date.now() - last.atMs < REPEAT_MS) return;
-    this.#lastComplaint = { text, atMs: Date.now() };
-    this.site.options.log.warn(text);
+    this.#lastWarning = { text, atMs: Date.now() };
+    this.state.options.log.warn(text);
   }
 
   /** The connection that counts, of each connected switch. */
   current(): Session[] {
-    return [...this.#seats.values()].flatMap(({ sessions }) => sessions.at(-1) ?? []);
+    return [...this.#switches.values()].flatMap(({ sessions }) => sessions.at(-1) ?? []);
   }
 
   closeAll(): void {
-    for (const { relay } of [...this.#seats.values()].flatMap(({ sessions }) => sessions)) {
+    for (const { relay } of [...this.#switches.values()].flatMap(({ sessions }) => sessions)) {
       relay.connection.close('the proxy is stopping');
     }
   }
 
   expire(nowMs: number): void {
-    for (const tables of this.site.intent.switches.values()) expire(tables, nowMs);
-    for (const { ownRules } of this.#seats.values()) ownRules.expire(nowMs);
+    for (const tables of this.state.intent.switches.values()) expire(tables, nowMs);
+    for (const { ownRules } of this.#switches.values()) ownRules.expire(nowMs);
   }
 
   /** Mininet numbers `s7` 7, so a switch of that name with no dpid of its own is taken to be it. */
   #tablesOf(dpid: bigint): SwitchTables {
-    const { intent, declared, options } = this.site;
+    const { intent, declared, options } = this.state;
     const owners = [...intent.switches.values()].filter(({ settings }) => settings.dpid === dpid);
-    const known = owners.find(({ name }) => declared.switches.has(name)) ?? owners[0];
-    if (known) return known;
-    const namesake = intent.switches.get(`s${dpid}`);
-    if (namesake && namesake.settings.dpid === undefined)
-      return intent.putSwitch({ ...namesake.settings, dpid });
+    const owner = owners.find(({ name }) => declared.switches.has(name)) ?? owners[0];
+    if (owner) return owner;
+    const sameName = intent.switches.get(`s${dpid}`);
+    if (sameName && sameName.settings.dpid === undefined)
+      return intent.putSwitch({ ...sameName.settings, dpid });
     if (intent.switches.size >= MAX_SWITCHES + declared.switches.size) {
       throw new Error(`its dpid is new, and ${MAX_SWITCHES} switches have been adopted already`);
     }
-    let name = dpid <= 0xffffn && !namesake ? `s${dpid}` : formatDpid(dpid);
+    let name = dpid <= 0xffffn && !sameName ? `s${dpid}` : formatDpid(dpid);
     while (intent.switches.has(name)) name += '_';
     options.log.info(`The unknown switch with dpid ${formatDpid(dpid)} is adopted as ${name}.`);
     return intent.putSwitch({ name, dpid, dialect: 'ovs', unread: true });
   }
 
   /** A switch that restarts leaves a dead connection behind. A live one is another device's. */
-  async #checkRival(rival: Session, dpid: bigint): Promise<void> {
+  async #checkEarlier(earlier: Session, dpid: bigint): Promise<void> {
     // Its open mods are older than any of the new connection's, and must not count after them.
-    rival.relay.ledger.giveUp();
+    earlier.relay.ledger.giveUp();
     try {
-      await (await rival.ownClient()).barrier();
+      await (await earlier.ownClient()).barrier();
     } catch (error) {
-      rival.relay.connection.close(`a newer one has replaced it (${messageOf(error)})`);
+      earlier.relay.connection.close(`a newer one has replaced it (${messageOf(error)})`);
       return;
     }
-    const summary = `two live connections claim to be ${rival.name} (dpid ${formatDpid(dpid)})`;
-    this.site.events.accuse({ kind: 'duplicate-dpid', suspects: [rival.name], summary });
+    const summary = `two live connections claim to be ${earlier.name} (dpid ${formatDpid(dpid)})`;
+    this.state.events.raise({ kind: 'duplicate-dpid', suspects: [earlier.name], summary });
   }
 }

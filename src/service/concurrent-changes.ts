@@ -10,7 +10,7 @@ import type { Change } from '../store/change.js';
 const MAX_MATCHES = 4096;
 
 /** What changed while a scan ran, and which of its findings that may explain. */
-export class Disturbance {
+export class ConcurrentChanges {
   /** By switch: the headers of the packets that it may now treat otherwise. */
   readonly #changed = new Map<string, Match[]>();
   readonly #isOnePass: boolean;

@@ -1,8 +1,8 @@
 import type { Network } from '../network/network.js';
 import type { ReceivedPacket } from '../openflow/packet-in.js';
-import type { Challenger } from './attacks/arp-challenge.js';
-import type { ArpWatch } from './attacks/arp.js';
-import type { Floods } from './attacks/floods.js';
+import type { ArpProber } from './attacks/arp-prober.js';
+import type { ArpDetector } from './attacks/arp.js';
+import type { FloodDetector } from './attacks/floods.js';
 import type { Counters } from './counters.js';
 import type { Discovery } from './discovery.js';
 import type { Events } from './events.js';
@@ -17,7 +17,7 @@ import type { Blocks } from './relay/blocks.js';
 export type ProbeClaim = (name: string, packet: ReceivedPacket) => boolean;
 
 /** What all of a proxy's connections share. */
-export interface Site {
+export interface ProxyState {
   readonly options: ProxyOptions;
   readonly declared: Network;
   readonly counters: Counters;
@@ -29,7 +29,7 @@ export interface Site {
   readonly probeClaims: Set<ProbeClaim>;
   readonly discovery: Discovery;
   readonly paths: Paths;
-  readonly floods: Floods;
-  readonly challenger: Challenger;
-  readonly arp: ArpWatch;
+  readonly floods: FloodDetector;
+  readonly arpProber: ArpProber;
+  readonly arp: ArpDetector;
 }

@@ -1,6 +1,6 @@
 /** A request that the service turns down, with the HTTP status that says why. */
-export class Refusal extends Error {
-  override readonly name = 'Refusal';
+export class HttpError extends Error {
+  override readonly name = 'HttpError';
 
   constructor(
     readonly statusCode: 401 | 403 | 404 | 409 | 429,

@@ -9,7 +9,7 @@ import type { ResponseAction } from './action.js';
 import { cutsOf, isCutting } from './cuts.js';
 
 /** What one action comes to, in the network as it is now. */
-export interface Measures {
+export interface Effects {
   readonly rules: readonly PlacedRule[];
   readonly portsDown: readonly PortRef[];
   readonly blocks: readonly Block[];
@@ -23,9 +23,9 @@ export interface PlacedRule {
 
 /** Just below the rules that watch probes, so that an isolated switch can still be tested. */
 const ISOLATION_PRIORITY = MAX_PRIORITY - 1;
-const NONE: Measures = { rules: [], portsDown: [], blocks: [], problems: [] };
+const NONE: Effects = { rules: [], portsDown: [], blocks: [], problems: [] };
 
-export function measuresOf(action: ResponseAction, network: Network): Measures {
+export function effectsOf(action: ResponseAction, network: Network): Effects {
   if (action.type === 'Alarm') return NONE;
   const name = action.switch ?? action.suspect ?? '';
   if (!network.switches.has(name)) return { ...NONE, problems: [`there is no switch ${name}`] };
@@ -36,14 +36,14 @@ export function measuresOf(action: ResponseAction, network: Network): Measures {
   return { ...NONE, rules: texts.map((text) => ({ switch: name, rule: parseRule(text) })) };
 }
 
-function cutting(action: ResponseAction, network: Network): Measures {
+function cutting(action: ResponseAction, network: Network): Effects {
   const cuts = cutsOf(action, network);
-  const guards = action.type === 'Isolate' ? cuts.map(([, far]) => far) : [];
-  const problems = [...new Set(guards.map((far) => far.switch))]
+  const neighbourPorts = action.type === 'Isolate' ? cuts.map(([, far]) => far) : [];
+  const problems = [...new Set(neighbourPorts.map((far) => far.switch))]
     .filter((name) => isOutranked(network, name))
     .map((name) => `${name} has rules of priority 65534 or more, which outrank the isolation`);
   if (cuts.length === 0) problems.push('no link is known that it could cut');
-  const rules = guards.map((far) => ({
+  const rules = neighbourPorts.map((far) => ({
     switch: far.switch,
     rule: {
       table: 0,

@@ -4,7 +4,7 @@ import { type Outcome, execute } from './intent/execute.js';
 import { describeItem } from './intent/item.js';
 import type { SwitchTables } from './intent/switch-tables.js';
 import type { OwnRules } from './relay/own-rules.js';
-import type { Site } from './site.js';
+import type { ProxyState } from './proxy-state.js';
 
 const FULL =
   /^OFP(FMFC_(TABLE_FULL|ALL_TABLES_FULL)|GMFC_OUT_OF_(GROUPS|BUCKETS)|MMFC_OUT_OF_METERS)$/;
@@ -12,14 +12,14 @@ const FULL =
 const OF_THE_BUFFER = /^OFPBRC_BUFFER_/;
 
 /** Takes mods whose fate is known, or never will be, into the intent. */
-export function settle(
-  site: Site,
+export function commitMods(
+  state: ProxyState,
   tables: SwitchTables,
   ownRules: OwnRules,
   mods: readonly Mod[],
   confirmed: boolean,
 ): void {
-  const { counters, events, archive } = site;
+  const { counters, events, archive } = state;
   const { name } = tables;
   let ownRulesLost = false;
   let unreadable = 0;
@@ -42,26 +42,26 @@ export function settle(
     if (refusal !== undefined && FULL.test(refusal)) full = refusal;
     else if (unmarked && refusal !== BLOCKED) {
       const summary = `${name} refused to ${command.verb} ${describeItem(unmarked)} (${refusal ?? ''})`;
-      events.accuse({ kind: 'change-refused', suspects: [name], summary, topic: refusal });
+      events.raise({ kind: 'change-refused', suspects: [name], summary, topic: refusal });
     }
   }
 
   if (ownRulesLost) events.emit('ownRulesLost', name);
   counters.unreadableMods += unreadable;
   if (unreadable > 0) {
-    site.options.log.warn(
+    state.options.log.warn(
       `The intent for ${name} lacks ${unreadable} mods that WedgeTail cannot read.`,
     );
   }
-  const limit = site.options.thresholds?.rulesPerSwitch ?? Infinity;
+  const limit = state.options.thresholds?.rulesPerSwitch ?? Infinity;
   if (full)
-    accuseOfExhaustion(
-      site,
+    raiseExhaustion(
+      state,
       name,
       `is full at ${tables.heldRules} rules, and refuses more (${full})`,
     );
   else if (tables.heldRules > limit)
-    accuseOfExhaustion(site, name, `holds ${tables.heldRules} rules (threshold ${limit})`);
+    raiseExhaustion(state, name, `holds ${tables.heldRules} rules (threshold ${limit})`);
 }
 
 function outcomeOf({ refusal }: Mod, confirmed: boolean): Outcome {
@@ -69,8 +69,8 @@ function outcomeOf({ refusal }: Mod, confirmed: boolean): Outcome {
   return OF_THE_BUFFER.test(refusal) ? 'unconfirmed' : 'refused';
 }
 
-function accuseOfExhaustion({ events, floods }: Site, name: string, state: string): void {
+function raiseExhaustion({ events, floods }: ProxyState, name: string, condition: string): void {
   const port = floods.busiestPort(name);
-  const summary = `${name} ${state}${port ? `; its packet-ins come mostly from ${portAddress(port)}` : ''}`;
-  events.accuse({ kind: 'table-exhaustion', suspects: [name], summary, port });
+  const summary = `${name} ${condition}${port ? `; its packet-ins come mostly from ${portAddress(port)}` : ''}`;
+  events.raise({ kind: 'table-exhaustion', suspects: [name], summary, port });
 }

@@ -26,8 +26,8 @@ interface Parts {
 const CONFIRM_MS = 500;
 /** A controller gets this long to put back what a switch lost while it was away. */
 const RECONNECT_GRACE_MS = 5000;
-/** Word of a removal can trail the mod that caused it, or one that added the rule again. */
-const LATE_WORD_MS = 2000;
+/** The notice of a removal can trail the mod that caused it, or one that added the rule again. */
+const LATE_NOTICE_MS = 2000;
 /** Large tables are read less often, so that a switch spends at most 1/50 of its time on it. */
 const REST_FACTOR = 50;
 /** One late answer must not put off the next reading of a small table for long. */
@@ -35,13 +35,13 @@ const MAX_REST_MS_PER_RULE = 50;
 const TIMEOUT_REASONS = [0, 1];
 
 /** Holds one connected switch's tables against the intent. */
-export class Inspector {
+export class TableMonitor {
   /** As of the last reading. */
   differences: readonly Difference[] = [];
   unreadableRules = 0;
   readonly #graceEndsMs = Date.now() + RECONNECT_GRACE_MS;
   #firstSeenMs = new Map<string, number>();
-  #accused = new Set<string>();
+  #raised = new Set<string>();
   #removals: Difference[] = [];
   readonly #queried = new Set<Entry>();
   #dueMs = 0;
@@ -53,7 +53,7 @@ export class Inspector {
   constructor(private readonly parts: Parts) {}
 
   tick(nowMs: number): void {
-    this.#accuse(this.#removals.splice(0));
+    this.#raise(this.#removals.splice(0));
     if (nowMs < this.#dueMs || this.#readings > 0) return;
     this.#dueMs = nowMs + this.parts.pollMs;
     this.parts.events.guard(`Reading the tables of ${this.parts.tables.name}`, () =>
@@ -76,7 +76,7 @@ export class Inspector {
     const rule = entry?.held;
     if (!rule) return;
     const isTimeout = TIMEOUT_REASONS.includes(message.reason);
-    if (nowMs - entry.changedMs < LATE_WORD_MS || rule.options.cookie !== message.cookie) {
+    if (nowMs - entry.changedMs < LATE_NOTICE_MS || rule.options.cookie !== message.cookie) {
       this.#dueMs = Math.min(this.#dueMs, nowMs + CONFIRM_MS);
     } else if (isTimeout && mayHaveExpired(entry, nowMs)) {
       tables.removeRule(rule, new Date(nowMs), 'refused');
@@ -86,8 +86,8 @@ export class Inspector {
       void ledger.settled().then(() => {
         this.#queried.delete(entry);
         const key = ruleKey(rule);
-        if (tables.entries.get(key)?.held !== rule || this.#accused.has(key)) return;
-        this.#accused.add(key);
+        if (tables.entries.get(key)?.held !== rule || this.#raised.has(key)) return;
+        this.#raised.add(key);
         this.#removals.push({ key, intended: { rule } });
       });
     }
@@ -117,7 +117,7 @@ export class Inspector {
       if (unread && isWhole) tables.configure({ ...tables.settings, unread: undefined });
       else if (unread) this.#dueMs = 0;
       this.differences = current.filter((difference) => !adopted.has(difference));
-      this.#weigh(startMs);
+      this.#confirm(startMs);
       return this.differences;
     } finally {
       tables.watches.delete(watch);
@@ -148,26 +148,26 @@ export class Inspector {
     return { rules: ownRules.withoutOurs(counted.map(({ rule }) => rule)), groups, meters };
   }
 
-  #weigh(readMs: number): void {
+  #confirm(readMs: number): void {
     const keys = this.differences.map(({ key }) => key);
     if (this.#isFirstReading) this.#lostWhileAway = new Set(keys);
     this.#isFirstReading = false;
     this.#firstSeenMs = new Map(keys.map((key) => [key, this.#firstSeenMs.get(key) ?? Date.now()]));
-    this.#accused = new Set(keys.filter((key) => this.#accused.has(key)));
-    const ripe = this.differences.filter(({ key }) => {
-      if (this.#accused.has(key)) return false;
+    this.#raised = new Set(keys.filter((key) => this.#raised.has(key)));
+    const confirmed = this.differences.filter(({ key }) => {
+      if (this.#raised.has(key)) return false;
       const seenTwiceMs = (this.#firstSeenMs.get(key) ?? 0) + CONFIRM_MS;
-      const ripeMs = Math.max(seenTwiceMs, this.#lostWhileAway.has(key) ? this.#graceEndsMs : 0);
-      if (readMs < ripeMs) this.#dueMs = Math.min(this.#dueMs, ripeMs);
-      return readMs >= ripeMs;
+      const confirmMs = Math.max(seenTwiceMs, this.#lostWhileAway.has(key) ? this.#graceEndsMs : 0);
+      if (readMs < confirmMs) this.#dueMs = Math.min(this.#dueMs, confirmMs);
+      return readMs >= confirmMs;
     });
-    for (const { key } of ripe) this.#accused.add(key);
-    this.#accuse(ripe.filter(({ reported }) => !reported));
-    this.#accuse(ripe.filter(({ reported }) => reported));
+    for (const { key } of confirmed) this.#raised.add(key);
+    this.#raise(confirmed.filter(({ reported }) => !reported));
+    this.#raise(confirmed.filter(({ reported }) => reported));
   }
 
   /** One finding for many differences of a kind. */
-  #accuse(differences: readonly Difference[]): void {
+  #raise(differences: readonly Difference[]): void {
     const [first] = differences;
     if (!first) return;
     const { name } = this.parts.tables;
@@ -179,7 +179,7 @@ export class Inspector {
       ? `holds ${reported}, ${intended ? `where its controller ordered ${intended}` : 'which its controller did not order'}`
       : `has lost ${intended ?? ''}, with no timeout or command to explain it`;
     const kind = reported ? 'table-edited' : 'rule-removed';
-    this.parts.events.accuse({
+    this.parts.events.raise({
       kind,
       suspects: [name],
       summary: `${name} ${deed}${more}`,
