@@ -20,6 +20,9 @@ export interface Network {
 /** `ovs` predicts what Open vSwitch does; `openflow13`, what the specification says. */
 export type Dialect = 'ovs' | 'openflow13';
 
+/** What a switch's tables were read over. `OpenFlow13` stands for 1.1 to 1.4, which show the same. */
+export type DumpProtocol = 'OpenFlow10' | 'OpenFlow13' | 'OpenFlow15';
+
 export interface Switch {
   readonly name: string;
   readonly dpid?: bigint;
@@ -29,6 +32,10 @@ export interface Switch {
   readonly unread?: boolean;
   /** Its ordinary ports. `LOCAL` always exists and is not listed. */
   readonly ports: ReadonlyMap<number, Port>;
+  /** Its file lists no ports, so they are those that its rules mention. Not stored. */
+  readonly portsInferred?: boolean;
+  /** Set where its text is a dump, which shows only what that protocol can say. Not stored. */
+  readonly dumpedOver?: { readonly rules?: DumpProtocol; readonly groups?: DumpProtocol };
   readonly rules: RuleList;
   /** The file that the rules' lines count in. */
   readonly rulesFile?: string;

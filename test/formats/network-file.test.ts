@@ -52,7 +52,7 @@ const load = async (text: string) => (await parseNetwork(text, { file: 'n.yaml' 
 /** All of a network but where its parts were written. */
 function contents({ name, switches, links, expectations }: Network): unknown {
   const json = JSON.stringify({ name, switches, links, expectations }, (key, value: unknown) => {
-    if (key === 'place' || key === 'rulesFile') return undefined;
+    if (['place', 'rulesFile', 'portsInferred'].includes(key)) return undefined;
     if (key === 'rules')
       return [...(value as Iterable<Parameters<typeof formatRule>[0]>)].map(formatRule);
     if (value instanceof Map) return [...value] as unknown;

@@ -8,6 +8,7 @@ export interface EntrySink {
   /** One rule, group or meter, on one line again. It may throw an `InputError` with no place. */
   entry(kind: EntryKind, text: string, line: number): void;
   doubt(message: string, place: Place): void;
+  banner?(line: string): void;
 }
 
 /** No terminal wraps at fewer columns. */
@@ -71,6 +72,7 @@ export class EntryScanner {
     const trimmed = line.trim();
     if (!trimmed) return;
     const surrounding = recognise(trimmed);
+    if (surrounding?.kind === 'banner') this.sink.banner?.(trimmed);
     if (surrounding) this.#pass(surrounding);
     else this.#take(line);
   }

@@ -7,6 +7,7 @@ import { lacksPrerequisite } from '../flow-text/parse-match.js';
 import { splitRule } from '../flow-text/rule-text.js';
 import { fail } from '../flow-text/syntax.js';
 import { portsOfGroup } from './mentioned-ports.js';
+import { ProtocolClues } from './protocol.js';
 import { RowIndex } from './row-index.js';
 import type { HeadPart, RuleParts } from './rule-parts.js';
 import { type Source, fileOf, scanSource } from './sources.js';
@@ -28,6 +29,7 @@ export class TableReader {
   readonly notes: InputNote[] = [];
   /** The ports that the text names, each with the first place that does. */
   readonly ports = new Map<number, Place>();
+  readonly clues = new ProtocolClues();
   rulesFile?: string;
 
   readonly #rows: RowIndex;
@@ -51,6 +53,7 @@ export class TableReader {
         else if (isInternalRule(text)) internalLines.push(line);
         else this.#addRule(text, file, line);
       },
+      banner: (line) => this.clues.noteBanner(line),
       doubt: (message, place) => this.notes.push({ kind: 'assumed', message, place }),
     });
     if (internalLines.length > 0) {
@@ -66,6 +69,7 @@ export class TableReader {
     if ((this.rulesFile ??= file) !== file) {
       fail(`the rules of ${this.switchName} are in ${this.rulesFile}. Move this one there.`);
     }
+    this.clues.noteRule(text);
     const [headText, actionsText] = splitRule(text);
     const head = this.parts.head(headText, this.context);
     const { actionsId, gotoTable, ports } = this.parts.actions(actionsText, this.context);

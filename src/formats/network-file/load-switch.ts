@@ -54,8 +54,13 @@ export async function loadSwitch(
   }
   const { rules, rulesFile, groups, meters } = reader;
   const assumed = assumptions.map((message) => ({ kind: 'assumed', message, place }) as const);
+  const dumpedOver = reader.clues.dumpedOver();
+  const origin = {
+    ...(!description.ports && { portsInferred: true }),
+    ...(dumpedOver && { dumpedOver }),
+  };
   return {
-    loaded: { name, dpid, dialect, connect, ports, rules, rulesFile, groups, meters },
+    loaded: { name, dpid, dialect, connect, ports, rules, rulesFile, groups, meters, ...origin },
     notes: [...reader.notes, ...assumed],
   };
 }
