@@ -1,13 +1,14 @@
 import { type Command, Option } from 'commander';
 import type { SendOptions } from '../audit/send.js';
 import { loadNetwork } from '../formats/network-file.js';
+import { hostPacket } from '../formats/host-addresses.js';
 import { parseFrameText, parsePacket } from '../formats/packet-text.js';
 import { parsePortAddress } from '../formats/port-address.js';
 import { Predictor } from '../hsa/predictor.js';
 import { InputError } from '../network/errors.js';
 import { type Network, switchOf } from '../network/network.js';
 import { freshSeed } from '../network/random.js';
-import type { Arrival } from '../network/trajectory.js';
+import type { Arrival, Packet } from '../network/trajectory.js';
 import type { TraceDocument } from '../report/documents/trace.js';
 import { formatTrace } from '../report/trace-text.js';
 import { traceDocument } from '../report/trace.js';
@@ -18,6 +19,7 @@ import { printNotes, printResult } from './output.js';
 
 interface TraceOptions extends Pick<SendOptions, 'runtime' | 'image' | 'db' | 'seed'> {
   readonly from: string;
+  readonly to?: string;
   readonly packet?: string;
   readonly frame?: string;
   readonly send?: boolean;
@@ -27,6 +29,7 @@ interface TraceOptions extends Pick<SendOptions, 'runtime' | 'image' | 'db' | 's
 const HELP = `
 Examples:
   wedgetail trace network.yaml --from s1:1 --packet tcp,nw_dst=192.0.2.7,tp_dst=22
+  wedgetail trace network.yaml --from h1 --to h2 --packet tcp,tp_dst=22
   wedgetail trace br-int.flows --from 3 --packet arp,arp_tpa=192.0.2.1 --format json
   wedgetail trace network.yaml --from s1:1 --packet icmp,nw_dst=192.0.2.7 --send`;
 
@@ -35,7 +38,12 @@ export function addTraceCommand(program: Command): void {
     .command('trace')
     .description("predict one packet's way, rule by rule")
     .argument('<network>', 'a network file, or the flow dump of one switch')
-    .requiredOption('--from <port>', 'where the packet enters, as SWITCH:PORT')
+    .requiredOption('--from <port>', 'where the packet enters: SWITCH:PORT, or a host')
+    .addOption(
+      new Option('--to <host>', 'the host that it is for; alone, it makes a ping').conflicts(
+        'frame',
+      ),
+    )
     .addOption(new Option('--packet <spec>', 'its fields, in ovs-ofctl syntax').conflicts('frame'))
     .option('--frame <hex>', 'or its bytes')
     .addOption(formatOption('text', 'json'))
@@ -82,16 +90,20 @@ async function send(
   return { actual: trajectoryDocument(actual), agrees, seed };
 }
 
-function arrivalOf(network: Network, { from, packet, frame }: TraceOptions): Arrival {
+function arrivalOf(network: Network, { from, to, packet, frame }: TraceOptions): Arrival {
   const { switch: name, port: inPort } = inOption('--from', () => parsePortAddress(from, network));
   const ingress = { switch: name, inPort };
   if (frame !== undefined)
     return { ...ingress, ...inOption('--frame', () => parseFrameText(frame)) };
-  if (packet === undefined) {
-    throw new InputError('say which packet to trace, with --packet SPEC or --frame HEX.');
+  if (packet === undefined && to === undefined) {
+    throw new InputError(
+      'say which packet to trace, with --packet SPEC or --frame HEX, or --to HOST.',
+    );
   }
   const sw = switchOf(network, name);
-  return { ...ingress, ...inOption('--packet', () => parsePacket(packet, sw, inPort)) };
+  const { text, addresses } = inOption('--to', () => hostPacket(network, { from, to, packet }));
+  const parse = (): Packet => parsePacket(text, sw, inPort, undefined, addresses);
+  return { ...ingress, ...inOption('--packet', parse) };
 }
 
 /** Names the option as the place of any error in its value. */

@@ -7,6 +7,7 @@ import { RuleParts } from './dump/rule-parts.js';
 import { type Source, fileOf } from './dump/sources.js';
 import { fileVersion, networkFile } from './network-file/definition.js';
 import { resolveExpectations } from './network-file/expectations.js';
+import { resolveHosts } from './network-file/hosts.js';
 import { resolveLinks, withLinkedPorts } from './network-file/links.js';
 import { type SwitchDescription, loadSwitch } from './network-file/load-switch.js';
 import { refuseOutsideReferences } from './network-file/switches.js';
@@ -82,10 +83,13 @@ async function readNetwork(root: YamlNode, allowFiles: boolean): Promise<LoadedN
   const given = networkFile.read(root, 'a network file');
   if (!allowFiles) given.switches.forEach(refuseOutsideReferences);
   const { name = defaultName(root.place.file), links: ends = [], expect = [] } = given;
-  const { switches, pool, notes } = await loadSwitches(withLinkedPorts(given.switches, ends));
+  const cabled = [...ends.flat(), ...(given.hosts ?? []).map(([, { port }]) => port)];
+  const { switches, pool, notes } = await loadSwitches(withLinkedPorts(given.switches, cabled));
   const links = resolveLinks(ends, { switches });
-  const expectations = resolveExpectations(expect, { switches });
-  return { network: { name, switches, links, expectations, pool }, notes };
+  const listed = resolveHosts(given.hosts ?? [], { switches, links });
+  const hosts = listed.length > 0 && { hosts: listed };
+  const expectations = resolveExpectations(expect, { switches, ...hosts });
+  return { network: { name, switches, links, ...hosts, expectations, pool }, notes };
 }
 
 async function loadSwitches(

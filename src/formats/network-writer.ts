@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { Document, isScalar, visit } from 'yaml';
 import { InputError, isSystemError, messageOf } from '../network/errors.js';
+import type { Host } from '../network/hosts.js';
 import {
   type Endpoint,
   type Expectation,
@@ -145,12 +146,13 @@ class RulePrinter {
   }
 }
 
-function networkValue({ name, links, expectations }: Network, switches: object): object {
+function networkValue({ name, links, hosts, expectations }: Network, switches: object): object {
   return {
     version: FILE_VERSION,
     name,
     switches,
     links: links.map((link) => link.map(portAddress)),
+    hosts: hosts?.length ? Object.fromEntries(hosts.map(hostEntry)) : undefined,
     expect: expectations.length > 0 ? expectations.map(expectationValue) : undefined,
   };
 }
@@ -161,9 +163,11 @@ function networkText(network: Network, switches: object): string {
     Seq(_, list) {
       list.flow = list.items.every(isScalar);
     },
-    // Readers of YAML 1.1 stumble over a bare `s1:2` inside brackets.
+    // Readers of YAML 1.1 stumble over a bare `s1:2` inside brackets, and take a MAC for a number.
     Scalar(key, scalar) {
-      if (typeof key === 'number' && typeof scalar.value === 'string') scalar.type = 'QUOTE_DOUBLE';
+      if (typeof scalar.value !== 'string') return;
+      if (typeof key === 'number' || /^\d+(?::\d+)+$/.test(scalar.value))
+        scalar.type = 'QUOTE_DOUBLE';
     },
   });
   return document.toString({ lineWidth: 0, flowCollectionPadding: false });
@@ -184,6 +188,11 @@ function portValue({ name, type, tag, trunks, down, options }: Port): object | s
   };
   const isPlain = Object.values(settings).every((value) => value === undefined);
   return isPlain ? (name ?? null) : { name, ...settings };
+}
+
+function hostEntry({ name, port, ips, mac, gateways, vlan }: Host): [string, object] {
+  const some = (list?: readonly string[]): unknown => (list?.length === 1 ? list[0] : list);
+  return [name, { port: portAddress(port), ip: some(ips), mac, gateway: some(gateways), vlan }];
 }
 
 function expectationValue({ name, from, packet, claim, target }: Expectation): object {

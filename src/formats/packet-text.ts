@@ -8,6 +8,7 @@ import { drawHeaders } from '../packet/draw.js';
 import { makePacket } from '../packet/packet.js';
 import { dissect } from '../packet/parse.js';
 import { contextOf, formatMatch, parseMatch } from './flow-text/index.js';
+import { hostPacket } from './host-addresses.js';
 import { parsePortAddress } from './port-address.js';
 
 /**
@@ -36,25 +37,35 @@ const PAYLOAD: Buffer = Buffer.alloc(26);
 /** A packet and the port that it enters by, as a user gives them. */
 export function parseArrival(
   network: Network,
-  { from, packet, frame }: { from: string; packet?: string; frame?: string },
+  { from, to, packet, frame }: { from: string; to?: string; packet?: string; frame?: string },
   payload = PAYLOAD,
 ): Arrival {
   const { switch: name, port: inPort } = parsePortAddress(from, network);
-  if ((packet === undefined) === (frame === undefined))
-    throw new InputError('Give either "packet" or "frame".');
-  const content =
-    frame === undefined
-      ? parsePacket(packet ?? '', switchOf(network, name), inPort, payload)
-      : parseFrameText(frame);
+  if (((packet ?? to) === undefined) === (frame === undefined))
+    throw new InputError(
+      'Give either "packet" or "frame". With hosts, "to" may stand for "packet".',
+    );
+  if (frame !== undefined) return { switch: name, inPort, ...parseFrameText(frame) };
+  const { text, addresses } = hostPacket(network, { from, to, packet });
+  const content = parsePacket(text, switchOf(network, name), inPort, payload, addresses);
   return { switch: name, inPort, ...content };
 }
 
 /** The packet that a match in `ovs-ofctl` syntax describes, as it arrives at `inPort` of `sw`. */
-export function parsePacket(text: string, sw: Switch, inPort: number, payload = PAYLOAD): Packet {
+export function parsePacket(
+  text: string,
+  sw: Switch,
+  inPort: number,
+  payload = PAYLOAD,
+  addresses: Headers = {},
+): Packet {
   const match = parseMatch(text, contextOf(sw));
   const isLaterIpv6 = matches(parseMatch('ipv6,ip_frag=later'), drawHeaders(match, new Random(0)));
   const defaults = isLaterIpv6 ? DEFAULTS : { ...DEFAULTS, nw_proto: EXPERIMENTAL_PROTOCOL };
-  const headers = drawHeaders(makeMatch([...exactMatch(defaults), ...match]), new Random(0));
+  const headers = drawHeaders(
+    makeMatch([...exactMatch({ ...defaults, ...addresses }), ...match]),
+    new Random(0),
+  );
   const packet = makePacket(headers, payload);
 
   const built = {

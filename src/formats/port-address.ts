@@ -3,18 +3,28 @@ import type { Endpoint, Network, Switch } from '../network/network.js';
 import { PORT, type PortRef } from '../network/ports.js';
 import { listed, quoted, suggestion } from './suggestion.js';
 
-type Switches = Pick<Network, 'switches'>;
+type Switches = Pick<Network, 'switches' | 'hosts'>;
 
-/** `s1:2`, `s1:eth2`, `s1:LOCAL` or `s1:CONTROLLER`, checked against the network. A lone switch's name is optional. */
+/** `s1:2`, `s1:eth2`, `s1:LOCAL`, `s1:CONTROLLER` or a host's name, checked against the network. A lone switch's name is optional. */
 export function parsePortAddress(text: string, network: Switches): PortRef {
+  const host = network.hosts?.find(({ name }) => name === text);
+  if (host) return host.port;
+  if (network.hosts && network.switches.size > 1 && !text.includes(':'))
+    throw new InputError(`${noSuchHost(text, network)} A port's address is SWITCH:PORT.`);
   const [only] = network.switches.size === 1 && !text.includes(':') ? network.switches.keys() : [];
   const [name, port] = only === undefined || only === text ? splitPortAddress(text) : [only, text];
   return { switch: name, port: findPort(findSwitch(name, network), port) };
 }
 
-/** A switch's name, or a port's address. */
+/** A switch's name, a port's address, or a host's name. */
 export function parseEndpoint(text: string, network: Switches): Endpoint {
-  if (text.includes(':') && !network.switches.has(text)) return parsePortAddress(text, network);
+  if (network.switches.has(text)) return { switch: text };
+  const hosts = network.hosts?.map(({ name }) => name) ?? [];
+  if (text.includes(':') || hosts.includes(text)) return parsePortAddress(text, network);
+  if (hosts.length > 0) {
+    const hint = suggestion(text, [...hosts, ...network.switches.keys()]);
+    throw new InputError(`there is no switch or host ${quoted(text)}.${hint}`);
+  }
   return { switch: findSwitch(text, network).name };
 }
 
@@ -37,6 +47,12 @@ export function noSuchPort(port: string, { name, ports }: Pick<Switch, 'name' | 
 export function noSuchSwitch(name: string, names: readonly string[]): string {
   const hint = suggestion(name, names);
   return `there is no switch ${quoted(name)} (the network has ${listed(names)}).${hint}`;
+}
+
+export function noSuchHost(name: string, { hosts = [] }: Pick<Network, 'hosts'>): string {
+  const names = hosts.map((host) => host.name);
+  const known = names.length > 0 ? listed(names) : 'none; add them under "hosts"';
+  return `there is no host ${quoted(name)} (the network has ${known}).${suggestion(name, names)}`;
 }
 
 function findSwitch(name: string, { switches }: Switches): Switch {

@@ -14,9 +14,23 @@ import { modelOf, origins } from './handles.js';
 import type { NetworkSource } from './network.js';
 import { asJson, inStep } from './step.js';
 
-/** A packet, by its fields in `ovs-ofctl` syntax or by its bytes in hex, entering at `SWITCH:PORT`. */
+/**
+ * A packet, by its fields in `ovs-ofctl` syntax or by its bytes in hex, entering at `SWITCH:PORT`
+ * or from a host. Hosts fill in the addresses, and `to` alone makes a ping.
+ */
 export type PacketOptions =
-  | { readonly from: string; readonly packet: string; readonly frame?: undefined }
+  | {
+      readonly from: string;
+      readonly to?: string;
+      readonly packet: string;
+      readonly frame?: undefined;
+    }
+  | {
+      readonly from: string;
+      readonly to: string;
+      readonly packet?: string;
+      readonly frame?: undefined;
+    }
   | { readonly from: string; readonly frame: string; readonly packet?: undefined };
 
 /** Predicts one packet's way, rule by rule. Nothing is sent. */

@@ -2,6 +2,7 @@ import type { Actions } from './actions.js';
 import { type Place, present } from './errors.js';
 import type { FieldName } from './fields.js';
 import type { Group, Meter } from './groups.js';
+import type { Host } from './hosts.js';
 import type { Match } from './match.js';
 import type { Port, PortRef } from './ports.js';
 import type { RuleList, RulePool } from './rule-list.js';
@@ -12,6 +13,8 @@ export interface Network {
   readonly name: string;
   readonly switches: ReadonlyMap<string, Switch>;
   readonly links: readonly Link[];
+  /** Their ports stay edge ports. Only a testbed starts them. */
+  readonly hosts?: readonly Host[];
   readonly expectations: readonly Expectation[];
   /** Shared by the rule lists of all its switches. */
   readonly pool: RulePool;
@@ -74,7 +77,7 @@ export type InputNote = { readonly message: string; readonly place: Place } & (
   | { readonly kind: 'replaced-rule' | 'set-aside' | 'assumed' }
 );
 
-export function switchOf(network: Network, name: string): Switch {
+export function switchOf(network: Pick<Network, 'switches'>, name: string): Switch {
   return present(network.switches.get(name), `switch ${name}`);
 }
 

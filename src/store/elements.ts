@@ -1,4 +1,5 @@
 import type { Group, Meter } from '../network/groups.js';
+import type { Host } from '../network/hosts.js';
 import type { Expectation, Link, Switch } from '../network/network.js';
 import type { Port } from '../network/ports.js';
 import { batchesOf } from './batches.js';
@@ -39,6 +40,10 @@ export function numberedElement(
 
 export function linkElement(link: Link): Element {
   return element('link', 0, 0, link);
+}
+
+export function hostElement(host: Host): Element {
+  return element('host', 0, 0, host);
 }
 
 export function expectationElement(expectation: Expectation): Element {

@@ -1,5 +1,6 @@
 import { InputError, present } from '../network/errors.js';
 import type { Group, Meter } from '../network/groups.js';
+import type { Host } from '../network/hosts.js';
 import type { Link, Network, Switch } from '../network/network.js';
 import type { WorkOptions } from '../network/progress.js';
 import { RuleList, RulePool } from '../network/rule-list.js';
@@ -61,7 +62,8 @@ export async function loadNetwork(
 
   const links = elements('link').map(({ body }) => decodeData(body) as Link);
   const expectations = elements('expectation').map(({ body }) => decodeExpectation(body));
-  return { name, switches, links, expectations, pool };
+  const hosts = elements('host').map(({ body }) => decodeData(body) as Host);
+  return { name, switches, links, ...(hosts.length > 0 && { hosts }), expectations, pool };
 }
 
 async function findRevision(

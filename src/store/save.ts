@@ -8,6 +8,7 @@ import { ElementEdits, readElements } from './element-rows.js';
 import {
   type Element,
   expectationElement,
+  hostElement,
   linkElement,
   numberedElement,
   orderElements,
@@ -68,6 +69,7 @@ export async function saveNetwork(
     for (const stored of gone) await saveRules(saving, stored);
 
     elements.push(network.links.map(linkElement), network.expectations.map(expectationElement));
+    elements.push((network.hosts ?? []).map(hostElement));
     await saveElements(saving, elements.flat(), ruleOrders);
     return revision;
   });

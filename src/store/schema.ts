@@ -58,7 +58,15 @@ interface SwitchRow {
 }
 
 export type ElementKind =
-  'switch' | 'port' | 'group' | 'meter' | 'link' | 'expectation' | 'rule_order' | 'element_order';
+  | 'switch'
+  | 'port'
+  | 'group'
+  | 'meter'
+  | 'link'
+  | 'host'
+  | 'expectation'
+  | 'rule_order'
+  | 'element_order';
 
 export interface ElementRow extends Lifetime {
   network_id: number;

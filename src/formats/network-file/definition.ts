@@ -1,4 +1,5 @@
 import { expectationList } from './expectations.js';
+import { hostMap } from './hosts.js';
 import { linkList } from './links.js';
 import { described, integer, object, refined, refuse, text } from './shapes.js';
 import { switchMap } from './switches.js';
@@ -21,6 +22,7 @@ export const networkFile = refined(
     name: text,
     switches: switchMap,
     links: described('Pairs of ports. A port in no link is an edge port.', linkList),
+    hosts: described("Machines on edge ports. A host's name may stand for its port.", hostMap),
     expect: described('Claims that check proves and audit probes.', expectationList),
     $schema: text,
   }),

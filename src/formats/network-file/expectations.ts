@@ -18,7 +18,10 @@ import {
 
 const CLAIMS = ['reaches', 'never_reaches', 'passes_through'] as const;
 
-const endpoint = described('A switch, or SWITCH:PORT.', located(named('a switch or a port', text)));
+const endpoint = described(
+  'A switch, SWITCH:PORT, or a host.',
+  located(named('a switch or a port', text)),
+);
 
 const keys = object({
   name: text,
@@ -62,7 +65,7 @@ export const expectationList = listOf(
 
 export function resolveExpectations(
   expectations: ValueOf<typeof expectationList>,
-  network: Pick<Network, 'switches'>,
+  network: Pick<Network, 'switches' | 'hosts'>,
 ): Expectation[] {
   const resolve = ({ value, place }: Located<string>): Endpoint =>
     at(place, () => parseEndpoint(value, network));

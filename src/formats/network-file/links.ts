@@ -15,13 +15,16 @@ export interface LinkEnd {
 
 type LinkEnds = readonly [LinkEnd, LinkEnd];
 
-const linkEnd = refined(
-  named("a link's end", text),
+export const linkEnd = refined(
+  text,
   (address, node): LinkEnd => {
     const [name, given] = splitPortAddress(address);
     const port = /^\d+$/.test(given) ? Number(given) : given;
     if (typeof port === 'number' ? !isOrdinaryPort(port) : isReservedPort(port)) {
-      refuse(node, `port ${given} cannot be in a link. Use an ordinary port, numbered from 1.`);
+      refuse(
+        node,
+        `port ${given} cannot be in a link, or have a host. Use an ordinary port, numbered from 1.`,
+      );
     }
     return { switch: name, port, place: node.place };
   },
@@ -32,19 +35,19 @@ const TWO_PORTS = 'a link is a list of two ports, as in ["s1:2", "s2:1"].';
 
 export const linkList = listOf(
   refined(
-    either({ list: listOf(linkEnd) }, TWO_PORTS),
+    either({ list: listOf(named("a link's end", linkEnd)) }, TWO_PORTS),
     ([a, b, extra], node): LinkEnds => (a && b && !extra ? [a, b] : refuse(node, TWO_PORTS)),
     { minItems: 2, maxItems: 2 },
   ),
 );
 
-/** Tells each switch of its ports in links, which it needs where its ports are inferred. */
+/** Tells each switch of its ports with links or hosts, which it needs where its ports are inferred. */
 export function withLinkedPorts(
   descriptions: readonly SwitchDescription[],
-  links: readonly LinkEnds[],
+  ends: readonly LinkEnd[],
 ): SwitchDescription[] {
   const linked = new Map(descriptions.map(({ name }) => [name, [] as (number | string)[]]));
-  for (const end of links.flat()) {
+  for (const end of ends) {
     const ports = linked.get(end.switch);
     if (!ports) refuse(end, noSuchSwitch(end.switch, [...linked.keys()]));
     ports.push(end.port);
