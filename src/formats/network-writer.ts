@@ -111,6 +111,8 @@ class RulePrinter {
       const key = rules.optionsId(row) * 256 + rules.table(row);
       if (key !== settingsKey) {
         settings = formatSettings(rules.table(row), this.pool.options.get(rules.optionsId(row)));
+        // The count itself is not kept. `ovs-ofctl add-flows` ignores it.
+        if (rules.hasTraffic(row)) settings += 'n_packets=1, ';
         settingsKey = key;
       }
       const match = this.#match(rules.matchId(row));

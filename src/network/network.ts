@@ -1,4 +1,4 @@
-import type { Actions } from './actions.js';
+import { type Action, type Actions, allActions } from './actions.js';
 import { type Place, present } from './errors.js';
 import type { FieldName } from './fields.js';
 import type { Group, Meter } from './groups.js';
@@ -98,6 +98,14 @@ export function* actionListsOf({ pool, switches }: Network): Generator<Actions> 
   for (const { groups } of switches.values()) {
     for (const { buckets } of groups.values()) yield* buckets.map(({ actions }) => actions);
   }
+}
+
+/** Every action of a switch's distinct action lists and of its buckets, nested ones included. */
+export function actionsOf({ rules, groups }: Switch): Action[] {
+  const lists = new Set<Actions>();
+  for (let row = 0; row < rules.size; row++) lists.add(rules.actions(row));
+  for (const { buckets } of groups.values()) for (const { actions } of buckets) lists.add(actions);
+  return [...lists].flatMap((list) => [...allActions(list)]);
 }
 
 export function formatDpid(dpid: bigint): string {

@@ -146,6 +146,11 @@ export class RuleList implements Iterable<Rule> {
     return this.pool.actions.get(this.actionsId(row));
   }
 
+  /** Whether its own counters showed traffic, where it was read from a dump. */
+  hasTraffic(row: number): boolean {
+    return this.pool.options.get(this.optionsId(row)).hasTraffic === true;
+  }
+
   /** Makes an object; hot paths read the columns instead. */
   get(row: number): Rule {
     return {

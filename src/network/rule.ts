@@ -21,6 +21,8 @@ export interface RuleOptions {
   readonly hardTimeout: number;
   readonly flags: number;
   readonly importance: number;
+  /** The dump that it came from says that packets have hit it. No part of the rule's meaning. */
+  readonly hasTraffic?: true;
 }
 
 export const NO_OPTIONS: RuleOptions = {

@@ -5,7 +5,7 @@ import { obstaclesOf, reachedRules } from '../hsa/symbolic/reached-rules.js';
 import { SymbolicNetwork } from '../hsa/symbolic/symbolic-network.js';
 import { matchOf } from '../hsa/symbolic/ways.js';
 import type { Network } from '../network/network.js';
-import { type PortRef, portAddress } from '../network/ports.js';
+import { PORT, type PortRef, portAddress } from '../network/ports.js';
 import type { WorkOptions } from '../network/progress.js';
 import type { Random } from '../network/random.js';
 import type { Steps } from './deadline.js';
@@ -83,7 +83,14 @@ export class Planning {
     // That no packet hits a rule cannot be read from a part of the graph.
     if (fromEdge.graph.limits.size > 0) return;
 
-    const unreached = reachedRules(fromEdge.graph, draft.rules).missing();
+    const locals = options.origins ? [] : localPortsToTry(draft, differences);
+    const fromLocal = yield* this.#explore(locals);
+    differences?.cover(draft, fromLocal);
+    if (locals.length > 0) yield* coverRules(draft, fromLocal);
+    if (fromLocal.graph.limits.size > 0) return;
+
+    const reached = reachedRules(fromLocal.graph, reachedRules(fromEdge.graph, draft.rules));
+    const unreached = reached.missing();
     for (const rule of unreached) draft.forgo(rule);
     const starts = linkPortsToTry(draft, fromEdge, differences);
     if (starts.length > 0) {
@@ -112,6 +119,13 @@ function loopsOf({ loops }: Course, { sampler }: Draft): PlannedLoop[] {
     match: matchOf(sampler, example),
     cycle: ports,
   }));
+}
+
+/** A switch's own port is used only for what no edge port reaches, since many switches have it down. */
+function localPortsToTry(draft: Draft, differences?: Differences): PortRef[] {
+  return [...draft.network.model.switches.keys()]
+    .filter((name) => draft.rules.of(name).includes(0) || differences?.isOpen(name))
+    .map((name) => ({ switch: name, port: PORT.LOCAL }));
 }
 
 /** What no packet from the edge reaches, or none without looping, one injected on a link may. */

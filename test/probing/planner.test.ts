@@ -5,7 +5,7 @@ import { Predictor } from '../../src/hsa/predictor.js';
 import { DEFAULT_LIMITS } from '../../src/hsa/symbolic/limits.js';
 import { Cabling } from '../../src/network/cabling.js';
 import { type Network, countRules } from '../../src/network/network.js';
-import { portAddress } from '../../src/network/ports.js';
+import { PORT, portAddress } from '../../src/network/ports.js';
 import { Random } from '../../src/network/random.js';
 import { ingressOf } from '../../src/network/trajectory.js';
 import { drawHeaders } from '../../src/packet/draw.js';
@@ -13,7 +13,7 @@ import { makePacket } from '../../src/packet/packet.js';
 import type { Plan } from '../../src/probing/plan.js';
 import { type PlanOptions, planProbes } from '../../src/probing/planner.js';
 import { networkOf, paperNetwork, starFile } from '../support/networks.js';
-import { everyPacket, randomNetworkFile } from '../support/random-network.js';
+import { everyLocalPacket, everyPacket, randomNetworkFile } from '../support/random-network.js';
 import { dataPath, describeWithData } from '../support/shared-data.js';
 
 /** Plans, draws one packet of each class, and has the concrete evaluator say where it goes. */
@@ -48,7 +48,8 @@ test('on random networks no probe loops, and every rule is hit that some packet 
   for (let seed = 0; seed < 40; seed++) {
     const network = await networkOf(randomNetworkFile(new Random(seed)));
     const { plan, probes, hit, missed, loopExamples } = probe(network);
-    const packets = everyPacket(network);
+    const fromEdge = everyPacket(network);
+    const packets = [...fromEdge, ...everyLocalPacket(network)];
     const rulesOf = (some: typeof packets) =>
       some.flatMap(({ way }) =>
         way.hops.flatMap((hop) => hop.step.rules.map((row) => `${hop.switch} ${row}`)),
@@ -69,7 +70,7 @@ test('on random networks no probe loops, and every rule is hit that some packet 
       looping: 0,
       spared: [],
       unreachable: countRules(network) - reachable.size,
-      findsLoops: packets.some(({ loops }) => loops),
+      findsLoops: fromEdge.some(({ loops }) => loops),
       falseLoops: 0,
     });
     withLoops += Number(plan.loops.length > 0);
@@ -116,7 +117,7 @@ test('NORMAL is probed with a multicast destination, whose outcome is definite',
 
 test('a rule that packets from the edge hit only in a loop is probed from a link, if that ends it', async () => {
   const network = await pair(
-    ['priority=2,in_port=1,ip actions=output:2', 'priority=1,ip actions=IN_PORT'],
+    ['priority=2,in_port=1,ip actions=output:2', 'priority=1,in_port=2,ip actions=IN_PORT'],
     ['in_port=2,ip actions=IN_PORT'],
   );
   const { plan, probes } = probe(network);
@@ -149,6 +150,18 @@ test('untestable rules are told apart by what keeps a first packet from them', a
     [1, 'unreachable'],
     [2, 'stateful'],
     [4, 'not-modelled'],
+  ]);
+});
+
+test('LOCAL is a way in for the rules that no edge port reaches, and only for them', async () => {
+  const network = await oneSwitch(
+    'priority=2,udp,in_port=LOCAL,tp_dst=6081 actions=output:1',
+    'priority=1,ip actions=output:2',
+  );
+  const { plan, probes, missed } = probe(network);
+  expect([plan.untestable, missed]).toEqual([[], 0]);
+  expect(probes.filter(({ from }) => from.port === PORT.LOCAL)).toMatchObject([
+    { headers: { tp_dst: 6081n } },
   ]);
 });
 

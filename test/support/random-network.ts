@@ -1,6 +1,7 @@
 import { Predictor } from '../../src/hsa/predictor.js';
 import { Cabling } from '../../src/network/cabling.js';
 import type { Network } from '../../src/network/network.js';
+import { PORT } from '../../src/network/ports.js';
 import type { Random } from '../../src/network/random.js';
 import type { Arrival } from '../../src/network/trajectory.js';
 import { buildFrame } from '../../src/packet/build.js';
@@ -50,7 +51,7 @@ export function randomRule(random: Random, priority: number) {
 }
 
 /** One packet of each kind that those rules can tell apart, at each edge port, with its prediction. */
-export function everyPacket(network: Network) {
+export function everyPacket(network: Network, ports = new Cabling(network).edgePorts()) {
   const predictor = new Predictor(network);
   const frames = [0n, 1n, 2n, 3n].flatMap((host) =>
     [53n, 54n].map((tp_dst) =>
@@ -63,11 +64,17 @@ export function everyPacket(network: Network) {
       }),
     ),
   );
-  return new Cabling(network).edgePorts().flatMap(({ switch: name, port }) =>
+  return ports.flatMap(({ switch: name, port }) =>
     frames.map((frame) => {
       const arrival: Arrival = { switch: name, inPort: port, frame };
       const { outcomes, loops } = predictor.predict(arrival);
       return { arrival, loops, way: outcomes[0] };
     }),
   );
+}
+
+/** The same at each switch's own port. */
+export function everyLocalPacket(network: Network) {
+  const ports = [...network.switches.keys()].map((name) => ({ switch: name, port: PORT.LOCAL }));
+  return everyPacket(network, ports);
 }

@@ -28,6 +28,7 @@ interface ActionsPart {
 export class RuleParts {
   readonly #heads = new Map<string, HeadPart>();
   readonly #actions = new Map<string, ActionsPart>();
+  readonly #withTraffic: number[] = [];
 
   constructor(readonly pool: RulePool) {}
 
@@ -37,6 +38,15 @@ export class RuleParts {
 
   actions(text: string, context: FlowContext): ActionsPart {
     return this.#actions.get(text) ?? parseOnce(this.#actions, text, context, this.#parseActions);
+  }
+
+  /** The same options, for a rule whose counters show traffic. */
+  withTraffic(optionsId: number): number {
+    const { options } = this.pool;
+    return (this.#withTraffic[optionsId] ??= options.intern({
+      ...options.get(optionsId),
+      hasTraffic: true,
+    }));
   }
 
   readonly #parseHead = (text: string, context: FlowContext): HeadPart => {

@@ -4,7 +4,7 @@ import type { InputNote } from '../../network/network.js';
 import { RuleList } from '../../network/rule-list.js';
 import { type FlowContext, parseGroup, parseMeter } from '../flow-text/index.js';
 import { lacksPrerequisite } from '../flow-text/parse-match.js';
-import { splitRule } from '../flow-text/rule-text.js';
+import { showsTraffic, splitRule } from '../flow-text/rule-text.js';
 import { fail } from '../flow-text/syntax.js';
 import { portsOfGroup } from './mentioned-ports.js';
 import { ProtocolClues } from './protocol.js';
@@ -73,7 +73,8 @@ export class TableReader {
     const [headText, actionsText] = splitRule(text);
     const head = this.parts.head(headText, this.context);
     const { actionsId, gotoTable, ports } = this.parts.actions(actionsText, this.context);
-    const { table, priority, matchId, optionsId } = head;
+    const { table, priority, matchId } = head;
+    const optionsId = showsTraffic(text) ? this.parts.withTraffic(head.optionsId) : head.optionsId;
     if (gotoTable !== undefined && gotoTable <= table) {
       fail(`goto_table:${gotoTable} must lead past this rule's table, ${table}. Use resubmit.`);
     }

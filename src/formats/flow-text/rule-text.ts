@@ -22,6 +22,8 @@ export const ACTIONS_KEY = /(?<![^\s,])actions?=/;
 const COUNTERS =
   /\b(?:duration=[\d.]+s?|(?:n_(?:offload_)?(?:packets|bytes)|idle_age|hard_age)=(?:\d+|\?))(?:, ?| |$)/g;
 
+const HAS_TRAFFIC = /\bn_packets=0*[1-9]/;
+
 const COMMANDS = /^(?:modify|delete)(?:_strict)?$/;
 
 /** Reads one rule, as `ovs-ofctl` prints or reads it. */
@@ -34,6 +36,11 @@ export function parseRule(text: string, context: FlowContext = {}): Rule {
 export function formatRule({ table, priority, match, actions, options }: Rule): string {
   const settings = formatSettings(table, options);
   return joinRule(settings, priority, formatMatch(match), formatActions(actions));
+}
+
+/** Whether the counters in a rule's text show that packets have hit it. */
+export function showsTraffic(text: string): boolean {
+  return HAS_TRAFFIC.test(text);
 }
 
 /** A rule from its printed parts, for those who print many and keep the parts. */

@@ -54,9 +54,10 @@ function lookupsOf(graph: ReachGraph): Map<string, Map<TableView, PacketSet>> {
 export function reachedRules(graph: ReachGraph, known?: RuleSet): RuleSet {
   const { bdd } = graph.network.space;
   const reached = new RuleSet(graph.network);
+  if (known)
+    for (const name of graph.network.model.switches.keys()) reached.of(name).set(known.of(name));
   for (const [name, views] of lookupsOf(graph)) {
     const marks = reached.of(name);
-    if (known) marks.set(known.of(name));
     for (const [{ entries }, guard] of views) {
       for (const { row, set } of entries) if (!marks[row] && bdd.meets(set, guard)) marks[row] = 1;
     }
