@@ -73,7 +73,7 @@ test('and over the wire, also after it came in the actions of OpenFlow 1.0', asy
     'priority=9002,dl_vlan=0xffff actions=mod_vlan_vid:5,1',
     'priority=9003,tcp,dl_vlan=7 actions=mod_vlan_vid:5,mod_nw_tos:8,mod_tp_src:1,strip_vlan,1',
   ];
-  await install(FLOWS, 'OpenFlow15');
+  await install(FLOWS, 'OpenFlow13');
   await ovs.vsctl('set', 'bridge', 's1', 'protocols=OpenFlow10');
   await ovs.ofctl(['-O', 'OpenFlow10', 'add-flows', 's1', '-'], old.join('\n'));
   await ovs.vsctl('clear', 'bridge', 's1', 'protocols');
