@@ -6,6 +6,7 @@ import socket
 import traceback
 from typing import Any, Dict, List, Mapping, Set
 
+import filters
 import machine
 import topology
 from capture import Capture
@@ -13,6 +14,7 @@ from daemons import Daemons
 from framing import CALL, Orchestrator, fail
 from relay import ControlChannel, Relay
 from sender import Sender, parse_items
+from testbed import Testbed
 
 Arguments = Mapping[str, Any]
 
@@ -52,7 +54,9 @@ class Agent:
         text, _, data = body.partition(b'\n')
         name, arguments = json.loads(text)
         try:
-            result = await getattr(self, f'on_{name}')(arguments, data)
+            method = f'on_{name}'
+            owner = self if hasattr(self, method) else self.testbed
+            result = await getattr(owner, method)(arguments, data)
         except ConnectionError:
             # If the daemon has died, its watcher has more to say.
             await asyncio.sleep(1)
@@ -63,13 +67,15 @@ class Agent:
 
     async def on_build(self, arguments: Arguments, data: bytes) -> str:
         loop = asyncio.get_running_loop()
-        capture = loop.run_in_executor(
-            None, Capture, self.orchestrator, arguments['trailer'])
+        capture = loop.run_in_executor(None, Capture, self.orchestrator)
         version = await loop.run_in_executor(
             None, self.daemons.start, arguments['settings'])
-        await loop.run_in_executor(None, topology.build, arguments)
+        hosts = await loop.run_in_executor(None, topology.build, arguments)
         self.capture = await capture
+        self.filter = filters.sent_by_switches(arguments['trailer'])
+        self.capture.set_filter(self.filter)
         self.indexes = list(map(socket.if_nametoindex, arguments['taps']))
+        self.testbed = Testbed(self.orchestrator, hosts, self.indexes)
         self.sender = Sender(
             arguments['taps'], self.relay, self.daemons.frames_read)
         self.relay.bridge_sockets = [
@@ -106,6 +112,11 @@ class Agent:
 
     async def on_watch(self, arguments: Arguments, data: bytes) -> None:
         self.capture.watch(self.indexes, arguments['taps'])
+
+    async def on_record(self, arguments: Arguments, data: bytes) -> None:
+        self.capture.set_filter(
+            self.filter if arguments['on'] else filters.NOTHING)
+        self.capture.flush()
 
     async def on_send(self, arguments: Arguments, data: bytes) -> List[float]:
         items = list(parse_items(data))

@@ -28,5 +28,6 @@ class Sources(MetaPathFinder, Loader):
 # Mininet imports distutils. The standard library's, where there still is one,
 # loads a fifth of a second sooner than the one that setuptools puts first.
 sys.meta_path.sort(key=lambda each: 'Distutils' in type(each).__name__)
-sys.meta_path.insert(0, Sources(json.loads(sys.stdin.buffer.readline())))
-importlib.import_module('agent').main()
+program, sources = json.loads(sys.stdin.buffer.readline())
+sys.meta_path.insert(0, Sources(sources))
+importlib.import_module(program).main()

@@ -5,12 +5,15 @@ pair's socket buffer, a tap's queue can be made deep and counts its drops, and
 a frame has reached it by the time that the sender's write returns.
 """
 
+import os
 from typing import Any, Iterator, List, Mapping, Sequence
 
 from mininet.link import Intf, Link
 from mininet.net import Mininet
-from mininet.node import OVSSwitch
+from mininet.node import Host, OVSSwitch
 
+import namespaces
+from framing import fail
 from machine import batch, require
 
 Description = Mapping[str, Any]
@@ -58,6 +61,29 @@ class Bridge(OVSSwitch):
                    *port.params['settings']]
 
 
+class Machine(Host):
+    """A host that is a network namespace, with no shell to hold it open."""
+
+    @classmethod
+    def checkSetup(cls) -> None:
+        pass
+
+    def startShell(self, mnopts: object = None) -> None:
+        try:
+            self.network = namespaces.new_network()
+        except OSError as error:
+            fail('capability', f'a host cannot have a namespace: {error}')
+
+    def veth_pair(self) -> str:
+        return (f'link add name {self.name} mtu 9216 type veth peer name eth0 '
+                f'address {self.params["mac"]} mtu 1500 '
+                f'netns /proc/{os.getpid()}/fd/{self.network}')
+
+    def configDefault(self, **params: object) -> None:
+        with namespaces.inside(self.network):
+            batch('ip', self.params['lines'])
+
+
 class Port(Intf):
     """An interface that Open vSwitch itself creates."""
 
@@ -66,7 +92,7 @@ class Port(Intf):
 
 
 class Cable(Link):
-    """A link between two taps."""
+    """A link between two taps, or between a host's veth pair and a tap."""
 
     @classmethod
     def makeIntfPair(cls, *ends: object, **options: object) -> None:
@@ -83,10 +109,11 @@ class Cable(Link):
                    f'action mirred egress redirect dev {far.name}')
 
 
-def build(description: Description) -> None:
+def build(description: Description) -> List[Machine]:
     # Mininet's own initialisation changes settings of the whole machine.
     Mininet.inited = True
-    net = Mininet(switch=Bridge, link=Cable, intf=Port, controller=None)
+    net = Mininet(switch=Bridge, host=Machine, link=Cable, intf=Port,
+                  controller=None)
     ports = {}
     for bridge in description['bridges']:
         switch = net.addSwitch(
@@ -99,8 +126,17 @@ def build(description: Description) -> None:
         net.addLink(one, other, a['number'], b['number'],
                     intfName1=a['name'], intfName2=b['name'],
                     params1=a['params'], params2=b['params'])
+    for host in description['hosts']:
+        switch, port = ports.pop(host['port'])
+        machine = net.addHost(host['name'], mac=host['mac'], lines=host['ip'])
+        net.addLink(machine, switch, 0, port['number'],
+                    intfName1=host['name'], intfName2=port['name'],
+                    params2=port['params'])
+    if net.hosts:
+        batch('ip', (machine.veth_pair() for machine in net.hosts))
     for switch, port in ports.values():
         Port(port['name'], switch, port['number'], **port['params'])
     net.start()
     batch('tc', (line for cable in net.links for line in cable.redirects()))
     batch('ip', description['ip'])
+    return net.hosts

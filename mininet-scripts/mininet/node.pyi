@@ -2,9 +2,13 @@ from typing import Any, Dict, List
 
 from mininet.link import Intf
 
-class OVSSwitch:
+class Node:
     name: str
+    params: Dict[str, Any]
+
+class Host(Node): ...
+
+class OVSSwitch(Node):
     commands: List[str]
     controlIntf: Intf
-    params: Dict[str, Any]
     def intfList(self) -> List[Intf]: ...

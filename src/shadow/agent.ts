@@ -11,10 +11,17 @@ const SCRIPTS = new URL('../../mininet-scripts/', import.meta.url);
 const HEADER_BYTES = 9;
 const Kind = { Call: 0, Reply: 1, OpenFlow: 2, Frames: 3 } as const;
 
+/** A sniffer's taps have this bit set for a frame on its way into the switch. */
+export const INBOUND = 2 ** 31;
+
+type FrameListener = (tap: number, frame: Buffer, timeUs: number) => void;
+
 /** The orchestrator's end of the conversation with `mininet-scripts/`. */
 export class Agent {
   /** Called for each frame that a watched tap sees. */
-  onFrame?: (tap: number, frame: Buffer, timeUs: number) => void;
+  onFrame?: FrameListener;
+  /** The same for each sniffer, by its number. */
+  readonly sniffers = new Map<number, FrameListener>();
   /** When the agent read the OpenFlow bytes that are now being delivered. */
   receivedAtUs = 0;
   /** OpenFlow messages that have gone through the streams. */
@@ -49,14 +56,15 @@ export class Agent {
   }
 
   /** Sends the agent its own source, and waits until it listens. */
-  async load(): Promise<void> {
+  async load(program: 'agent' | 'dialer' = 'agent'): Promise<void> {
     const sources: Record<string, string> = {};
     for (const file of await readdir(SCRIPTS)) {
       if (!file.endsWith('.py')) continue;
       sources[file.slice(0, -'.py'.length)] = await readFile(new URL(file, SCRIPTS), 'utf8');
     }
     const { loader = '', ...modules } = sources;
-    this.process.stdin.write(`${Buffer.byteLength(loader)}\n${loader}${JSON.stringify(modules)}\n`);
+    const order = JSON.stringify([program, modules]);
+    this.process.stdin.write(`${Buffer.byteLength(loader)}\n${loader}${order}\n`);
     await this.#reply(this.#nextCall++);
   }
 
@@ -94,6 +102,7 @@ export class Agent {
       },
     });
     this.#streams.set(bridge, stream);
+    stream.once('close', () => this.#streams.delete(bridge));
     return stream;
   }
 
@@ -144,13 +153,10 @@ export class Agent {
       this.receivedAtUs = body.readDoubleLE();
       this.#streams.get(number)?.push(body.length > 8 ? body.subarray(8) : null);
     } else {
+      const listener = number === 0 ? this.onFrame : this.sniffers.get(number);
       for (let at = 0; at < body.length;) {
         const end = at + 16 + body.readUInt32LE(at + 4);
-        this.onFrame?.(
-          body.readUInt32LE(at),
-          body.subarray(at + 16, end),
-          body.readDoubleLE(at + 8),
-        );
+        listener?.(body.readUInt32LE(at), body.subarray(at + 16, end), body.readDoubleLE(at + 8));
         at = end;
       }
     }

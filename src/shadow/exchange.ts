@@ -83,8 +83,8 @@ export class Exchanger {
   async #watch(taps: ExchangeOptions['taps']): Promise<void> {
     if (taps === this.#taps) return;
     const { agent, layout } = this.setting;
-    const watched = layout.taps.flatMap((site, tap) =>
-      taps === 'all' || ('linked' in site && !site.linked) ? tap : [],
+    const watched = layout.taps.flatMap(({ linked }, tap) =>
+      taps === 'all' || !linked ? tap : [],
     );
     await agent.call('watch', { taps: watched });
     this.#taps = taps;

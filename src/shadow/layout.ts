@@ -1,9 +1,14 @@
 import { Cabling } from '../network/cabling.js';
 import { InputError, present } from '../network/errors.js';
+import type { AddressedHost } from '../network/hosts.js';
 import { type Network, type Switch, switchOf } from '../network/network.js';
 import { PORT, type Port, type PortRef, isTunnel, portAddress } from '../network/ports.js';
+import type { Packet } from '../network/trajectory.js';
+import type { TunnelOption } from '../openflow/switch-client.js';
 import type { Blueprint, BridgeBlueprint } from './agent-calls.js';
+import { hostBlueprint } from './host-layout.js';
 import { PatchPanel } from './patch-panel.js';
+import { decapsulate } from './tunnels/encapsulation.js';
 import { type TunnelEnd, Underlay } from './tunnels/underlay.js';
 
 /** With `patch`, cables become patch ports: quicker to build and to cross, but without queues. */
@@ -23,15 +28,29 @@ export interface Site {
   readonly tunnel?: TunnelEnd;
 }
 
+/** An interface at which frames can be captured. */
+export interface Tap {
+  /** Whether what it sees stays in the network. */
+  readonly linked: boolean;
+  /** The packet that a captured frame stands for, and the port that it passed. */
+  unwrap(frame: Buffer, options: readonly TunnelOption[]): Packet & { readonly port: PortRef };
+}
+
 /** Open vSwitch keeps the numbers above for its reserved ports. */
 const MAX_OVS_PORT = 0xfeff;
-const TAP_SETTINGS = 'mtu 9216 txqueuelen 4096 arp off up';
+export const TAP_SETTINGS = 'mtu 9216 txqueuelen 4096 arp off up';
 const BRIDGE_SETTINGS = ['other_config:controller-queue-size=512'];
 
 /** Maps a network onto bridges and interfaces. Their names are generated: the network's are data. */
 export class Layout {
-  readonly blueprint: Blueprint = { bridges: [], cables: [], taps: [], ip: ['link set lo up'] };
-  readonly taps: (Site | PatchPanel)[] = [];
+  readonly blueprint: Blueprint = {
+    bridges: [],
+    cables: [],
+    hosts: [],
+    taps: [],
+    ip: ['link set lo up'],
+  };
+  readonly taps: Tap[] = [];
   readonly panel?: PatchPanel;
   readonly underlay = new Underlay();
   readonly #sites = new Map<string, Map<number, Site>>();
@@ -43,6 +62,7 @@ export class Layout {
   constructor(
     private readonly network: Network,
     links: LinkKind,
+    hosts: readonly AddressedHost[] = [],
   ) {
     this.#cabling = new Cabling(network);
     if (links === 'patch') this.#plugLinks((this.panel = new PatchPanel(network)));
@@ -52,6 +72,7 @@ export class Layout {
       if (one.tap === undefined || one.down || other.down) continue;
       this.blueprint.cables.push([this.tapName(one), this.tapName(other)]);
     }
+    hosts.forEach((host, index) => this.#addHost(host, index));
     this.underlay.addTo(this.blueprint);
     if (this.panel) this.#addPanel(this.panel);
   }
@@ -66,6 +87,12 @@ export class Layout {
 
   tapName({ tap }: Site): string {
     return present(this.blueprint.taps[tap ?? -1], 'a tap');
+  }
+
+  #addHost(host: AddressedHost, index: number): void {
+    const blueprint = hostBlueprint(host, index, this.tapName(this.site(host.port)));
+    this.blueprint.hosts.push(blueprint);
+    this.blueprint.ip.push(`link set ${blueprint.name} arp off up`);
   }
 
   #plugLinks(panel: PatchPanel): void {
@@ -132,7 +159,12 @@ export class Layout {
     const site = tapName === undefined ? untapped : { ...untapped, tap: this.taps.length };
     this.#sites.get(site.port.switch)?.set(site.port.port, site);
     if (tapName === undefined) return;
-    this.taps.push(site);
+    const { port, linked, tunnel } = site;
+    this.taps.push({
+      linked,
+      unwrap: (frame, options) =>
+        tunnel ? { ...decapsulate(frame, tunnel, options), port } : { frame, port },
+    });
     this.blueprint.taps.push(tapName);
     if (!site.down) this.blueprint.ip.push(`link set ${tapName} ${TAP_SETTINGS}`);
   }

@@ -36,6 +36,7 @@ const RULES = [
  */
 export class PatchPanel {
   readonly tapName = BRIDGE;
+  readonly linked = true;
   readonly #ports: BridgeBlueprint['ports'] = [];
   readonly #senders: PortRef[] = [];
 

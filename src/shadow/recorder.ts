@@ -3,8 +3,6 @@ import type { ReceivedPacket } from '../openflow/packet-in.js';
 import type { TunnelOption } from '../openflow/switch-client.js';
 import type { Capture, Departure, PacketIn } from '../probing/testbed.js';
 import type { Layout } from './layout.js';
-import { PatchPanel } from './patch-panel.js';
-import { decapsulate } from './tunnels/encapsulation.js';
 
 /** Gathers what the taps and the control channels see between two exchanges. */
 export class Recorder {
@@ -17,16 +15,14 @@ export class Recorder {
   ) {}
 
   addFrame(tap: number, frame: Buffer, timeUs: number): void {
-    const site = present(this.layout.taps[tap], 'a tap');
-    if (site instanceof PatchPanel) {
-      const copy = site.unwrap(frame);
-      this.#departures.push({ frame: copy.frame, port: copy.port, timeUs });
-      return;
-    }
-    const { port, tunnel } = site;
-    if (tunnel)
-      this.#departures.push({ ...decapsulate(frame, tunnel, this.options), port, timeUs });
-    else this.#departures.push({ frame, port, timeUs });
+    const {
+      frame: inner,
+      port,
+      metadata,
+    } = present(this.layout.taps[tap]).unwrap(frame, this.options);
+    this.#departures.push(
+      metadata ? { frame: inner, metadata, port, timeUs } : { frame: inner, port, timeUs },
+    );
   }
 
   addPacketIn(name: string, packet: ReceivedPacket, timeUs: number): void {

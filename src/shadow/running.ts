@@ -44,6 +44,7 @@ export class RunningShadow implements Shadow {
   #lastTurn: Promise<unknown> = Promise.resolve();
   /** Whether the cache may hold decisions, and counts that the rules do not show yet. */
   #cacheInUse = false;
+  #isRecording = true;
   #purged: Promise<unknown> = Promise.resolve();
 
   constructor(
@@ -67,7 +68,7 @@ export class RunningShadow implements Shadow {
       client.onPacketIn((packet) => {
         const background = isBackground(packet.frame);
         if (!background) this.#window.countPacketIn(name);
-        if (this.#saboteur.intercepts(name, packet) || background) return;
+        if (this.#saboteur.intercepts(name, packet) || background || !this.#isRecording) return;
         this.#recorder.addPacketIn(name, packet, agent.receivedAtUs);
       }),
     );
@@ -126,6 +127,12 @@ export class RunningShadow implements Shadow {
       this.#cacheInUse = true;
       return { ...result, ...this.#recorder.take() };
     });
+  }
+
+  async setRecording(on: boolean): Promise<void> {
+    this.#isRecording = on;
+    await this.parts.agent.call('record', { on });
+    this.#recorder.take();
   }
 
   async settleCounters(): Promise<void> {

@@ -1,7 +1,8 @@
+import type { AddressedHost } from '../network/hosts.js';
 import { type Network, countRules } from '../network/network.js';
 import type { PortRef } from '../network/ports.js';
 import { Random } from '../network/random.js';
-import type { SwitchClient } from '../openflow/switch-client.js';
+import type { SwitchClient, TunnelOption } from '../openflow/switch-client.js';
 import type { Testbed } from '../probing/testbed.js';
 import { Agent } from './agent.js';
 import { Bridge } from './bridge.js';
@@ -22,6 +23,8 @@ export interface ShadowOptions extends LaunchOptions {
   readonly seed: number;
   readonly implants?: readonly Implant[];
   readonly links?: LinkKind;
+  /** To be started on their ports. An audit's shadow has none. */
+  readonly hosts?: readonly AddressedHost[];
   /** Gives the switches their own datapath ids, and `controlChannels`. */
   readonly controllable?: boolean;
   /**
@@ -46,6 +49,8 @@ export interface Shadow extends Testbed, AsyncDisposable {
   client(name: string): SwitchClient;
   /** Changes a switch's tables in place, and returns the reasons of any refusals. */
   changeTables(name: string, changes: readonly TableChange[]): Promise<string[]>;
+  /** Unless it is on, as it is at first, nothing is kept for `exchange` to return. */
+  setRecording(on: boolean): Promise<void>;
   /** Replaces the implants. */
   setImplants(implants: readonly Implant[]): Promise<void>;
   /** Replaces the background traffic. No capture holds it. */
@@ -67,10 +72,23 @@ const DAEMON_SETTINGS = [
 const NO_CACHE = 'other_config:flow-limit=0';
 const PROGRESS_MS = 250;
 
+/** A shadow with what it is made of, for whoever runs more in it than probes. */
+export interface OpenShadow {
+  readonly shadow: Shadow;
+  readonly agent: Agent;
+  readonly layout: Layout;
+  readonly bridges: ReadonlyMap<string, Bridge>;
+  readonly tunnelOptions: readonly TunnelOption[];
+}
+
 export async function startShadow(network: Network, options: ShadowOptions): Promise<Shadow> {
+  return (await openShadow(network, options)).shadow;
+}
+
+export async function openShadow(network: Network, options: ShadowOptions): Promise<OpenShadow> {
   const { signal, onProgress, datapathCache = options.image !== undefined } = options;
   signal?.throwIfAborted();
-  const layout = new Layout(network, options.links ?? 'wire');
+  const layout = new Layout(network, options.links ?? 'wire', options.hosts);
   const { runtime, process } = await launch(options);
   const agent = new Agent(process, signal);
   try {
@@ -104,19 +122,18 @@ export async function startShadow(network: Network, options: ShadowOptions): Pro
       bridges.map((bridge) => mirrorSwitch(bridge, tunnelOptions)),
     ).finally(() => clearInterval(reporting));
 
+    const byName = new Map(bridges.map((bridge) => [bridge.sw.name, bridge]));
+    const parts = { agent, layout, bridges: byName, tunnelOptions };
     const shadow = new RunningShadow(runtime, ovsVersion, refusals.flat(), {
+      ...parts,
       network,
-      agent,
-      layout,
-      bridges: new Map(bridges.map((bridge) => [bridge.sw.name, bridge])),
       controlChannels,
-      tunnelOptions,
       datapathCache,
       random: new Random(options.seed).fork('shadow'),
     });
     await shadow.listen();
     await shadow.setImplants(options.implants ?? []);
-    return shadow;
+    return { ...parts, shadow };
   } catch (error) {
     const cause = agent.failure ?? error;
     await agent.stop();

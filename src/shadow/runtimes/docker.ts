@@ -15,6 +15,13 @@ const REMOVAL_TIMEOUT_MS = 30_000;
 // that asking the engine for a limit would fail the start, so a shell takes what it can get.
 const LIMIT_FILES = 'ulimit -n 65536 2>/dev/null || ulimit -n "$(ulimit -Hn)"; exec "$@"';
 
+export interface ContainerOptions {
+  /** A folder of the engine's machine, to be mounted under the same path. */
+  readonly shared?: string;
+  /** The id of a container whose network it joins. It then has no capability at all. */
+  readonly beside?: string;
+}
+
 export async function dockerAnswers(): Promise<boolean> {
   try {
     await findEngine();
@@ -27,13 +34,13 @@ export async function dockerAnswers(): Promise<boolean> {
 
 /** Runs the agent in a container that has no network, and that goes when its input closes. */
 export async function startInDocker(
-  options: WorkOptions & { readonly image?: string } = {},
+  options: WorkOptions & ContainerOptions & { readonly image?: string } = {},
 ): Promise<AgentProcess> {
   const engine = await findEngine();
   try {
     const image = await ensureImage(engine.docker, options);
     options.signal?.throwIfAborted();
-    return await run(engine, image);
+    return await run(engine, image, options);
   } catch (error) {
     options.signal?.throwIfAborted();
     if (error instanceof InputError || error instanceof UnavailableError) throw error;
@@ -41,8 +48,8 @@ export async function startInDocker(
   }
 }
 
-function run(engine: Engine, image: string): Promise<AgentProcess> {
-  return inContainer(engine, async (options, created) => {
+function run(engine: Engine, image: string, given: ContainerOptions): Promise<AgentProcess> {
+  return inContainer(engine, given, async (options, created) => {
     const container = await engine.docker.createContainer({ Image: image, ...options });
     await created();
     await container.start();
@@ -55,15 +62,19 @@ type Launcher = (
   created: () => Promise<void>,
 ) => Promise<void>;
 
-export async function inContainer(engine: Engine, launch: Launcher): Promise<AgentProcess> {
+export async function inContainer(
+  engine: Engine,
+  given: ContainerOptions,
+  launch: Launcher,
+): Promise<AgentProcess> {
   const name = `wedgetail-${process.pid}-${randomBytes(4).toString('hex')}`;
   const container = engine.docker.getContainer(name);
   const remove = (): Promise<unknown> =>
     container.remove({ force: true, v: true }).catch(() => undefined);
-  const dismissGuard = guardContainer(engine, name);
+  const stopGuard = guardContainer(engine, name);
   let agent: AgentProcess | undefined;
   try {
-    await launch({ name, ...settings(engine) }, async () => {
+    await launch({ name, ...settings(engine, given) }, async () => {
       const removed = container.wait({ condition: 'removed' }).then(
         ({ StatusCode }: { StatusCode: number }) => StatusCode,
         () => undefined,
@@ -76,11 +87,14 @@ export async function inContainer(engine: Engine, launch: Launcher): Promise<Age
     await remove();
     throw error;
   } finally {
-    dismissGuard();
+    stopGuard();
   }
 }
 
-function settings({ hasAppArmor }: Engine): Docker.ContainerCreateOptions {
+function settings(
+  engine: Engine,
+  { shared, beside }: ContainerOptions,
+): Docker.ContainerCreateOptions {
   return {
     Entrypoint: ['/bin/sh', '-c', LIMIT_FILES, 'sh', ...AGENT_COMMAND],
     Cmd: [],
@@ -94,21 +108,30 @@ function settings({ hasAppArmor }: Engine): Docker.ContainerCreateOptions {
     AttachStderr: true,
     HostConfig: {
       AutoRemove: true,
-      NetworkMode: 'none',
-      CapAdd: ['NET_ADMIN', 'NET_RAW', 'SYS_ADMIN'],
-      Devices: [
-        { PathOnHost: '/dev/net/tun', PathInContainer: '/dev/net/tun', CgroupPermissions: 'rw' },
-      ],
-      // The kernel would otherwise send neighbour discovery of its own on every link.
-      Sysctls: {
-        'net.ipv6.conf.all.disable_ipv6': '1',
-        'net.ipv6.conf.default.disable_ipv6': '1',
-      },
-      // Docker's default profile forbids the mounts that network namespaces need.
-      SecurityOpt: hasAppArmor ? ['apparmor=unconfined'] : [],
+      ...(beside === undefined
+        ? isolated(engine)
+        : { NetworkMode: `container:${beside}`, CapDrop: ['ALL'], ReadonlyRootfs: true }),
+      Mounts: shared === undefined ? [] : [{ Type: 'bind', Source: shared, Target: shared }],
       // Standard output carries every frame and rule; the engine must not write it to disk.
       LogConfig: { Type: 'none', Config: {} },
     },
+  };
+}
+
+function isolated({ hasAppArmor }: Engine): Docker.HostConfig {
+  return {
+    NetworkMode: 'none',
+    CapAdd: ['NET_ADMIN', 'NET_RAW', 'SYS_ADMIN'],
+    Devices: [
+      { PathOnHost: '/dev/net/tun', PathInContainer: '/dev/net/tun', CgroupPermissions: 'rw' },
+    ],
+    // The kernel would otherwise send neighbour discovery of its own on every link.
+    Sysctls: {
+      'net.ipv6.conf.all.disable_ipv6': '1',
+      'net.ipv6.conf.default.disable_ipv6': '1',
+    },
+    // Docker's default profile forbids the mounts that network namespaces need.
+    SecurityOpt: hasAppArmor ? ['apparmor=unconfined'] : [],
   };
 }
 

@@ -6,6 +6,8 @@ export interface LaunchOptions extends WorkOptions {
   /** By default Docker, where an engine answers or `image` is given; else native. */
   readonly runtime?: RuntimeName;
   readonly image?: string;
+  /** A folder of this machine, as a real path, that a container gets under the same path. */
+  readonly shared?: string;
   /** Starts the agent's container in place of the Docker runtime. */
   readonly startContainer?: () => Promise<AgentProcess>;
 }
