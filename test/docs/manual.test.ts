@@ -66,6 +66,12 @@ test('each link of the manual leads to a file, and to a heading in it', () => {
   expect(broken).toEqual([]);
 });
 
+test('the README leads to every page, and each verb has one', () => {
+  const readme = readPage('README.md');
+  expect(PAGES.slice(1).filter((page) => !readme.includes(`(${page}`))).toEqual([]);
+  expect([...helps.keys()].filter((verb) => !PAGES.includes(`docs/manual/${verb}.md`))).toEqual([]);
+});
+
 test.each([
   [['audti'], 'Did you mean audit?'],
   [['check', 'network.yaml', '--fromat=json'], 'Did you mean "--format"?'],
