@@ -5,6 +5,7 @@ import { InputError, present } from '../network/errors.js';
 import { type Network, type Switch, switchOf } from '../network/network.js';
 import { portAddress } from '../network/ports.js';
 import type { RuleRef } from '../network/rule.js';
+import { withoutCounterparts } from './unreadable.js';
 
 interface Pairing {
   readonly intended: Network;
@@ -31,10 +32,10 @@ export function pairWithInstalled(intended: Network, other: Network): Pairing {
     }
     checkPortNames(ours, theirs);
     const ports = new Map([...theirs.ports, ...ours.ports]);
-    const { rules, rulesFile, groups, meters } = theirs;
+    const { rules, rulesFile, groups, meters, unreadable } = withoutCounterparts(theirs, ours);
     return [
-      { ...ours, ports },
-      { ...ours, ports, rules, rulesFile, groups, meters },
+      { ...withoutCounterparts(ours, theirs), ports },
+      { ...ours, ports, rules, rulesFile, groups, meters, unreadable },
     ] as const;
   });
 

@@ -11,6 +11,7 @@ import { type ScanOptions, scan } from './scan.js';
 import type { ShardNumber } from './shards/partition.js';
 import { cutShard } from './shards/shard.js';
 import { type StoreOptions, throughStore } from './through-store.js';
+import { gapsOfUnreadable } from './unreadable.js';
 
 export interface ShadowAuditOptions
   extends StoreOptions, Omit<ScanOptions, 'seed' | 'reported' | 'range'> {
@@ -81,6 +82,7 @@ export async function auditShadow(
     return {
       ...result,
       gaps: [
+        ...gapsOfUnreadable(stored, installed),
         ...refusalGaps(loaded, shadow.refusals),
         ...result.gaps,
         ...unaimedAt(differences, options),

@@ -2,7 +2,7 @@ import { type Command, Option } from 'commander';
 import type { SendOptions } from '../audit/send.js';
 import { loadNetwork } from '../formats/network-file.js';
 import { hostPacket } from '../formats/host-addresses.js';
-import { parseFrameText, parsePacket } from '../formats/packet-text.js';
+import { ingressFor, parseFrameText, parsePacket } from '../formats/packet-text.js';
 import { parsePortAddress } from '../formats/port-address.js';
 import { Predictor } from '../hsa/predictor.js';
 import { InputError } from '../network/errors.js';
@@ -18,7 +18,7 @@ import { dbOption, formatOption, imageOption, runtimeOption, seedOption } from '
 import { printNotes, printResult } from './output.js';
 
 interface TraceOptions extends Pick<SendOptions, 'runtime' | 'image' | 'db' | 'seed'> {
-  readonly from: string;
+  readonly from?: string;
   readonly to?: string;
   readonly packet?: string;
   readonly frame?: string;
@@ -38,13 +38,20 @@ export function addTraceCommand(program: Command): void {
     .command('trace')
     .description("predict one packet's way, rule by rule")
     .argument('<network>', 'a network file, or the flow dump of one switch')
-    .requiredOption('--from <port>', 'where the packet enters: SWITCH:PORT, or a host')
+    .option(
+      '--from <port>',
+      'where the packet enters: SWITCH:PORT, a host, or the switch of its in_port',
+    )
     .addOption(
       new Option('--to <host>', 'the host that it is for; alone, it makes a ping').conflicts(
         'frame',
       ),
     )
-    .addOption(new Option('--packet <spec>', 'its fields, in ovs-ofctl syntax').conflicts('frame'))
+    .addOption(
+      new Option('--packet <spec>', 'its fields, in ovs-ofctl syntax or as a Flow: line').conflicts(
+        'frame',
+      ),
+    )
     .option('--frame <hex>', 'or its bytes')
     .addOption(formatOption('text', 'json'))
     .option('--send', 'also send it through a shadow of the network, and compare')
@@ -90,7 +97,8 @@ async function send(
   return { actual: trajectoryDocument(actual), agrees, seed };
 }
 
-function arrivalOf(network: Network, { from, to, packet, frame }: TraceOptions): Arrival {
+function arrivalOf(network: Network, { from: given, to, packet, frame }: TraceOptions): Arrival {
+  const from = inOption('--from', () => ingressFor(network, given, packet));
   const { switch: name, port: inPort } = inOption('--from', () => parsePortAddress(from, network));
   const ingress = { switch: name, inPort };
   if (frame !== undefined)

@@ -43,6 +43,7 @@ export interface TrafficSummary {
 export interface Gap {
   readonly kind:
     | 'refused'
+    | 'unreadable'
     | 'missing-group'
     | 'witness'
     | 'unconfirmed'

@@ -49,16 +49,19 @@ export async function parseNetwork(
   const text = decodeText(Buffer.from(raw), file);
   const content = text.replace(/^[ \t]*#.*/gm, '').trim();
   if (!content) throw new InputError('the file is empty: it has no switch and no rule.', { file });
-  if (/^(?:<|graph\s*\[|\?SNDlib)/.test(content)) {
+  const isPaste =
+    /duration=|ST_FLOW/.test(text) || (/actions?=/.test(text) && !YAML_NAME.test(file));
+  const hasSwitches = /^[ \t]*"?switches"? *:|[{,]\s*"?switches"? *:/m.test(text);
+  if (!isPaste && /^(?:<|graph\s*\[|\?SNDlib)/.test(content)) {
     const reason = 'this is a topology, not a network file. Convert it with "wedgetail import".';
     throw new InputError(reason, { file });
   }
-  const hasKeys =
+  const isDocument =
     /^(?:[{[]\s*["{[\w]+[":]|---)/.test(content) ||
-    /^[ \t]*"?(?:version|switches)"? *:/m.test(text);
-  if (hasKeys || (YAML_NAME.test(file) && !/actions?=|ST_FLOW/.test(text))) {
+    /^[ \t]*"?version"? *:/m.test(text) ||
+    (YAML_NAME.test(file) && !/actions?=/.test(text));
+  if (hasSwitches || (isDocument && !isPaste))
     return readNetwork(parseYaml(text, file), allowFiles);
-  }
   return loadDump({ text, place: { file } });
 }
 

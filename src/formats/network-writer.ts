@@ -14,8 +14,10 @@ import {
 import { type Port, portAddress } from '../network/ports.js';
 import type { RuleList, RulePool } from '../network/rule-list.js';
 import { portsOfActions, portsOfGroup, portsOfMatch } from './dump/mentioned-ports.js';
+import { savedBanner } from './dump/protocol.js';
 import { formatActions, formatGroup, formatMatch, formatMeter } from './flow-text/index.js';
 import { formatSettings, joinRule } from './flow-text/rule-text.js';
+import { formatUnreadable } from './flow-text/unreadable-text.js';
 import { FILE_VERSION } from './network-file/vocabulary.js';
 
 const CHUNK_LENGTH = 2 ** 18;
@@ -69,14 +71,19 @@ function writeSwitch(
 }
 
 async function switchValue(
-  { dpid, dialect, connect, ports, rules, groups, meters }: Switch,
+  { dpid, dialect, connect, ports, rules, groups, meters, unreadable = [], dumpedOver }: Switch,
   printer: RulePrinter,
   write: (kind: string, chunks: Iterable<string>) => Promise<string | string[]>,
 ): Promise<{ ports: ReturnType<typeof portsValue> } & Record<string, unknown>> {
   const mentioned = new Set([...groups.values()].flatMap(portsOfGroup));
   const groupLines = [...groups.values()].map((group) => `${formatGroup(group)}\n`);
   const meterLines = [...meters.values()].map((meter) => `${formatMeter(meter)}\n`);
-  const flows = await write('flows', printer.chunks(rules, mentioned));
+  function* flowChunks(): Generator<string> {
+    yield* savedBanner('FLOW', dumpedOver?.rules);
+    yield* printer.chunks(rules, mentioned);
+    for (const entry of unreadable) yield `${formatUnreadable(entry)}\n`;
+  }
+  const flows = await write('flows', flowChunks());
   // Real tables outlive their ports. A port that is down treats packets as a missing one does.
   const gone = [...mentioned]
     .filter((number) => !ports.has(number))
@@ -87,7 +94,10 @@ async function switchValue(
     connect,
     ports: portsValue([...ports.values(), ...gone]),
     flows,
-    groups: groups.size > 0 ? await write('groups', groupLines) : undefined,
+    groups:
+      groups.size > 0
+        ? await write('groups', [...savedBanner('GROUP_DESC', dumpedOver?.groups), ...groupLines])
+        : undefined,
     meters: meters.size > 0 ? await write('meters', meterLines) : undefined,
   };
 }
@@ -180,12 +190,21 @@ function portsValue(ports: readonly Port[]): number[] | Map<number, unknown> {
   return [...values.values()].every((value) => value === null) ? [...values.keys()] : values;
 }
 
-function portValue({ name, type, tag, trunks, down, options }: Port): object | string | null {
+function portValue({
+  name,
+  type,
+  tag,
+  trunks,
+  down,
+  guessed,
+  options,
+}: Port): object | string | null {
   const settings = {
     type: type === 'system' ? undefined : type,
     tag,
     trunks,
     down: down ? true : undefined,
+    guessed,
     options: Object.keys(options).length > 0 ? options : undefined,
   };
   const isPlain = Object.values(settings).every((value) => value === undefined);

@@ -42,10 +42,12 @@ export type Prerequisite =
 type Below4 = 0 | 1 | 2 | 3;
 type Below8 = Below4 | 4 | 5 | 6 | 7;
 type Below16 = Below8 | 8 | 9 | 10 | 11 | 12 | 13 | 14 | 15;
+// prettier-ignore
+type Below32 = Below16 | 16 | 17 | 18 | 19 | 20 | 21 | 22 | 23 | 24 | 25 | 26 | 27 | 28 | 29 | 30 | 31;
 
 export type BaseFieldName =
-  keyof typeof METADATA | keyof typeof HEADERS | `reg${Below16}` | `tun_metadata${number}`;
-export type FieldName = BaseFieldName | keyof typeof VIEWS | `xreg${Below8}` | `xxreg${Below4}`;
+  keyof typeof METADATA | keyof typeof HEADERS | `reg${Below32}` | `tun_metadata${number}`;
+export type FieldName = BaseFieldName | keyof typeof VIEWS | `xreg${Below16}` | `xxreg${Below8}`;
 
 /** One packet's values. A field that is left out is absent or zero. */
 export type Headers = Partial<Record<BaseFieldName, bigint>>;
@@ -217,15 +219,21 @@ function overRegisters(first: number, count: number): Extras {
   };
 }
 
+/**
+ * Open vSwitch 3.7 doubled its registers. The numbers of the new ones on the wire do not follow
+ * from the old ones', which other fields follow at once, so they have none here.
+ */
+export const REGISTER_COUNT = 32;
+
 // prettier-ignore
 const ROWS: readonly (readonly [string, Row])[] = [
   ...Object.entries(METADATA),
-  ...numbered('reg', 16, (n) => [32, 'hex', 'mw', 'none', nx(`REG${n}`, n)]),
+  ...numbered('reg', REGISTER_COUNT, (n) => [32, 'hex', 'mw', 'none', n < 16 ? nx(`REG${n}`, n) : {}]),
   ...numbered('tun_metadata', 64, (n) => [992, 'hex', 'mw', 'none', nx(`TUN_METADATA${n}`, 40 + n)]),
   ...Object.entries(HEADERS),
   ...Object.entries(VIEWS),
-  ...numbered('xreg', 8, (n) => [64, 'hex', 'mw', 'none', overRegisters(2 * n, 2), oxm(`PKT_REG${n}`, n, 0x8001)]),
-  ...numbered('xxreg', 4, (n) => [128, 'hex', 'mw', 'none', overRegisters(4 * n, 4), nx(`XXREG${n}`, 111 + n)]),
+  ...numbered('xreg', REGISTER_COUNT / 2, (n) => [64, 'hex', 'mw', 'none', overRegisters(2 * n, 2), oxm(`PKT_REG${n}`, n, 0x8001)]),
+  ...numbered('xxreg', REGISTER_COUNT / 4, (n) => [128, 'hex', 'mw', 'none', overRegisters(4 * n, 4), n < 4 ? nx(`XXREG${n}`, 111 + n) : {}]),
 ];
 
 function define([name, row]: readonly [string, Row], order: number): Field {
@@ -262,9 +270,12 @@ const BY_NAME = new Map<string, Field>(
   ),
 );
 
+/** A register's long name, in whichever of Nicira's classes. */
+const LONG_REGISTER = /^NX(?:M|OXM)_[A-Z]+_((?:XX)?REG\d+)$/;
+
 /** Looks a field up by its name, an alias, or its NXM or OXM name. */
 export function findField(name: string): Field | undefined {
-  return BY_NAME.get(name);
+  return BY_NAME.get(name) ?? BY_NAME.get(LONG_REGISTER.exec(name)?.[1]?.toLowerCase() ?? '');
 }
 
 export function fieldOf(name: FieldName): Field {

@@ -44,6 +44,20 @@ export interface Switch {
   readonly rulesFile?: string;
   readonly groups: ReadonlyMap<number, Group>;
   readonly meters: ReadonlyMap<number, Meter>;
+  /** What it also holds, and the model lacks. Nothing is proved of a switch that has any. */
+  readonly unreadable?: readonly UnreadableEntry[];
+}
+
+/** A rule, group or meter with a part that is not understood, such as a vendor's field. */
+export interface UnreadableEntry {
+  readonly kind: 'rule' | 'group' | 'meter';
+  readonly text: string;
+  readonly reason: string;
+  /** As far as they could be read: a rule's table and priority, or another entry's id. */
+  readonly table?: number;
+  readonly priority?: number;
+  readonly id?: number;
+  readonly place?: Place;
 }
 
 export type Link = readonly [PortRef, PortRef];
@@ -74,7 +88,7 @@ export type InputNote = { readonly message: string; readonly place: Place } & (
       readonly rule: RuleRef;
       readonly fields: readonly FieldName[];
     }
-  | { readonly kind: 'replaced-rule' | 'set-aside' | 'assumed' }
+  | { readonly kind: 'replaced-rule' | 'set-aside' | 'assumed' | 'unreadable' }
 );
 
 export function switchOf(network: Pick<Network, 'switches'>, name: string): Switch {

@@ -32,6 +32,8 @@ export interface Port {
   readonly trunks?: readonly number[];
   /** A port that is down neither sends nor receives. */
   readonly down?: boolean;
+  /** What no input told of it, and was made up. */
+  readonly guessed?: readonly ('number' | 'type')[];
   /** The interface's options in OVSDB, such as `key` and `remote_ip`. */
   readonly options: Readonly<Record<string, string>>;
 }

@@ -63,7 +63,12 @@ function summaryLines(document: CheckDocument, counts: readonly string[]): strin
       `Not modelled, so some packets were followed only that far: ${notModelled.join(', ')}.`,
     );
   }
-  return [...lines, ...limits, `${verdict}: ${counts.join(', ') || 'no problem found'}`];
+  return [
+    ...lines,
+    ...(document.guesses ?? []),
+    ...limits,
+    `${verdict}: ${counts.join(', ') || 'no problem found'}`,
+  ];
 }
 
 function nounOf(kind: string): string {

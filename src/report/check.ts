@@ -1,3 +1,5 @@
+import { unreadableLimits } from '../formats/dump/unreadable.js';
+import { guessesAboutSwitches } from '../formats/guesses.js';
 import { formatMatch } from '../formats/flow-text/index.js';
 import type { CheckResult } from '../hsa/check/check.js';
 import type { Problem } from '../hsa/check/problems.js';
@@ -27,6 +29,9 @@ export function checkDocument(network: Network, result: CheckResult): CheckDocum
     return { name: nameOf(expectation), result: outcome, ...expectation.place } as const;
   });
   const limits = result.edgePorts > 0 ? [...result.limits] : [NO_EDGE_PORTS];
+  limits.push(...unreadableLimits(network));
+  const concerned = result.problems.flatMap(({ rules }) => rules.map((rule) => rule.switch));
+  const guesses = guessesAboutSwitches(network, concerned);
   const isOpen = limits.length > 0 || expectations.some((each) => each.result === 'undecided');
   const hasErrors = problems.some(({ severity }) => severity === 'error');
   return {
@@ -39,6 +44,7 @@ export function checkDocument(network: Network, result: CheckResult): CheckDocum
     problems,
     expectations,
     notModelled: [...result.notModelled],
+    ...(guesses.length > 0 && { guesses }),
     limits,
   };
 }

@@ -1,3 +1,4 @@
+import { unreadableLimits } from '../formats/dump/unreadable.js';
 import { formatMatch } from '../formats/flow-text/index.js';
 import type { Change, Sides } from '../hsa/diff/changes.js';
 import type { DiffResult } from '../hsa/diff/diff.js';
@@ -11,13 +12,14 @@ import { ruleDocument } from './finding.js';
 
 export function diffDocument(
   networks: Sides<Network>,
-  { changes, unjudged, limits }: DiffResult,
+  { changes, unjudged, limits: met }: DiffResult,
 ): DiffDocument {
   const predictors = {
     before: new Predictor(networks.before),
     after: new Predictor(networks.after),
   };
   const cablings = { before: new Cabling(networks.before), after: new Cabling(networks.after) };
+  const limits = [...met, ...[networks.before, networks.after].flatMap(unreadableLimits)];
   const isOpen = limits.length + unjudged.before.length + unjudged.after.length > 0;
   return {
     version: 1,

@@ -26,6 +26,7 @@ export function formatTrace(trace: TraceDocument): string {
       row('warning', `${what} on ${where} is not modelled; the packet may go another way.`),
     );
   }
+  for (const guess of trace.guesses ?? []) summary.push(row('note', guess));
   if (sent) {
     const agreement = trace.notModelled.length > 0 ? 'not fully compared' : 'as predicted';
     const verdict = sent.agrees ? agreement : 'NOT as predicted';

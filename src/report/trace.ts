@@ -1,4 +1,5 @@
 import { formatActions, formatRule, formatValue } from '../formats/flow-text/index.js';
+import { guessesAbout } from '../formats/guesses.js';
 import type { PipelineEvent } from '../hsa/pass.js';
 import type { ExplainedStep, PredictedTrajectory, Prediction } from '../hsa/predictor.js';
 import { formatPlace, present } from '../network/errors.js';
@@ -23,6 +24,21 @@ export function traceDocument(
       });
     }
   }
+  const passed = outcomes.flatMap(({ hops }) =>
+    hops.map(({ switch: name, inPort }) => ({ switch: name, port: inPort })),
+  );
+  for (const name of new Set(passed.map((port) => port.switch))) {
+    for (const { kind, place } of switchOf(network, name).unreadable ?? []) {
+      const where = place && formatPlace(place);
+      notModelled.set(`${where} ${name}`, {
+        switch: name,
+        what: `an unreadable ${kind}`,
+        place: where,
+      });
+    }
+  }
+  const exits = outcomes.flatMap((outcome) => outcome.exits.map(({ port }) => port));
+  const guesses = guessesAbout(network, [...passed, ...exits]);
   return {
     version: 1,
     from: portAddress(ingressOf(arrival)),
@@ -32,6 +48,7 @@ export function traceDocument(
     loops,
     truncated,
     notModelled: [...notModelled.values()],
+    ...(guesses.length > 0 && { guesses }),
   };
 }
 

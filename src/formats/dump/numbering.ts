@@ -3,15 +3,20 @@ import { InputError, type Place } from '../../network/errors.js';
 import { type FlowContext, parseActions, parseGroup } from '../flow-text/index.js';
 import { parseRuleHead, splitRule } from '../flow-text/rule-text.js';
 import { quoted } from '../suggestion.js';
+import { hiddenRuleIn } from './hidden-rules.js';
 import { portsOfActions, portsOfGroup, portsOfMatch } from './mentioned-ports.js';
+import { RegisterPorts } from './register-ports.js';
 import { type Source, scanSource } from './sources.js';
-import { isInternalRule } from './table-reader.js';
+import { asUnreadable } from './unreadable.js';
+import type { EntryKind } from './wrapping.js';
 
 const LAST_TABLE = 253;
 
 /** The ports and tables that some flow text refers to, by number or by name, in order. */
 interface References {
   readonly ports: Set<number | string>;
+  /** The ports that rules reach by loading their numbers into a register. */
+  readonly registerPorts: readonly number[];
   /** The tables that hold rules. */
   readonly tables: Set<number | string>;
   /** The tables that actions lead to. */
@@ -22,7 +27,12 @@ export async function surveyReferences(
   sources: readonly Source[],
   isPortName: FlowContext['isPortName'],
 ): Promise<References> {
-  const found: References = { ports: new Set(), tables: new Set(), targets: new Set() };
+  const registers = new RegisterPorts();
+  const found: Omit<References, 'registerPorts'> = {
+    ports: new Set(),
+    tables: new Set(),
+    targets: new Set(),
+  };
   // Port 0 and table -1 do not exist, so they can stand for the names until these have numbers.
   const recording = (tables: References['tables']): FlowContext => ({
     portNamed: (name) => (found.ports.add(name), 0),
@@ -33,31 +43,37 @@ export async function surveyReferences(
   const [inHead, inActions] = [recording(found.tables), recording(found.targets)];
   const record = (ports: readonly number[], actions: Actions): void => {
     for (const port of ports) found.ports.add(port);
+    registers.note(actions);
     for (const action of allActions(actions)) {
       if ('table' in action && action.table !== undefined) found.targets.add(action.table);
+    }
+  };
+  const survey = (kind: EntryKind, text: string): void => {
+    if (kind === 'group') {
+      const group = parseGroup(text, inActions);
+      const actions = group.buckets.flatMap((bucket) => bucket.actions);
+      record(portsOfGroup(group), actions);
+    } else if (kind === 'rule' && !hiddenRuleIn(text)) {
+      const [head, actionsText] = splitRule(text);
+      const { table, match } = parseRuleHead(head, inHead);
+      const actions = parseActions(actionsText, inActions);
+      if (table >= 0) found.tables.add(table);
+      record([...portsOfMatch(match), ...portsOfActions(actions)], actions);
     }
   };
   for (const source of sources) {
     await scanSource(source, {
       doubt: () => undefined,
-      entry(kind, text) {
-        if (kind === 'group') {
-          const group = parseGroup(text, inActions);
-          record(
-            portsOfGroup(group),
-            group.buckets.flatMap(({ actions }) => actions),
-          );
-        } else if (kind === 'rule' && !isInternalRule(text)) {
-          const [head, actionsText] = splitRule(text);
-          const { table, match } = parseRuleHead(head, inHead);
-          const actions = parseActions(actionsText, inActions);
-          if (table >= 0) found.tables.add(table);
-          record([...portsOfMatch(match), ...portsOfActions(actions)], actions);
+      entry(kind, text, _, mayBeCut) {
+        try {
+          survey(kind, text);
+        } catch (error) {
+          if (mayBeCut || !asUnreadable(kind, text, error)) throw error;
         }
       },
     });
   }
-  return found;
+  return { ...found, registerPorts: registers.ports() };
 }
 
 /** Numbers for port names: `s1-eth2` and `p2` get 2 where it is free, others the lowest free. */

@@ -29,3 +29,8 @@ export class ProtocolClues {
     return (rules ?? groups) && { rules, groups };
   }
 }
+
+/** Keeps, in a written file, that its entries were dumped over OpenFlow 1.0, which hides things. */
+export function savedBanner(reply: 'FLOW' | 'GROUP_DESC', protocol?: DumpProtocol): string[] {
+  return protocol === 'OpenFlow10' ? [`# NXST_${reply} reply (xid=0x0):\n`] : [];
+}

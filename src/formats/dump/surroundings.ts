@@ -15,6 +15,13 @@ const PROMPT =
 const COMMAND = /^(?:\+ |sudo |sh |dpctl )*(?:ovs-ofctl|ovs-appctl|dpctl|antctl|kubectl) /;
 const DUMP_COMMAND = /dump-flows((?: +\S+)*)/;
 
+/** A code fence, a ruled line, a tag of HTML or a wiki, and antctl's heading. */
+const DECORATION =
+  /^(?:(?:```+|~~~+) ?[\w-]*|([-=_*+|~#])(?:\1|[ |+:-]){2,}|(?:<\/?(?:pre|code|details)>)+|\{(?:code|noformat)[:\w]*\}|\[\/?code\]|FLOW)$/;
+const CHANGE =
+  /\b(?:add|mod|del|replace)-(?:flow|group|meter)|_(?:FLOW|GROUP|METER)_MOD\b|\bevent=(?:ADDED|DELETED|MODIFIED)/;
+export const IS_CHANGE = 'this is a command that changes a table. Give the rules alone, or a dump.';
+
 const LOG_LINE = /^\d{4}-\d\d-\d\dT[\d:.]+Z\|\d+\|\w+\|\w+\|/;
 const ERROR_LINE =
   /^(?:ovs-\w+|-?(?:ba|z|da)?sh|sudo|ssh|error(?: from [\w ]+)?): |: (?:command not found|Permission denied|No such file)/i;
@@ -33,13 +40,14 @@ export function recognise(line: string): Surrounding | undefined {
   if (/^[[(<]?(?:\.\.\.+|…|snip|truncated)[\])>]?$|^--More--/i.test(line)) return { kind: 'cut' };
   const mininetSwitch = /^\*\*\* (\S+) -+$/.exec(line)?.[1];
   if (mininetSwitch) return { kind: 'heading', bridge: mininetSwitch };
-  if (/^(?:```\w*|FLOW)$/.test(line)) return { kind: 'ignorable' };
+  if (DECORATION.test(line)) return { kind: 'ignorable' };
   if (!PROMPT.test(line.slice(0, 300)) && !COMMAND.test(line)) return undefined;
-  if (/actions?=|\b(?:add|mod|del|replace)-(?:flow|group|meter)/.test(line)) {
-    const reason = 'this is a command that changes a table. Give the rules alone, or a dump.';
-    return { kind: 'refused', reason };
-  }
+  if (/actions?=/.test(line) || isChange(line)) return { kind: 'refused', reason: IS_CHANGE };
   return headingOf(line) ?? { kind: 'ignorable' };
+}
+
+export function isChange(text: string): boolean {
+  return CHANGE.test(text);
 }
 
 function bannerOf(type: string, line: string): Surrounding | undefined {
@@ -57,7 +65,7 @@ function bannerOf(type: string, line: string): Surrounding | undefined {
   return { kind: 'banner', more: rest !== '' };
 }
 
-function headingOf(command: string): Surrounding | undefined {
+export function headingOf(command: string): Surrounding | undefined {
   const words = DUMP_COMMAND.exec(command)?.[1]?.trim().split(/ +/) ?? [];
   const bridge = words.find((word) => /^(?!-|openflow1\d)/i.test(word));
   return bridge && /^\w/.test(bridge) ? { kind: 'heading', bridge } : undefined;

@@ -1,25 +1,23 @@
 import { InputError, type Place } from '../../network/errors.js';
 import type { Group, Meter } from '../../network/groups.js';
-import type { InputNote } from '../../network/network.js';
+import type { InputNote, UnreadableEntry } from '../../network/network.js';
 import { RuleList } from '../../network/rule-list.js';
 import { type FlowContext, parseGroup, parseMeter } from '../flow-text/index.js';
 import { lacksPrerequisite } from '../flow-text/parse-match.js';
 import { showsTraffic, splitRule } from '../flow-text/rule-text.js';
 import { fail } from '../flow-text/syntax.js';
+import { parseUnreadable } from '../flow-text/unreadable-text.js';
+import { quoted } from '../suggestion.js';
+import { FAIL_OPEN_RULE, hiddenRuleIn } from './hidden-rules.js';
 import { portsOfGroup } from './mentioned-ports.js';
 import { ProtocolClues } from './protocol.js';
 import { RowIndex } from './row-index.js';
 import type { HeadPart, RuleParts } from './rule-parts.js';
 import { type Source, fileOf, scanSource } from './sources.js';
+import { asUnreadable, describeUnreadable } from './unreadable.js';
 import type { EntryKind } from './wrapping.js';
 
-const MAX_REPLACEMENT_NOTES = 100;
-
-/** Open vSwitch's own rules, which only `ovs-appctl bridge/dump-flows` shows. */
-export function isInternalRule(text: string): boolean {
-  if (text.startsWith('table_id=254,')) return true;
-  return text.startsWith('duration=') && /, priority=18\d{4},/.test(text);
-}
+const MAX_NOTES_OF_A_KIND = 100;
 
 /** Gathers one switch's rules, groups and meters from flow text. */
 export class TableReader {
@@ -30,10 +28,13 @@ export class TableReader {
   /** The ports that the text names, each with the first place that does. */
   readonly ports = new Map<number, Place>();
   readonly clues = new ProtocolClues();
+  readonly unreadable: UnreadableEntry[] = [];
   rulesFile?: string;
 
   readonly #rows: RowIndex;
   #replaced = 0;
+  #proseLines = 0;
+  #lastProseLine = 0;
 
   constructor(
     private readonly switchName: string,
@@ -47,15 +48,26 @@ export class TableReader {
   async read(source: Source): Promise<void> {
     const file = fileOf(source);
     const internalLines: number[] = [];
+    let failOpenLine: number | undefined;
     await scanSource(source, {
-      entry: (kind, text, line) => {
-        if (kind !== 'rule') this.#define(kind, text, { file, line });
-        else if (isInternalRule(text)) internalLines.push(line);
-        else this.#addRule(text, file, line);
+      entry: (kind, text, line, mayBeCut) => {
+        const hidden = kind === 'rule' ? hiddenRuleIn(text) : undefined;
+        if (hidden === 'internal') internalLines.push(line);
+        else if (hidden === 'fail-open') failOpenLine = line;
+        else this.#add(kind, text, file, line, mayBeCut);
       },
       banner: (line) => this.clues.noteBanner(line),
+      prose: (text, line) => this.#noteProse(text, { file, line }),
       doubt: (message, place) => this.notes.push({ kind: 'assumed', message, place }),
     });
+    if (failOpenLine !== undefined) {
+      this.#addRule(FAIL_OPEN_RULE, file, failOpenLine);
+      this.notes.push({
+        kind: 'assumed',
+        message: `${this.switchName} has failed open: it lost its controller, and a hidden rule above all others gives every packet to NORMAL. It is read as "${FAIL_OPEN_RULE}". Restore the controller, or set fail_mode=secure.`,
+        place: { file, line: failOpenLine },
+      });
+    }
     if (internalLines.length > 0) {
       this.notes.push({
         kind: 'set-aside',
@@ -65,10 +77,29 @@ export class TableReader {
     }
   }
 
-  #addRule(text: string, file: string, line: number): void {
-    if ((this.rulesFile ??= file) !== file) {
-      fail(`the rules of ${this.switchName} are in ${this.rulesFile}. Move this one there.`);
+  #add(kind: EntryKind, text: string, file: string, line: number, mayBeCut: boolean): void {
+    try {
+      if (kind === 'rule') this.#addRule(text, file, line);
+      else if (kind === 'unreadable') this.#addUnreadable(parseUnreadable(text), { file, line });
+      else this.#define(kind, text, { file, line });
+    } catch (error) {
+      const entry = mayBeCut ? undefined : asUnreadable(kind, text, error);
+      if (!entry) throw error;
+      this.#addUnreadable(entry, { file, line });
     }
+  }
+
+  #addUnreadable(entry: UnreadableEntry, place: Place): void {
+    this.unreadable.push({ ...entry, place });
+    if (this.unreadable.length > MAX_NOTES_OF_A_KIND) return;
+    this.notes.push({
+      kind: 'unreadable',
+      message: describeUnreadable(this.switchName, entry),
+      place,
+    });
+  }
+
+  #addRule(text: string, file: string, line: number): void {
     this.clues.noteRule(text);
     const [headText, actionsText] = splitRule(text);
     const head = this.parts.head(headText, this.context);
@@ -80,17 +111,19 @@ export class TableReader {
     }
     this.#mention(head.ports, file, line);
     this.#mention(ports, file, line);
+    // Lines count in one file, so a rule from another has none.
+    const ownLine = (this.rulesFile ??= file) === file ? line : 0;
     let row = this.#rows.claim(table, priority, matchId);
     if (row === undefined) {
-      row = this.rules.addInterned(table, priority, matchId, actionsId, optionsId, line);
+      row = this.rules.addInterned(table, priority, matchId, actionsId, optionsId, ownLine);
     } else {
       this.#noteReplacement(row, { file, line });
-      this.rules.replace(row, actionsId, optionsId, line);
+      this.rules.replace(row, actionsId, optionsId, ownLine);
     }
     if (head.ignored.length > 0) this.#noteIgnored(head, row, { file, line });
   }
 
-  #define(kind: Exclude<EntryKind, 'rule'>, text: string, place: Required<Place>): void {
+  #define(kind: 'group' | 'meter', text: string, place: Required<Place>): void {
     if (kind === 'meter') {
       defineOnce(this.meters, kind, { ...parseMeter(text), place });
       return;
@@ -104,10 +137,23 @@ export class TableReader {
     for (const port of ports) if (!this.ports.has(port)) this.ports.set(port, { file, line });
   }
 
+  #noteProse(text: string, place: Required<Place>): void {
+    this.#lastProseLine = place.line;
+    if (++this.#proseLines > MAX_NOTES_OF_A_KIND) return;
+    const rest = this.#proseLines === MAX_NOTES_OF_A_KIND ? ' Later cases are not listed.' : '';
+    const message = `${quoted(text)} is no rule, and is passed over.${rest}`;
+    this.notes.push({ kind: 'set-aside', message, place });
+  }
+
   #noteReplacement(row: number, place: Place): void {
-    if (++this.#replaced > MAX_REPLACEMENT_NOTES) return;
-    const earlier = `the one on line ${this.rules.line(row) ?? 0}`;
-    const rest = this.#replaced === MAX_REPLACEMENT_NOTES ? ' Later cases are not listed.' : '';
+    const line = this.rules.line(row) ?? Infinity;
+    if (line < this.#lastProseLine) {
+      const reason = `this rule is on line ${line} too, so line ${this.#lastProseLine} seems to start another dump.`;
+      fail(`${reason} Give each dump a file of its own.`);
+    }
+    if (++this.#replaced > MAX_NOTES_OF_A_KIND) return;
+    const earlier = line === Infinity ? 'an earlier one' : `the one on line ${line}`;
+    const rest = this.#replaced === MAX_NOTES_OF_A_KIND ? ' Later cases are not listed.' : '';
     const message = `this rule replaces ${earlier}, which has the same table, priority and match.`;
     this.notes.push({ kind: 'replaced-rule', message: message + rest, place });
   }

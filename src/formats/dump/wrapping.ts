@@ -1,6 +1,6 @@
 import { ACTIONS_KEY } from '../flow-text/rule-text.js';
 
-export type EntryKind = 'rule' | 'group' | 'meter';
+export type EntryKind = 'rule' | 'group' | 'meter' | 'unreadable';
 
 /** An entry as far as it has been read. */
 export interface Entry {
@@ -14,6 +14,8 @@ export interface Entry {
 
 const DUMPED_RULE = /^ cookie=|^\s*(?:cookie=\w+, |table(?:_id)?=\w+, )?(?:duration|n_packets)=/;
 const RULE_START = /^\s*(?:add |(?:cookie|duration|table|table_id|priority)=)/;
+const BUCKET_HEAD =
+  /^bucket=\s*(?:(?:bucket_id|weight|watch_port|watch_group)[:=][^\s,]+(?:[\s,\\]+|$))*$/;
 const WORD_START = /^(?:actions?|priority|bucket|type|rate|bands?|burst_size|prec_level)=/;
 
 /** Whether a tool printed this rule, and so surely gave it actions and a line end. */
@@ -31,6 +33,7 @@ export function continuation(entry: Entry, text: string, width: number): 'sure' 
     if (startsAnotherRule(before, text)) return 'no';
     if (isDumped(before) && !ACTIONS_KEY.test(before)) return 'sure';
   } else {
+    if (entry.kind === 'unreadable' || holdsRule(entry, text)) return 'no';
     if (WORD_START.test(text.trimStart()) && !RULE_START.test(text)) return 'sure';
     if (RULE_START.test(text) && !isInsideParentheses(before)) return 'no';
   }
@@ -51,8 +54,17 @@ function startsAnotherRule(before: string, text: string): boolean {
   if (ACTIONS_KEY.test(before)) {
     return ACTIONS_KEY.test(text) || (RULE_START.test(text) && !isInsideParentheses(before));
   }
-  const key = /^\s*(cookie|table|priority)=/.exec(text)?.[1];
+  const key = /^\s*(cookie|duration|table|priority)=/.exec(text)?.[1];
   return key !== undefined && before.includes(`${key}=`);
+}
+
+/** A meter has no actions, and in a group only a bucket's own settings stand before them. */
+function holdsRule({ kind, text: before }: Entry, text: string): boolean {
+  const at = text.search(ACTIONS_KEY);
+  if (at < 0) return false;
+  const upToActions = joined(before, text.slice(0, at));
+  const bucket = upToActions.lastIndexOf('bucket=');
+  return kind === 'meter' || bucket < 0 || !BUCKET_HEAD.test(upToActions.slice(bucket));
 }
 
 function isInsideParentheses(text: string): boolean {

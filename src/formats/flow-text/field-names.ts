@@ -1,12 +1,11 @@
 import type { Subfield } from '../../network/actions.js';
-import { InputError } from '../../network/errors.js';
 import { FIELDS, type Field, type FieldName, fieldOf, findField } from '../../network/fields.js';
 import { quoted, suggestion } from '../suggestion.js';
-import { fail } from './syntax.js';
+import { UnknownWordError, fail } from './syntax.js';
 
 /** Fields of Open vSwitch that the table of fields lacks. */
 const UNMODELLED =
-  /^(?:nsh_\w+|ns[ip]|nshc[1-4]|tun_(?:erspan_\w+|gtpu_\w+|ttl|tos)|nd_reserved|nd_options_type|skb_priority|NXOXM_\w+|ERICOXM_\w+)$/;
+  /^(?:nsh_\w+|ns[ip]|nshc[1-4]|tun_(?:erspan_\w+|gtpu_\w+|ttl|tos)|gtpu_\w+|nd_reserved|nd_options_type|skb_priority|NXOXM_\w+|ERICOXM_\w+)$/;
 
 /** In an action, these names mean one protocol's field, where a match means any. */
 const IN_ACTIONS = new Map<string, FieldName>([
@@ -27,14 +26,25 @@ const PRINTED_IN_ACTIONS: Partial<Record<FieldName, string>> = {
 };
 
 /** A field that exists, but not in the model. An action that names one is kept as text. */
-export class UnmodelledFieldError extends InputError {}
+export class UnmodelledFieldError extends UnknownWordError {}
 
-export function refuseField(name: string, otherWords: Iterable<string> = []): never {
+export function refuseField(
+  name: string,
+  otherWords: Iterable<string> = [],
+  hasValue = true,
+): never {
   if (UNMODELLED.test(name)) {
-    throw new UnmodelledFieldError(`the field ${name} is not supported in a match.`);
+    throw new UnmodelledFieldError(`the field ${name} is not supported in a match.`, false);
   }
   const names = FIELDS.flatMap((field) => [field.name, ...field.aliases, longName(field)]);
-  return fail(`${quoted(name)} is not a field.${suggestion(name, [...otherWords, ...names])}`);
+  const hint = suggestion(name, [...otherWords, ...names]);
+  const reason = `${quoted(name)} is not a field.${hint}`;
+  if (!/^[a-z]\w*$/i.test(name)) fail(reason);
+  throw new UnknownWordError(reason, hint !== '' || !hasValue);
+}
+
+export function isUnmodelledField(name: string): boolean {
+  return UNMODELLED.test(name);
 }
 
 export function actionField(name: string): Field {

@@ -19,7 +19,14 @@ import { parseLearn } from './learn.js';
 import { outputTo, parseController, parseOutput } from './outputs.js';
 import { SETTERS, parseLoad, parseMove, parseSetField, parseTarget } from './rewrites.js';
 import { SPELLINGS } from './spellings.js';
-import { type Pair, fail, parseBytes, parseInteger, splitPairs } from './syntax.js';
+import {
+  type Pair,
+  UnknownWordError,
+  fail,
+  parseBytes,
+  parseInteger,
+  splitPairs,
+} from './syntax.js';
 import { parseValue } from './values.js';
 
 type Parser = (value: string, context: FlowContext) => Action;
@@ -113,6 +120,11 @@ export function parseActions(text: string, context: FlowContext = {}): Actions {
   return actions;
 }
 
+export function isActionWord(word: string): boolean {
+  const name = word.toLowerCase();
+  return PARSERS.has(name) || UNMODELLED.includes(name) || name === 'drop' || isReservedPort(word);
+}
+
 function parseAction({ key, value, text }: Pair, context: FlowContext): Action {
   const name = key.toLowerCase();
   const parser = PARSERS.get(name);
@@ -134,7 +146,9 @@ function parseBarePort({ key, text }: Pair, context: FlowContext): Action {
   if (isPort && key === text) return outputTo(parsePort(key, context));
   const names = [...PARSERS.keys(), ...UNMODELLED, 'drop', ...Object.keys(PORT)];
   const hint = suggestion(key, names) || (key === text ? ' For a port, write output:NAME.' : '');
-  return fail(`${quoted(key || text)} is not an action.${hint}`);
+  const reason = `${quoted(key || text)} is not an action.${hint}`;
+  if (!/^[a-z]\w*$/i.test(key)) fail(reason);
+  throw new UnknownWordError(reason, hint !== '');
 }
 
 function bare(type: (typeof BARE)[number]): Parser {

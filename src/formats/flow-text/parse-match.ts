@@ -10,10 +10,10 @@ import { type Constraint, type Match, type Term, lower, makeMatch } from '../../
 import { alternativesOf, guarantees } from '../../network/prerequisites.js';
 import { listed } from '../suggestion.js';
 import type { FlowContext } from './context.js';
-import { refuseField } from './field-names.js';
+import { isUnmodelledField, refuseField } from './field-names.js';
 import { formatMatch } from './format-match.js';
 import { PROTOCOLS, ethTypeOf } from './protocols.js';
-import { type Pair, fail, parseBigInteger, splitPairs } from './syntax.js';
+import { type Pair, UnknownWordError, fail, parseBigInteger, splitPairs } from './syntax.js';
 import { parseValue } from './values.js';
 
 const OTHER_WORDS = ['priority', 'table', 'cookie', 'actions', 'idle_timeout', 'hard_timeout'];
@@ -62,6 +62,11 @@ export function matchOfPairs(pairs: readonly Pair[], context: FlowContext): Matc
   return match;
 }
 
+export function isMatchWord(word: string): boolean {
+  const isSpecial = /^(?:eth|dl_vlan|dl_vlan_pcp)$/.test(word) || isUnmodelledField(word);
+  return isSpecial || PROTOCOLS.has(word) || findField(word) !== undefined;
+}
+
 /** `nw_dst needs ip in the match.` */
 export function lacksPrerequisite(fields: readonly FieldName[]): string {
   const needs = fields.map((field) => {
@@ -83,8 +88,11 @@ function constraintsOf({ key, value }: Pair, context: FlowContext): Constraint[]
   if (key === 'dl_vlan') return value === '*' ? [] : [vlanConstraint(value)];
   const field =
     findField(key === 'dl_vlan_pcp' ? 'vlan_pcp' : key) ??
-    refuseField(key, [...OTHER_WORDS, 'dl_vlan', 'dl_vlan_pcp', ...PROTOCOLS.keys()]);
+    refuseField(key, [...OTHER_WORDS, 'dl_vlan', 'dl_vlan_pcp', ...PROTOCOLS.keys()], value !== '');
   if (value === '*') return [];
+  if (!value && field.name.startsWith('tun_metadata')) {
+    throw new UnknownWordError(`a match on the mere presence of ${key} is not supported.`, false);
+  }
   const constraint = { field: field.name, ...parseValue(field, value, context) };
   if (!field.maskable && constraint.mask !== ones(field.bits) && constraint.mask !== 0n) {
     fail(`${key} cannot have a mask.`);

@@ -24,6 +24,9 @@ const COUNTERS =
 
 const HAS_TRAFFIC = /\bn_packets=0*[1-9]/;
 
+const SETTINGS =
+  /^(?:table|table_id|priority|cookie|(?:idle|hard)_(?:timeout|age)|importance|duration|n_packets|n_bytes)$/;
+
 const COMMANDS = /^(?:modify|delete)(?:_strict)?$/;
 
 /** Reads one rule, as `ovs-ofctl` prints or reads it. */
@@ -100,6 +103,11 @@ export function formatSettings(table: number, options: RuleOptions): string {
     importance !== 0 && `importance=${importance},`,
   ];
   return parts.map((part) => (part ? `${part} ` : '')).join('');
+}
+
+/** Whether a word says something of a rule other than what it matches or does. */
+export function isRuleWord(word: string): boolean {
+  return SETTINGS.test(word) || isFlag(word);
 }
 
 function isFlag(key: string): key is keyof typeof RULE_FLAGS {

@@ -105,6 +105,17 @@ export function commas(...parts: (string | false | undefined)[]): string {
   return parts.filter(Boolean).join();
 }
 
+/** A field or an action that may well exist in another build of a switch. */
+export class UnknownWordError extends InputError {
+  constructor(
+    reason: string,
+    /** It has no value, or is close to a known word: in text that a person wrote, it is a slip. */
+    readonly mayBeSlip: boolean,
+  ) {
+    super(reason);
+  }
+}
+
 export function fail(reason: string): never {
   throw new InputError(reason);
 }

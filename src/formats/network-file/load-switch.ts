@@ -1,7 +1,8 @@
 import { InputError, type Place } from '../../network/errors.js';
 import type { InputNote, Switch } from '../../network/network.js';
-import type { Port } from '../../network/ports.js';
+import type { Port, PortType } from '../../network/ports.js';
 import { numberPorts, numberTables, surveyReferences } from '../dump/numbering.js';
+import { RegisterPorts } from '../dump/register-ports.js';
 import type { RuleParts } from '../dump/rule-parts.js';
 import type { Source } from '../dump/sources.js';
 import { TableReader } from '../dump/table-reader.js';
@@ -58,6 +59,7 @@ export async function loadSwitch(
   const origin = {
     ...(!description.ports && { portsInferred: true }),
     ...(dumpedOver && { dumpedOver }),
+    ...(reader.unreadable.length > 0 && { unreadable: reader.unreadable }),
   };
   return {
     loaded: { name, dpid, dialect, connect, ports, rules, rulesFile, groups, meters, ...origin },
@@ -111,7 +113,10 @@ async function numberNames(description: SwitchDescription, assumptions: string[]
   return {
     ports: description.ports
       ? given.ports
-      : assume('named ports', numberPorts([...linkedPorts, ...found.ports])),
+      : assume(
+          'named ports',
+          numberPorts([...linkedPorts, ...found.ports, ...found.registerPorts]),
+        ),
     tables: description.tables ?? assume('named tables', numberTables(found, place)),
   };
 }
@@ -124,10 +129,20 @@ function inferPorts(
 ): Map<number, Port> {
   const linked = linkedPorts.filter((port) => typeof port === 'number');
   const numbers = new Set([...reader.ports.keys(), ...linked, ...names.ports.values()]);
-  const tunnels = infersTunnels ? findTunnels(reader.rules) : undefined;
-  if (tunnels?.ports.size) {
-    const which = `${tunnels.type} tunnels, since its rules use tunnel fields with them`;
-    assumptions.push(`these ports of ${name} are taken to be ${which}: ${listed(tunnels.ports)}.`);
+  const loaded = registerPortsOf(reader).filter((port) => !numbers.has(port));
+  for (const port of loaded) numbers.add(port);
+  if (loaded.length > 0) {
+    const caveat =
+      names.ports.size > 0 ? ' Some may be the named ports, under their real numbers.' : '';
+    assumptions.push(
+      `${name} is taken to have ports ${listed(loaded)}, since its rules load them into a register and output to it.${caveat}`,
+    );
+  }
+  const tunnels = infersTunnels ? findTunnels(reader.rules) : new Map<number, PortType>();
+  for (const type of new Set(tunnels.values())) {
+    const which = `${type} tunnels, since its rules use tunnel fields with them`;
+    const ofType = [...tunnels.keys()].filter((port) => tunnels.get(port) === type);
+    assumptions.push(`these ports of ${name} are taken to be ${which}: ${listed(ofType)}.`);
   }
   const added: number[] = [];
   for (let port = 1; numbers.size < FEWEST_PORTS; port++) {
@@ -139,12 +154,31 @@ function inferPorts(
     assumptions.push(`${name} names too few ports to be probed, so it is taken to have ${ports}.`);
   }
   const nameOf = new Map([...names.ports].map(([portName, number]) => [number, portName]));
-  const portOf = (number: number): Port => ({
-    number,
-    ...(nameOf.has(number) && { name: nameOf.get(number) }),
-    ...(tunnels?.ports.has(number)
-      ? { type: tunnels.type, options: { key: 'flow' } }
-      : { type: 'system', options: {} }),
-  });
+  const portOf = (number: number): Port => {
+    const type = tunnels.get(number);
+    const guessed = [
+      ...(nameOf.has(number) ? (['number'] as const) : []),
+      ...(type ? (['type'] as const) : []),
+    ];
+    return {
+      number,
+      ...(nameOf.has(number) && { name: nameOf.get(number) }),
+      ...(type ? { type, options: { key: 'flow' } } : { type: 'system', options: {} }),
+      ...(guessed.length > 0 && { guessed }),
+    };
+  };
   return new Map([...numbers].sort((a, b) => a - b).map((number) => [number, portOf(number)]));
+}
+
+function registerPortsOf({ rules, groups }: TableReader): number[] {
+  const registers = new RegisterPorts();
+  const seen = new Set<number>();
+  for (let row = 0; row < rules.size; row++) {
+    if (seen.has(rules.actionsId(row))) continue;
+    seen.add(rules.actionsId(row));
+    registers.note(rules.actions(row));
+  }
+  for (const { buckets } of groups.values())
+    for (const { actions } of buckets) registers.note(actions);
+  return registers.ports();
 }

@@ -34,6 +34,10 @@ const settings = refined(
     tag: described('The VLAN of an access port, for NORMAL.', vlan),
     trunks: described('The VLANs that a trunk carries; all, if left out.', listOf(vlan)),
     down: described('A port that is down neither sends nor receives.', boolean),
+    guessed: described(
+      'What import made up, for lack of an input that tells. Remove it once it is checked.',
+      listOf(choice(['number', 'type'] as const, 'something that can be guessed')),
+    ),
     options: described(
       "The interface's options in OVSDB, such as key and remote_ip.",
       refined(mapOf(text, optionValue), (entries) => Object.fromEntries(entries)),

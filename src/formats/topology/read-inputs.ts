@@ -53,8 +53,13 @@ export async function readInputs(files: readonly InputFile[]): Promise<Inputs> {
 
 /** A saved Mininet session may hold the output of `net` beside its dumps. */
 function separate(source: Source): { found: Output[]; rest?: Source } {
-  const found = /^\s*[<{]/.test(source.text) ? [] : outputsOf(source);
+  const found = isDocument(source.text) ? [] : outputsOf(source);
   if (found.length === 0) return { found, rest: source };
   const net = found.find(({ kind, text }) => kind === 'other' && isMininetNet(text));
   return { found: found.filter((output) => output !== net), rest: net && inPlace(net) };
+}
+
+/** JSON and XML, unless they only wrap a dump, as a log or Ansible does. */
+function isDocument(text: string): boolean {
+  return /^\s*[<{]/.test(text) && !/duration=[\d.]+s, |priority=\d.{0,500}actions=/.test(text);
 }

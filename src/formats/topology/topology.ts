@@ -17,7 +17,10 @@ export interface Source {
   readonly text: string;
 }
 
-export type Tables = Pick<Switch, 'rules' | 'rulesFile' | 'groups' | 'meters'>;
+export type Tables = Pick<
+  Switch,
+  'rules' | 'rulesFile' | 'groups' | 'meters' | 'unreadable' | 'dumpedOver'
+>;
 
 interface SwitchOutline {
   dpid?: bigint;

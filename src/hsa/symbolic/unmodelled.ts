@@ -1,5 +1,5 @@
 import type { Action } from '../../network/actions.js';
-import type { BaseFieldName } from '../../network/fields.js';
+import { type BaseFieldName, REGISTER_COUNT } from '../../network/fields.js';
 import type { Switch } from '../../network/network.js';
 import { reachesEveryController } from '../output-ports.js';
 import { unmodelledName } from '../unmodelled.js';
@@ -9,7 +9,7 @@ import { withUnknown } from './labels.js';
 import type { Pipeline } from './pipeline.js';
 import { writeBits, writeUnknown } from './rewrites.js';
 
-const REGISTERS = Array.from({ length: 16 }, (_, n) => `reg${n}` as BaseFieldName);
+const REGISTERS = Array.from({ length: REGISTER_COUNT }, (_, n) => `reg${n}` as BaseFieldName);
 /** No probe is longer than this. */
 const SHORT_FRAME_BYTES = 256;
 

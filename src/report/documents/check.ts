@@ -43,6 +43,7 @@ export const checkSchema = z.object({
     }),
   ),
   notModelled: z.array(z.string()).describe('What some packets meet, and are not followed beyond.'),
+  guesses: z.array(z.string()).optional().describe('What was made up about the ports concerned.'),
   limits: z.array(z.string()).describe('Unless this is empty, there may be more problems.'),
 });
 

@@ -94,7 +94,7 @@ describe('what is not a whole dump', () => {
       ['$ ovs-ofctl add-flow br0 ip,actions=drop\n', 'a command that changes a table'],
       [`*** s1 ---\n${FIRST}\n*** s2 ---\n${SECOND}\n`, ':4: the rules of s2 follow those of s1'],
       ['ip,nw_dst=192.0.2.1\narp actions=drop\n', ':1: "ip,nw_dst=192.0.2.1" is not a rule'],
-      ['ip actions=drop\nand some prose\n', ':2: "and some prose" is not a rule'],
+      ['only some prose\n', ':1: "only some prose" is not a rule'],
       ['table=3 actions=goto_table:3\n', 'must lead past'],
       ['group_id=1,type=all\ngroup_id=1,type=ff\n', ':2: group 1 is already defined on line 1'],
       [`${FIRST}${',1'.repeat(2 ** 19)}\n`, 'limit of 1 MiB'],

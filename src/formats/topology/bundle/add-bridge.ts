@@ -5,7 +5,7 @@ import { loadSwitch } from '../../network-file/load-switch.js';
 import { listed } from '../../suggestion.js';
 import type { Tables, Topology } from '../topology.js';
 import type { Bridge } from './bridges.js';
-import { readBest } from './choose-output.js';
+import { chooseTables } from './choose-tables.js';
 import { SHOWN_NAME_LENGTH, describePorts, interfaceDetails } from './describe-ports.js';
 import type { OfctlShow } from './ofctl-show.js';
 import type { Output } from './outputs.js';
@@ -14,6 +14,8 @@ interface BridgeFacts extends Bridge {
   readonly shown?: OfctlShow;
   readonly numbers: ReadonlyMap<string, number>;
 }
+
+const GUESSED = { guessed: ['number'] } as const;
 
 /** The ports that rules use, by number or by name. */
 type Mentions = ReadonlySet<number | string>;
@@ -32,18 +34,17 @@ export async function addBridge(
   const portNames = new Set(
     [...interfaces, ...topology.portsOf(name).values()].map((each) => each.name),
   );
+  const isPortName = (word: string): boolean => portNames.has(word);
   const sources: Output[] = [];
-  const mentions = new Set<number | string>();
   for (const kind of ['flows', 'groups', 'meters']) {
-    const best = await readBest(
-      bridge.outputs.filter((output) => output.kind === kind),
-      (output) => surveyReferences([output], (word) => portNames.has(word)),
-      topology,
-    );
-    if (best) sources.push(best.output);
-    // The survey marks a port that has only a name with a 0.
-    for (const port of best?.value.ports ?? []) if (port !== 0) mentions.add(port);
+    const outputs = bridge.outputs.filter((output) => output.kind === kind);
+    sources.push(...(await chooseTables(outputs, isPortName, topology)));
   }
+  const { ports: named, registerPorts } = await surveyReferences(sources, isPortName);
+  // The survey marks a port that has only a name with a 0.
+  const mentions = new Set([...named].filter((port) => port !== 0));
+  // The switch's own list says which ports exist. Without it, a loaded number is evidence of one.
+  if (!shown) for (const port of registerPorts) mentions.add(port);
 
   if (shown) noteUnlisted(topology, name, bridge);
   else addUnlisted(topology, name, bridge, mentions);
@@ -70,8 +71,8 @@ export async function addBridge(
   for (const [port, details] of isBare ? loaded.ports : []) {
     topology.addPort({ switch: name, port }, details);
   }
-  const { rules, rulesFile, groups, meters } = loaded;
-  return { rules, rulesFile, groups, meters };
+  const { rules, rulesFile, groups, meters, unreadable, dumpedOver } = loaded;
+  return { rules, rulesFile, groups, meters, unreadable, dumpedOver };
 }
 
 function noteUnlisted(topology: Topology, name: string, { interfaces }: BridgeFacts): void {
@@ -112,8 +113,12 @@ function addUnlisted(
   const remedy = `Add the output of "ovs-ofctl show ${bridge.name}".`;
   for (const each of bridge.interfaces) {
     const port = numberOf(each.name) ?? guessed.get(each.name);
+    const isGuess = guessed.has(each.name) && !each.name.startsWith(`${bridge.name}-eth`);
     if (port !== undefined)
-      topology.addPort({ switch: name, port }, interfaceDetails(each, topology));
+      topology.addPort(
+        { switch: name, port },
+        { ...interfaceDetails(each, topology), ...(isGuess && GUESSED) },
+      );
     else
       topology.setAside(`${each.name} is left out: its number is unknown. ${remedy}`, each.place);
   }
@@ -149,7 +154,7 @@ function addMentioned(
     if (typeof each === 'number') topology.addPort({ switch: name, port: each }, { down });
   }
   for (const [word, port] of numbers)
-    topology.addPort({ switch: name, port }, { name: word, down });
+    topology.addPort({ switch: name, port }, { name: word, down, ...GUESSED });
   const fate = down ? 'which it does not have; they are kept as down' : 'which become edge ports';
   topology.assume(`the rules of ${name} use ports ${listed(missing)}, ${fate}.`, bridge.place);
 }

@@ -112,7 +112,9 @@ function nameInFile(file: string, names: readonly string[]): string | undefined 
 
 /** `flows-s1.txt` and `s1.of13.flows` are both of `s1`. */
 function stemOf(file: string): string {
-  const pieces = (basename(file).split('.')[0] ?? '').split(/([-_ ])/);
+  const pieces = (basename(file).split('.')[0] ?? '')
+    .replace(/[-_ ]?(?<![a-z])(?:table|tbl|t)[-_= ]?\d+(?![a-z])/i, '')
+    .split(/([-_ ])/);
   const isTelling = (piece: string, index: number): boolean =>
     index % 2 === 0 && !GENERIC_WORDS.test(piece);
   return pieces.slice(pieces.findIndex(isTelling), pieces.findLastIndex(isTelling) + 1).join('');

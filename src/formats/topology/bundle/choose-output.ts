@@ -10,7 +10,7 @@ import type { Output } from './outputs.js';
 const VERSIONS = ['1.3', '1.4', '1.5', '', '1.2', '1.1', '1.0', 'appctl'];
 
 /**
- * Reads the best of one bridge's outputs of one kind, and sets the others aside. A damaged one
+ * Reads the best of one bridge's lists of ports, and sets the others aside. A damaged one
  * gives way to the next; if all are damaged, the best one's error stands.
  */
 export async function readBest<T>(
@@ -27,7 +27,7 @@ export async function readBest<T>(
         topology.setAside(`set aside: ${reason}`, place);
       }
       for (const other of ranked.slice(index + 1)) {
-        topology.setAside(reasonToPrefer(output, other), other.place);
+        topology.setAside(reasonToPrefer(output), other.place);
       }
       return { output, value };
     } catch (error) {
@@ -39,9 +39,9 @@ export async function readBest<T>(
   return undefined;
 }
 
-function rankOf({ kind, text }: Output): number {
+export function rankOf({ kind, text }: Output): number {
   const head = text.slice(0, 4096);
-  const banner = /^(?:OFP|NX)S?T_\w+ (?:reply )?(?:\(OF(1\.\d)\))?/m.exec(head);
+  const banner = /(?:OFP|NX)S?T_\w+ (?:reply )?(?:\(OF(1\.\d)\))?/.exec(head);
   const unnamed = /^(?:table_id=\d+, )?duration=/m.test(head) ? 'appctl' : '';
   const rank = VERSIONS.indexOf(banner ? (banner[1] ?? '1.0') : unnamed);
   // Of the two lists of ports, only `show` has the datapath id.
@@ -49,14 +49,6 @@ function rankOf({ kind, text }: Output): number {
   return (rank < 0 ? VERSIONS.length : rank) + (lacksDpid ? VERSIONS.length : 0);
 }
 
-function reasonToPrefer(chosen: Output, other: Output): string {
-  const name = formatPlace({ ...chosen.place, file: basename(chosen.file) });
-  const reason = `set aside: ${name} gives this bridge's ${chosen.kind}.`;
-  const [kept, lost] = [countRules(chosen), countRules(other)];
-  if (chosen.kind !== 'flows' || kept === lost) return reason;
-  return `${reason} The two differ: ${lost} rules here, ${kept} there.`;
-}
-
-function countRules({ text }: Output): number {
-  return text.match(/^(?!table_id=254,).*actions=/gm)?.length ?? 0;
+function reasonToPrefer({ kind, file, place }: Output): string {
+  return `set aside: ${formatPlace({ ...place, file: basename(file) })} gives this bridge's ${kind}.`;
 }

@@ -1,6 +1,8 @@
 import { basename } from 'node:path';
 import type { Place } from '../../../network/errors.js';
-import { recognise } from '../../dump/surroundings.js';
+import { unframe } from '../../dump/framing.js';
+import { bridgeInHeading, isProse } from '../../dump/prose.js';
+import { headingOf, recognise } from '../../dump/surroundings.js';
 import { withoutPrompts } from '../lines.js';
 import type { Source } from '../topology.js';
 
@@ -11,6 +13,8 @@ export interface Output extends Source {
   readonly kind: OutputKind | 'error' | 'other';
   /** The bridge that its command names, in the text or in sosreport's name for the file. */
   readonly bridge?: string;
+  /** Its command asked for some of the rules only. */
+  readonly isPart?: boolean;
   /** With no line when it is the whole file. */
   readonly place: Place;
 }
@@ -29,17 +33,21 @@ const SIGNATURES: readonly (readonly [OutputKind, RegExp])[] = [
 ];
 
 const COMMAND = /\b(?:ovs-(?:ofctl|vsctl|appctl|dpctl)|dpctl) /;
-const BOUNDARY = /^.{0,200}\b(?:ovs-\w+|dpctl) .*|^\*\*\* \S+ -+$|^(?:OFP|NX)S?T_[A-Z_]+/gm;
+const BOUNDARY =
+  /^.{0,200}\b(?:ovs-\w+|dpctl) .*|^\*\*\* \S+ -+$|^(?:OFP|NX)S?T_[A-Z_]+|^[^=\n]{2,80}(?=\n\s*(?:(?:```|~~~).*\n\s*)?(?:cookie=|(?:OFP|NX)ST_FLOW))/gm;
+const FIRST_RULE = /^[ \t]*(?:cookie=|duration=|(?:table|priority)=.*actions=)/m;
+const SOME_RULES =
+  /dump-(?:flows|groups|meters?) .*(?:\w[=,]|\|)|dump-flows(?: -\S+| OpenFlow\S+)* \w\S* +["'a-z]/;
 const BRIDGE_VERB = /(?:show|dump-(?:flows|groups|meters|ports-desc))/.source;
 
 /** Empty if the file holds nothing from Open vSwitch. */
 export function outputsOf(source: Source): Output[] {
   const { file } = source;
   const parts = split(source.text).filter(({ text }) => withoutPrompts(text) !== '');
-  const outputs = parts.map(({ text, line, bridge }): Output => {
+  const outputs = parts.map(({ text, line, bridge, isPart }): Output => {
     const kind = kindOf(text);
     const place = parts.length === 1 && line === 1 ? { file } : { file, line };
-    return { file, kind, text, bridge: bridge ?? bridgeInSosName(file), place };
+    return { file, kind, text, bridge: bridge ?? bridgeInSosName(file), isPart, place };
   });
   const isFromOvs =
     outputs.some(({ kind }) => kind !== 'other') || /^ovs-\w+_/.test(basename(file));
@@ -62,17 +70,37 @@ export function errorIn(text: string): string | undefined {
 
 function kindOf(text: string): Output['kind'] {
   const [kind] = SIGNATURES.find(([, signature]) => signature.test(text)) ?? [];
+  if (kind === undefined && holdsFramedRules(text)) return 'flows';
   return kind ?? (errorIn(text) === undefined ? 'other' : 'error');
 }
 
+function holdsFramedRules(text: string): boolean {
+  const at = text.indexOf('actions=');
+  if (at < 0) return false;
+  const end = text.indexOf('\n', at);
+  const line = text.slice(text.lastIndexOf('\n', at) + 1, end < 0 ? undefined : end);
+  const [first = ''] = unframe(line, false)?.lines ?? [];
+  return /duration=|priority=|ST_FLOW|group_id=/.test(first);
+}
+
+interface Part extends Pick<Output, 'text' | 'bridge' | 'isPart'> {
+  readonly line: number;
+}
+
 /** A new output starts after each command, and at the banner of another kind of reply. */
-function split(text: string): { text: string; line: number; bridge?: string }[] {
-  const parts: { text: string; line: number; bridge?: string }[] = [];
+function split(text: string): Part[] {
+  const parts: Part[] = [];
   let [start, line] = [0, 1];
-  let bridge: string | undefined;
+  let command: Pick<Part, 'bridge' | 'isPart'> = {};
   const cut = (end: number, next: number): void => {
     const part = text.slice(start, end);
-    parts.push({ text: part, line, bridge });
+    // Rules that follow a list of ports with no command between are an output of their own.
+    const rules = /^(?:ports|vsctl|records)$/.test(kindOf(part)) ? part.search(FIRST_RULE) : -1;
+    if (rules > 0) {
+      cut(start + rules, start + rules);
+      return cut(end, next);
+    }
+    parts.push({ text: part, line, ...command });
     line += part.split('\n').length - 1;
     start = next;
   };
@@ -84,14 +112,27 @@ function split(text: string): { text: string; line: number; bridge?: string }[] 
       if (!continues && withoutPrompts(before) !== '') cut(index, index);
       continue;
     }
-    const surrounding = recognise(found.trim());
-    const isCommand = COMMAND.test(found) && surrounding && surrounding.kind !== 'refused';
-    if (!isCommand && surrounding?.kind !== 'heading') continue;
+    const next = commandIn(found.trim());
+    if (!next) continue;
     cut(index, index + found.length);
-    bridge = surrounding.kind === 'heading' ? surrounding.bridge : bridgeInCommand(found);
+    command = next;
   }
   cut(text.length, text.length);
   return parts;
+}
+
+/** What a command or a heading says of the output after it. Undefined for any other line. */
+function commandIn(line: string): Pick<Part, 'bridge' | 'isPart'> | undefined {
+  const surrounding = recognise(line) ?? (line.includes('actions=') ? undefined : headingOf(line));
+  const isPart = SOME_RULES.test(line);
+  if (surrounding?.kind === 'heading') return { bridge: surrounding.bridge, isPart };
+  if (COMMAND.test(line)) {
+    return surrounding && surrounding.kind !== 'refused'
+      ? { bridge: bridgeInCommand(line), isPart }
+      : undefined;
+  }
+  const bridge = isProse(line) ? bridgeInHeading(line) : undefined;
+  return bridge === undefined ? undefined : { bridge };
 }
 
 function bridgeInCommand(command: string): string | undefined {
