@@ -5,6 +5,7 @@ import { connect as connectTls, createSecureContext } from 'node:tls';
 import type Docker from 'dockerode';
 import { InputError, UnavailableError, messageOf } from '../network/errors.js';
 import { SwitchClient } from '../openflow/switch-client.js';
+import { VERSIONS } from '../openflow/wire/numbers.js';
 import {
   type Address,
   type HostAddress,
@@ -40,7 +41,7 @@ export class Connections {
           ? await (await this.host(address)).open(`${address.runDir}/${address.socket ?? ''}`)
           : await this.#dial(address);
       this.#streams.push(stream);
-      return await SwitchClient.open(stream, { name, timeoutMs: SILENCE_MS });
+      return await SwitchClient.open(stream, { name, versions: VERSIONS, timeoutMs: SILENCE_MS });
     } catch (error) {
       throw unreachable(`${name} at ${formatAddress(address)}`, error);
     }

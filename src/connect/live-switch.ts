@@ -2,10 +2,7 @@ import { ifRefused } from '../openflow/channel.js';
 import type { SwitchClient } from '../openflow/switch-client.js';
 
 /** A switch's control channel: a connection of our own, or a lane of the proxy's. */
-export type Client = Omit<
-  SwitchClient,
-  'installRules' | 'addGroups' | 'addMeters' | 'mapTunnelOptions' | 'readCounters' | 'readDpid'
->;
+export type Client = SwitchClient;
 
 /** A switch that has been reached. */
 export interface LiveSwitch {

@@ -6,6 +6,8 @@ import { CONNECT_TIMEOUT_MS } from './host.js';
 /** What a host's database says of its bridges. */
 export interface Database {
   readonly bridges: readonly BridgeRecord[];
+  /** What it calls its host, if it says so. */
+  readonly hostname?: string;
   /** Where its tunnels end, if it says so. */
   readonly addresses: readonly string[];
   /** Frames may then be forwarded in hardware, past any tap. */
@@ -72,6 +74,7 @@ export async function readDatabase(stream: Duplex): Promise<Database> {
   const [[system], bridges, ...rest] = reply.data.result;
   const [ports, interfaces, mirrors] = [lookUp(rest[0]), lookUp(rest[1]), lookUp(rest[2])];
   return {
+    hostname: system?.external_ids.hostname,
     addresses: system?.external_ids['ovn-encap-ip']?.split(',') ?? [],
     offloads: system?.other_config['hw-offload'] === 'true',
     bridges: bridges

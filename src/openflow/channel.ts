@@ -5,7 +5,7 @@ import { Calls } from './calls.js';
 import { decodeMessage, encodeMessage, peekType, writeMessage } from './codec.js';
 import { errorName } from './error-names.js';
 import { Framer, peekHeader } from './framer.js';
-import { agreeOnVersion, helloOffering } from './hello.js';
+import { agreeOnVersion, helloOffering, versionNames } from './hello.js';
 import type { Body, Message, MessageOf } from './messages.js';
 import { DecodeError, EncodeError } from './wire/errors.js';
 import { OF10, OF13 } from './wire/numbers.js';
@@ -227,10 +227,11 @@ export class OpenFlowChannel {
   }
 
   #end(cause: string): void {
+    const { versions = [OF13] } = this.options;
     this.#calls.end(
       new UnavailableError(
         `No OpenFlow connection to ${this.name}: ${cause}.`,
-        'Check that the switch is running, can be reached, and has OpenFlow 1.3 enabled.',
+        `Check that the switch is running, can be reached, and has OpenFlow ${versionNames(versions)} enabled.`,
       ),
     );
     this.stream.destroy();
@@ -239,7 +240,7 @@ export class OpenFlowChannel {
 
 function hasMoreParts(bytes: Buffer): boolean {
   const { version, code } = peekHeader(bytes);
-  const isMultipart = code === REPLY_CODES[version === OF10 ? 0 : 1];
+  const isMultipart = code === REPLY_CODES[version === OF10 ? 'of10' : 'of13'];
   return isMultipart && (bytes.readUInt16BE(10) & MORE_PARTS) !== 0;
 }
 

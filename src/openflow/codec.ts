@@ -1,15 +1,9 @@
-import type { Kind } from './bodies/kind.js';
+import type { Kind, Tag } from './bodies/kind.js';
 import { peekHeader } from './framer.js';
 import { type Body, KINDS, type Message } from './messages.js';
 import { DecodeError, EncodeError, UnmodelledError } from './wire/errors.js';
 import {
-  EXPERIMENTER,
-  HEADER_BYTES,
-  MAX_MESSAGE_BYTES,
-  NICIRA,
-  OF10,
-  OF13,
-} from './wire/numbers.js';
+  EXPERIMENTER, HEADER_BYTES, MAX_MESSAGE_BYTES, NICIRA, OF10, OF13, VERSIONS, versionName } from './wire/numbers.js';
 import { Reader } from './wire/reader.js';
 import { Writer } from './wire/writer.js';
 
@@ -18,15 +12,21 @@ type KnownType = keyof typeof KINDS;
 /** Hello and error mean the same in every version, so that any two peers can part politely. */
 const LAST_UNIVERSAL_CODE = 1;
 
-/** By version, then by the header's type. Nicira's come first: they refine `experimenter`. */
-const CANDIDATES = [0, 1].map((column) => {
-  const table: [KnownType, Kind][][] = [];
-  for (const entry of (Object.entries(KINDS) as [KnownType, Kind][]).reverse()) {
-    const code = entry[1].codes[column];
-    if (code !== undefined) (table[code] ??= []).push(entry);
-  }
-  return table;
-});
+interface Candidate extends Tag {
+  readonly type: KnownType;
+  readonly body: Kind['body'];
+}
+
+/** By version, then by the header's type. */
+const CANDIDATES: Candidate[][][] = [];
+for (const [type, { tags, body }] of Object.entries(KINDS) as [KnownType, Kind][]) {
+  tags.forEach((tag, version) => {
+    if (!tag) return;
+    const rivals = ((CANDIDATES[version] ??= [])[tag.code] ??= []);
+    // Nicira's come first: they refine `experimenter`.
+    rivals.splice(tag.nicira === undefined ? rivals.length : 0, 0, { ...tag, type, body });
+  });
+}
 
 /**
  * Decodes exactly one message. Its byte strings share the memory of `bytes`.
@@ -40,10 +40,10 @@ export function decodeMessage(bytes: Buffer): Message {
   }
   const found = findKind(bytes);
   try {
-    if (found) return { version, xid, type: found[0], ...readBody(bytes, found[1]) } as Message;
+    if (found) return { version, xid, type: found.type, ...readBody(bytes, found) } as Message;
   } catch (error) {
     if (error instanceof DecodeError)
-      throw new DecodeError(`${found?.[0] ?? ''}: ${error.message}`);
+      throw new DecodeError(`${found?.type ?? ''}: ${error.message}`);
     if (!(error instanceof UnmodelledError)) throw error;
   }
   return { version, xid, type: 'unknown', code, data: bytes.subarray(HEADER_BYTES) };
@@ -51,7 +51,7 @@ export function decodeMessage(bytes: Buffer): Message {
 
 /** A message's type, from its first bytes alone. */
 export function peekType(bytes: Buffer): Message['type'] {
-  return findKind(bytes)?.[0] ?? 'unknown';
+  return findKind(bytes)?.type ?? 'unknown';
 }
 
 /** @throws EncodeError if the message's version has no way to say it. */
@@ -70,20 +70,18 @@ export function writeMessage(writer: Writer, xid: number, body: Body): void {
   }
   const { version } = writer;
   const kind: Kind = KINDS[body.type];
-  const code = kind.codes[version === OF10 ? 0 : 1];
-  if (code === undefined || !isSpoken(version, code)) {
-    throw new EncodeError(`version ${version} of OpenFlow has no ${body.type} here`);
-  }
-  const start = beginMessage(writer, code, xid);
-  if (kind.multipart !== undefined) {
-    writer.uint(2, kind.multipart);
+  const tag = kind.tags[tableFor(version, kind.tags[OF13]?.code)];
+  if (!tag) throw new EncodeError(`OpenFlow ${versionName(version)} has no ${body.type} here`);
+  const start = beginMessage(writer, tag.code, xid);
+  if (tag.multipart !== undefined) {
+    writer.uint(2, tag.multipart);
     writer.uint(2, 'flags' in body ? body.flags : 0);
   }
-  const { niciraAt, bodyAt } = offsetsOf(kind, version);
+  const { niciraAt, bodyAt } = offsetsOf(tag, version);
   writer.zeros(start + niciraAt - writer.length);
-  if (kind.nicira !== undefined) {
+  if (tag.nicira !== undefined) {
     writer.uint(4, NICIRA);
-    writer.uint(4, kind.nicira);
+    writer.uint(4, tag.nicira);
   }
   writer.zeros(start + bodyAt - writer.length);
   kind.body.write(writer, body);
@@ -105,35 +103,35 @@ export function endMessage(writer: Writer, start: number): void {
   writer.patch(start + 2, 2, length);
 }
 
-function findKind(bytes: Buffer): [KnownType, Kind] | undefined {
+function findKind(bytes: Buffer): Candidate | undefined {
   const { version, code } = peekHeader(bytes);
-  if (!isSpoken(version, code)) return undefined;
   const has = (at: number, size: number, value: number): boolean =>
     at + size <= bytes.length && bytes.readUIntBE(at, size) === value;
-  return CANDIDATES[version === OF10 ? 0 : 1]?.[code]?.find(([, kind]) => {
-    if (kind.multipart !== undefined && !has(HEADER_BYTES, 2, kind.multipart)) return false;
-    if (kind.nicira === undefined) return true;
-    const { niciraAt } = offsetsOf(kind, version);
-    return has(niciraAt, 4, NICIRA) && has(niciraAt + 4, 4, kind.nicira);
+  return CANDIDATES[tableFor(version, code)]?.[code]?.find((tag) => {
+    if (tag.multipart !== undefined && !has(HEADER_BYTES, 2, tag.multipart)) return false;
+    if (tag.nicira === undefined) return true;
+    const { niciraAt } = offsetsOf(tag, version);
+    return has(niciraAt, 4, NICIRA) && has(niciraAt + 4, 4, tag.nicira);
   });
 }
 
-function readBody(bytes: Buffer, kind: Kind): object {
+function readBody(bytes: Buffer, found: Candidate): object {
   const reader = new Reader(bytes, bytes.readUInt8(0));
-  reader.skip(offsetsOf(kind, reader.version).bodyAt);
-  const body = kind.body.read(reader);
+  reader.skip(offsetsOf(found, reader.version).bodyAt);
+  const body = found.body.read(reader);
   reader.expectEnd();
-  return kind.multipart === undefined ? body : { flags: bytes.readUInt16BE(10), ...body };
+  return found.multipart === undefined ? body : { flags: bytes.readUInt16BE(10), ...body };
 }
 
-function offsetsOf(kind: Kind, version: number): { niciraAt: number; bodyAt: number } {
+function offsetsOf(tag: Tag, version: number): { niciraAt: number; bodyAt: number } {
   const multipartBytes = version === OF10 ? 4 : 8;
-  const niciraAt = HEADER_BYTES + (kind.multipart === undefined ? 0 : multipartBytes);
-  if (kind.nicira === undefined) return { niciraAt, bodyAt: niciraAt };
-  // The body of Nicira's multiparts starts at byte 24 in both versions.
-  return { niciraAt, bodyAt: kind.multipart === EXPERIMENTER ? 24 : 16 };
+  const niciraAt = HEADER_BYTES + (tag.multipart === undefined ? 0 : multipartBytes);
+  if (tag.nicira === undefined) return { niciraAt, bodyAt: niciraAt };
+  // The body of Nicira's multiparts starts at byte 24 in every version.
+  return { niciraAt, bodyAt: tag.multipart === EXPERIMENTER ? 24 : 16 };
 }
 
-function isSpoken(version: number, code: number): boolean {
-  return version === OF10 || version === OF13 || code <= LAST_UNIVERSAL_CODE;
+/** The version whose table of messages applies. */
+function tableFor(version: number, code = Infinity): number {
+  return code <= LAST_UNIVERSAL_CODE && !VERSIONS.includes(version) ? OF13 : version;
 }

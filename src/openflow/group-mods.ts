@@ -1,18 +1,19 @@
 import type { Group, Meter, MeterBand } from '../network/groups.js';
 import { restateActions } from './actions/restate.js';
-import { BAND_TYPE, type MeterConfig } from './bodies/groups.js';
-import type { Body, MessageOf } from './messages.js';
-import { EncodeError, UnmodelledError } from './wire/errors.js';
+import type { WireGroup } from './bodies/groups.js';
+import { BAND_TYPE, type MeterConfig } from './bodies/meters.js';
+import type { Body } from './messages.js';
+import { UnmodelledError } from './wire/errors.js';
 
 const METER_FLAG = { kbps: 1, pktps: 2, burst: 4, stats: 8 } as const;
 
 export function groupModAdding({ id, type, buckets, selection }: Group): Body {
-  if (selection) throw new EncodeError("a group's selection_method needs OpenFlow 1.5");
   return {
     type: 'group_mod',
     command: 'add',
     group: id,
     groupType: type,
+    selection,
     buckets: buckets.map(({ weight, watchPort, watchGroup, actions }) => ({
       weight,
       watchPort,
@@ -23,10 +24,18 @@ export function groupModAdding({ id, type, buckets, selection }: Group): Body {
 }
 
 /** The group of a group mod, or of an entry of a group description reply. */
-export function groupOfWire(
-  wire: Pick<MessageOf<'group_mod'>, 'group' | 'groupType' | 'buckets'>,
-): Group {
-  return { id: wire.group, type: wire.groupType, buckets: wire.buckets };
+export function groupOfWire({ group, groupType, buckets, selection }: WireGroup): Group {
+  return {
+    id: group,
+    type: groupType,
+    buckets: buckets.map(({ weight, watchPort, watchGroup, actions }) => ({
+      weight,
+      ...(watchPort !== undefined && { watchPort }),
+      ...(watchGroup !== undefined && { watchGroup }),
+      actions,
+    })),
+    ...(selection && { selection }),
+  };
 }
 
 export function meterModAdding({ id, unit, burst, stats, bands }: Meter): Body {

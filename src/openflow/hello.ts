@@ -1,6 +1,6 @@
 import { VERSION_BITMAP } from './bodies/basic.js';
 import type { Message } from './messages.js';
-import { OF10 } from './wire/numbers.js';
+import { OF10, versionName } from './wire/numbers.js';
 
 export function helloOffering(versions: readonly number[]): Message {
   const version = Math.max(...versions);
@@ -20,10 +20,10 @@ export function agreeOnVersion(ours: readonly number[], hello: Message): number 
     bitmap === undefined ? version === lower : (bitmap >>> version) & 1,
   );
   if (shared.length > 0) return Math.max(...shared);
-  const wanted = ours.map(versionName).join(' or ');
-  throw new Error(`it offers OpenFlow ${versionName(hello.version)}, but not ${wanted}`);
+  throw new Error(`it offers OpenFlow ${versionName(hello.version)}, but not ${versionNames(ours)}`);
 }
 
-function versionName(version: number): string {
-  return `1.${version - 1}`;
+/** `1.0, 1.3 or 1.4` */
+export function versionNames(versions: readonly number[]): string {
+  return versions.map(versionName).join(', ').replace(/, (?=[^,]*$)/, ' or ');
 }

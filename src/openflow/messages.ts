@@ -12,7 +12,7 @@ type Kinds = typeof KINDS;
 export type Body =
   | {
       [T in keyof Kinds]: { readonly type: T } & ValueOf<Kinds[T]['body']> &
-        (Kinds[T] extends { multipart: number } ? { readonly flags: number } : unknown);
+        (Kinds[T] extends { isMultipart: true } ? { readonly flags: number } : unknown);
     }[keyof Kinds]
   /** Of another version or type, or with a command or the like that has no name here. */
   | { readonly type: 'unknown'; readonly code: number; readonly data: Buffer };

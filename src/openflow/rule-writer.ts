@@ -10,11 +10,11 @@ import { flowModHead } from './bodies/flows.js';
 import { beginMessage, endMessage } from './codec.js';
 import { wireOfMatch } from './match/to-wire.js';
 import { oxmMatch } from './match/wire-match.js';
-import { type Layout, type ValueOf, struct } from './wire/layout.js';
+import type { Layout, ValueOf } from './wire/layout.js';
 import { ANY_GROUP, NO_BUFFER, OF13 } from './wire/numbers.js';
 import { Writer } from './wire/writer.js';
 
-/** Writes the OpenFlow 1.3 flow mod that adds one rule of a batch. */
+/** Writes the flow mod, of OpenFlow 1.3 or later, that adds one rule of a batch. */
 type RuleWriter = (writer: Writer, xid: number, index: number) => void;
 
 /** The bytes of a pool's interned parts, by their ids. All switches of a network share them. */
@@ -29,25 +29,26 @@ const FLOW_MOD = 14;
 const TABLE_AT = 24;
 const PRIORITY_AT = 30;
 
-const head = struct(flowModHead);
-const ENCODED = new WeakMap<RulePool, Encoded>();
+/** By version. */
+const ENCODED: (WeakMap<RulePool, Encoded> | undefined)[] = [];
 
 /** Once its parts have been seen, a row costs three copies and makes no object. */
-export function writerOfRuleList(rules: RuleList): RuleWriter {
+export function writerOfRuleList(rules: RuleList, version = OF13): RuleWriter {
   const { pool } = rules;
-  const encoded = ENCODED.get(pool) ?? { heads: [], matches: [], actions: [] };
-  ENCODED.set(pool, encoded);
+  const byPool = (ENCODED[version] ??= new WeakMap());
+  const encoded = byPool.get(pool) ?? { heads: [], matches: [], actions: [] };
+  byPool.set(pool, encoded);
   return (writer, xid, row) => {
-    const match = (encoded.matches[rules.matchId(row)] ??= encodeMatch(rules.match(row)));
+    const match = (encoded.matches[rules.matchId(row)] ??= encodeMatch(rules.match(row), version));
     const byId = (encoded.actions[match.key] ??= new Map<number, Buffer>());
     let actions = byId.get(rules.actionsId(row));
     if (!actions) {
-      actions = encodeActions(rules.actions(row), match.premise);
+      actions = encodeActions(rules.actions(row), match.premise, version);
       byId.set(rules.actionsId(row), actions);
     }
     const optionsId = rules.optionsId(row);
     const start = beginMessage(writer, FLOW_MOD, xid);
-    writer.bytes((encoded.heads[optionsId] ??= encodeHead(pool.options.get(optionsId))));
+    writer.bytes((encoded.heads[optionsId] ??= encode(flowModHead, headOf(pool.options.get(optionsId)), version)));
     writer.bytes(match.bytes);
     writer.bytes(actions);
     finish(writer, start, rules.table(row), rules.priority(row));
@@ -62,11 +63,11 @@ export function writerOfRules(rules: readonly Rule[]): RuleWriter {
     const premise = premiseOf(match);
     const key = keyOf(premise);
     if (last?.actions !== actions || last.key !== key) {
-      last = { actions, key, bytes: encodeActions(actions, premise) };
+      last = { actions, key, bytes: encodeActions(actions, premise, writer.version) };
     }
     const start = beginMessage(writer, FLOW_MOD, xid);
-    head.write(writer, headOf(options));
-    oxmMatch.write(writer, wireOfMatch(match, OF13));
+    flowModHead.write(writer, headOf(options));
+    oxmMatch.write(writer, wireOfMatch(match, writer.version));
     writer.bytes(last.bytes);
     finish(writer, start, table, priority);
   };
@@ -79,7 +80,7 @@ function finish(writer: Writer, start: number, table: number, priority: number):
 }
 
 /** The fixed part of a flow mod that adds, with 0 for its table and priority. */
-export function headOf(options: RuleOptions): ValueOf<typeof head> {
+export function headOf(options: RuleOptions): ValueOf<typeof flowModHead> & { readonly importance?: number } {
   return {
     command: 'add',
     table: 0,
@@ -89,27 +90,25 @@ export function headOf(options: RuleOptions): ValueOf<typeof head> {
     idleTimeout: options.idleTimeout,
     hardTimeout: options.hardTimeout,
     flags: options.flags,
+    importance: options.importance,
     bufferId: NO_BUFFER,
     outPort: PORT.ANY,
     outGroup: ANY_GROUP,
   };
 }
 
-function encodeHead(options: RuleOptions): Buffer {
-  return encode(head, headOf(options));
-}
-
-function encodeMatch(match: Match): { bytes: Buffer; premise: Premise; key: number } {
+function encodeMatch(match: Match, version: number): { bytes: Buffer; premise: Premise; key: number } {
   const premise = premiseOf(match);
-  return { bytes: encode(oxmMatch, wireOfMatch(match, OF13)), premise, key: keyOf(premise) };
+  const bytes = encode(oxmMatch, wireOfMatch(match, version), version);
+  return { bytes, premise, key: keyOf(premise) };
 }
 
-function encodeActions(actions: Actions, premise: Premise): Buffer {
-  return encode(instructions, restateActions(actions, premise));
+function encodeActions(actions: Actions, premise: Premise, version: number): Buffer {
+  return encode(instructions, restateActions(actions, premise), version);
 }
 
-function encode<T>(layout: Layout<T>, value: T): Buffer {
-  const writer = new Writer(OF13, 64);
+function encode<T>(layout: Layout<T>, value: T, version: number): Buffer {
+  const writer = new Writer(version, 64);
   layout.write(writer, value);
   return writer.finish();
 }

@@ -1,42 +1,28 @@
 import type { Duplex } from 'node:stream';
 import type { Actions } from '../network/actions.js';
 import { UnavailableError, present } from '../network/errors.js';
-import { ones } from '../network/fields.js';
 import type { Group, Meter } from '../network/groups.js';
-import type { Match } from '../network/match.js';
 import { PORT } from '../network/ports.js';
 import type { RuleList } from '../network/rule-list.js';
-import { NO_OPTIONS, type Rule } from '../network/rule.js';
+import type { Rule } from '../network/rule.js';
 import { restateActions } from './actions/restate.js';
 import type { PortDescription, PortStats } from './bodies/ports.js';
-import { type ChannelOptions, type Failure, OpenFlowChannel, RefusedError } from './channel.js';
+import { type ChannelOptions, type Failure, OpenFlowChannel, ifRefused } from './channel.js';
+import { decodeMessage } from './codec.js';
+import { type Filter, type FlowTables, flowTablesOf } from './flow-tables.js';
 import { groupModAdding, groupOfWire, meterModAdding, meterOfWire } from './group-mods.js';
-import { wireOfMatch } from './match/to-wire.js';
 import type { Body, Message, MessageOf } from './messages.js';
-import { type ReceivedPacket, packetOfMessage } from './packet-in.js';
-import {
-  type CountedRule,
-  type UnreadableRule,
-  countersOf,
-  flowStatsReader,
-} from './rule-reader.js';
-import { headOf, writerOfRuleList, writerOfRules } from './rule-writer.js';
+import { type ReceivedPacket, askingForPacketIns, packetOfMessage } from './packet-in.js';
+import type { CountedRule, UnreadableRule } from './rule-reader.js';
 import { UnmodelledError } from './wire/errors.js';
-import { ALL_METERS, ALL_TABLES, NO_BUFFER, OF13, WHOLE_FRAME } from './wire/numbers.js';
+import { ALL_METERS, NO_BUFFER, OF10, WHOLE_FRAME } from './wire/numbers.js';
 
 export interface Refusal extends Failure {
   /**
-   * Whether the obstacle is OpenFlow 1.3 or this codec, so that `ovs-ofctl` may yet load the
+   * Whether the obstacle is the version or this codec, so that `ovs-ofctl` may yet load the
    * text: it could not be encoded, or has an action whose protocol only 1.0 lets it leave open.
    */
   readonly retryAsText: boolean;
-}
-
-interface Filter {
-  readonly table?: number;
-  readonly cookie?: bigint;
-  readonly cookieMask?: bigint;
-  readonly match?: Match;
 }
 
 export interface PacketOut {
@@ -49,16 +35,15 @@ export interface PacketOut {
 /** Ties a Geneve option of `length` bytes to the field `tun_metadata<index>`. */
 export type TunnelOption = MessageOf<'nx_tlv_table_mod'>['mappings'][number];
 
-/** The reasons `no_match`, `action` and `invalid_ttl`, as a bitmap. */
-const ALL_REASONS = 0b111;
-
 /**
- * A switch, in the network model's terms, over OpenFlow 1.3. Whatever changes the switch resolves
- * after a barrier. Whatever reads resolves to undefined if the switch refuses to say.
+ * A switch, in the network model's terms, over any version that is spoken. Whatever changes the
+ * switch resolves after a barrier. Whatever reads resolves to undefined if the switch refuses to say.
  */
 export class SwitchClient {
+  readonly #tables: FlowTables;
+
   constructor(readonly channel: OpenFlowChannel) {
-    if (channel.version !== OF13) throw new RangeError('A SwitchClient needs OpenFlow 1.3.');
+    this.#tables = flowTablesOf(channel);
   }
 
   static async open(stream: Duplex, options?: ChannelOptions): Promise<SwitchClient> {
@@ -67,17 +52,17 @@ export class SwitchClient {
 
   /** The quick way to load a table. A refusal's `index` is the rule's row. */
   installRules(rules: RuleList): Promise<Refusal[]> {
-    return this.channel.pipeline(rules.size, writerOfRuleList(rules)).then(refusalsOf);
+    return this.#tables.install(rules).then(refusalsOf);
   }
 
   addRules(rules: readonly Rule[]): Promise<Refusal[]> {
-    return this.channel.pipeline(rules.length, writerOfRules(rules)).then(refusalsOf);
+    return this.#tables.add(rules).then(refusalsOf);
   }
 
   async removeRules(filter: Filter): Promise<void> {
-    await this.#insist('remove rules', [
-      { ...selectionOf(filter), type: 'flow_mod', command: 'delete', actions: [] },
-    ]);
+    const unlisted = [{ reason: 'it does not list them' }];
+    const [failure] = await this.#tables.remove(filter).catch(ifRefused(unlisted));
+    if (failure) throw this.#refusal('remove rules', failure.reason);
   }
 
   /** A rule that matches on an unknown field goes to `onUnreadable`, or fails the whole call. */
@@ -85,15 +70,8 @@ export class SwitchClient {
     filter: Filter,
     onUnreadable?: (rule: UnreadableRule) => void,
   ): Promise<CountedRule[] | undefined> {
-    const rules: CountedRule[] = [];
     const unreadable: UnreadableRule[] = [];
-    const read = flowStatsReader(
-      (rule) => rules.push(rule),
-      (rule) => unreadable.push(rule),
-    );
-    const request: Body = { ...selectionOf(filter), type: 'flow_stats_request' };
-    const reading = this.channel.requestParts(request, 'flow_stats_reply', read);
-    const result = await unlessRefused(reading.then(() => rules));
+    const result = await this.#tables.read(filter, (rule) => unreadable.push(rule)).catch(ifRefused(undefined));
     for (const rule of unreadable) {
       if (onUnreadable) onUnreadable(rule);
       else throw unreadableError(this.channel.name, rule);
@@ -103,12 +81,7 @@ export class SwitchClient {
 
   /** What `readRules` would give as cookies and packet counts, for a fraction of its cost. */
   readCounters(filter: Filter): Promise<{ cookie: bigint; packets: number }[] | undefined> {
-    const counters: { cookie: bigint; packets: number }[] = [];
-    const request: Body = { ...selectionOf(filter), type: 'flow_stats_request' };
-    const reading = this.channel.requestParts(request, 'flow_stats_reply', (part) =>
-      counters.push(...countersOf(part)),
-    );
-    return unlessRefused(reading.then(() => counters));
+    return this.#tables.count(filter).catch(ifRefused(undefined));
   }
 
   /** A group may use only those before it. */
@@ -121,11 +94,23 @@ export class SwitchClient {
   }
 
   async readGroups(): Promise<Group[] | undefined> {
-    const parts = await this.#ask({ type: 'group_desc_request', flags: 0 }, 'group_desc_reply');
-    return parts?.flatMap(({ entries }) => entries.map(groupOfWire));
+    const parts: Message[] = [];
+    const request = { type: 'group_desc_request', flags: 0 } as const;
+    const isAnswered = await this.channel
+      .requestParts(request, 'group_desc_reply', (part) => parts.push(decodeMessage(part)))
+      .then(() => true, ifRefused(false));
+    if (!isAnswered) return undefined;
+    return parts.flatMap((part) => {
+      if (part.type === 'group_desc_reply') return part.entries.map(groupOfWire);
+      throw new UnavailableError(
+        `Cannot read the groups of ${this.channel.name}: one has a type, property or hashed field that is not modelled.`,
+        'Find it with "ovs-ofctl -O OpenFlow15 dump-groups".',
+      );
+    });
   }
 
   async readMeters(): Promise<Meter[] | undefined> {
+    if (this.channel.version === OF10) return [];
     const request = { type: 'meter_config_request', flags: 0, meter: ALL_METERS } as const;
     const parts = await this.#ask(request, 'meter_config_reply');
     try {
@@ -141,6 +126,10 @@ export class SwitchClient {
 
   /** `LOCAL` is among them. */
   async readPorts(): Promise<PortDescription[] | undefined> {
+    if (this.channel.version === OF10) {
+      const features = (await this.#ask({ type: 'features_request' }, 'features_reply'))?.[0];
+      return features && 'ports' in features ? [...features.ports] : undefined;
+    }
     const parts = await this.#ask({ type: 'port_desc_request', flags: 0 }, 'port_desc_reply');
     return parts?.flatMap(({ entries }) => entries);
   }
@@ -154,6 +143,11 @@ export class SwitchClient {
     return (await this.#ask({ type: 'features_request' }, 'features_reply'))?.[0]?.dpid;
   }
 
+  /** Undefined for a switch that is not Open vSwitch. */
+  async readTunnelOptions(): Promise<readonly TunnelOption[] | undefined> {
+    return (await this.#ask({ type: 'nx_tlv_table_request' }, 'nx_tlv_table_reply'))?.[0]?.mappings;
+  }
+
   /** Open vSwitch takes no rule that names a `tun_metadata` field before it is mapped. */
   mapTunnelOptions(options: readonly TunnelOption[]): Promise<Refusal[]> {
     return this.channel
@@ -162,11 +156,13 @@ export class SwitchClient {
   }
 
   packetOut(packets: readonly PacketOut[]): Promise<Refusal[]> {
-    const bodyOf = ({ frame, inPort = PORT.CONTROLLER, actions }: PacketOut): Body => ({
+    const isOld = this.channel.version === OF10;
+    const noPort = isOld ? PORT.ANY : PORT.CONTROLLER;
+    const bodyOf = ({ frame, inPort = noPort, actions }: PacketOut): Body => ({
       type: 'packet_out',
       bufferId: NO_BUFFER,
       inPort,
-      actions: restateActions(actions, { vlan: 'either', protocol: 0 }),
+      actions: isOld ? actions : restateActions(actions, { vlan: 'either', protocol: 0 }),
       data: frame,
     });
     return this.channel.sendEach(packets, bodyOf).then(refusalsOf);
@@ -184,15 +180,16 @@ export class SwitchClient {
       const packet = packetOfMessage(message);
       if (packet) listener(packet);
     });
-    const all = { master: ALL_REASONS, slave: ALL_REASONS };
-    const none = { master: 0, slave: 0 };
-    await this.#insist('send packet-ins', [
-      { type: 'set_config', flags: present(config[0]).flags, missSendLength: WHOLE_FRAME },
-      { type: 'set_async', packetIn: all, portStatus: all, flowRemoved: none },
-    ]).catch((error: unknown) => {
+    const flags = present(config[0]).flags;
+    const { needed, wished } = askingForPacketIns(this.channel.version);
+    const bodies: Body[] = [{ type: 'set_config', flags, missSendLength: WHOLE_FRAME }, ...needed];
+    try {
+      const [failure] = await this.channel.send([...bodies, ...wished]);
+      if (failure && failure.index < bodies.length) throw this.#refusal('send packet-ins', failure.reason);
+    } catch (error) {
       stop();
       throw error;
-    });
+    }
     return stop;
   }
 
@@ -205,12 +202,7 @@ export class SwitchClient {
   }
 
   #ask<T extends Message['type']>(body: Body, replyType: T): Promise<MessageOf<T>[] | undefined> {
-    return unlessRefused(this.channel.request(body, replyType));
-  }
-
-  async #insist(what: string, bodies: readonly Body[]): Promise<void> {
-    const [failure] = await this.channel.send(bodies);
-    if (failure) throw this.#refusal(what, failure.reason);
+    return this.channel.request(body, replyType).catch(ifRefused(undefined));
   }
 
   #refusal(what: string, reason: string): UnavailableError {
@@ -221,32 +213,11 @@ export class SwitchClient {
   }
 }
 
-function selectionOf({ table = ALL_TABLES, cookie, cookieMask, match = [] }: Filter): Selection {
-  return {
-    ...headOf(NO_OPTIONS),
-    table,
-    cookie: cookie ?? 0n,
-    cookieMask: cookie === undefined ? 0n : BigInt.asUintN(64, cookieMask ?? ones(64)),
-    match: wireOfMatch(match, OF13),
-  };
-}
-
-type Selection = ReturnType<typeof headOf> & { readonly match: ReturnType<typeof wireOfMatch> };
-
 function refusalsOf(failures: readonly Failure[]): Refusal[] {
   return failures.map((failure) => ({
     ...failure,
     retryAsText: failure.by === 'codec' || failure.reason === 'OFPBAC_MATCH_INCONSISTENT',
   }));
-}
-
-async function unlessRefused<T>(reading: Promise<T>): Promise<T | undefined> {
-  try {
-    return await reading;
-  } catch (error) {
-    if (error instanceof RefusedError) return undefined;
-    throw error;
-  }
 }
 
 function unreadableError(name: string, rule: UnreadableRule): UnavailableError {

@@ -7,7 +7,7 @@ import { PORT } from '../../src/network/ports.js';
 import { RuleList } from '../../src/network/rule-list.js';
 import type { Rule } from '../../src/network/rule.js';
 import { decodeMessage } from '../../src/openflow/codec.js';
-import { ruleOfFlowMod } from '../../src/openflow/rule-reader.js';
+import { ruleOfFlow } from '../../src/openflow/rule-reader.js';
 import { pipelineNetwork } from '../support/random-pipeline.js';
 import { dataPath, describeWithData } from '../support/shared-data.js';
 
@@ -69,7 +69,7 @@ function wireRules({ flowMods }: Case) {
   return flowMods.map((hex) => {
     const message = decodeMessage(Buffer.from(hex, 'hex'));
     if (message.type !== 'flow_mod') throw new Error(`${message.type} is not a flow mod.`);
-    return ruleOfFlowMod(message);
+    return ruleOfFlow(message);
   });
 }
 

@@ -8,7 +8,7 @@ import { decodeMessage, encodeMessage, peekType } from '../../src/openflow/codec
 import { Framer } from '../../src/openflow/framer.js';
 import { readMatch } from '../../src/openflow/match/from-wire.js';
 import type { Message, MessageOf } from '../../src/openflow/messages.js';
-import { ruleOfFlowMod } from '../../src/openflow/rule-reader.js';
+import { ruleOfFlow } from '../../src/openflow/rule-reader.js';
 import { DecodeError, EncodeError, UnmodelledError } from '../../src/openflow/wire/errors.js';
 import { Reader } from '../../src/openflow/wire/reader.js';
 import { Writer } from '../../src/openflow/wire/writer.js';
@@ -47,7 +47,8 @@ describeWithData("Ryu's samples", () => {
   });
 
   test('keep their meaning when built afresh, with no spelling to go by', () => {
-    for (const { name, bytes } of whole()) {
+    // The model knows `sample` only as text.
+    for (const { name, bytes } of whole().filter((each) => !each.name.includes('action_sample'))) {
       const message = decodeMessage(bytes);
       const again = decodeMessage(encodeMessage(copyOf(message)));
       expect([name, comparable(again)]).toEqual([name, comparable(message)]);
@@ -111,7 +112,7 @@ describeWithData('the conformance cases', () => {
     expect(lines).toHaveLength(940);
     for (const hex of lines.flatMap((line) => (JSON.parse(line) as Case).flowMods)) {
       const message = decodeMessage(Buffer.from(hex, 'hex')) as MessageOf<'flow_mod'>;
-      const { match, actions } = ruleOfFlowMod(message);
+      const { match, actions } = ruleOfFlow(message);
       expect(readMatch(new Reader(Buffer.from(hex, 'hex'), 4, 48))).toEqual(match);
       expect([...allActions(actions)].filter(({ type }) => type.startsWith('opaque'))).toEqual([]);
       expect(encodeMessage(message).toString('hex')).toBe(hex);
@@ -125,7 +126,7 @@ interface Case {
 
 describe('what is unknown', () => {
   test.each([
-    ['another version', '0505000a00000001beef'],
+    ['another version', '0305000a00000001beef'],
     ['another type', '0463000a00000001beef'],
     ['another multipart', '041200120000000100630000000000000102'],
     ['another command', '040f0010000000010063000000000001'],
@@ -139,7 +140,7 @@ describe('what is unknown', () => {
     const match = [{ field: 'opaque', bytes: '12340202beef' } as const];
     const decoded = decodeMessage(encodeMessage(flowMod({ match }))) as MessageOf<'flow_mod'>;
     expect(decoded.match).toEqual(match);
-    expect(() => ruleOfFlowMod(decoded)).toThrow(UnmodelledError);
+    expect(() => ruleOfFlow(decoded)).toThrow(UnmodelledError);
   });
 });
 
@@ -201,7 +202,7 @@ test("OpenFlow 1.0's exact match outranks its priority", () => {
     ...{ wildcards: 0, inPort: 1, dlSrc: 2n, dlDst: 3n, dlVlan: 0xffff, dlVlanPcp: 0 },
     ...{ dlType: 0x806, nwTos: 0, nwProto: 1, nwSrc: 4, nwDst: 5, tpSrc: 6, tpDst: 7 },
   };
-  const rule = ruleOfFlowMod(flowMod({ version: 1, match }));
+  const rule = ruleOfFlow(flowMod({ version: 1, match }));
   expect(rule.priority).toBe(0xffff);
   expect(rule.match).toEqual(
     parseMatch(

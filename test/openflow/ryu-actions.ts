@@ -24,8 +24,11 @@ function opaque(a: Ryu, body: string) {
   return { type: 'opaque_action', bytes: bytes.padEnd(2 * Number(a.len), '0') };
 }
 
-const sample = (a: Ryu) =>
-  hex(2, a.subtype, a.probability) + hex(4, a.collector_set_id, a.obs_domain_id, a.obs_point_id);
+function sample(a: Ryu) {
+  const keys = ['probability', 'collector_set_id', 'obs_domain_id', 'obs_point_id', 'sampling_port'];
+  const operands = keys.filter((key) => key in a).map((key) => `${key}=${a[key] as bigint}`);
+  return { type: 'opaque_text', name: 'sample', text: `sample(${operands.join()})` };
+}
 
 function controller(a: Ryu) {
   const { max_len: maxLength, reason, controller_id: id, pause = false, userdata = [] } = a;
@@ -74,8 +77,8 @@ export const RYU_ACTIONS: Record<string, ((action: Ryu) => unknown) | undefined>
   OFPInstructionActions: ({ type, actions }) =>
     type === 4n ? actions : { type: 'write_actions', actions },
   NXActionUnknown: (a) => opaque(a, hex(2, a.subtype) + hexOf(a.data)),
-  NXActionSample: (a) => opaque(a, sample(a)),
-  NXActionSample2: (a) => opaque(a, sample(a) + hex(2, a.sampling_port)),
+  NXActionSample: sample,
+  NXActionSample2: sample,
   NXActionDecMplsTtl: plain('dec_mpls_ttl'),
   NXActionDecTtl: plain('dec_ttl'),
   NXActionCTClear: plain('ct_clear'),

@@ -10,7 +10,7 @@ import { headOf } from '../../src/openflow/rule-writer.js';
 import { SwitchClient } from '../../src/openflow/switch-client.js';
 import { OF10, OF13, ONF } from '../../src/openflow/wire/numbers.js';
 import type { ProxyOptions } from '../../src/proxy/options.js';
-import { standardMatchOf } from '../../src/proxy/relay/standard-match.js';
+import { standardMatchOf } from '../../src/openflow/match/to-standard.js';
 import type { Ovs } from './ovs.js';
 import { listenAsController, startWatchedProxy, tablesText } from './proxy.js';
 

@@ -6,7 +6,7 @@ import { wireOfMatch } from '../../src/openflow/match/to-wire.js';
 import type { Body } from '../../src/openflow/messages.js';
 import { headOf } from '../../src/openflow/rule-writer.js';
 import { ALL_METERS, ALL_TABLES, ANY_GROUP, OF10, OF13 } from '../../src/openflow/wire/numbers.js';
-import { standardMatchOf } from '../../src/proxy/relay/standard-match.js';
+import { standardMatchOf } from '../../src/openflow/match/to-standard.js';
 
 const PORTS = ['', 'in_port=1', 'in_port=2'];
 const HEADERS = [

@@ -2,11 +2,13 @@ import { describePorts } from '../../formats/topology/bundle/describe-ports.js';
 import { type HostSwitches, addVirtualLinks } from '../../formats/topology/bundle/virtual-links.js';
 import { Topology } from '../../formats/topology/topology.js';
 import { InputError, UnavailableError, present } from '../../network/errors.js';
-import type { InputNote, Network } from '../../network/network.js';
+import type { InputNote, Network, Switch } from '../../network/network.js';
 import { PORT } from '../../network/ports.js';
 import type { WorkOptions } from '../../network/progress.js';
 import { RuleList, RulePool } from '../../network/rule-list.js';
 import { isDown } from '../../openflow/bodies/ports.js';
+import { undecodedIn } from '../../openflow/actions/action-list.js';
+import type { UnreadableRule } from '../../openflow/rule-reader.js';
 import type { Connections } from '../connections.js';
 import type { Database } from '../ovsdb.js';
 import { isOpenVswitch } from '../live-switch.js';
@@ -73,7 +75,7 @@ export async function capture(
 
   const topology = new Topology();
   topology.name = 'captured';
-  for (const [name, each] of switches) addSwitch(topology, name, each, failures);
+  for (const [name, each] of switches) addSwitch(topology, name, each);
   addVirtualLinks(topology, hostsOf(switches));
   for (const address of rest) {
     await fetchTopology(address).then((known) => addControllerLinks(topology, known), keep);
@@ -87,6 +89,10 @@ export async function capture(
       return [name, { rules, groups: reported.groups, meters: reported.meters }];
     }),
   );
+  for (const [name, { reported }] of switches) {
+    const unreadable = reported.unreadable.filter(({ table, cookie }) => !isIgnored(ignore, { table, options: { cookie } }));
+    failures.push(...unreadable.map((rule) => unreadableOf(name, rule)), ...undecodedOf(name, present(tables.get(name))));
+  }
   if (options.discoverLinks) {
     onProgress?.({ task: 'discovering links' });
     await options.discoverLinks(topology, topology.toNetwork(pool, tables), switches);
@@ -130,12 +136,7 @@ async function readSource(source: Source, pool: RulePool): Promise<ReadSwitch> {
   };
 }
 
-function addSwitch(
-  topology: Topology,
-  name: string,
-  sw: ReadSwitch,
-  failures: UnavailableError[],
-): void {
+function addSwitch(topology: Topology, name: string, sw: ReadSwitch): void {
   const { reported, bridge, dpid, connect } = sw;
   const place = { file: connect };
   topology.addSwitch(name, place, dpid);
@@ -163,10 +164,34 @@ function addSwitch(
       place,
     );
   }
-  for (const { table, priority, reason } of reported.unreadable) {
-    const what = `The rule of priority ${priority} in table ${table} of ${name} cannot be read: ${reason}.`;
-    failures.push(new UnavailableError(what, 'It was left out.'));
+}
+
+/** Each thing that could not be decoded, with one place at which it stands. */
+function undecodedOf(name: string, { rules, groups }: Pick<Switch, 'rules' | 'groups'>): UnavailableError[] {
+  const places = new Map<string, string[]>();
+  const note = (place: string, found: readonly string[]): void => {
+    for (const what of new Set(found)) places.set(what, places.get(what) ?? []).get(what)?.push(place);
+  };
+  const byActions: (string[] | undefined)[] = [];
+  for (let row = 0; row < rules.size; row++) {
+    const found = (byActions[rules.actionsId(row)] ??= undecodedIn(rules.actions(row)));
+    if (found.length > 0) note(`the rule of priority ${rules.priority(row)} in table ${rules.table(row)}`, found);
   }
+  for (const { id, buckets } of groups.values()) {
+    note(`group ${id}`, undecodedIn(buckets.flatMap(({ actions }) => actions)));
+  }
+  return [...places].map(([what, [first = '', ...others]]) => {
+    const more = others.length > 0 ? ` and ${others.length} more` : '';
+    return new UnavailableError(
+      `${name} has ${what}, which cannot be decoded, in ${first}${more}.`,
+      'It is kept as bytes, and what it does is not predicted.',
+    );
+  });
+}
+
+function unreadableOf(name: string, { table, priority, reason }: UnreadableRule): UnavailableError {
+  const what = `The rule of priority ${priority} in table ${table} of ${name} cannot be read: ${reason}.`;
+  return new UnavailableError(what, 'It was left out.');
 }
 
 function hostsOf(switches: ReadonlyMap<string, ReadSwitch>): HostSwitches[] {

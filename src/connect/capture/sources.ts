@@ -10,7 +10,7 @@ import type { BridgeRecord, Database } from '../ovsdb.js';
 export interface Source {
   readonly client: SwitchClient;
   readonly connect: string;
-  /** The name of its host or container, unless that is this machine. */
+  /** The name of its host or container. On this machine, the one that its database gives. */
   readonly host?: string;
   readonly database?: Database;
   readonly bridge?: BridgeRecord;
@@ -28,7 +28,7 @@ export async function sourcesOf(
   const open = (each: Address, details: Partial<Source> = {}): Promise<Source[]> =>
     connections
       .client(each, details.bridge?.name ?? 'the switch')
-      .then((client) => [{ client, connect: formatAddress(each), host, ...details }], keep);
+      .then((client) => [{ client, connect: formatAddress(each), host: host ?? details.database?.hostname, ...details }], keep);
   if (!('runDir' in address)) return open(address);
 
   const { socket } = address;

@@ -1,19 +1,22 @@
 import type { Action, Subfield } from '../../network/actions.js';
+import { fieldHeader } from '../match/oxm.js';
 import { EncodeError } from '../wire/errors.js';
 import { type Layout, mapped, struct } from '../wire/layout.js';
 import type { Reader } from '../wire/reader.js';
 import { u16 } from '../wire/scalars.js';
 import type { Writer } from '../wire/writer.js';
-import { fieldHeader } from '../match/oxm.js';
 
 export type ActionOf<T extends Action['type']> = Action & { readonly type: T };
 export type Operands<T extends Action['type']> = Omit<ActionOf<T>, 'type'>;
 
-/** An action's type in either version, or its subtype among Nicira's, which both versions have. */
+/** An action's type in the specifications, or its subtype among an experimenter's. */
 export interface Codes {
   readonly of10?: number;
+  /** It holds in the later versions too. */
   readonly of13?: number;
+  readonly of15?: number;
   readonly nicira?: number;
+  readonly onf?: number;
 }
 
 /** One way to spell one type of action. It covers what lies between the code and the padding. */

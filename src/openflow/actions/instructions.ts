@@ -1,6 +1,7 @@
 import type { Action, Actions } from '../../network/actions.js';
 import { EncodeError } from '../wire/errors.js';
 import { type Layout, struct } from '../wire/layout.js';
+import { OF15, versionName } from '../wire/numbers.js';
 import type { Reader } from '../wire/reader.js';
 import { pad, u32, u64, u8 } from '../wire/scalars.js';
 import { rememberSpelling, writeSpelling } from '../wire/spelling.js';
@@ -24,7 +25,7 @@ const CODES = STAGES.map((stage) => stage?.of13 ?? APPLY_ACTIONS);
 const APPLY_STAGE = STAGES.indexOf(undefined);
 
 /**
- * OpenFlow 1.3's instructions, as the model's one flat list, with unknown ones last. A repeated
+ * The instructions, as the model's one flat list, with unknown ones last. A repeated
  * type is carried too: it is for the switch to refuse it.
  */
 export const instructions: Layout<Actions> = { read: readInstructions, write: writeInstructions };
@@ -52,19 +53,21 @@ function readInstructions(reader: Reader): Actions {
   return usual ? all : rememberSpelling(all, whole);
 }
 
-function writeInstructions(writer: Writer, actions: Actions): void {
-  if (writeSpelling(writer, actions)) return;
-  const applied = actions.filter((action) => stageOf(action) === APPLY_STAGE);
+function writeInstructions(writer: Writer, given: Actions): void {
+  if (writeSpelling(writer, given)) return;
+  const { version } = writer;
+  const actions = version < OF15 ? withMeterFirst(given) : given;
+  const applied = actions.filter((action) => stageOf(action, version) === APPLY_STAGE);
   let last = -1;
   for (const action of actions) {
     if (action.type === 'opaque_instruction') {
       writer.hex(action.bytes);
       continue;
     }
-    const stage = stageOf(action);
+    const stage = stageOf(action, version);
     if (stage === APPLY_STAGE && last === APPLY_STAGE) continue;
     if (stage < last) {
-      throw new EncodeError(`OpenFlow 1.3 cannot run ${action.type} at this place in a rule`);
+      throw new EncodeError(`OpenFlow ${versionName(version)} cannot run ${action.type} at this place in a rule`);
     }
     last = stage;
     const start = writer.length;
@@ -77,7 +80,15 @@ function writeInstructions(writer: Writer, actions: Actions): void {
   }
 }
 
-function stageOf({ type }: Action): number {
+/** 1.5 may meter in the middle of a list. That equals metering first, if only fields were set before. */
+function withMeterFirst(actions: Actions): Actions {
+  const at = actions.findIndex(({ type }) => type !== 'set_field' && type !== 'move');
+  const meter = actions[at];
+  return at > 0 && meter?.type === 'meter' ? [meter, ...actions.toSpliced(at, 1)] : actions;
+}
+
+function stageOf({ type }: Action, version: number): number {
+  if (type === 'meter' && version >= OF15) return APPLY_STAGE;
   if (type === 'opaque_instruction') return STAGES.length;
   const stage = STAGES.findIndex((spelling) => spelling?.type === type);
   return stage < 0 ? APPLY_STAGE : stage;

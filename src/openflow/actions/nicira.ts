@@ -23,21 +23,6 @@ const resubmitCt = mapped(
   ({ port, table }) => ({ port, table }),
 );
 
-const move = mapped(
-  struct({ bits: u16, from: u16, to: u16, source: fieldHeader, target: fieldHeader }),
-  ({ bits, from, to, source, target }): Operands<'move'> => ({
-    source: { field: source, offset: from, bits },
-    target: { field: target, offset: to, bits },
-  }),
-  ({ source, target }) => ({
-    bits: source.bits,
-    from: source.offset,
-    to: target.offset,
-    source: source.field,
-    target: target.field,
-  }),
-);
-
 const stack = struct({ subfield: struct({ offset: u16, field: fieldHeader, bits: u16 }) });
 
 const maxLength = optional(u16, WHOLE_FRAME);
@@ -96,7 +81,6 @@ export const NICIRA_FORMS: readonly Form[] = [
   form('resubmit', { nicira: 1 }, struct({ port: resubmitPort }), (to) => to.table === undefined),
   form('resubmit', { nicira: 14 }, resubmit),
   form('pop_queue', { nicira: 5 }, noOperands),
-  form('move', { nicira: 6 }, move),
   form('note', { nicira: 8 }, struct({ bytes: restAsHex })),
   form('multipath', { nicira: 10 }, multipath),
   form('bundle', { nicira: 12 }, bundle(false), ({ target }) => !target),

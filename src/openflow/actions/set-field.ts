@@ -2,8 +2,8 @@ import { type FieldName, VLAN_PRESENT, fieldOf, ones } from '../../network/field
 import { hasVariableLength, matchField } from '../match/oxm.js';
 import { UnmodelledError } from '../wire/errors.js';
 import { mapped, struct } from '../wire/layout.js';
-import { OF10 } from '../wire/numbers.js';
-import { big, pad, u64 } from '../wire/scalars.js';
+import { OF10, OF15 } from '../wire/numbers.js';
+import { big, pad, u64, u8 } from '../wire/scalars.js';
 import { type Codes, type Form, type Operands, form, packedSubfield } from './form.js';
 
 type Rewrite = Operands<'set_field'>;
@@ -34,13 +34,20 @@ const load = mapped(
   },
 );
 
+/** 1.0 sets the DSCP by giving the whole byte. */
+const tos = mapped(
+  u8,
+  (byte) => rewriteOf('ip_dscp', BigInt(byte >> 2)),
+  ({ value }) => Number(value) << 2,
+);
+
 /** Every spelling of `set_field`, the most widely understood first. */
 export const SET_FIELD_FORMS: readonly Form[] = [
   dedicated('eth_src', { of10: 4, of13: 3 }, 6),
   dedicated('eth_dst', { of10: 5, of13: 4 }, 6),
   dedicated('nw_src', { of10: 6, of13: 5 }, 4),
   dedicated('nw_dst', { of10: 7, of13: 6 }, 4),
-  dedicated('nw_tos', { of10: 8, of13: 7 }, 1),
+  form('set_field', { of10: 8, of13: 7 }, tos, ({ field, mask }, version) => field === 'ip_dscp' && mask === undefined && version === OF10),
   dedicated('tp_src', { of10: 9, of13: 9 }, 2),
   dedicated('tp_dst', { of10: 10, of13: 10 }, 2),
   dedicated('mpls_label', { nicira: 30 }, 4, 2),
@@ -76,9 +83,10 @@ function rewriteOf(field: FieldName, value: bigint, mask?: bigint): Rewrite {
   return { field, value: value & mask, mask: mask & whole };
 }
 
-/** OpenFlow 1.3 allows no mask, and no VLAN id without the bit that says a tag is present. */
-function isStandard({ field, value, mask }: Rewrite): boolean {
-  return mask === undefined && (field !== 'vlan_vid' || (value & VLAN_PRESENT) !== 0n);
+/** Only 1.5 allows a mask, and none a VLAN id without the bit that says a tag is present. */
+function isStandard({ field, value, mask }: Rewrite, version: number): boolean {
+  const isAllowed = mask === undefined || version >= OF15;
+  return isAllowed && (field !== 'vlan_vid' || (value & VLAN_PRESENT) !== 0n);
 }
 
 function isLoadable(rewrite: Rewrite): boolean {

@@ -22,6 +22,7 @@ export const STANDARD_FORMS: readonly Form[] = [
   form('enqueue', { of10: 11 }, struct({ port: port16, _: pad(6), queue: u32 })),
   form('group', { of13: 22 }, struct({ id: u32 })),
   form('group', { nicira: 40 }, struct({ _: pad(2), id: u32 })),
+  form('meter', { of15: 29 }, struct({ id: u32 })),
   form('set_queue', { of13: 21 }, struct({ queue: u32 })),
   form('set_queue', { nicira: 4 }, struct({ _: pad(2), queue: u32 })),
   form('mod_vlan_vid', { of10: 1 }, struct({ value: u16 })),

@@ -7,18 +7,18 @@ import { named, pad, port16, rest, u16, u32, u64, u8 } from '../wire/scalars.js'
 import { tagged } from '../wire/tagged.js';
 import { asyncConfig, packetInHead } from './basic.js';
 import {
-  aggregateStats,
+  aggregateCounts,
   counts,
   duration,
   flowModCore10,
   flowStatsStart,
   timeouts,
 } from './flows.js';
-import type { Kind } from './kind.js';
+import { EXPERIMENTER_CODE, type Kind, kind } from './kind.js';
 import { entries, reply, request } from './multipart.js';
 
 const matchLength = lengthOf('match', 'padded');
-const actions = byVersion(actionList, instructions);
+const actions = byVersion({ of10: actionList, of13: instructions });
 const role = struct({ role: named(u32, 'role', ['equal', 'master', 'slave']) });
 const format = struct({ format: u32 });
 
@@ -126,12 +126,12 @@ export const NICIRA_KINDS = {
   ),
   nx_resume: message(28, packetIn2),
   nx_packet_in2: message(30, packetIn2),
-  nx_flow_stats_request: { ...request(EXPERIMENTER, flowQuery), nicira: 0 },
-  nx_flow_stats_reply: { ...reply(EXPERIMENTER, entries(flowStats)), nicira: 0 },
-  nx_aggregate_stats_request: { ...request(EXPERIMENTER, flowQuery), nicira: 1 },
-  nx_aggregate_stats_reply: { ...reply(EXPERIMENTER, aggregateStats), nicira: 1 },
+  nx_flow_stats_request: request(EXPERIMENTER, flowQuery, 0),
+  nx_flow_stats_reply: reply(EXPERIMENTER, entries(flowStats), 0),
+  nx_aggregate_stats_request: request(EXPERIMENTER, flowQuery, 1),
+  nx_aggregate_stats_reply: reply(EXPERIMENTER, aggregateCounts, 1),
 };
 
 function message<T>(subtype: number, body: Layout<T>): Kind<T> {
-  return { codes: [4, 4], nicira: subtype, body };
+  return kind({ of10: { code: EXPERIMENTER_CODE, nicira: subtype } }, body);
 }

@@ -1,10 +1,11 @@
-import { type BaseFieldName, fieldOf, ones } from '../../network/fields.js';
-import { type Constraint, type Match, type Term, lower, makeMatch } from '../../network/match.js';
+import { type BaseFieldName, ethTypeOf, fieldOf, ones } from '../../network/fields.js';
+import { type Constraint, type Match, type Term, lower, makeMatch, termOf } from '../../network/match.js';
 import { UnmodelledError } from '../wire/errors.js';
 import type { Reader } from '../wire/reader.js';
 import { paddingOf } from '../wire/writer.js';
 import { type MatchField, PLAIN_HEADERS, matchField } from './oxm.js';
 import { constraintsOfStandard } from './standard-match.js';
+import { describeField } from './unmodelled-fields.js';
 import { OXM_TYPE, type WireMatch } from './wire-match.js';
 
 interface Shortcut {
@@ -28,7 +29,7 @@ for (const { word, field } of PLAIN_HEADERS) {
 
 /** @throws UnmodelledError for an unknown field: without it, the match would say too much. */
 export function matchOfWire(wire: WireMatch): Match {
-  return makeMatch('wildcards' in wire ? constraintsOfStandard(wire) : wire.map(known));
+  return withImpliedType(makeMatch('wildcards' in wire ? constraintsOfStandard(wire) : wire.map(knownField)));
 }
 
 /**
@@ -52,17 +53,23 @@ export function readMatch(reader: Reader): Match {
       if (shortcut.last?.value !== value) shortcut.last = { field, value, mask };
       insert(terms, orders, shortcut.last, order);
     } else {
-      for (const term of lower(known(matchField.read(fields)))) {
+      for (const term of lower(knownField(matchField.read(fields)))) {
         insert(terms, orders, term, fieldOf(term.field).order);
       }
     }
   }
-  return terms;
+  return withImpliedType(terms);
 }
 
-function known(entry: MatchField): Constraint {
+/** The wire gives the Ethernet type of a packet with no frame only within its `packet_type`. */
+function withImpliedType(match: Match): Match {
+  const value = ethTypeOf(termOf(match, 'packet_type')?.value);
+  return value === undefined ? match : makeMatch([...match, { field: 'eth_type', value }]);
+}
+
+export function knownField(entry: MatchField): Constraint {
   if (entry.field !== 'opaque') return entry;
-  throw new UnmodelledError(`it matches on an unknown field (TLV ${entry.bytes})`);
+  throw new UnmodelledError(`it matches on ${describeField(Buffer.from(entry.bytes, 'hex'))}`);
 }
 
 /** Switches send fields nearly in the table's order, so the place is close to the end. */

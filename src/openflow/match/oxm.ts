@@ -2,9 +2,10 @@ import { FIELDS, type Field, type FieldName, fieldOf } from '../../network/field
 import type { Constraint } from '../../network/match.js';
 import { EncodeError, UnmodelledError } from '../wire/errors.js';
 import type { Layout } from '../wire/layout.js';
-import { EXPERIMENTER, NICIRA, OF10, ONF } from '../wire/numbers.js';
+import { EXPERIMENTER, NICIRA, OF10, OF15, ONF } from '../wire/numbers.js';
 import type { Reader } from '../wire/reader.js';
 import type { Writer } from '../wire/writer.js';
+import { describeField } from './unmodelled-fields.js';
 
 /** One TLV of an NXM or OXM match. One that the field table lacks is kept whole, in hex. */
 export type MatchField = KnownField | { readonly field: 'opaque'; readonly bytes: string };
@@ -58,18 +59,28 @@ const BY_FIELD = new Map(FIELDS.map((field) => [field.name, headersOf(field)]));
 
 export const matchField: Layout<MatchField> = { read: readField, write: writeField };
 
-/** A field's header alone, as actions name their operands. */
+/** A field's header alone, as Nicira's actions name their operands. */
 export const fieldHeader: Layout<FieldName> = {
   read(reader) {
+    const start = reader.fork();
     const word = reader.uint(4);
     const header = readHeader(reader, word);
     if (!header || word & HAS_MASK || !hasLength(header, (word & 0xff) - extraBytes(header))) {
-      throw new UnmodelledError(`field 0x${word.toString(16)} is unknown`);
+      throw new UnmodelledError(`it names ${describeField(start.bytes())}`);
     }
     return header.field.name;
   },
   write(writer, name) {
     const header = headerOf(name, OF10);
+    writeHeader(writer, header, false, header.field.bytes);
+  },
+};
+
+/** The same, as the specifications' actions name theirs. */
+export const standardFieldHeader: Layout<FieldName> = {
+  ...fieldHeader,
+  write(writer, name) {
+    const header = headerOf(name, writer.version);
     writeHeader(writer, header, false, header.field.bytes);
   },
 };
@@ -139,17 +150,18 @@ function hasLength({ field }: Header, length: number): boolean {
 }
 
 function headerOf(name: FieldName, version: number, naming?: Naming): Header {
-  const header = BY_FIELD.get(name)?.[naming ?? (version === OF10 ? 'usual10' : 'usual13')];
+  const usual = version === OF10 ? 'usual10' : version < OF15 ? 'usual13' : 'usual15';
+  const header = BY_FIELD.get(name)?.[naming ?? usual];
   if (!header)
     throw new EncodeError(`${name} has no number on the wire until its protocol is known`);
   return header;
 }
 
-function headersOf(field: Field): Record<Naming | 'usual10' | 'usual13', Header | undefined> {
+function headersOf(field: Field): Record<Naming | `usual${10 | 13 | 15}`, Header | undefined> {
   const [nxm, oxm, experimenter] = ['nxm', 'oxm', 'experimenter'].map((naming) =>
     HEADERS.find((header) => header.field === field && header.naming === naming),
   );
   const standard = field.oxm?.wireClass === BASIC_CLASS && field.oxm.wireField <= LAST_OF13_FIELD;
   const usual10 = nxm ?? oxm;
-  return { nxm, oxm, experimenter, usual10, usual13: standard ? oxm : usual10 };
+  return { nxm, oxm, experimenter, usual10, usual13: standard ? oxm : usual10, usual15: oxm ?? nxm };
 }

@@ -1,4 +1,4 @@
-import { FIELDS, type FieldName, IP_PROTO, VLAN_PRESENT, ones } from '../../network/fields.js';
+import { FIELDS, type FieldName, IP_PROTO, VLAN_PRESENT, ethTypeOf, ones } from '../../network/fields.js';
 import { type Match, type Term, termOf } from '../../network/match.js';
 import { OF10 } from '../wire/numbers.js';
 import { narrowPort } from '../wire/scalars.js';
@@ -23,7 +23,9 @@ const PCP_BITS = 0xe000n;
 export function wireOfMatch(match: Match, version: number): KnownField[] {
   const protocol = protocolOf(match);
   const fields: KnownField[] = [];
+  const isBare = ethTypeOf(termOf(match, 'packet_type')?.value) !== undefined;
   for (const term of match) {
+    if (isBare && term.field === 'eth_type') continue;
     if (term.field === 'vlan_tci' && version !== OF10) fields.push(...vlanFields(term));
     else if (term.field === 'in_port' && version === OF10) {
       fields.push({ field: 'in_port_nxm', value: BigInt(narrowPort(Number(term.value))) });

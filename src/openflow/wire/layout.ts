@@ -1,4 +1,5 @@
-import { OF10 } from './numbers.js';
+import { present } from '../../network/errors.js';
+import { type ByVersion, indexByVersion } from './numbers.js';
 import type { Reader } from './reader.js';
 import { type Writer, paddingOf } from './writer.js';
 
@@ -115,6 +116,17 @@ export function mapped<W, T>(
   };
 }
 
+/** A struct whose member `inner` is a struct too, with the members of both side by side. */
+export function flattened<T extends { readonly inner: object }>(
+  layout: Layout<T>,
+): Layout<Omit<T, 'inner'> & T['inner']> {
+  return mapped(
+    layout,
+    ({ inner, ...outer }) => ({ ...outer, ...inner }),
+    (value) => ({ ...value, inner: value }) as unknown as T,
+  );
+}
+
 /** A value of which one number on the wire means "none". */
 export function optional(layout: Layout<number>, none: number): Layout<number | undefined> {
   return mapped(
@@ -124,10 +136,12 @@ export function optional(layout: Layout<number>, none: number): Layout<number | 
   );
 }
 
-export function byVersion<A, B>(of10: Layout<A>, of13: Layout<B>): Layout<A | B> {
-  const pick = (version: number): Layout<A | B> => (version === OF10 ? of10 : of13);
+export function byVersion<L extends ByVersion<Layout<unknown>>>(
+  layouts: L,
+): Layout<ValueOf<L[keyof L]>> {
+  const table = indexByVersion(layouts) as (Layout<ValueOf<L[keyof L]>> | undefined)[];
   return {
-    read: (reader) => pick(reader.version).read(reader),
-    write: (writer, value) => pick(writer.version).write(writer, value),
+    read: (reader) => present(table[reader.version]).read(reader),
+    write: (writer, value) => present(table[writer.version]).write(writer, value),
   };
 }

@@ -23,7 +23,7 @@ export const restAsHex: Layout<string> = {
 
 /** A port in 16 bits, as OpenFlow 1.0 and Nicira's actions have it. */
 export const port16 = mapped(u16, widenPort, narrowPort);
-export const port = byVersion(port16, u32);
+export const port = byVersion({ of10: port16, of13: u32 });
 
 export function narrowPort(number: number): number {
   if (number >= MAX_PORT) return number & 0xffff;
@@ -51,18 +51,21 @@ export function implied<T extends number | bigint>(what: string, only: T): Layou
 
 type Widened<T> = T extends bigint ? bigint : number;
 
-/** Names for the numbers from 0 up. */
+/** Names for the numbers from 0 up, of which some may be unused. */
 export function named<const N extends string>(
   layout: Layout<number>,
   what: string,
-  names: readonly N[],
+  names: readonly (N | undefined)[],
 ): Layout<N> {
   const nameOf = (number: number): N => {
     const name = names[number];
     if (name === undefined) throw new UnmodelledError(`${what} ${number} is unknown`);
     return name;
   };
-  return mapped(layout, nameOf, (name) => names.indexOf(name));
+  return mapped(layout, nameOf, (name) => {
+    if (!names.includes(name)) throw new EncodeError(`this version has no ${what} ${name}`);
+    return names.indexOf(name);
+  });
 }
 
 /** UTF-8, filled up with zeros. In any other text, bytes from 0x80 up become lone surrogates. */

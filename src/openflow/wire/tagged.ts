@@ -35,3 +35,5 @@ export function tagged<const V extends Variant>(
 
 /** Such parts, each padded to 8 bytes, with their bodies as they are. */
 export const properties = list(tagged<never>([], 'padded'));
+
+export type Property = ValueOf<typeof properties>[number];

@@ -7,9 +7,8 @@ import type { Rule } from '../../network/rule.js';
 import { decodeMessage, peekType } from '../../openflow/codec.js';
 import { groupOfWire, meterOfWire } from '../../openflow/group-mods.js';
 import type { MatchField } from '../../openflow/match/oxm.js';
-import type { WireMatch } from '../../openflow/match/wire-match.js';
 import type { MessageOf } from '../../openflow/messages.js';
-import { ruleOfFlowMod } from '../../openflow/rule-reader.js';
+import { ruleOfFlow } from '../../openflow/rule-reader.js';
 import { DecodeError, UnmodelledError } from '../../openflow/wire/errors.js';
 import { ALL_TABLES, ANY_GROUP, OF10 } from '../../openflow/wire/numbers.js';
 
@@ -69,6 +68,7 @@ export function commandOf({
       case 'nx_flow_mod':
         return flowCommandOf(message, tableIds);
       case 'group_mod':
+        if (message.command === 'insert_bucket' || message.command === 'remove_bucket') return undefined;
         return { target: 'group', verb: message.command, group: groupOfWire(message) };
       case 'meter_mod':
         return { target: 'meter', verb: message.command, meter: meterOfWire(message) };
@@ -107,12 +107,6 @@ export function idsUsed(actions: Actions, type: 'group' | 'meter'): number[] {
   return [...allActions(actions)].flatMap((action) => (action.type === type ? action.id : []));
 }
 
-/** The rule of an entry of flow statistics, or of a flow-removed message, which lacks some parts. */
-export function ruleOfFlow(flow: { priority: number; cookie: bigint; match: WireMatch }): Rule {
-  const blank = { table: 0, idleTimeout: 0, hardTimeout: 0, flags: 0, actions: [] };
-  return ruleOfFlowMod({ ...blank, ...flow } as unknown as MessageOf<'flow_mod'>);
-}
-
 function flowCommandOf(mod: MessageOf<'flow_mod' | 'nx_flow_mod'>, tableIds: boolean): FlowCommand {
   const isOld = mod.version === OF10 || mod.type === 'nx_flow_mod';
   const table = mod.version === OF10 && !tableIds ? ALL_TABLES : mod.table;
@@ -128,7 +122,7 @@ function flowCommandOf(mod: MessageOf<'flow_mod' | 'nx_flow_mod'>, tableIds: boo
     });
     plain = { ...mod, match };
   }
-  const rule = ruleOfFlowMod(plain);
+  const rule = ruleOfFlow(plain);
   return {
     target: 'rule',
     verb: mod.command.replace('_strict', '') as Verb,

@@ -7,7 +7,7 @@ import type { Log } from '../options.js';
 import type { SideClient } from '../relay/client-10.js';
 import type { Ledger } from '../relay/ledger.js';
 import type { OwnRules } from '../relay/own-rules.js';
-import { ruleOfFlow } from './command.js';
+import { ruleOfFlow } from '../../openflow/rule-reader.js';
 import { type Difference, type Report, accept, compare } from './compare.js';
 import { describeItem } from './item.js';
 import { type Entry, type SwitchTables, type Watch, mayHaveExpired } from './switch-tables.js';

@@ -1,11 +1,11 @@
 import { PORT } from '../../network/ports.js';
 import { MORE_PARTS } from '../../openflow/bodies/multipart.js';
 import { encodeMessage, peekType } from '../../openflow/codec.js';
+import { ANY_PACKET } from '../../openflow/match/to-standard.js';
 import type { Message } from '../../openflow/messages.js';
 import { DecodeError } from '../../openflow/wire/errors.js';
 import { ALL_TABLES, ANY_GROUP, OF10 } from '../../openflow/wire/numbers.js';
 import type { OwnRules } from './own-rules.js';
-import { ANY_PACKET } from './standard-match.js';
 import { xidOf } from './xids.js';
 
 interface Totals {

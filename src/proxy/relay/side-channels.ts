@@ -1,12 +1,10 @@
 import { Duplex } from 'node:stream';
-import { OpenFlowChannel } from '../../openflow/channel.js';
 import { encodeMessage, peekType } from '../../openflow/codec.js';
 import { Framer } from '../../openflow/framer.js';
 import { helloOffering } from '../../openflow/hello.js';
 import type { Message } from '../../openflow/messages.js';
 import { SwitchClient } from '../../openflow/switch-client.js';
 import { OF10 } from '../../openflow/wire/numbers.js';
-import { Client10, type SideClient } from './client-10.js';
 import type { Connection } from './handshake.js';
 import type { OwnRules } from './own-rules.js';
 import { LANES, countOf, proxyXid, renumber, xidOf } from './xids.js';
@@ -39,13 +37,11 @@ export interface SideStream {
   readonly version: number;
 }
 
-export async function openSideClient(
+export function openSideClient(
   name: string,
   { stream, version }: SideStream,
-): Promise<SideClient> {
-  const options = { name, versions: [version], maxReplyBytes: MAX_REPLY_BYTES };
-  const channel = await OpenFlowChannel.open(stream, options);
-  return version === OF10 ? new Client10(channel) : new SwitchClient(channel);
+): Promise<SwitchClient> {
+  return SwitchClient.open(stream, { name, versions: [version], maxReplyBytes: MAX_REPLY_BYTES });
 }
 
 /** WedgeTail's own channels to a switch, inside the controller's connection. */
@@ -63,8 +59,8 @@ export class SideChannels {
   ) {}
 
   /** Returns the function that gives one client, and a new one whenever that has been closed. */
-  reopening(): () => Promise<SideClient> {
-    let current: Promise<SideClient> | undefined;
+  reopening(): () => Promise<SwitchClient> {
+    let current: Promise<SwitchClient> | undefined;
     const forget = (): void => (current = undefined);
     return () => {
       if (!current) {

@@ -274,5 +274,5 @@ function meaningOf({ table, priority, match, actions, options }: Rule) {
       ? { ...term, mask: 0x1fffn }
       : term,
   );
-  return dataKey({ table, priority, terms, actions, options });
+  return dataKey({ table, priority, terms, actions, options: { ...options, hasTraffic: undefined } });
 }

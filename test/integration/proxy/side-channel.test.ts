@@ -6,7 +6,7 @@ import type { ReceivedPacket } from '../../../src/openflow/packet-in.js';
 import { ALL_TABLES, ANY_GROUP, OF10 } from '../../../src/openflow/wire/numbers.js';
 import { buildFrame } from '../../../src/packet/build.js';
 import { CookieJar } from '../../../src/probing/witnesses/temporary-rules.js';
-import { ANY_PACKET } from '../../../src/proxy/relay/standard-match.js';
+import { ANY_PACKET } from '../../../src/openflow/match/to-standard.js';
 import { type Ovs, startOvs } from '../../support/ovs.js';
 import { type Rig, startRig } from '../../support/proxy-rig.js';
 import { tablesText, until } from '../../support/proxy.js';

@@ -1,7 +1,7 @@
 import type { BaseFieldName } from '../../network/fields.js';
 import { type Match, matchKey, termOf } from '../../network/match.js';
-import { matchOfWire } from '../../openflow/match/from-wire.js';
-import type { StandardMatch } from '../../openflow/match/standard-match.js';
+import { matchOfWire } from './from-wire.js';
+import type { StandardMatch } from './standard-match.js';
 
 /** OpenFlow 1.0's fixed match, if it can say exactly this. */
 export function standardMatchOf(match: Match): StandardMatch | undefined {
