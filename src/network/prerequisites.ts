@@ -54,3 +54,8 @@ export function guarantees(match: Match, prerequisite: Prerequisite): boolean {
 export function meets(headers: Headers, prerequisite: Prerequisite): boolean {
   return ALTERNATIVES[prerequisite].some((shape) => matches(shape, headers));
 }
+
+/** The Ethernet type that a `packet_type` stands for, if it is that of a packet with no frame. */
+export function ethTypeOf(packetType: bigint | undefined): bigint | undefined {
+  return packetType !== undefined && packetType >> 16n === 1n ? packetType & 0xffffn : undefined;
+}

@@ -3,7 +3,15 @@ import { peekHeader } from './framer.js';
 import { type Body, KINDS, type Message } from './messages.js';
 import { DecodeError, EncodeError, UnmodelledError } from './wire/errors.js';
 import {
-  EXPERIMENTER, HEADER_BYTES, MAX_MESSAGE_BYTES, NICIRA, OF10, OF13, VERSIONS, versionName } from './wire/numbers.js';
+  EXPERIMENTER,
+  HEADER_BYTES,
+  MAX_MESSAGE_BYTES,
+  NICIRA,
+  OF10,
+  OF13,
+  VERSIONS,
+  versionName,
+} from './wire/numbers.js';
 import { Reader } from './wire/reader.js';
 import { Writer } from './wire/writer.js';
 

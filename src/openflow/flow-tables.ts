@@ -7,7 +7,14 @@ import { type Failure, type OpenFlowChannel, ifRefused } from './channel.js';
 import { ANY_PACKET, standardMatchOf } from './match/to-standard.js';
 import { wireOfMatch } from './match/to-wire.js';
 import type { Body, MessageOf } from './messages.js';
-import { type CountedRule, OF10_FLAGS, type UnreadableRule, countersOf, flowStatsReader, ruleOfFlow } from './rule-reader.js';
+import {
+  type CountedRule,
+  OF10_FLAGS,
+  type UnreadableRule,
+  countersOf,
+  flowStatsReader,
+  ruleOfFlow,
+} from './rule-reader.js';
 import { headOf, writerOfRuleList, writerOfRules } from './rule-writer.js';
 import { UnmodelledError } from './wire/errors.js';
 import { ALL_TABLES, OF10 } from './wire/numbers.js';
@@ -44,14 +51,22 @@ function tables13(channel: OpenFlowChannel): FlowTables {
     match: wireOfMatch(filter.match ?? [], version),
   });
   const dump = (filter: Filter, onPart: (part: Buffer) => void): Promise<void> =>
-    channel.requestParts({ ...selecting(filter), type: 'flow_stats_request' }, 'flow_stats_reply', onPart);
+    channel.requestParts(
+      { ...selecting(filter), type: 'flow_stats_request' },
+      'flow_stats_reply',
+      onPart,
+    );
   return {
     install: (rules) => channel.pipeline(rules.size, writerOfRuleList(rules, version)),
     add: (rules) => channel.pipeline(rules.length, writerOfRules(rules)),
-    remove: (filter) => channel.send([{ ...selecting(filter), type: 'flow_mod', command: 'delete', actions: [] }]),
+    remove: (filter) =>
+      channel.send([{ ...selecting(filter), type: 'flow_mod', command: 'delete', actions: [] }]),
     async read(filter, onUnreadable) {
       const rules: CountedRule[] = [];
-      await dump(filter, flowStatsReader((rule) => rules.push(rule), onUnreadable));
+      await dump(
+        filter,
+        flowStatsReader((rule) => rules.push(rule), onUnreadable),
+      );
       return rules;
     },
     async count(filter) {
@@ -76,14 +91,21 @@ function tables10(channel: OpenFlowChannel): FlowTables {
   const dump = async (filter: Filter): Promise<Flow10[]> => {
     const { cookie, cookieMask } = cookiesOf(filter);
     const query = { flags: 0, table: filter.table ?? ALL_TABLES, outPort: PORT.ANY };
-    const bytes = COOKIE_HEADER + (((cookie & cookieMask) << 64n) | cookieMask).toString(16).padStart(32, '0');
+    const bytes =
+      COOKIE_HEADER + (((cookie & cookieMask) << 64n) | cookieMask).toString(16).padStart(32, '0');
     const match = cookieMask === 0n ? [] : [{ field: 'opaque', bytes } as const];
-    const extended = lacksNicira ? undefined : await channel
-      .request({ ...query, type: 'nx_flow_stats_request', match }, 'nx_flow_stats_reply')
-      .catch(ifRefused(undefined));
+    const extended = lacksNicira
+      ? undefined
+      : await channel
+          .request({ ...query, type: 'nx_flow_stats_request', match }, 'nx_flow_stats_reply')
+          .catch(ifRefused(undefined));
     lacksNicira = !extended;
-    const parts = extended ??
-      (await channel.request({ ...query, type: 'flow_stats_request', match: ANY_PACKET }, 'flow_stats_reply'));
+    const parts =
+      extended ??
+      (await channel.request(
+        { ...query, type: 'flow_stats_request', match: ANY_PACKET },
+        'flow_stats_reply',
+      ));
     return parts
       .flatMap(({ entries }): readonly Flow10[] => entries)
       .filter((flow) => ((flow.cookie ^ cookie) & cookieMask) === 0n);
@@ -101,7 +123,10 @@ function tables10(channel: OpenFlowChannel): FlowTables {
         return [];
       }
     });
-  const send = async (command: 'add' | 'delete_strict', rules: readonly Rule[]): Promise<Failure[]> => {
+  const send = async (
+    command: 'add' | 'delete_strict',
+    rules: readonly Rule[],
+  ): Promise<Failure[]> => {
     // A switch that lacks the extension refuses the mods that need it, which is all that matters.
     const isFirst = !namesTables && rules.some(({ table }) => table !== 0);
     namesTables ||= isFirst;
@@ -115,23 +140,43 @@ function tables10(channel: OpenFlowChannel): FlowTables {
     install: (rules) => send('add', [...rules]),
     add: (rules) => send('add', rules),
     // A delete cannot select by cookie, so each rule is looked up and named.
-    remove: async (filter) => send('delete_strict', (await read(filter, () => undefined)).map(({ rule }) => rule)),
+    remove: async (filter) =>
+      send(
+        'delete_strict',
+        (await read(filter, () => undefined)).map(({ rule }) => rule),
+      ),
     read,
     count: async (filter) =>
-      (await read(filter, () => undefined)).map(({ rule, packets }) => ({ cookie: rule.options.cookie, packets })),
+      (await read(filter, () => undefined)).map(({ rule, packets }) => ({
+        cookie: rule.options.cookie,
+        packets,
+      })),
   };
 }
 
 function flowMod10(command: 'add' | 'delete_strict', rule: Rule): Body {
   const { table, priority, match, options } = rule;
   const actions = command === 'add' ? rule.actions : [];
-  const head = { ...headOf(options), flags: options.flags & OF10_FLAGS, command, table, priority, actions };
+  const head = {
+    ...headOf(options),
+    flags: options.flags & OF10_FLAGS,
+    command,
+    table,
+    priority,
+    actions,
+  };
   const standard = standardMatchOf(match);
   return standard
     ? { ...head, type: 'flow_mod', match: standard }
     : { ...head, type: 'nx_flow_mod', match: wireOfMatch(match, OF10) };
 }
 
-function cookiesOf({ cookie, cookieMask = ones(64) }: Filter): { cookie: bigint; cookieMask: bigint } {
-  return { cookie: cookie ?? 0n, cookieMask: cookie === undefined ? 0n : BigInt.asUintN(64, cookieMask) };
+function cookiesOf({ cookie, cookieMask = ones(64) }: Filter): {
+  cookie: bigint;
+  cookieMask: bigint;
+} {
+  return {
+    cookie: cookie ?? 0n,
+    cookieMask: cookie === undefined ? 0n : BigInt.asUintN(64, cookieMask),
+  };
 }

@@ -20,10 +20,15 @@ export function agreeOnVersion(ours: readonly number[], hello: Message): number 
     bitmap === undefined ? version === lower : (bitmap >>> version) & 1,
   );
   if (shared.length > 0) return Math.max(...shared);
-  throw new Error(`it offers OpenFlow ${versionName(hello.version)}, but not ${versionNames(ours)}`);
+  throw new Error(
+    `it offers OpenFlow ${versionName(hello.version)}, but not ${versionNames(ours)}`,
+  );
 }
 
 /** `1.0, 1.3 or 1.4` */
 export function versionNames(versions: readonly number[]): string {
-  return versions.map(versionName).join(', ').replace(/, (?=[^,]*$)/, ' or ');
+  return versions
+    .map(versionName)
+    .join(', ')
+    .replace(/, (?=[^,]*$)/, ' or ');
 }

@@ -46,7 +46,10 @@ export function askingForPacketIns(version: number): { needed: Body[]; wished: B
     const format = { type: 'nx_set_packet_in_format', format: NICIRA_FORMAT } as const;
     return { needed: [], wished: [format, { type: 'nx_set_async', ...masks }] };
   }
-  const properties = [0b111111, 0b111111, 0b111, 0b111, 0, 0].map((reasons, type) => ({ type, reasons }));
+  const properties = [0b111111, 0b111111, 0b111, 0b111, 0, 0].map((reasons, type) => ({
+    type,
+    reasons,
+  }));
   return { needed: [{ type: 'set_async', properties }], wished: [] };
 }
 

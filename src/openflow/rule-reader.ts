@@ -45,7 +45,15 @@ interface Flow extends Partial<RuleOptions> {
  * @throws UnmodelledError if it matches on an unknown field.
  */
 export function ruleOfFlow(flow: Flow): Rule {
-  const { table = 0, match, actions = [], cookie, idleTimeout = 0, hardTimeout = 0, importance = 0 } = flow;
+  const {
+    table = 0,
+    match,
+    actions = [],
+    cookie,
+    idleTimeout = 0,
+    hardTimeout = 0,
+    importance = 0,
+  } = flow;
   const flags = (flow.flags ?? 0) & (flow.version === OF10 ? OF10_FLAGS : 0xffff);
   return {
     table,

@@ -48,7 +48,13 @@ export function writerOfRuleList(rules: RuleList, version = OF13): RuleWriter {
     }
     const optionsId = rules.optionsId(row);
     const start = beginMessage(writer, FLOW_MOD, xid);
-    writer.bytes((encoded.heads[optionsId] ??= encode(flowModHead, headOf(pool.options.get(optionsId)), version)));
+    writer.bytes(
+      (encoded.heads[optionsId] ??= encode(
+        flowModHead,
+        headOf(pool.options.get(optionsId)),
+        version,
+      )),
+    );
     writer.bytes(match.bytes);
     writer.bytes(actions);
     finish(writer, start, rules.table(row), rules.priority(row));
@@ -80,7 +86,9 @@ function finish(writer: Writer, start: number, table: number, priority: number):
 }
 
 /** The fixed part of a flow mod that adds, with 0 for its table and priority. */
-export function headOf(options: RuleOptions): ValueOf<typeof flowModHead> & { readonly importance?: number } {
+export function headOf(
+  options: RuleOptions,
+): ValueOf<typeof flowModHead> & { readonly importance?: number } {
   return {
     command: 'add',
     table: 0,
@@ -97,7 +105,10 @@ export function headOf(options: RuleOptions): ValueOf<typeof flowModHead> & { re
   };
 }
 
-function encodeMatch(match: Match, version: number): { bytes: Buffer; premise: Premise; key: number } {
+function encodeMatch(
+  match: Match,
+  version: number,
+): { bytes: Buffer; premise: Premise; key: number } {
   const premise = premiseOf(match);
   const bytes = encode(oxmMatch, wireOfMatch(match, version), version);
   return { bytes, premise, key: keyOf(premise) };

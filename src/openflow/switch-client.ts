@@ -71,7 +71,9 @@ export class SwitchClient {
     onUnreadable?: (rule: UnreadableRule) => void,
   ): Promise<CountedRule[] | undefined> {
     const unreadable: UnreadableRule[] = [];
-    const result = await this.#tables.read(filter, (rule) => unreadable.push(rule)).catch(ifRefused(undefined));
+    const result = await this.#tables
+      .read(filter, (rule) => unreadable.push(rule))
+      .catch(ifRefused(undefined));
     for (const rule of unreadable) {
       if (onUnreadable) onUnreadable(rule);
       else throw unreadableError(this.channel.name, rule);
@@ -185,7 +187,8 @@ export class SwitchClient {
     const bodies: Body[] = [{ type: 'set_config', flags, missSendLength: WHOLE_FRAME }, ...needed];
     try {
       const [failure] = await this.channel.send([...bodies, ...wished]);
-      if (failure && failure.index < bodies.length) throw this.#refusal('send packet-ins', failure.reason);
+      if (failure && failure.index < bodies.length)
+        throw this.#refusal('send packet-ins', failure.reason);
     } catch (error) {
       stop();
       throw error;

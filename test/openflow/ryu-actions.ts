@@ -25,7 +25,13 @@ function opaque(a: Ryu, body: string) {
 }
 
 function sample(a: Ryu) {
-  const keys = ['probability', 'collector_set_id', 'obs_domain_id', 'obs_point_id', 'sampling_port'];
+  const keys = [
+    'probability',
+    'collector_set_id',
+    'obs_domain_id',
+    'obs_point_id',
+    'sampling_port',
+  ];
   const operands = keys.filter((key) => key in a).map((key) => `${key}=${a[key] as bigint}`);
   return { type: 'opaque_text', name: 'sample', text: `sample(${operands.join()})` };
 }

@@ -90,8 +90,13 @@ export async function capture(
     }),
   );
   for (const [name, { reported }] of switches) {
-    const unreadable = reported.unreadable.filter(({ table, cookie }) => !isIgnored(ignore, { table, options: { cookie } }));
-    failures.push(...unreadable.map((rule) => unreadableOf(name, rule)), ...undecodedOf(name, present(tables.get(name))));
+    const unreadable = reported.unreadable.filter(
+      ({ table, cookie }) => !isIgnored(ignore, { table, options: { cookie } }),
+    );
+    failures.push(
+      ...unreadable.map((rule) => unreadableOf(name, rule)),
+      ...undecodedOf(name, present(tables.get(name))),
+    );
   }
   if (options.discoverLinks) {
     onProgress?.({ task: 'discovering links' });
@@ -167,15 +172,23 @@ function addSwitch(topology: Topology, name: string, sw: ReadSwitch): void {
 }
 
 /** Each thing that could not be decoded, with one place at which it stands. */
-function undecodedOf(name: string, { rules, groups }: Pick<Switch, 'rules' | 'groups'>): UnavailableError[] {
+function undecodedOf(
+  name: string,
+  { rules, groups }: Pick<Switch, 'rules' | 'groups'>,
+): UnavailableError[] {
   const places = new Map<string, string[]>();
   const note = (place: string, found: readonly string[]): void => {
-    for (const what of new Set(found)) places.set(what, places.get(what) ?? []).get(what)?.push(place);
+    for (const what of new Set(found))
+      places
+        .set(what, places.get(what) ?? [])
+        .get(what)
+        ?.push(place);
   };
   const byActions: (string[] | undefined)[] = [];
   for (let row = 0; row < rules.size; row++) {
     const found = (byActions[rules.actionsId(row)] ??= undecodedIn(rules.actions(row)));
-    if (found.length > 0) note(`the rule of priority ${rules.priority(row)} in table ${rules.table(row)}`, found);
+    if (found.length > 0)
+      note(`the rule of priority ${rules.priority(row)} in table ${rules.table(row)}`, found);
   }
   for (const { id, buckets } of groups.values()) {
     note(`group ${id}`, undecodedIn(buckets.flatMap(({ actions }) => actions)));

@@ -28,7 +28,17 @@ export async function sourcesOf(
   const open = (each: Address, details: Partial<Source> = {}): Promise<Source[]> =>
     connections
       .client(each, details.bridge?.name ?? 'the switch')
-      .then((client) => [{ client, connect: formatAddress(each), host: host ?? details.database?.hostname, ...details }], keep);
+      .then(
+        (client) => [
+          {
+            client,
+            connect: formatAddress(each),
+            host: host ?? details.database?.hostname,
+            ...details,
+          },
+        ],
+        keep,
+      );
   if (!('runDir' in address)) return open(address);
 
   const { socket } = address;

@@ -10,6 +10,7 @@ const UNMODELLED =
 /** In an action, these names mean one protocol's field, where a match means any. */
 const IN_ACTIONS = new Map<string, FieldName>([
   ['in_port', 'in_port_nxm'],
+  ['ONFOXM_ET_ACTSET_OUTPUT', 'actset_output'],
   ['tp_src', 'tcp_src'],
   ['tp_dst', 'tcp_dst'],
   ['icmp_type', 'icmpv4_type'],

@@ -21,7 +21,4 @@ export const PROTOCOLS = new Map<string, readonly [ethType: bigint, ipProtocol?:
   ['mplsm', [ETH_TYPE.mplsMulticast]],
 ]);
 
-/** The Ethernet type that a `packet_type` stands for, if it is that of a packet with no frame. */
-export function ethTypeOf(packetType: bigint | undefined): bigint | undefined {
-  return packetType !== undefined && packetType >> 16n === 1n ? packetType & 0xffffn : undefined;
-}
+export { ethTypeOf } from '../../network/prerequisites.js';

@@ -62,7 +62,8 @@ export function undecodedIn(actions: Actions): string[] {
     const code = bytes.readUInt16BE(0);
     if (code !== EXPERIMENTER) return `${what} ${code}`;
     const owner = bytes.readUInt32BE(4);
-    if (owner === NICIRA && bytes.length > 8) return `Open vSwitch's ${what} ${bytes.readUInt16BE(8)}`;
+    if (owner === NICIRA && bytes.length > 8)
+      return `Open vSwitch's ${what} ${bytes.readUInt16BE(8)}`;
     return `an ${what} of experimenter 0x${owner.toString(16)}`;
   });
 }
@@ -124,5 +125,7 @@ function writeAction(writer: Writer, action: Action): void {
 }
 
 function byCode(codeOf: (one: Form) => number | undefined): Map<number | undefined, Form[]> {
-  return new Map(FORMS.map(codeOf).map((code) => [code, FORMS.filter((one) => codeOf(one) === code)]));
+  return new Map(
+    FORMS.map(codeOf).map((code) => [code, FORMS.filter((one) => codeOf(one) === code)]),
+  );
 }

@@ -29,7 +29,10 @@ export const TEXT_FORMS: readonly Form[] = [
   ...[38, 41].map((nicira) =>
     asText({ nicira }, (reader) => `sample(${sample(reader, number)}${sampledAt(reader)})`),
   ),
-  asText({ nicira: 51 }, (reader) => `sample(${sample(reader, numberOrField)}${sampledAt(reader)})`),
+  asText(
+    { nicira: 51 },
+    (reader) => `sample(${sample(reader, numberOrField)}${sampledAt(reader)})`,
+  ),
   asText({ nicira: 46 }, encap),
   asText({ nicira: 47 }, decap),
   asText({ nicira: 48 }, () => 'dec_nsh_ttl'),

@@ -67,7 +67,9 @@ function writeInstructions(writer: Writer, given: Actions): void {
     const stage = stageOf(action, version);
     if (stage === APPLY_STAGE && last === APPLY_STAGE) continue;
     if (stage < last) {
-      throw new EncodeError(`OpenFlow ${versionName(version)} cannot run ${action.type} at this place in a rule`);
+      throw new EncodeError(
+        `OpenFlow ${versionName(version)} cannot run ${action.type} at this place in a rule`,
+      );
     }
     last = stage;
     const start = writer.length;

@@ -14,17 +14,25 @@ export const MOVE_FORMS: readonly Form[] = [
 /** The forms differ in their padding before and after the three numbers. */
 function move(header: Layout<FieldName>, before: number, after: number): Layout<Operands<'move'>> {
   return mapped(
-    struct({ _1: pad(before), bits: u16, from: u16, to: u16, _2: pad(after), source: header, target: header }),
-  ({ bits, from, to, source, target }) => ({
-    source: { field: source, offset: from, bits },
-    target: { field: target, offset: to, bits },
-  }),
-  ({ source, target }) => ({
-    bits: source.bits,
-    from: source.offset,
-    to: target.offset,
-    source: source.field,
-    target: target.field,
-  }),
-);
+    struct({
+      _1: pad(before),
+      bits: u16,
+      from: u16,
+      to: u16,
+      _2: pad(after),
+      source: header,
+      target: header,
+    }),
+    ({ bits, from, to, source, target }) => ({
+      source: { field: source, offset: from, bits },
+      target: { field: target, offset: to, bits },
+    }),
+    ({ source, target }) => ({
+      bits: source.bits,
+      from: source.offset,
+      to: target.offset,
+      source: source.field,
+      target: target.field,
+    }),
+  );
 }

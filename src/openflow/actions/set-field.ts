@@ -47,7 +47,12 @@ export const SET_FIELD_FORMS: readonly Form[] = [
   dedicated('eth_dst', { of10: 5, of13: 4 }, 6),
   dedicated('nw_src', { of10: 6, of13: 5 }, 4),
   dedicated('nw_dst', { of10: 7, of13: 6 }, 4),
-  form('set_field', { of10: 8, of13: 7 }, tos, ({ field, mask }, version) => field === 'ip_dscp' && mask === undefined && version === OF10),
+  form(
+    'set_field',
+    { of10: 8, of13: 7 },
+    tos,
+    ({ field, mask }, version) => field === 'ip_dscp' && mask === undefined && version === OF10,
+  ),
   dedicated('tp_src', { of10: 9, of13: 9 }, 2),
   dedicated('tp_dst', { of10: 10, of13: 10 }, 2),
   dedicated('mpls_label', { nicira: 30 }, 4, 2),

@@ -14,7 +14,10 @@ import { paddedPort, portDescription, portMod, queueDescription, shortPort } fro
 export const VERSION_BITMAP = 1;
 
 export const empty = struct({});
-export const experimenter = byVersion({ of10: struct({ experimenter: u32, data: rest }), of13: struct({ experimenter: u32, subtype: u32, data: rest }) });
+export const experimenter = byVersion({
+  of10: struct({ experimenter: u32, data: rest }),
+  of13: struct({ experimenter: u32, subtype: u32, data: rest }),
+});
 const echo = struct({ data: rest });
 const config = struct({ flags: u16, missSendLength: u16 });
 const role = struct({
@@ -28,22 +31,53 @@ const masks = struct({ master: u32, slave: u32 });
 export const asyncConfig = struct({ packetIn: masks, portStatus: masks, flowRemoved: masks });
 /** From 1.4, each bitmap is a property: for a slave, then for a master, of each kind in turn. */
 const asyncProperty = tagged([[[0, 1, 2, 3, 4, 5], struct({ reasons: u32 })]], 'padded');
-const asyncSettings = byVersion({ of13: asyncConfig, of14: struct({ properties: list(asyncProperty) }) });
+const asyncSettings = byVersion({
+  of13: asyncConfig,
+  of14: struct({ properties: list(asyncProperty) }),
+});
 
 const tableConfig = { table: u8, _: pad(3), config: u32 };
-const tableMod = byVersion({ of13: struct(tableConfig), of14: struct({ ...tableConfig, properties }) });
+const tableMod = byVersion({
+  of13: struct(tableConfig),
+  of14: struct({ ...tableConfig, properties }),
+});
 
 const datapath = { dpid: u64, buffers: u32, tables: u8 };
-const features = byVersion({ of10: struct({ ...datapath, _: pad(3), capabilities: u32, actions: u32, ports: list(portDescription) }), of13: struct({ ...datapath, auxiliaryId: u8, _: pad(2), capabilities: u32, reserved: u32 }) });
+const features = byVersion({
+  of10: struct({
+    ...datapath,
+    _: pad(3),
+    capabilities: u32,
+    actions: u32,
+    ports: list(portDescription),
+  }),
+  of13: struct({ ...datapath, auxiliaryId: u8, _: pad(2), capabilities: u32, reserved: u32 }),
+});
 
 export const packetInHead = { bufferId: u32, totalLength: u16, reason: u8, table: u8, cookie: u64 };
-const packetIn = byVersion({ of10: struct({ bufferId: u32, totalLength: u16, inPort: port16, reason: u8, _: pad(1), data: rest }), of13: struct({ ...packetInHead, match: oxmMatch, _: pad(2), data: rest }) });
+const packetIn = byVersion({
+  of10: struct({
+    bufferId: u32,
+    totalLength: u16,
+    inPort: port16,
+    reason: u8,
+    _: pad(1),
+    data: rest,
+  }),
+  of13: struct({ ...packetInHead, match: oxmMatch, _: pad(2), data: rest }),
+});
 
 const packetOutHead = { bufferId: u32, inPort: port, _length: lengthOf('actions') };
 const packetOutTail = { actions: actionList, data: rest };
 /** 1.5 gives the ingress port in a match, which may hold other fields of the pipeline too. */
 const packetOut15 = mapped(
-  struct({ bufferId: u32, _length: lengthOf('actions'), _: pad(2), match: oxmMatch, ...packetOutTail }),
+  struct({
+    bufferId: u32,
+    _length: lengthOf('actions'),
+    _: pad(2),
+    match: oxmMatch,
+    ...packetOutTail,
+  }),
   ({ match, ...others }) => {
     const ingress = match.find(({ field }) => field === 'in_port');
     const inPort = ingress && 'value' in ingress ? Number(ingress.value) : PORT.CONTROLLER;
@@ -89,8 +123,14 @@ export const BASIC_KINDS = {
   table_mod: kind({ of13: 17 }, tableMod),
   barrier_request: kind({ of10: 18, of13: 20 }, empty),
   barrier_reply: kind({ of10: 19, of13: 21 }, empty),
-  queue_config_request: kind({ of10: 20, of13: 22, of14: null }, byVersion({ of10: struct(shortPort), of13: struct(paddedPort) })),
-  queue_config_reply: kind({ of10: 21, of13: 23, of14: null }, struct({ ...paddedPort, queues: list(queueDescription) })),
+  queue_config_request: kind(
+    { of10: 20, of13: 22, of14: null },
+    byVersion({ of10: struct(shortPort), of13: struct(paddedPort) }),
+  ),
+  queue_config_reply: kind(
+    { of10: 21, of13: 23, of14: null },
+    struct({ ...paddedPort, queues: list(queueDescription) }),
+  ),
   role_request: kind({ of13: 24 }, role),
   role_reply: kind({ of13: 25 }, role),
   get_async_request: kind({ of13: 26 }, empty),

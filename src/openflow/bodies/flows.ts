@@ -59,11 +59,15 @@ export const flowModHead = byVersion({
   of14: struct({ ...flowModStart, importance }),
 });
 
-export const flowMod = byVersion({ of10: struct({ match: standardMatch, cookie: u64, ...flowModCore10, actions: actionList }), of13: flattened(struct({ inner: flowModHead, match: oxmMatch, actions: instructions })) });
+export const flowMod = byVersion({
+  of10: struct({ match: standardMatch, cookie: u64, ...flowModCore10, actions: actionList }),
+  of13: flattened(struct({ inner: flowModHead, match: oxmMatch, actions: instructions })),
+});
 
 const removal = { cookie: u64, priority: u16, reason: u8 };
 
-export const flowRemoved = byVersion({ of10: struct({
+export const flowRemoved = byVersion({
+  of10: struct({
     match: standardMatch,
     ...removal,
     _1: pad(1),
@@ -71,11 +75,25 @@ export const flowRemoved = byVersion({ of10: struct({
     idleTimeout: u16,
     _2: pad(2),
     ...counts,
-  }), of13: struct({ ...removal, table: u8, ...duration, ...timeouts, ...counts, match: oxmMatch }),
-  of15: flattened(struct({ table: u8, reason: u8, priority: u16, ...timeouts, cookie: u64, match: oxmMatch, inner: flowStatistics })) });
+  }),
+  of13: struct({ ...removal, table: u8, ...duration, ...timeouts, ...counts, match: oxmMatch }),
+  of15: flattened(
+    struct({
+      table: u8,
+      reason: u8,
+      priority: u16,
+      ...timeouts,
+      cookie: u64,
+      match: oxmMatch,
+      inner: flowStatistics,
+    }),
+  ),
+});
 
 /** Selects the flows of a flow or aggregate statistics request. */
-export const flowQuery = byVersion({ of10: struct({ match: standardMatch, table: u8, _: pad(1), outPort: port16 }), of13: struct({
+export const flowQuery = byVersion({
+  of10: struct({ match: standardMatch, table: u8, _: pad(1), outPort: port16 }),
+  of13: struct({
     table: u8,
     _1: pad(3),
     outPort: u32,
@@ -84,13 +102,15 @@ export const flowQuery = byVersion({ of10: struct({ match: standardMatch, table:
     cookie: u64,
     cookieMask: u64,
     match: oxmMatch,
-  }) });
+  }),
+});
 
 export const flowStatsStart = { _length: pad(2), table: u8, _1: pad(1) };
 
 export const flowStats = sized(
   0,
-  byVersion({ of10: struct({
+  byVersion({
+    of10: struct({
       ...flowStatsStart,
       match: standardMatch,
       ...duration,
@@ -100,7 +120,8 @@ export const flowStats = sized(
       cookie: u64,
       ...counts,
       actions: actionList,
-    }), of13: struct({
+    }),
+    of13: struct({
       ...flowStatsStart,
       ...duration,
       priority: u16,
@@ -113,9 +134,34 @@ export const flowStats = sized(
       actions: instructions,
     }),
     of14: struct({
-      ...flowStatsStart, ...duration, priority: u16, ...timeouts, flags: u16, importance, _2: pad(2), cookie: u64, ...counts, match: oxmMatch, actions: instructions }),
-    of15: flattened(struct({
-      _length: pad(4), table: u8, _: pad(1), priority: u16, ...timeouts, flags: u16, importance, cookie: u64, match: oxmMatch, inner: flowStatistics, actions: instructions })) }),
+      ...flowStatsStart,
+      ...duration,
+      priority: u16,
+      ...timeouts,
+      flags: u16,
+      importance,
+      _2: pad(2),
+      cookie: u64,
+      ...counts,
+      match: oxmMatch,
+      actions: instructions,
+    }),
+    of15: flattened(
+      struct({
+        _length: pad(4),
+        table: u8,
+        _: pad(1),
+        priority: u16,
+        ...timeouts,
+        flags: u16,
+        importance,
+        cookie: u64,
+        match: oxmMatch,
+        inner: flowStatistics,
+        actions: instructions,
+      }),
+    ),
+  }),
 );
 
 export const aggregateCounts = struct({ ...counts, flowCount: u32, _: pad(4) });

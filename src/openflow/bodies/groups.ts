@@ -4,7 +4,17 @@ import { actionList } from '../actions/action-list.js';
 import { knownField } from '../match/from-wire.js';
 import { nxmMatch } from '../match/wire-match.js';
 import { EncodeError, UnmodelledError } from '../wire/errors.js';
-import { type Layout, type ValueOf, byVersion, lengthOf, list, mapped, optional, sized, struct } from '../wire/layout.js';
+import {
+  type Layout,
+  type ValueOf,
+  byVersion,
+  lengthOf,
+  list,
+  mapped,
+  optional,
+  sized,
+  struct,
+} from '../wire/layout.js';
 import { ANY_GROUP, EXPERIMENTER } from '../wire/numbers.js';
 import { named, pad, text, u16, u32, u64, u8 } from '../wire/scalars.js';
 import { tagged } from '../wire/tagged.js';
@@ -24,14 +34,17 @@ export const BUCKET = { first: 0xfffffffd, last: 0xfffffffe, all: 0xffffffff } a
 const groupType = named(u8, 'group type', ['all', 'select', 'indirect', 'ff']);
 const identity = { groupType, _: pad(1), group: u32 };
 
-const bucket13 = sized(0, struct({
+const bucket13 = sized(
+  0,
+  struct({
     _length: pad(2),
     weight: u16,
     watchPort: optional(u32, PORT.ANY),
     watchGroup: optional(u32, ANY_GROUP),
     _: pad(4),
     actions: actionList,
-  }));
+  }),
+);
 const noSelection: Layout<Group['selection']> = {
   read: () => undefined,
   write(_writer, selection) {
@@ -41,13 +54,24 @@ const noSelection: Layout<Group['selection']> = {
 const group13 = { ...identity, buckets: list(bucket13), selection: noSelection };
 
 const BUCKET_PROPERTY = { weight: 0, watchPort: 1, watchGroup: 2 } as const;
-const bucketProperty = tagged([
-  [[BUCKET_PROPERTY.weight], struct({ weight: u16, _: pad(2) })],
-  [[BUCKET_PROPERTY.watchPort], struct({ watchPort: optional(u32, PORT.ANY) })],
-  [[BUCKET_PROPERTY.watchGroup], struct({ watchGroup: optional(u32, ANY_GROUP) })],
-], 'padded');
-const bucket15 = sized(0, struct({
-  _length: pad(2), _actions: lengthOf('actions'), id: u32, actions: actionList, properties: list(bucketProperty) }));
+const bucketProperty = tagged(
+  [
+    [[BUCKET_PROPERTY.weight], struct({ weight: u16, _: pad(2) })],
+    [[BUCKET_PROPERTY.watchPort], struct({ watchPort: optional(u32, PORT.ANY) })],
+    [[BUCKET_PROPERTY.watchGroup], struct({ watchGroup: optional(u32, ANY_GROUP) })],
+  ],
+  'padded',
+);
+const bucket15 = sized(
+  0,
+  struct({
+    _length: pad(2),
+    _actions: lengthOf('actions'),
+    id: u32,
+    actions: actionList,
+    properties: list(bucketProperty),
+  }),
+);
 
 /** Netronome defined `selection_method`. Open vSwitch once had its id wrong, and reads both. */
 const NETRONOME = 0x154d;
@@ -71,13 +95,26 @@ const contents15 = {
   buckets: list(bucket15),
   properties: list(tagged([[[EXPERIMENTER], selectionMethod]], 'padded')),
 };
-const description15 = struct({ _length: pad(2), ...identity, _buckets: lengthOf('buckets'), _1: pad(6), ...contents15 });
+const description15 = struct({
+  _length: pad(2),
+  ...identity,
+  _buckets: lengthOf('buckets'),
+  _1: pad(6),
+  ...contents15,
+});
 type Group15 = ValueOf<typeof description15>;
 
 const mod13 = struct({ command: named(u16, 'command', ['add', 'modify', 'delete']), ...group13 });
 const mod15 = mapped(
   struct({
-    command: named(u16, 'command', ['add', 'modify', 'delete', 'insert_bucket', undefined, 'remove_bucket']),
+    command: named(u16, 'command', [
+      'add',
+      'modify',
+      'delete',
+      'insert_bucket',
+      undefined,
+      'remove_bucket',
+    ]),
     ...identity,
     _buckets: lengthOf('buckets'),
     _1: pad(2),
@@ -97,8 +134,14 @@ export interface GroupMod extends WireGroup {
 export const groupMod: Layout<GroupMod> = byVersion({ of10: mod15, of13: mod13, of15: mod15 });
 
 const described15 = mapped(description15, groupOf15, groupTo15);
-export const groupDescription: Layout<WireGroup> = sized(0, byVersion({
-  of10: described15, of13: struct({ _length: pad(2), ...group13 }), of15: described15 }));
+export const groupDescription: Layout<WireGroup> = sized(
+  0,
+  byVersion({
+    of10: described15,
+    of13: struct({ _length: pad(2), ...group13 }),
+    of15: described15,
+  }),
+);
 
 export const groupStats = sized(
   0,
@@ -144,7 +187,9 @@ function groupOf15({ group, groupType, buckets, properties }: Group15): WireGrou
 }
 
 /** A property without its type. An unknown one may change what the group does. */
-function understood<T extends object>(property: T & { readonly type: number }): Exclude<T, { data: Buffer }> {
+function understood<T extends object>(
+  property: T & { readonly type: number },
+): Exclude<T, { data: Buffer }> {
   const { type, ...members } = property;
   if ('data' in members) throw new UnmodelledError(`a group has the unknown property ${type}`);
   return members as Exclude<T, { data: Buffer }>;
@@ -158,7 +203,9 @@ function groupTo15({ group, groupType, buckets, selection }: WireGroup): Group15
       id: id ?? index,
       actions,
       properties: [
-        ...(groupType === 'select' || weight !== 0 ? [{ type: BUCKET_PROPERTY.weight, weight }] : []),
+        ...(groupType === 'select' || weight !== 0
+          ? [{ type: BUCKET_PROPERTY.weight, weight }]
+          : []),
         ...(watchPort === undefined ? [] : [{ type: BUCKET_PROPERTY.watchPort, watchPort }]),
         ...(watchGroup === undefined ? [] : [{ type: BUCKET_PROPERTY.watchGroup, watchGroup }]),
       ],

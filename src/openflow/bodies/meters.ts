@@ -35,7 +35,14 @@ export const meterStats = sized(
   }),
 );
 
-const limits = { maxMeters: u32, bandTypes: u32, capabilities: u32, maxBands: u8, maxColors: u8, _: pad(2) };
+const limits = {
+  maxMeters: u32,
+  bandTypes: u32,
+  capabilities: u32,
+  maxBands: u8,
+  maxColors: u8,
+  _: pad(2),
+};
 
 export const meterFeatures = byVersion({
   of13: struct(limits),

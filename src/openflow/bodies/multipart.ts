@@ -4,11 +4,7 @@ import { ALL_GROUPS, EXPERIMENTER } from '../wire/numbers.js';
 import { pad, text, u32 } from '../wire/scalars.js';
 import { empty, experimenter } from './basic.js';
 import { aggregateStats, flowQuery, flowStats } from './flows.js';
-import {
-  groupDescription,
-  groupFeatures,
-  groupStats,
-} from './groups.js';
+import { groupDescription, groupFeatures, groupStats } from './groups.js';
 import { type Kind, kind } from './kind.js';
 import { meterConfig, meterFeatures, meterStats } from './meters.js';
 import { paddedPort, portDescription, portStats, queueStats, shortPort } from './ports.js';
@@ -55,7 +51,10 @@ export const MULTIPART_KINDS = {
   queue_stats_reply: reply(5, entries(queueStats)),
   group_stats_request: request(6, struct({ group: u32, _: pad(4) })),
   group_stats_reply: reply(6, entries(groupStats)),
-  group_desc_request: request(GROUP_DESC, byVersion({ of10: someGroups, of13: empty, of15: someGroups })),
+  group_desc_request: request(
+    GROUP_DESC,
+    byVersion({ of10: someGroups, of13: empty, of15: someGroups }),
+  ),
   group_desc_reply: reply(GROUP_DESC, entries(groupDescription)),
   group_features_request: request(8, empty),
   group_features_reply: reply(8, groupFeatures),
@@ -87,7 +86,12 @@ export function entries<T>(entry: Layout<T>): Layout<{ readonly entries: readonl
   return struct({ entries: list(entry) });
 }
 
-function multipart<T>(codes: typeof REPLY_CODES, type: number, body: Layout<T>, nicira?: number): Multipart<T> {
+function multipart<T>(
+  codes: typeof REPLY_CODES,
+  type: number,
+  body: Layout<T>,
+  nicira?: number,
+): Multipart<T> {
   const inAll = type <= LAST_OF10_TYPE || type === PORT_DESC || type === EXPERIMENTER;
   const own = inAll ? { code: codes.of10, multipart: type, nicira } : null;
   const carried = { code: codes.of10, multipart: EXPERIMENTER, nicira: NICIRA_GROUP_DESC };

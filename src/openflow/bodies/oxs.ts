@@ -63,7 +63,9 @@ export const aggregateStatistics: Layout<Omit<Statistics, `duration${string}`>> 
   }),
 );
 
-function countsOf(given: ReadonlyMap<number, bigint>): Pick<Statistics, 'packetCount' | 'byteCount'> {
+function countsOf(
+  given: ReadonlyMap<number, bigint>,
+): Pick<Statistics, 'packetCount' | 'byteCount'> {
   return {
     packetCount: given.get(PACKET_COUNT) ?? UNKNOWN_COUNT,
     byteCount: given.get(BYTE_COUNT) ?? UNKNOWN_COUNT,

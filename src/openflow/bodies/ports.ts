@@ -11,8 +11,18 @@ const portIdentity = { port: u32, _1: pad(4), hwAddress: u48, _2: pad(2) };
 
 /** From 1.4, what only Ethernet has is a property of this type. */
 const ETHERNET = 0;
-const NO_ETHERNET = { current: 0, advertised: 0, supported: 0, peer: 0, currentKbps: 0, maxKbps: 0 };
-const portProperty = tagged([[[ETHERNET], struct({ _: pad(4), ...linkModes, ...speeds })]], 'padded');
+const NO_ETHERNET = {
+  current: 0,
+  advertised: 0,
+  supported: 0,
+  peer: 0,
+  currentKbps: 0,
+  maxKbps: 0,
+};
+const portProperty = tagged(
+  [[[ETHERNET], struct({ _: pad(4), ...linkModes, ...speeds })]],
+  'padded',
+);
 
 const portDescription14 = mapped(
   sized(4, struct({ ...portIdentity, ...portState, properties: list(portProperty) })),
@@ -20,7 +30,16 @@ const portDescription14 = mapped(
     const { current, advertised, supported, peer, currentKbps, maxKbps } =
       all.find((each) => 'current' in each) ?? NO_ETHERNET;
     const others: readonly Property[] = all.filter((each) => 'data' in each);
-    return { ...fixed, current, advertised, supported, peer, currentKbps, maxKbps, properties: others };
+    return {
+      ...fixed,
+      current,
+      advertised,
+      supported,
+      peer,
+      currentKbps,
+      maxKbps,
+      properties: others,
+    };
   },
   (given) => ({ ...given, properties: [{ ...given, type: ETHERNET }, ...given.properties] }),
 );
@@ -73,14 +92,20 @@ const portCounters = {
   collisions: u64,
 };
 
-export const portStats = byVersion({ of10: struct(portCounters), of13: struct({ ...portCounters, ...duration }),
- of14: sized(0, struct({ _length: pad(4), port: u32, ...duration, ...traffic, properties })) });
+export const portStats = byVersion({
+  of10: struct(portCounters),
+  of13: struct({ ...portCounters, ...duration }),
+  of14: sized(0, struct({ _length: pad(4), port: u32, ...duration, ...traffic, properties })),
+});
 export type PortStats = ValueOf<typeof portStats>;
 
 const queueCounters = { ...shortPort, queue: u32, txBytes: u64, txPackets: u64, txErrors: u64 };
 
-export const queueStats = byVersion({ of10: struct(queueCounters), of13: struct({ ...queueCounters, ...duration }),
- of14: sized(0, struct({ _length: pad(8), ...queueCounters, ...duration, properties })) });
+export const queueStats = byVersion({
+  of10: struct(queueCounters),
+  of13: struct({ ...queueCounters, ...duration }),
+  of14: sized(0, struct({ _length: pad(8), ...queueCounters, ...duration, properties })),
+});
 
 /** Types 1 and 2 are the least and the greatest rate, in tenths of a percent. */
 const queueProperty = tagged([
@@ -88,7 +113,13 @@ const queueProperty = tagged([
   [[EXPERIMENTER], struct({ _1: pad(4), experimenter: u32, _2: pad(4), data: rest })],
 ]);
 
-export const queueDescription = byVersion({ of10: sized(4, struct({ queue: u32, _length: pad(2), _: pad(2), properties: list(queueProperty) })), of13: sized(
+export const queueDescription = byVersion({
+  of10: sized(
+    4,
+    struct({ queue: u32, _length: pad(2), _: pad(2), properties: list(queueProperty) }),
+  ),
+  of13: sized(
     8,
     struct({ queue: u32, port: u32, _length: pad(2), _: pad(6), properties: list(queueProperty) }),
-  ) });
+  ),
+});

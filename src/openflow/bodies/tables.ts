@@ -5,7 +5,10 @@ import { tagged } from '../wire/tagged.js';
 
 const usage = { activeCount: u32, lookupCount: u64, matchedCount: u64 };
 
-export const tableStats = byVersion({ of10: struct({ table: u8, _: pad(3), name: text(32), wildcards: u32, maxEntries: u32, ...usage }), of13: struct({ table: u8, _: pad(3), ...usage }) });
+export const tableStats = byVersion({
+  of10: struct({ table: u8, _: pad(3), name: text(32), wildcards: u32, maxEntries: u32, ...usage }),
+  of13: struct({ table: u8, _: pad(3), ...usage }),
+});
 
 /** The type of an instruction or an action; an experimenter's has its id in `data`. */
 const typeId = sized(2, struct({ type: u16, _length: pad(2), data: rest }));

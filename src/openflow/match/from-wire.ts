@@ -1,5 +1,13 @@
-import { type BaseFieldName, ethTypeOf, fieldOf, ones } from '../../network/fields.js';
-import { type Constraint, type Match, type Term, lower, makeMatch, termOf } from '../../network/match.js';
+import { type BaseFieldName, fieldOf, ones } from '../../network/fields.js';
+import {
+  type Constraint,
+  type Match,
+  type Term,
+  lower,
+  makeMatch,
+  termOf,
+} from '../../network/match.js';
+import { ethTypeOf } from '../../network/prerequisites.js';
 import { UnmodelledError } from '../wire/errors.js';
 import type { Reader } from '../wire/reader.js';
 import { paddingOf } from '../wire/writer.js';
@@ -29,7 +37,9 @@ for (const { word, field } of PLAIN_HEADERS) {
 
 /** @throws UnmodelledError for an unknown field: without it, the match would say too much. */
 export function matchOfWire(wire: WireMatch): Match {
-  return withImpliedType(makeMatch('wildcards' in wire ? constraintsOfStandard(wire) : wire.map(knownField)));
+  return withImpliedType(
+    makeMatch('wildcards' in wire ? constraintsOfStandard(wire) : wire.map(knownField)),
+  );
 }
 
 /**

@@ -163,5 +163,12 @@ function headersOf(field: Field): Record<Naming | `usual${10 | 13 | 15}`, Header
   );
   const standard = field.oxm?.wireClass === BASIC_CLASS && field.oxm.wireField <= LAST_OF13_FIELD;
   const usual10 = nxm ?? oxm;
-  return { nxm, oxm, experimenter, usual10, usual13: standard ? oxm : usual10, usual15: oxm ?? nxm };
+  return {
+    nxm,
+    oxm,
+    experimenter,
+    usual10,
+    usual13: standard ? oxm : usual10,
+    usual15: oxm ?? nxm,
+  };
 }

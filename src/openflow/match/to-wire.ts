@@ -1,5 +1,6 @@
-import { FIELDS, type FieldName, IP_PROTO, VLAN_PRESENT, ethTypeOf, ones } from '../../network/fields.js';
+import { FIELDS, type FieldName, IP_PROTO, VLAN_PRESENT, ones } from '../../network/fields.js';
 import { type Match, type Term, termOf } from '../../network/match.js';
+import { ethTypeOf } from '../../network/prerequisites.js';
 import { OF10 } from '../wire/numbers.js';
 import { narrowPort } from '../wire/scalars.js';
 import type { KnownField } from './oxm.js';

@@ -53,7 +53,11 @@ function identityOf(bytes: Buffer): [owner: number, number: number] {
   return [owner, bytes.readUInt8(2) >> 1];
 }
 
-function family(owner: number, longNameOf: (upperCase: string) => string, rows: readonly Row[]): [string, UnmodelledField][] {
+function family(
+  owner: number,
+  longNameOf: (upperCase: string) => string,
+  rows: readonly Row[],
+): [string, UnmodelledField][] {
   const headerBytes = owner === ERICSSON_CLASS ? 4 : 8;
   return rows.map(([number, name, bits, format]) => [
     [owner, number].join(),

@@ -68,7 +68,8 @@ export function commandOf({
       case 'nx_flow_mod':
         return flowCommandOf(message, tableIds);
       case 'group_mod':
-        if (message.command === 'insert_bucket' || message.command === 'remove_bucket') return undefined;
+        if (message.command === 'insert_bucket' || message.command === 'remove_bucket')
+          return undefined;
         return { target: 'group', verb: message.command, group: groupOfWire(message) };
       case 'meter_mod':
         return { target: 'meter', verb: message.command, meter: meterOfWire(message) };

@@ -274,5 +274,11 @@ function meaningOf({ table, priority, match, actions, options }: Rule) {
       ? { ...term, mask: 0x1fffn }
       : term,
   );
-  return dataKey({ table, priority, terms, actions, options: { ...options, hasTraffic: undefined } });
+  return dataKey({
+    table,
+    priority,
+    terms,
+    actions,
+    options: { ...options, hasTraffic: undefined },
+  });
 }
