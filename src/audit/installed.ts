@@ -1,98 +1,126 @@
-import { effectKey } from '../detection/cause.js';
-import type { AuditResult, Note } from '../detection/result.js';
+import { type Difference, comparePorts, compareTables } from '../detection/compare-tables.js';
+import type { SettledDifference } from '../detection/differences.js';
+import { type Sides, oldDumpNotes, withoutDumpLosses } from '../detection/dump-losses.js';
+import { type IgnoreList, withIgnoredAsFound } from '../detection/ignore.js';
+import type { Note } from '../detection/result.js';
 import { listed, quoted } from '../formats/suggestion.js';
 import { InputError, present } from '../network/errors.js';
-import { type Network, type Switch, switchOf } from '../network/network.js';
-import { portAddress } from '../network/ports.js';
-import type { RuleRef } from '../network/rule.js';
+import type { Network, Switch } from '../network/network.js';
+import { type Port, portAddress } from '../network/ports.js';
 import { withoutCounterparts } from './unreadable.js';
 
-interface Pairing {
-  readonly intended: Network;
-  /** The intended switches and cabling, with the other tables. */
-  readonly installed: Network;
-  readonly notes: Note[];
+export interface Pairing {
+  /** The two sides as their files have them, on the intended switches and cabling. */
+  readonly given: Sides;
+  readonly differences: readonly Difference[];
+  /** Links that only the installed side has. No shadow is built with them. */
+  readonly foreignLinks: readonly SettledDifference[];
+  /** What to predict from, and what to load the shadow with. */
+  readonly toProbe: Sides;
+  readonly notes: readonly Note[];
 }
 
 /**
  * Puts the tables that production reports into the intended network's switches. A port that only
  * those tables know becomes an edge port of both, so that a leak to it is seen.
  */
-export function pairWithInstalled(intended: Network, other: Network): Pairing {
+export function pairWithInstalled(
+  intended: Network,
+  other: Network,
+  ignore: IgnoreList = {},
+): Pairing {
   const notes: Note[] = [];
-  const isSingle = intended.switches.size === 1 && other.switches.size === 1;
-  const pairs = [...intended.switches.values()].map((ours) => {
-    const theirs = isSingle
-      ? present([...other.switches.values()][0])
-      : other.switches.get(ours.name);
-    if (!theirs) {
-      throw new InputError(
-        `--installed has no switch ${quoted(ours.name)} (it has ${listed(other.switches.keys())}). It needs the tables of every switch.`,
-      );
-    }
+  const portDifferences: Difference[] = [];
+  const [ourSide, theirSide] = [new Map<string, Switch>(), new Map<string, Switch>()];
+  const twins = twinsOf(intended, other);
+  for (const [name, theirs] of twins) {
+    const found = withIgnoredAsFound(present(intended.switches.get(name)), theirs, ignore);
+    const ours = found.sw;
     checkPortNames(ours, theirs);
+    notes.push(...found.notes);
+    portDifferences.push(...comparePorts(ours, theirs));
     const ports = new Map([...theirs.ports, ...ours.ports]);
-    const { rules, rulesFile, groups, meters, unreadable } = withoutCounterparts(theirs, ours);
-    return [
-      { ...withoutCounterparts(ours, theirs), ports },
-      { ...ours, ports, rules, rulesFile, groups, meters, unreadable },
-    ] as const;
-  });
-
-  const strangers = isSingle
-    ? []
-    : [...other.switches.keys()].filter((name) => !intended.switches.has(name));
-  if (strangers.length > 0) {
-    throw new InputError(
-      `--installed has switches that the network lacks: ${listed(strangers)}. Add them to the network, or leave them out.`,
+    const { rules, rulesFile, groups, meters, dumpedOver, unreadable } = withoutCounterparts(
+      theirs,
+      ours,
     );
-  }
-  const links = new Set(intended.links.map(linkName));
-  const unknown = other.links.map(linkName).filter((link) => !links.has(link));
-  if (unknown.length > 0) {
-    notes.push({
-      kind: 'cabling',
-      message: `--installed has links that the network lacks, and the shadow was built without them: ${listed(unknown)}`,
+    ourSide.set(name, { ...withoutCounterparts(ours, theirs), ports });
+    theirSide.set(name, {
+      ...ours,
+      ports,
+      rules,
+      rulesFile,
+      groups,
+      meters,
+      dumpedOver,
+      unreadable,
     });
   }
-
-  const side = (index: 0 | 1): Map<string, Switch> =>
-    new Map(pairs.map((pair) => [pair[index].name, pair[index]]));
+  const name = `${intended.name} (installed)`;
+  const given = {
+    intended: { ...intended, switches: ourSide },
+    reported: { ...intended, name, switches: theirSide, pool: other.pool, expectations: [] },
+  };
+  const differences = compareTables(given.intended, given.reported);
+  const toProbe = withoutDumpLosses(differences, given);
   return {
-    intended: { ...intended, switches: side(0) },
-    installed: {
-      ...intended,
-      name: `${intended.name} (installed)`,
-      switches: side(1),
-      pool: other.pool,
-      expectations: [],
-    },
-    notes,
+    given,
+    differences: [...differences, ...portDifferences],
+    foreignLinks: foreignLinksOf(intended, other),
+    toProbe: { ...toProbe, reported: withPortSettings(toProbe.reported, portDifferences) },
+    notes: [...notes, ...oldDumpNotes(given.intended), ...oldDumpNotes(given.reported)],
   };
 }
 
-/** The rules that only one of two networks with the same switches has. */
-export function tableDifferences(
-  intended: Network,
-  reported: Network,
-): NonNullable<AuditResult['differences']> {
-  const missing: RuleRef[] = [];
-  const added: RuleRef[] = [];
-  for (const name of intended.switches.keys()) {
-    const ours = rulesByKey(intended, name);
-    const theirs = rulesByKey(reported, name);
-    for (const [key, ref] of ours) if (!theirs.has(key)) missing.push(ref);
-    for (const [key, ref] of theirs) if (!ours.has(key)) added.push(ref);
+/** The installed switch for each intended one. */
+function twinsOf(intended: Network, other: Network): Map<string, Switch> {
+  const names = [...intended.switches.keys()];
+  if (names.length === 1 && other.switches.size === 1)
+    return new Map([[present(names[0]), present([...other.switches.values()][0])]]);
+  const absent = names.find((name) => !other.switches.has(name));
+  if (absent !== undefined) {
+    throw new InputError(
+      `--installed has no switch ${quoted(absent)} (it has ${listed(other.switches.keys())}). It needs the tables of every switch.`,
+    );
   }
-  return { missing, added };
+  const unknown = [...other.switches.keys()].filter((name) => !intended.switches.has(name));
+  if (unknown.length > 0) {
+    throw new InputError(
+      `--installed has switches that the network lacks: ${listed(unknown)}. Add them to the network, or leave them out.`,
+    );
+  }
+  return new Map(names.map((name) => [name, present(other.switches.get(name))]));
 }
 
-function rulesByKey(network: Network, name: string): Map<string, RuleRef> {
-  const refs = Array.from({ length: switchOf(network, name).rules.size }, (_, row) => ({
-    switch: name,
-    row,
-  }));
-  return new Map(refs.map((ref) => [effectKey(network, ref), ref]));
+/**
+ * Gives the shadow's ports the VLANs and the state that the installed side states. Where it states
+ * none it may not know them, and that is no ground for an accusation.
+ */
+function withPortSettings(network: Network, differences: readonly Difference[]): Network {
+  const switches = new Map(network.switches);
+  for (const difference of differences) {
+    if (difference.kind !== 'port' || !difference.intended || !difference.reported) continue;
+    const { tag, trunks, down } = difference.reported;
+    const vlans = (tag ?? trunks) === undefined ? {} : { tag, trunks };
+    const port: Port = { ...difference.intended, ...vlans, ...(down && { down }) };
+    const sw = present(switches.get(difference.switch));
+    switches.set(sw.name, { ...sw, ports: new Map(sw.ports).set(port.number, port) });
+  }
+  return { ...network, switches };
+}
+
+function foreignLinksOf(intended: Network, other: Network): SettledDifference[] {
+  const nameOf = (link: Network['links'][number]): string =>
+    link.map(portAddress).sort().join(' - ');
+  const links = new Set(intended.links.map(nameOf));
+  return other.links
+    .filter((link) => !links.has(nameOf(link)))
+    .map((link) => ({
+      switch: link[0].switch,
+      kind: 'link',
+      reported: { text: nameOf(link) },
+      outcome: 'open',
+    }));
 }
 
 /** Rules name ports by number, so one name with two numbers would make honest rules look wrong. */
@@ -106,8 +134,4 @@ function checkPortNames(ours: Switch, theirs: Switch): void {
         `List the same ports under switches.${ours.name}.ports in both.`,
     );
   }
-}
-
-function linkName(link: Network['links'][number]): string {
-  return link.map(portAddress).sort().join(' - ');
 }

@@ -1,5 +1,6 @@
-import { describeSubject, located, ruleLine, verdictLine } from '../report/audit-text.js';
+import { describeSubject, located, ruleLine } from '../report/audit-text.js';
 import type { AuditDocument } from '../report/documents/audit.js';
+import { verdictLine } from '../report/headline.js';
 import { auditCommand, traceCommand } from '../report/reproduce.js';
 import { printable } from '../report/wording.js';
 import { coveragePanel, zonesPanel } from './coverage-view.js';

@@ -81,7 +81,9 @@ async function comparisonWith(
 ): Promise<(audit: AuditDocument) => AuditDocument> {
   if (file === undefined) return (audit) => audit;
   const { auditSchema } = await import('../report/documents/audit.js');
-  const schema = auditSchema.pick({ version: true, subject: true, findings: true });
+  const schema = auditSchema
+    .pick({ version: true, subject: true, findings: true, differences: true, coverage: true })
+    .partial({ coverage: true });
   const text = await readTextFile(file);
   let earlier;
   try {

@@ -2,8 +2,10 @@ import { type Command, InvalidArgumentError, Option } from 'commander';
 import type { ShardNumber } from '../audit/shards/partition.js';
 import { COVERAGE_LEVELS, type CoverageLevel } from '../probing/plan.js';
 import { WITNESS_NAMES, type WitnessName } from '../probing/witnesses/witness.js';
+import { failOption, failuresOption } from './failure-options.js';
 import { type LiveFlags, liveOptions } from './live-options.js';
 import {
+  allowUntestedOption,
   commaList,
   dbOption,
   delayAllowanceOption,
@@ -21,6 +23,8 @@ export interface AuditFlags extends LiveFlags, ReportFlags {
   readonly dryRun?: boolean;
   readonly installed?: string;
   readonly implant?: string[];
+  readonly fail?: string[];
+  readonly failures?: number;
   readonly witness?: WitnessName[];
   readonly ports?: number[];
   readonly traffic?: string;
@@ -88,6 +92,9 @@ export function addAuditCommand(program: Command): void {
       '--patch-ports',
       "join the shadow's switches by patch ports: quicker with hundreds of switches",
     )
+    .addOption(failOption())
+    .addOption(failuresOption())
+    .addOption(allowUntestedOption('none with --live or --image, else all'))
     .addOption(lossAllowanceOption())
     .addOption(delayAllowanceOption())
     .addOption(runtimeOption())
@@ -98,6 +105,8 @@ export function addAuditCommand(program: Command): void {
       new Option('--live', 'probe the real switches that "connect" names').conflicts([
         'installed',
         'implant',
+        'fail',
+        'failures',
         'traffic',
         'coverage',
         'budget',
@@ -112,7 +121,11 @@ export function addAuditCommand(program: Command): void {
   const forLive = [dryRun, ...liveOptions()];
   for (const option of [...forLive, ...reportOptions()]) command.addOption(option);
   command.addHelpText('after', HELP).action(async (path: string, flags: AuditFlags) => {
-    const stray = forLive.find((option) => option.attributeName() in flags);
+    const suitsInstalled = (name: string): boolean =>
+      name.startsWith('ignore') && 'installed' in flags;
+    const stray = forLive.find(
+      (option) => option.attributeName() in flags && !suitsInstalled(option.attributeName()),
+    );
     if (stray && !flags.live) command.error(`error: option '${stray.flags}' needs --live`);
     const { runAudit } = await import('./run-audit.js');
     process.exitCode = await runAudit(path, flags);

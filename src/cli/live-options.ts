@@ -1,6 +1,6 @@
 import { InvalidArgumentError, Option } from 'commander';
 import type { Credentials } from '../connect/credentials.js';
-import type { IgnoreList } from '../connect/reported-tables.js';
+import type { IgnoreList } from '../detection/ignore.js';
 import { commaList, wholeNumber } from './options.js';
 
 /** The flags of every verb that reaches live switches. */

@@ -1,4 +1,5 @@
 import { InvalidArgumentError, Option } from 'commander';
+import { UNTESTED_REASONS, type UntestedReason } from '../detection/untested-reasons.js';
 
 const UNITS_MS = { ms: 1, s: 1000, m: 60_000, h: 3_600_000, d: 86_400_000 } as const;
 
@@ -45,6 +46,21 @@ export function delayAllowanceOption(): Option {
     '--delay-allowance <ms>',
     'time that a hop may take beyond the baseline (default: 8)',
   ).argParser(wholeNumber(1, 10_000));
+}
+
+export function allowUntestedOption(byDefault: string): Option {
+  return new Option(
+    '--allow-untested <reasons>',
+    `untested rules that are no gap: all, none, or some of ${UNTESTED_REASONS.join(', ')} (default: ${byDefault})`,
+  ).argParser((text, earlier: UntestedReason[] | undefined) =>
+    text === 'all' ? [...UNTESTED_REASONS] : commaList(untestedReason, 'none')(text, earlier),
+  );
+}
+
+function untestedReason(word: string): UntestedReason {
+  const reason = UNTESTED_REASONS.find((each) => each === word);
+  if (reason) return reason;
+  throw new InvalidArgumentError(`Give all, none, or some of ${UNTESTED_REASONS.join(', ')}.`);
 }
 
 /** A parser for an option that takes a whole number. */

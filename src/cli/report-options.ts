@@ -1,5 +1,6 @@
 import { extname } from 'node:path';
 import { InvalidArgumentError, Option } from 'commander';
+import type { UntestedReason } from '../detection/untested-reasons.js';
 import { AUDIT_FORMATS, type AuditFormat } from '../report/audit-formats.js';
 import { formatOption } from './options.js';
 
@@ -8,6 +9,7 @@ export interface ReportFlags {
   readonly report?: ReportFile[];
   readonly baseline?: string;
   readonly pcap?: string;
+  readonly allowUntested?: UntestedReason[];
 }
 
 interface ReportFile {
@@ -30,7 +32,7 @@ export function reportOptions(): Option[] {
     ]),
     new Option(
       '--baseline <report>',
-      'an earlier JSON report, whose findings do not fail this audit',
+      'an earlier JSON report, whose findings, differences and untested rules do not fail this audit',
     ),
     new Option('--pcap <file>', "save the findings' frames as pcapng"),
   ];

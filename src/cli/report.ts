@@ -1,4 +1,5 @@
 import type { Command } from 'commander';
+import { allowUntestedOption } from './options.js';
 import { type ReportFlags, reportOptions } from './report-options.js';
 
 const HELP = `
@@ -16,6 +17,7 @@ export function addReportCommand(program: Command): void {
     .command('merge')
     .description("join the reports of an audit's shards into one")
     .argument('<reports...>', 'the JSON report of each shard');
+  merge.addOption(allowUntestedOption('what every shard allowed'));
   for (const option of reportOptions()) merge.addOption(option);
   merge.addHelpText('after', HELP).action(async (files: string[], flags: ReportFlags) => {
     const { runMerge } = await import('./run-merge.js');

@@ -9,7 +9,7 @@ import type { ReportFlags } from './report-options.js';
 export async function runMerge(files: readonly string[], flags: ReportFlags): Promise<number> {
   const reports: ShardReport[] = [];
   for (const file of files) reports.push(await readReport(file));
-  const merged = mergeReports(reports);
+  const merged = mergeReports(reports, flags.allowUntested);
   const source = { subject: merged.subject, inputs: files };
   return statusOf(await writeReports(source, flags, () => Promise.resolve(merged)));
 }

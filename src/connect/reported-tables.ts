@@ -1,25 +1,25 @@
 import { UnavailableError } from '../network/errors.js';
-import type { Switch } from '../network/network.js';
+import type { DumpProtocol, Switch } from '../network/network.js';
 import { MAX_PORT } from '../network/ports.js';
 import { RuleList, type RulePool } from '../network/rule-list.js';
-import type { Rule } from '../network/rule.js';
 import type { PortDescription } from '../openflow/bodies/ports.js';
 import type { UnreadableRule } from '../openflow/rule-reader.js';
 import { isWitnessCookie } from '../probing/witnesses/temporary-rules.js';
 import type { Client } from './live-switch.js';
-
-/** Rules that belong to other tools. */
-export interface IgnoreList {
-  readonly cookies?: readonly { readonly value: bigint; readonly mask: bigint }[];
-  readonly tables?: readonly number[];
-}
 
 /** What a switch says that it holds, less WedgeTail's own rules. */
 export interface ReportedTables extends Pick<Switch, 'rules' | 'groups' | 'meters'> {
   /** Its ordinary ports. */
   readonly ports: readonly PortDescription[];
   readonly unreadable: readonly UnreadableRule[];
+  readonly protocol: DumpProtocol;
 }
+
+/** By their numbers on the wire. */
+const PROTOCOLS = new Map<number, DumpProtocol>([
+  [1, 'OpenFlow10'],
+  [6, 'OpenFlow15'],
+]);
 
 export async function readReportedTables(client: Client, pool: RulePool): Promise<ReportedTables> {
   const unreadable: UnreadableRule[] = [];
@@ -44,14 +44,6 @@ export async function readReportedTables(client: Client, pool: RulePool): Promis
     meters: new Map(meters.map((meter) => [meter.id, meter])),
     ports: ports.filter(({ port }) => port <= MAX_PORT).sort((a, b) => a.port - b.port),
     unreadable,
+    protocol: PROTOCOLS.get(client.channel.version) ?? 'OpenFlow13',
   };
-}
-
-export function isIgnored(
-  { cookies = [], tables = [] }: IgnoreList,
-  { table, options: { cookie } }: Pick<Rule, 'table'> & { readonly options: { cookie: bigint } },
-): boolean {
-  return (
-    tables.includes(table) || cookies.some(({ value, mask }) => ((cookie ^ value) & mask) === 0n)
-  );
 }

@@ -6,6 +6,7 @@ import type { RuleList } from '../network/rule-list.js';
 import type { Rule } from '../network/rule.js';
 import { premiseOf } from '../openflow/actions/restate.js';
 import { actionsMeaning, groupMeaning, matchMeaning, meterMeaning } from './meaning.js';
+import { tunnelOf } from './port-use.js';
 import { actionsAsShown, groupAsShown } from './read-back.js';
 
 /** Something in a switch's tables. */
@@ -92,10 +93,9 @@ function asShown(entry: TableEntry, protocol: DumpProtocol): TableEntry {
 }
 
 /** Names, and the kind of device behind a plain port, decide nothing. */
-function portMeaning({ type, tag, trunks = [], down = false, options }: Port): string {
-  const isPlain = type === 'system' || type === 'internal' || type === 'patch';
-  const tunnel = isPlain ? [] : [type, Object.entries(options).sort()];
-  return JSON.stringify([tag ?? trunks.toSorted((a, b) => a - b), down, tunnel]);
+function portMeaning(port: Port): string {
+  const { tag, trunks = [], down = false } = port;
+  return JSON.stringify([tag ?? trunks.toSorted((a, b) => a - b), down, tunnelOf(port)]);
 }
 
 function compareById<const Kind, Entry>(

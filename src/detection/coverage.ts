@@ -2,7 +2,7 @@ import type { Predictor } from '../hsa/predictor.js';
 import type { Step } from '../hsa/step.js';
 import { Cabling } from '../network/cabling.js';
 import { present } from '../network/errors.js';
-import type { Network } from '../network/network.js';
+import { type Network, switchOf } from '../network/network.js';
 import { MAX_PORT } from '../network/ports.js';
 import type { RuleRef } from '../network/rule.js';
 import { type Arrival, type Trajectory, ingressOf } from '../network/trajectory.js';
@@ -12,14 +12,14 @@ import type { Examination } from './examination.js';
 
 /**
  * What became of a rule. Where several scans met one rule, the later state of this list holds.
- * Shards' reports store these by their index, so the order is fixed.
+ * `unjudged` and `unseen` were hit, but only by probes whose outcome is not modelled or was not seen.
  */
 // prettier-ignore
 export const RULE_STATES = [
-  'absent', 'unreachable', 'stateful', 'not-modelled', 'loops', 'held-back', 'left-out', 'missed',
-  'refused', 'exercised', 'distinguished',
+  'absent', 'unreachable', 'port-state', 'unusual-packet', 'stateful', 'not-modelled', 'loops',
+  'held-back', 'left-out', 'missed', 'refused', 'unjudged', 'unseen', 'exercised', 'distinguished',
 ] as const;
-type RuleState = (typeof RULE_STATES)[number];
+export type RuleState = (typeof RULE_STATES)[number];
 
 export const MAX_LISTED = 10_000;
 
@@ -34,6 +34,8 @@ export interface Coverage {
   readonly rules: Readonly<Record<RuleState, number>>;
   /** The first of the rules that no probe hit, and why. */
   readonly untested: readonly UntestedRule[];
+  /** The first of the rules that were hit only by probes that could not be judged. */
+  readonly unjudged: readonly UnjudgedRule[];
   /** Each link counts twice, once for each direction. */
   readonly links: Tally;
   /** Ordered pairs of switches that have edge ports: a probe entered at one and left at the other. */
@@ -60,13 +62,20 @@ export interface UntestedRule extends RuleRef {
    * `missed`: a packet could hit it, but no probe was seen to. `held-back`: none was safe to send.
    * `left-out`: the scan did not try.
    */
-  readonly reason: UntestableRule['reason'] | 'missed' | 'held-back' | 'left-out';
+  readonly reason:
+    UntestableRule['reason'] | 'unusual-packet' | 'missed' | 'held-back' | 'left-out';
+}
+
+interface UnjudgedRule extends RuleRef {
+  readonly reason: 'not-modelled' | 'unseen';
 }
 
 const EXERCISED = 1;
-const DISTINGUISHED = 2;
-/** The low bits of a rule's byte are the two above; the rest count the tries to distinguish it. */
-const TRY = 4;
+const MODELLED = 2;
+const JUDGED = 4;
+const DISTINGUISHED = 8;
+/** The low bits of a rule's byte are those above; the rest count the tries to distinguish it. */
+const TRY = 16;
 const MAX_TRIES = 8;
 
 /** Counts what probes were seen to reach. A plan alone earns nothing. */
@@ -96,14 +105,21 @@ export class CoverageLedger {
   record({ visits, observation, trajectory }: Examination): void {
     if (observation.isVoid) return;
     this.#recordPaths(trajectory);
-    for (const { arrival, step, parent, hidden } of visits) {
+    for (const { arrival, step, parent, hidden, seen } of visits) {
       if (!step) continue;
       if (parent !== null) this.#entered.get(arrival.switch)?.add(ingressOf(arrival).port);
       if (step.unmodelled.length > 0) this.#unjudgedHops++;
-      const judged = step.unmodelled.length === 0 && hidden.length === 0;
+      // That a frame may be missing, as behind a meter, is no sign that any would come through.
+      const isExcused =
+        step.outputs.length > 0 &&
+        seen.length === 0 &&
+        step.outputs.every(({ optional }) => optional);
+      const judged = step.unmodelled.length === 0 && hidden.length === 0 && !isExcused;
+      const earned =
+        EXERCISED | (step.unmodelled.length === 0 ? MODELLED : 0) | (judged ? JUDGED : 0);
       const marks = present(this.#rules.get(arrival.switch));
       for (const row of step.rules) {
-        let mark = (marks[row] ?? 0) | EXERCISED;
+        let mark = (marks[row] ?? 0) | earned;
         if (judged && !(mark & DISTINGUISHED) && mark < MAX_TRIES * TRY) {
           mark += this.#distinguishes(arrival, step, row) ? DISTINGUISHED : TRY;
         }
@@ -122,29 +138,27 @@ export class CoverageLedger {
     otherwise: 'missed' | 'left-out' = 'missed',
   ): Coverage {
     const rules = new Map<string, Uint8Array>();
-    const [exercised, distinguished] = [stateCode('exercised'), stateCode('distinguished')];
     const unhit = stateCode(otherwise);
-    const stateOf = (mark: number): number =>
-      mark & DISTINGUISHED ? distinguished : mark & EXERCISED ? exercised : unhit;
-    for (const [name, marks] of this.#rules) rules.set(name, marks.map(stateOf));
+    const states = Uint8Array.from({ length: TRY }, (_, mark) =>
+      stateCode(stateOf(mark) ?? otherwise),
+    );
+    for (const [name, marks] of this.#rules)
+      rules.set(
+        name,
+        marks.map((mark) => states[mark % TRY] ?? unhit),
+      );
     for (const { switch: name, row, reason } of untestable) {
-      const states = rules.get(name);
-      if (states?.[row] === unhit) states[row] = stateCode(reason);
+      const own = rules.get(name);
+      if (own?.[row] !== unhit) continue;
+      // Whatever analysis says, packets have reached a rule that has counted some.
+      const isUsed = reason === 'unreachable' && switchOf(this.network, name).rules.hasTraffic(row);
+      own[row] = stateCode(isUsed ? 'unusual-packet' : reason);
     }
 
-    const untested: UntestedRule[] = [];
-    for (const [name, states] of rules) {
-      for (let row = 0; row < states.length && untested.length < MAX_LISTED; row++) {
-        const state = states[row] ?? exercised;
-        const reason = RULE_STATES[state] as UntestedRule['reason'];
-        if (state < exercised) untested.push({ switch: name, row, reason });
-      }
-    }
     const links = Uint8Array.from(this.network.links.flat(), (end) =>
       Number(this.#entered.get(end.switch)?.has(end.port)),
     );
-    const marks = { rules, links, paths: this.#paths };
-    return { ...tallyOf(marks), marks, untested, unjudgedHops: this.#unjudgedHops };
+    return coverageOf({ rules, links, paths: this.#paths }, this.#unjudgedHops);
   }
 
   #recordPaths({ hops: [first], exits }: Trajectory): void {
@@ -165,6 +179,49 @@ export class CoverageLedger {
   }
 }
 
+/** What two scans of one network covered between them. */
+export function mergeCoverage(a: Coverage, b: Coverage): Coverage {
+  const best = (ours: Uint8Array, theirs?: Uint8Array): Uint8Array =>
+    ours.map((mark, n) => Math.max(mark, theirs?.[n] ?? 0));
+  const rules = Array.from(
+    a.marks.rules,
+    ([name, states]) => [name, best(states, b.marks.rules.get(name))] as const,
+  );
+  const marks = {
+    rules: new Map(rules),
+    links: best(a.marks.links, b.marks.links),
+    paths: best(a.marks.paths, b.marks.paths),
+  };
+  return coverageOf(marks, a.unjudgedHops + b.unjudgedHops);
+}
+
+function coverageOf(marks: Coverage['marks'], unjudgedHops: number): Coverage {
+  const untested: UntestedRule[] = [];
+  const unjudged: UnjudgedRule[] = [];
+  const refused = stateCode('refused');
+  for (const [name, states] of marks.rules) {
+    states.forEach((state, row) => {
+      const reason = unjudgedReason(state);
+      if (reason && unjudged.length < MAX_LISTED) unjudged.push({ switch: name, row, reason });
+      if (state < refused && untested.length < MAX_LISTED)
+        untested.push({ switch: name, row, reason: RULE_STATES[state] as UntestedRule['reason'] });
+    });
+  }
+  return { ...tallyOf(marks), marks, untested, unjudged, unjudgedHops };
+}
+
+export function unjudgedReason(code: number | undefined): UnjudgedRule['reason'] | undefined {
+  const state = RULE_STATES[code ?? 0];
+  return state === 'unjudged' ? 'not-modelled' : state === 'unseen' ? state : undefined;
+}
+
+function stateOf(mark: number): RuleState | undefined {
+  if (mark & DISTINGUISHED) return 'distinguished';
+  if (mark & JUDGED) return 'exercised';
+  if (mark & MODELLED) return 'unseen';
+  return mark & EXERCISED ? 'unjudged' : undefined;
+}
+
 export function stateCode(state: RuleState): number {
   return RULE_STATES.indexOf(state);
 }
@@ -182,7 +239,8 @@ export function tallyOf(
     const count = (state: RuleState): number => counts[stateCode(state)] ?? 0;
     const distinguished = count('distinguished');
     const total = states.length - count('refused');
-    return { name, total, exercised: count('exercised') + distinguished, distinguished };
+    const exercised = count('unjudged') + count('unseen') + count('exercised') + distinguished;
+    return { name, total, exercised, distinguished };
   });
   const tally = (bytes: Uint8Array): Tally => ({
     total: bytes.length,

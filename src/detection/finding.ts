@@ -30,6 +30,8 @@ export interface Finding {
   readonly trial?: TrialRecord;
   /** For `generate`: the frames are no changed probes, but frames that nobody sent. */
   readonly fabricated?: boolean;
+  /** The ports that have to be down for it to show. */
+  readonly failedPorts?: readonly PortRef[];
   /** An index into the network's expectations. */
   readonly expectation?: number;
 }

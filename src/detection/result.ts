@@ -1,5 +1,6 @@
 import type { Place } from '../network/errors.js';
 import type { Network } from '../network/network.js';
+import type { PortRef } from '../network/ports.js';
 import type { RuleRef } from '../network/rule.js';
 import type { Arrival, Trajectory } from '../network/trajectory.js';
 import type { HeaderRange } from '../probing/header-range.js';
@@ -7,6 +8,8 @@ import type { CoverageLevel, PlannedLoop } from '../probing/plan.js';
 import type { Zone } from '../probing/ranking/zones.js';
 import type { WitnessName } from '../probing/witnesses/witness.js';
 import type { Coverage } from './coverage.js';
+import type { UntestedReason } from './untested-reasons.js';
+import type { SettledDifference } from './differences.js';
 import type { Evidence, Finding } from './finding.js';
 
 /** What one scan of a testbed came to. */
@@ -16,7 +19,7 @@ export interface ScanResult {
   readonly coverage: Coverage;
   /** What it set out to cover; `rules`, by default. */
   readonly level?: CoverageLevel;
-  readonly loops: readonly PlannedLoop[];
+  readonly loops: readonly (PlannedLoop & Pick<Finding, 'failedPorts'>)[];
   /** Probes of the plan; `framesSent` also counts those sent again, and ordinary traffic. */
   readonly probes: number;
   readonly framesSent: number;
@@ -50,13 +53,17 @@ export interface Gap {
     | 'analysis-limit'
     | 'nothing-probed'
     | 'budget'
-    | 'left-out'
+    | 'untested'
+    | 'nothing-tested'
+    | 'drill'
     | 'slow-shadow'
     | 'interrupted'
     | 'unreachable'
     | 'changed'
     | 'model-disagreement';
   readonly message: string;
+  /** For `untested`. */
+  readonly reason?: UntestedReason;
   readonly switch?: string;
   /** A packet that shows it. */
   readonly example?: Arrival;
@@ -75,11 +82,13 @@ export interface AuditResult extends ScanResult {
   readonly network: Network;
   /** The tables that the switches were loaded with or reported, where those are not the network's. */
   readonly reported?: Network;
-  /** Rules in one of the two and not in the other. */
-  readonly differences?: {
-    readonly missing: readonly RuleRef[];
-    readonly added: readonly RuleRef[];
-  };
+  readonly differences?: readonly SettledDifference[];
+  /** The sets of ports with which down the network was scanned too. */
+  readonly failures?: readonly (readonly PortRef[])[];
+  /** The reasons for which a rule may stay untested without that being a gap. */
+  readonly allowUntested: readonly UntestedReason[];
+  /** Where some output should have left, and no witness could see it. */
+  readonly unseenPorts?: readonly PortRef[];
   readonly notModelled: readonly (RuleRef & { readonly what: readonly string[] })[];
   /** Rules that a switch refused. `network` is without them, as the switch was. */
   readonly refusedRules: number;
@@ -114,11 +123,4 @@ export interface Disagreement {
   readonly switch: string;
   readonly evidence: Evidence;
   readonly shadow: Trajectory;
-}
-
-export type Verdict = 'clean' | 'faults' | 'inconclusive';
-
-export function verdictOf({ findings, gaps }: Pick<ScanResult, 'findings' | 'gaps'>): Verdict {
-  if (findings.length > 0) return 'faults';
-  return gaps.length > 0 ? 'inconclusive' : 'clean';
 }

@@ -98,7 +98,7 @@ function runAction(pass: Pass, action: Action): 'go on' | 'end list' {
       writeActions(pass, action.actions);
       break;
     case 'meter':
-      pass.metered = true;
+      pass.metered ||= pass.sw.meters.get(action.id)?.bands.length !== 0;
       break;
     case 'learn':
       learn(pass, action);

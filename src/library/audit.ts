@@ -1,3 +1,4 @@
+import { UNTESTED_REASONS, type UntestedReason } from '../detection/untested-reasons.js';
 import { InputError } from '../network/errors.js';
 import type { WorkOptions } from '../network/progress.js';
 import { auditDocument } from '../report/audit.js';
@@ -13,8 +14,14 @@ export interface AuditOptions extends WorkOptions {
   readonly installed?: NetworkSource;
   /** Sabotage, as a drill: `s3:drop`. */
   readonly implants?: readonly string[];
-  /** An earlier report. Findings that it has too are marked `known`. */
+  /** An earlier report. Findings and gaps that it has too are marked `known`. */
   readonly baseline?: AuditDocument;
+  /** Why a rule may stay untested without that being a gap. By default `none` with an `image`, else `all`. */
+  readonly allowUntested?: 'all' | 'none' | readonly UntestedReason[];
+  /** Ports to take down together, as `s1:2`. */
+  readonly fail?: readonly string[];
+  /** With 1, each link and each watched port is also taken down in turn. */
+  readonly failures?: 0 | 1;
   readonly runtime?: 'docker' | 'native';
   readonly image?: string;
   /** A SQLite file or a mysql:// URL; by default, a database in memory. */
@@ -43,6 +50,9 @@ export async function audit(
   const { auditShadow } = await import('../audit/shadow-audit.js');
   const result = await auditShadow(network, {
     ...{ implants, runtime, image, db, seed, ports, signal, onProgress },
+    allowUntested: allowedBy(options),
+    fail: options.fail,
+    failures: options.failures,
     installed: installed?.network,
     notes: [...notes, ...(installed?.notes ?? [])],
   }).finally(() => signal?.throwIfAborted());
@@ -51,7 +61,14 @@ export async function audit(
   return asJson(baseline ? withBaseline(report, baseline) : report);
 }
 
+function allowedBy({ allowUntested }: AuditOptions): readonly UntestedReason[] | undefined {
+  if (allowUntested === 'all') return UNTESTED_REASONS;
+  return allowUntested === 'none' ? [] : allowUntested;
+}
+
 function checkOptions({
+  allowUntested,
+  failures = 0,
   seed = 0,
   ports = [],
   runtime = 'native',
@@ -64,5 +81,14 @@ function checkOptions({
     throw new InputError('ports are whole numbers from 1 to 65535.');
   if (!['docker', 'native'].includes(runtime))
     throw new InputError('runtime is "docker" or "native".');
+  const reasons: unknown = allowedBy({ allowUntested }) ?? [];
+  if (
+    !Array.isArray(reasons) ||
+    !reasons.every((each) => UNTESTED_REASONS.some((known) => known === each))
+  )
+    throw new InputError(
+      `allowUntested is "all", "none", or a list of ${UNTESTED_REASONS.join(', ')}.`,
+    );
+  if (![0, 1].includes(failures)) throw new InputError('failures is 0 or 1.');
   if (baseline) checkBaseline(baseline, installed === undefined ? 'shadow' : 'installed');
 }

@@ -13,12 +13,8 @@ import type { RuleFilter } from '../probing/testbed.js';
 import { isWitnessCookie } from '../probing/witnesses/temporary-rules.js';
 import { type Forecast, isDisputed } from './hazards.js';
 import type { Station } from './station.js';
-import {
-  type ReportedTables,
-  type IgnoreList,
-  isIgnored,
-  readReportedTables,
-} from '../connect/reported-tables.js';
+import { type ReportedTables, readReportedTables } from '../connect/reported-tables.js';
+import { type IgnoreList, isIgnored } from '../detection/ignore.js';
 
 const MIN_PAUSE_MS = 10;
 /** Reading a large table stalls a switch, so it is left this many times as long to itself. */

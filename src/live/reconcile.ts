@@ -1,14 +1,13 @@
+import { entryKey, isSameEntry } from '../detection/compare-tables.js';
 import type { Finding } from '../detection/finding.js';
+import { type IgnoreList, isIgnored, withIgnoredAsFound } from '../detection/ignore.js';
 import type { Gap, Note } from '../detection/result.js';
-import { dataKey } from '../network/actions.js';
-import { matchKey } from '../network/match.js';
 import type { Network, Switch } from '../network/network.js';
 import { type Port, type PortRef, portAddress } from '../network/ports.js';
 import { RuleList, type RulePool } from '../network/rule-list.js';
 import type { Rule } from '../network/rule.js';
-import { premiseOf, restateActions } from '../openflow/actions/restate.js';
 import { type PortDescription, isDown } from '../openflow/bodies/ports.js';
-import { type ReportedTables, type IgnoreList, isIgnored } from '../connect/reported-tables.js';
+import type { ReportedTables } from '../connect/reported-tables.js';
 
 /** The file and the switches' own word, put side by side. */
 export interface Reconciled {
@@ -38,29 +37,19 @@ export function reconcile(
     const { name } = sw;
     const held = holdings.get(name);
     const ports = held ? portsOf(given, sw, held.ports, report) : sw.ports;
-    const foreign = [...(held?.rules ?? [])].filter((rule) => isIgnored(ignore, rule));
-    const replaced = new Set(foreign.map(identityOf));
-    const own = [...sw.rules].filter(
-      (rule) => !isIgnored(ignore, rule) && !replaced.has(identityOf(rule)),
-    );
-    const isAsGiven = foreign.length === 0 && own.length === sw.rules.size;
-    const rules = isAsGiven ? sw.rules : RuleList.from([...own, ...foreign], given.pool);
-    // Another tool's rules may use groups of its own.
-    const groups = foreign.length > 0 && held ? new Map([...held.groups, ...sw.groups]) : sw.groups;
-    intended.set(name, { ...sw, ports, rules, groups });
+    const own = held ? withIgnoredAsFound(sw, held, ignore) : { sw, notes: [] };
+    intended.set(name, { ...own.sw, ports });
     reported.set(name, {
       ...sw,
       ports,
-      rules: RuleList.from(held ? inWordsOf(own, held.rules) : own, pool),
+      rules: RuleList.from(held ? inWordsOf(own.sw.rules, held) : sw.rules, pool),
       rulesFile: undefined,
-      groups: held?.groups ?? groups,
+      dumpedOver: undefined,
+      groups: held ? groupsInWordsOf(own.sw.groups, held) : sw.groups,
       meters: held?.meters ?? sw.meters,
     });
 
-    if (foreign.length > 0) {
-      const message = `${name}: ${foreign.length} of its rules are on the ignore list, and were taken as found`;
-      report.notes.push({ kind: 'ignored', message });
-    }
+    report.notes.push(...own.notes);
     for (const { table, priority, cookie, reason } of held?.unreadable ?? []) {
       if (isIgnored(ignore, { table, options: { cookie } })) continue;
       const message = `${name} has a rule of priority ${priority} in table ${table} that cannot be read: ${reason}`;
@@ -139,27 +128,23 @@ function portsOf(
 }
 
 /** A switch reads a rule back in other words. One that means the same gets the file's words again. */
-function inWordsOf(intended: readonly Rule[], held: Iterable<Rule>): Rule[] {
-  const meaningOf = (rule: Rule): string =>
-    `${identityOf(rule)}|${dataKey(restateActions(rule.actions, premiseOf(rule.match)))}`;
-  const known = new Map(intended.map((rule) => [meaningOf(rule), rule]));
-  return Array.from(held, (rule) => ({
-    ...(known.get(meaningOf(rule)) ?? rule),
-    options: rule.options,
-    line: undefined,
-  }));
+function inWordsOf(intended: Iterable<Rule>, { rules, protocol }: ReportedTables): Rule[] {
+  const known = new Map(Array.from(intended, (rule) => [entryKey({ rule }), { rule }]));
+  return Array.from(rules, (rule) => {
+    const twin = known.get(entryKey({ rule }));
+    const words = twin && isSameEntry(twin, { rule }, protocol) ? twin.rule : rule;
+    return { ...words, options: rule.options, line: undefined };
+  });
 }
 
-const VID_BITS = 0x1fffn;
-const CT_STATE_BITS = 0xffn;
-
-function identityOf({ table, priority, match }: Rule): string {
-  const terms = match
-    .filter(({ field, value }) => field !== 'packet_type' || value !== 0n)
-    .map((term) => {
-      if (term.field === 'ct_state') return { ...term, mask: term.mask & CT_STATE_BITS };
-      const isUntagged = term.field === 'vlan_tci' && term.value === 0n;
-      return isUntagged ? { ...term, mask: term.mask & VID_BITS } : term;
-    });
-  return `${table}|${priority}|${matchKey(terms)}`;
+function groupsInWordsOf(
+  intended: Switch['groups'],
+  { groups, protocol }: ReportedTables,
+): Switch['groups'] {
+  return new Map(
+    Array.from(groups, ([id, group]) => {
+      const twin = intended.get(id);
+      return [id, twin && isSameEntry({ group: twin }, { group }, protocol) ? twin : group];
+    }),
+  );
 }

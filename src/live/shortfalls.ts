@@ -2,16 +2,16 @@ import type { UntestedRule } from '../detection/coverage.js';
 import type { Examination } from '../detection/examination.js';
 import type { Gap, Note } from '../detection/result.js';
 import { listed } from '../formats/suggestion.js';
-import { portAddress } from '../network/ports.js';
+import { type PortRef, portAddress } from '../network/ports.js';
 import type { Arrival } from '../network/trajectory.js';
 import { type Forecast, HAZARDS, type Hazard, isDisputed } from './hazards.js';
 
 /** Keeps account of all that a live scan left untested, so that none of it is claimed. */
 export class Shortfalls {
+  readonly unseenPorts = new Map<string, PortRef>();
   readonly #heldBack = new Map<Hazard, Set<string>>();
   readonly #heldBackRules = new Map<string, UntestedRule>();
   readonly #changed = new Set<string>();
-  readonly #unseenPorts = new Set<string>();
   readonly #countedPorts = new Set<string>();
   /** By switch: a packet that its tables send another way, which no probe could show. */
   readonly #unproven = new Map<string, Arrival>();
@@ -45,7 +45,8 @@ export class Shortfalls {
       switch: arrival.switch,
       port,
     });
-    for (const { port } of visit?.hidden ?? []) this.#unseenPorts.add(portAddress(at(port)));
+    for (const { port } of visit?.hidden ?? [])
+      this.unseenPorts.set(portAddress(at(port)), at(port));
     for (const { port } of exits) {
       if (round.witnessOf(at(port)) === 'flow-stats') this.#countedPorts.add(portAddress(at(port)));
     }
@@ -107,7 +108,7 @@ export class Shortfalls {
       ),
       ...limit(
         'unseen',
-        this.#unseenPorts,
+        new Set(this.unseenPorts.keys()),
         (list) => `no witness saw some of what should have left ${list}`,
       ),
     ];

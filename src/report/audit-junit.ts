@@ -1,6 +1,7 @@
 import XMLBuilder from 'fast-xml-builder';
 import { coverageLines, describeSubject, findingLines, located } from './audit-text.js';
 import type { AuditDocument, FindingDocument } from './documents/audit.js';
+import { verdictLine } from './headline.js';
 import { printable } from './wording.js';
 
 interface TestCase {
@@ -19,7 +20,8 @@ interface Problem {
 
 /** A test case for each switch, one for each finding that accuses none, and one for completeness. */
 export function formatAuditJunit(audit: AuditDocument): string {
-  const { findings, gaps, coverage, timings } = audit;
+  const { findings, coverage, timings } = audit;
+  const gaps = audit.gaps.filter(({ known }) => !known);
   const suite = printable(`wedgetail.${audit.subject}.${audit.network.name}`);
   const testCase = (name: string, rest: Partial<TestCase>): TestCase => ({
     '@classname': suite,
@@ -53,6 +55,7 @@ export function formatAuditJunit(audit: AuditDocument): string {
     '@time': (timings.mirrorMs + timings.scanMs) / 1000,
   };
   const output = [
+    verdictLine(audit),
     describeSubject(audit),
     ...audit.warnings.map(({ message, packet }) => `Warning: ${message}: ${packet}`),
     ...coverageLines(audit),

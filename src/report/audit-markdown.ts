@@ -1,11 +1,6 @@
-import {
-  coverageLines,
-  describeSubject,
-  findingLines,
-  located,
-  verdictLine,
-} from './audit-text.js';
+import { coverageLines, describeSubject, findingLines, located } from './audit-text.js';
 import type { AuditDocument, FindingDocument } from './documents/audit.js';
+import { verdictLine } from './headline.js';
 import { auditCommand } from './reproduce.js';
 import { counted, printable } from './wording.js';
 
@@ -14,7 +9,8 @@ const MAX_ITEMS = 20;
 
 /** A summary for a CI job. Whatever a file or a switch has worded stands in code, where it is inert. */
 export function formatAuditMarkdown(audit: AuditDocument): string {
-  const { findings, gaps, warnings, baseline } = audit;
+  const { findings, warnings, baseline } = audit;
+  const gaps = audit.gaps.filter((gap) => !gap.known);
   const fresh = findings.filter(({ known }) => !known);
   const known = findings.filter((finding) => finding.known);
   const command = auditCommand(audit);

@@ -4,6 +4,7 @@ import type {
   FindingDocument,
   RuleDocument,
 } from './documents/audit.js';
+import { unexercised, verdictLine } from './headline.js';
 import { formatPathDocument } from './path.js';
 import { counted, printable } from './wording.js';
 
@@ -11,7 +12,8 @@ import { counted, printable } from './wording.js';
 const MAX_LINES = 8;
 
 export function formatAuditText(audit: AuditDocument): string {
-  const { findings, gaps, warnings, notes, coverage } = audit;
+  const { findings, warnings, notes, coverage } = audit;
+  const gaps = audit.gaps.filter(({ known }) => !known);
   const sections = [
     [describeSubject(audit)],
     ...findings.filter(({ known }) => !known).map(findingLines),
@@ -21,6 +23,7 @@ export function formatAuditText(audit: AuditDocument): string {
       findings.filter(({ known }) => known).map(({ summary }) => summary),
       Infinity,
     ),
+    section('Accepted by the baseline', audit.gaps.filter(({ known }) => known).map(located)),
     section(
       'Could not tell',
       gaps.map(located),
@@ -38,9 +41,9 @@ export function formatAuditText(audit: AuditDocument): string {
     ),
     section(
       'Not tested',
-      coverage.untested
+      [...coverage.untested, ...(coverage.unjudged ?? [])]
         .filter(({ reason }) => reason !== 'left-out')
-        .map((rule) => `${rule.reason.padEnd(12)} ${ruleLine(rule)}`),
+        .map((rule) => `${rule.reason.padEnd(14)} ${ruleLine(rule)}`),
     ),
     section('Limits', (audit.live?.limits ?? []).map(located), Infinity),
     section('Notes', notes.map(located)),
@@ -147,23 +150,17 @@ function evidenceRows({
   ];
 }
 
-export function coverageLines({ coverage, timings, seed }: AuditDocument): string[] {
+export function coverageLines({ coverage, timings, seed, failures }: AuditDocument): string[] {
   const { level, rules, links, paths, probes, framesSent, traffic } = coverage;
-  const untested = some([
-    [rules.unreachable, 'unreachable'],
-    [rules.looping, 'looping'],
-    [rules.stateful, 'stateful'],
-    [rules.behindNotModelled, 'behind what is not modelled'],
-    [rules.missed, 'missed'],
-    [rules.heldBack, 'held back'],
-    [rules.leftOut, 'left out'],
-    [rules.refused, 'refused'],
-  ]);
+  const untested = some(unexercised(rules));
   const lines = [
     `Rules    ${counted(rules.exercised)} of ${counted(rules.total)} exercised, ${counted(rules.distinguished)} distinguished${untested}`,
     `Links    ${counted(links.exercised)} of ${counted(links.total, 'direction')} crossed`,
     ...(level === 'paths'
       ? [`Paths    ${counted(paths.exercised)} of ${counted(paths.total)} followed`]
+      : []),
+    ...(failures
+      ? [`Failures ${counted(failures.length, 'set')} of ports taken down in turn`]
       : []),
     `Probes   ${counted(probes)} (${counted(framesSent, 'frame')} in all), seed ${seed}`,
   ];
@@ -183,31 +180,6 @@ export function coverageLines({ coverage, timings, seed }: AuditDocument): strin
   ];
 }
 
-export function verdictLine({
-  verdict,
-  findings,
-  gaps,
-  baseline,
-  coverage,
-}: AuditDocument): string {
-  const { leftOut } = coverage.rules;
-  const rest =
-    leftOut > 0 ? ` --coverage ${coverage.level} left ${counted(leftOut, 'rule')} out.` : '';
-  if (baseline && baseline.known + baseline.gone > 0) {
-    const word = baseline.verdict === 'clean' ? 'NOTHING NEW' : baseline.verdict.toUpperCase();
-    const counts = `${counted(baseline.new, 'new finding')}, ${baseline.known} known, ${baseline.gone} gone`;
-    return `${word}: ${counts}${gaps.length > 0 ? ', and the audit is incomplete' : ''}.`;
-  }
-  switch (verdict) {
-    case 'clean':
-      return `CLEAN: every probe that could be judged went as the rules say.${rest}`;
-    case 'faults':
-      return `FAULTS: ${counted(findings.length, 'finding')}${gaps.length > 0 ? ', and the audit is incomplete' : ''}.`;
-    case 'inconclusive':
-      return 'INCONCLUSIVE: no fault was confirmed, but the audit cannot vouch for the network.';
-  }
-}
-
 function section(title: string, lines: readonly string[], most = MAX_LINES): string[] {
   if (lines.length === 0) return [];
   const rest = lines.length > most ? ['and more: --format json lists them'] : [];
@@ -224,8 +196,10 @@ export function located({
   line,
   packet,
   from,
+  remedy,
 }: AuditDocument['gaps'][number]): string {
-  const text = from === undefined ? message : `${message}: ${packet ?? ''} from ${from}`;
+  const what = from === undefined ? message : `${message}: ${packet ?? ''} from ${from}`;
+  const text = remedy === undefined ? what : `${what.replace(/\.$/, '')}. ${remedy}`;
   return file === undefined ? text : `${[file, line].filter(Boolean).join(':')}: ${text}`;
 }
 

@@ -1,23 +1,25 @@
+import { controllerOnlyRules } from '../detection/controller-rules.js';
 import { type Coverage, MAX_LISTED } from '../detection/coverage.js';
-import { type AuditResult, type Gap, type Note, verdictOf } from '../detection/result.js';
+import type { AuditResult, Gap, Note } from '../detection/result.js';
 import { formatMatch, formatValue } from '../formats/flow-text/index.js';
 import { present } from '../network/errors.js';
-import type { Network } from '../network/network.js';
 import { portAddress } from '../network/ports.js';
 import type { RuleRef } from '../network/rule.js';
 import { ingressOf } from '../network/trajectory.js';
 import type { ResultWithShadow } from '../shadow/result.js';
+import { differencesDocument } from './differences.js';
 import type { AuditDocument } from './documents/audit.js';
-import { evidenceDocument, findingDocument, ruleDocument } from './finding.js';
-import { packMarks } from './marks.js';
+import { evidenceDocument, findingDocument, ruleDocument, whenDown } from './finding.js';
+import { packMarks, packStates } from './marks.js';
 import { formatPacket, trajectoryDocument } from './trajectory.js';
+import { withVerdict } from './verdict.js';
 
 /** An audit as JSON. Every other format is made from this, so that none can say something else. */
 export function auditDocument(result: ResultWithShadow): AuditDocument {
   const { network, reported, shadow } = result;
-  return {
+  const compared = result.differences && differencesDocument(result.differences);
+  const facts: Omit<AuditDocument, 'verdict'> = {
     version: 1,
-    verdict: verdictOf(result),
     subject: result.subject,
     network: { name: network.name, switches: network.switches.size, links: network.links.length },
     topology: {
@@ -37,15 +39,20 @@ export function auditDocument(result: ResultWithShadow): AuditDocument {
     },
     witnesses: [...result.witnesses],
     findings: result.findings.map((finding) => findingDocument(finding, network, reported)),
-    gaps: result.gaps.map(remark),
-    warnings: result.loops.map(({ from, match, cycle }) => ({
+    differences: compared?.differences,
+    failures: result.failures?.length
+      ? result.failures.map((ports) => ports.map(portAddress))
+      : undefined,
+    gaps: [...result.gaps.map(remark), ...(compared?.gaps ?? [])],
+    warnings: result.loops.map(({ from, match, cycle, failedPorts }) => ({
       kind: 'loop',
-      message: `the rules send packets round ${[...cycle, ...cycle.slice(0, 1)].map((port) => port.switch).join(' → ')}`,
+      message: `${whenDown(failedPorts)}the rules send packets round ${[...cycle, ...cycle.slice(0, 1)].map((port) => port.switch).join(' → ')}`,
       packet: formatMatch(match),
       from: portAddress(from),
       cycle: cycle.map(portAddress),
+      failedPorts: failedPorts?.map(portAddress),
     })),
-    notes: [...result.notes.map(remark), ...differenceNotes(result)],
+    notes: [...result.notes.map(remark), ...(compared?.notes ?? [])],
     coverage: coverageDocument(result),
     shard: shardDocument(result),
     zones: result.zones.map(({ switches }) => switches.map(({ name, score }) => ({ name, score }))),
@@ -57,19 +64,30 @@ export function auditDocument(result: ResultWithShadow): AuditDocument {
       hopBaselineMs: Math.round(result.baselineUs) / 1000,
     },
   };
+  return withVerdict(facts, result.allowUntested);
 }
 
 function coverageDocument(result: AuditResult): AuditDocument['coverage'] {
-  const { network, gaps, notModelled, refusedRules } = result;
-  const { untested, unjudgedHops, rules } = result.coverage;
-  const tally = { ...result.coverage, rules: { ...rules, refused: refusedRules } };
+  const { network, notModelled, refusedRules, unseenPorts = [] } = result;
+  const { untested, unjudged, unjudgedHops, rules } = result.coverage;
+  const tally = tallyDocument(
+    { ...result.coverage, rules: { ...rules, refused: refusedRules } },
+    notModelled.length,
+  );
+  const excused = controllerOnlyRules(result);
+  const reasonOf = (rule: (typeof untested)[number]): string =>
+    excused.has(rule) ? 'to-controller' : rule.reason;
   return {
-    ...tallyDocument(tally, { hasGaps: gaps.length > 0, notModelled: notModelled.length }),
+    complete: false,
+    ...tally,
+    rules: { ...tally.rules, toController: excused.size },
     level: result.level ?? 'rules',
     probes: result.probes,
     framesSent: result.framesSent,
     unjudgedHops,
-    untested: untested.map((ref) => ({ ...ruleDocument(network, ref), reason: ref.reason })),
+    untested: untested.map((ref) => ({ ...ruleDocument(network, ref), reason: reasonOf(ref) })),
+    unjudged: unjudged.map((ref) => ({ ...ruleDocument(network, ref), reason: ref.reason })),
+    unseenPorts: unseenPorts.map(portAddress),
     notModelled: notModelled
       .slice(0, MAX_LISTED)
       .map((ref) => ({ ...ruleDocument(network, ref), what: [...ref.what] })),
@@ -79,15 +97,20 @@ function coverageDocument(result: AuditResult): AuditDocument['coverage'] {
 
 export function tallyDocument(
   { switches, rules, links, paths }: Pick<Coverage, 'switches' | 'rules' | 'links' | 'paths'>,
-  { hasGaps, notModelled }: { hasGaps: boolean; notModelled: number },
-): Pick<AuditDocument['coverage'], 'complete' | 'rules' | 'links' | 'paths' | 'switches'> {
+  notModelled: number,
+): Pick<AuditDocument['coverage'], 'rules' | 'links' | 'paths' | 'switches'> {
+  const tested = rules.exercised + rules.distinguished;
   return {
-    complete: !hasGaps && rules.missed + rules['held-back'] + rules['left-out'] === 0,
     rules: {
       total: Object.values(rules).reduce((total, count) => total + count),
-      exercised: rules.exercised + rules.distinguished,
+      exercised: tested + rules.unjudged + rules.unseen,
       distinguished: rules.distinguished,
+      tested,
+      unjudged: rules.unjudged,
+      unseen: rules.unseen,
       unreachable: rules.unreachable,
+      portState: rules['port-state'],
+      unusualPacket: rules['unusual-packet'],
       looping: rules.loops,
       stateful: rules.stateful,
       behindNotModelled: rules['not-modelled'],
@@ -107,38 +130,20 @@ function shardDocument({ shard, coverage }: AuditResult): AuditDocument['shard']
   if (!shard) return undefined;
   const { index, count, digest, range, switches } = shard;
   const { field, min, max } = range;
+  const wholeRow = (ref: RuleRef): number => present(switches.get(ref.switch)?.wholeRows[ref.row]);
   return {
     index,
     count,
     range: { field, min: formatValue(field, min), max: formatValue(field, max) },
     digest,
     marks: {
-      rules: [...switches.values()].map(({ states }) => packMarks(states)),
+      rules: [...switches.values()].map(({ states }) => packStates(states)),
       links: packMarks(coverage.marks.links),
       paths: packMarks(coverage.marks.paths),
-      untestedRows: coverage.untested.map((ref) =>
-        present(switches.get(ref.switch)?.wholeRows[ref.row]),
-      ),
+      untestedRows: coverage.untested.map(wholeRow),
+      unjudgedRows: coverage.unjudged.map(wholeRow),
     },
   };
-}
-
-function differenceNotes({ differences, network, reported }: AuditResult): AuditDocument['notes'] {
-  if (!differences || !reported) return [];
-  const notes = (
-    refs: readonly RuleRef[],
-    from: Network,
-    kind: string,
-    words: string,
-  ): AuditDocument['notes'] =>
-    refs.slice(0, MAX_LISTED).map((ref) => {
-      const { rule, ...where } = ruleDocument(from, ref);
-      return { kind, message: `${ref.switch} ${words}: ${rule}`, ...where };
-    });
-  return [
-    ...notes(differences.added, reported, 'added-rule', 'holds a rule that is not intended'),
-    ...notes(differences.missing, network, 'missing-rule', 'lacks an intended rule'),
-  ];
 }
 
 function remark({

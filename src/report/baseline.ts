@@ -1,10 +1,13 @@
+import { verdictOf } from '../detection/verdict.js';
 import { InputError } from '../network/errors.js';
-import type { AuditDocument, FindingDocument, RuleDocument } from './documents/audit.js';
+import { type EarlierGaps, gapsAgainst } from './baseline-gaps.js';
+import type { AuditDocument, FindingDocument } from './documents/audit.js';
+import { ruleKey } from './rule-key.js';
 
-/** Marks the findings that an earlier report has too. The findings and `verdict` stay as they are. */
+/** Marks the findings and gaps that an earlier report has too. `verdict` stays as it is. */
 export function withBaseline(
   audit: AuditDocument,
-  earlier: Pick<AuditDocument, 'findings'>,
+  earlier: Pick<AuditDocument, 'findings'> & EarlierGaps,
   file?: string,
 ): AuditDocument {
   const findings = audit.findings.map((finding) =>
@@ -16,8 +19,9 @@ export function withBaseline(
   const fresh = findings.length - known;
   const causes = new Set(findings.map(causeOf));
   const gone = earlier.findings.filter((old) => !causes.has(causeOf(old))).length;
-  const verdict = fresh > 0 ? 'faults' : audit.gaps.length > 0 ? 'inconclusive' : 'clean';
-  return { ...audit, findings, baseline: { file, verdict, new: fresh, known, gone } };
+  const gaps = gapsAgainst(audit, earlier, { areFindingsKnown: fresh === 0 });
+  const verdict = verdictOf({ findings, gaps });
+  return { ...audit, findings, gaps, baseline: { file, verdict, new: fresh, known, gone } };
 }
 
 /** A fault that was accepted of one subject says nothing of another. */
@@ -46,17 +50,14 @@ function covers(old: FindingDocument, finding: FindingDocument): boolean {
 
 /** It leaves out what differs from run to run: packets, counts, files and lines. */
 export function causeOf(finding: FindingDocument): string {
-  const { kind, action, suspects, fabricated, reportedRule, summary } = finding;
+  const { kind, action, suspects, fabricated, reportedRule, summary, failedPorts } = finding;
   return JSON.stringify([
     kind,
     action,
     suspects.toSorted(),
     fabricated,
+    failedPorts,
     reportedRule && ruleKey(reportedRule),
     action ?? summary.replace(/ \(line \d+\)$/, ''),
   ]);
-}
-
-export function ruleKey(rule: RuleDocument): string {
-  return JSON.stringify([rule.switch, rule.rule]);
 }

@@ -3,12 +3,12 @@ import type { Evidence, Finding } from '../detection/finding.js';
 import { formatRule, formatValue } from '../formats/flow-text/index.js';
 import type { BaseFieldName } from '../network/fields.js';
 import { type Network, placeOfRule, switchOf } from '../network/network.js';
-import { portAddress } from '../network/ports.js';
+import { type PortRef, portAddress } from '../network/ports.js';
 import type { RuleRef } from '../network/rule.js';
 import { ingressOf } from '../network/trajectory.js';
 import { parseFrame } from '../packet/parse.js';
-import { ruleKey } from './baseline.js';
 import type { EvidenceDocument, FindingDocument, RuleDocument } from './documents/audit.js';
+import { ruleKey } from './rule-key.js';
 import { formatPacket, trajectoryDocument } from './trajectory.js';
 
 export const MAX_RULES = 100;
@@ -23,7 +23,8 @@ export function findingDocument(
   return {
     kind,
     action,
-    summary: summaryOf(finding, network),
+    summary: whenDown(finding.failedPorts) + summaryOf(finding, network),
+    failedPorts: finding.failedPorts?.map(portAddress),
     suspects: [...suspects],
     witnesses: [...witnesses],
     evidence: evidence.map((each) => evidenceDocument(each, network)),
@@ -42,6 +43,11 @@ export function findingDocument(
 export function ruleDocument(network: Network, ref: RuleRef): RuleDocument {
   const rule = formatRule(switchOf(network, ref.switch).rules.get(ref.row));
   return { switch: ref.switch, rule, ...placeOfRule(network, ref) };
+}
+
+/** `with s1:2 down, `, or nothing. */
+export function whenDown(ports: readonly PortRef[] = []): string {
+  return ports.length > 0 ? `with ${ports.map(portAddress).join(', ')} down, ` : '';
 }
 
 function digestOf(rules: readonly RuleRef[], network: Network): string {

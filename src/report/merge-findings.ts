@@ -1,8 +1,9 @@
 import { createHash } from 'node:crypto';
 import { present } from '../network/errors.js';
-import { causeOf, ruleKey } from './baseline.js';
+import { causeOf } from './baseline.js';
 import type { FindingDocument } from './documents/audit.js';
 import { MAX_RULES } from './finding.js';
+import { ruleKey } from './rule-key.js';
 
 const MAX_EVIDENCE = 3;
 
@@ -13,7 +14,9 @@ export function mergeFindings(findings: readonly FindingDocument[]): FindingDocu
   const isDrop = ({ action }: FindingDocument): number => Number(action === 'drop');
   for (const finding of findings.toSorted((a, b) => isDrop(a) - isDrop(b))) {
     if (findings.some((other) => isMorePrecise(other, finding))) continue;
-    const key = finding.reportedRule ? ruleKey(finding.reportedRule) : causeOf(finding);
+    const key = finding.reportedRule
+      ? `${ruleKey(finding.reportedRule)} ${String(finding.failedPorts)}`
+      : causeOf(finding);
     groups.set(key, [...(groups.get(key) ?? []), finding]);
   }
   return [...groups.values()].map(joined);

@@ -1,4 +1,5 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
+import { verdictOf } from '../detection/verdict.js';
 import { listed } from '../formats/suggestion.js';
 import type { Network } from '../network/network.js';
 import type { Zone } from '../probing/ranking/zones.js';
@@ -145,7 +146,7 @@ export class Scanner {
     return {
       ...report,
       findings,
-      verdict: findings.length > 0 ? 'faults' : 'inconclusive',
+      verdict: verdictOf({ findings, gaps }),
       gaps: [...report.gaps, ...gaps],
       coverage: { ...report.coverage, complete: false },
     };

@@ -167,6 +167,11 @@ export class RunningShadow implements Shadow {
     return this.#inTurn(() => this.#changeRules(() => this.#saboteur.setImplants(implants)));
   }
 
+  async idleImplants(): Promise<Implant[]> {
+    await this.settleCounters();
+    return this.#explained(this.#saboteur.idle());
+  }
+
   startTraffic(traffic: Traffic): Promise<void> {
     return this.#inTurn(async () => {
       await this.parts.layout.underlay.setNeighbours(this.parts.agent);

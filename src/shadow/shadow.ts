@@ -53,6 +53,8 @@ export interface Shadow extends Testbed, AsyncDisposable {
   setRecording(on: boolean): Promise<void>;
   /** Replaces the implants. */
   setImplants(implants: readonly Implant[]): Promise<void>;
+  /** The implants that have done nothing to any frame since they were set. */
+  idleImplants(): Promise<Implant[]>;
   /** Replaces the background traffic. No capture holds it. */
   startTraffic(traffic: Traffic): Promise<void>;
   stopTraffic(): Promise<void>;

@@ -1,6 +1,7 @@
 import { type ScanOptions, scan } from '../../src/audit/scan.js';
 import { FORWARDING_ACTIONS, type ForwardingAction } from '../../src/detection/deviation.js';
-import { type ScanResult, verdictOf } from '../../src/detection/result.js';
+import type { ScanResult } from '../../src/detection/result.js';
+import { verdictOf } from '../../src/detection/verdict.js';
 import type { Network } from '../../src/network/network.js';
 import type { Random } from '../../src/network/random.js';
 import type { Implant } from '../../src/shadow/implants/implant.js';

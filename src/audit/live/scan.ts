@@ -1,5 +1,7 @@
+import type { UntestedRule } from '../../detection/coverage.js';
 import type { Finding } from '../../detection/finding.js';
 import type { AuditResult, Gap, Note } from '../../detection/result.js';
+import { allowedByDefault } from '../../detection/verdict.js';
 import { listed } from '../../formats/suggestion.js';
 import { unmodelledRules } from '../../hsa/unmodelled.js';
 import { all } from '../../live/catcher.js';
@@ -10,8 +12,8 @@ import type { Network } from '../../network/network.js';
 import { portAddress } from '../../network/ports.js';
 import { ingressOf } from '../../network/trajectory.js';
 import { inZoneOrder } from '../../probing/schedule.js';
-import { tableDifferences } from '../installed.js';
 import { Investigation } from '../investigation.js';
+import { liveDifferences } from './differences.js';
 import { type Itinerary, planItinerary } from './itinerary.js';
 import { type LiveScanOptions, type LiveSetup, setUp } from './setup.js';
 
@@ -54,7 +56,11 @@ export async function scanLive(
   }
 
   const { coverage, witnesses, stopwatch } = investigation.examiner;
-  const summary = coverage.summary([...plan.untestable, ...observer.shortfalls.heldBackRules()]);
+  const summary = coverage.summary([
+    ...outsideFocus(network, options.focus),
+    ...plan.untestable,
+    ...observer.shortfalls.heldBackRules(),
+  ]);
   const findings = [...links.findings, ...investigation.findings(), ...broken];
   if (observer.judged === 0)
     gaps.push({ kind: 'nothing-probed', message: 'no probe could be sent and judged' });
@@ -75,7 +81,9 @@ export async function scanLive(
       ...summary,
       links: { ...summary.links, exercised: observer.entered.size },
     },
-    differences: tableDifferences(network, reported),
+    differences: liveDifferences(given, { intended: network, reported }, findings),
+    allowUntested: options.allowUntested ?? allowedByDefault(true),
+    unseenPorts: [...observer.shortfalls.unseenPorts.values()],
     notModelled: unmodelledRules(network),
     refusedRules: 0,
     notes: [...(options.notes ?? []), ...setup.notes],
@@ -100,6 +108,18 @@ export async function scanLive(
     scanMs: performance.now() - scanStart,
     firstFindingMs: firstFindingAt && firstFindingAt - scanStart,
   };
+}
+
+function outsideFocus({ switches }: Network, focus?: readonly string[]): UntestedRule[] {
+  return [...switches.values()]
+    .filter(({ name }) => focus?.includes(name) === false)
+    .flatMap(({ name, rules }) =>
+      Array.from({ length: rules.size }, (_, row) => ({
+        switch: name,
+        row,
+        reason: 'left-out' as const,
+      })),
+    );
 }
 
 async function probe(

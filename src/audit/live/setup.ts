@@ -1,5 +1,6 @@
 import { randomInt } from 'node:crypto';
 import type { Gap, Note } from '../../detection/result.js';
+import type { UntestedReason } from '../../detection/untested-reasons.js';
 import { Predictor } from '../../hsa/predictor.js';
 import { Catcher } from '../../live/catcher.js';
 import { Changes } from '../../live/changes.js';
@@ -13,11 +14,8 @@ import { type Reconciled, reconcile } from '../../live/reconcile.js';
 import type { LiveSwitch } from '../../connect/live-switch.js';
 import { type Station, openStation } from '../../live/station.js';
 import { Survey } from '../../live/survey.js';
-import {
-  type ReportedTables,
-  type IgnoreList,
-  readReportedTables,
-} from '../../connect/reported-tables.js';
+import { type ReportedTables, readReportedTables } from '../../connect/reported-tables.js';
+import type { IgnoreList } from '../../detection/ignore.js';
 import type { Taps } from '../../connect/taps.js';
 import { allActions } from '../../network/actions.js';
 import { UnavailableError } from '../../network/errors.js';
@@ -33,6 +31,7 @@ import { ThirdOpinion, type ThirdOpinionOptions } from './third-opinion.js';
 export interface LiveScanOptions
   extends Omit<ScanOptions, 'reported' | 'traffic'>, ThirdOpinionOptions {
   readonly ignore?: IgnoreList;
+  readonly allowUntested?: readonly UntestedReason[];
   readonly ratePerSecond?: number;
   readonly taps?: Taps;
   /** Probes only these switches. Their neighbours still catch. */

@@ -1,4 +1,5 @@
 import { createHash } from 'node:crypto';
+import type { Difference } from '../../detection/compare-tables.js';
 import { stateCode } from '../../detection/coverage.js';
 import type { AuditResult, ShardResult } from '../../detection/result.js';
 import { dataKey } from '../../network/actions.js';
@@ -14,6 +15,8 @@ export interface Shard {
   /** With only the rules that a packet of the range can meet. */
   readonly intended: Network;
   readonly installed?: Network;
+  /** Whether a difference between the whole networks may bear on this shard's packets. */
+  holds(difference: Difference): boolean;
   /** Restates an audit of those in terms of the whole network, for merging. */
   describe(result: Pick<AuditResult, 'network' | 'coverage'>): ShardResult;
 }
@@ -32,6 +35,14 @@ export function cutShard(
     range,
     intended,
     installed: installed && restrict(installed, mayMeet).network,
+    holds: (difference) => {
+      if (difference.kind !== 'rule') return true;
+      const meets = (network?: Network, row?: number): boolean =>
+        network !== undefined &&
+        row !== undefined &&
+        mayMeet(switchOf(network, difference.switch).rules.match(row));
+      return meets(whole, difference.intended) || meets(installed, difference.reported);
+    },
     describe: ({ network, coverage }) => {
       const switches = [...whole.switches].map(([name, { rules }]) => {
         const own = present(coverage.marks.rules.get(name));

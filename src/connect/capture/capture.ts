@@ -12,12 +12,8 @@ import type { UnreadableRule } from '../../openflow/rule-reader.js';
 import type { Connections } from '../connections.js';
 import type { Database } from '../ovsdb.js';
 import { isOpenVswitch } from '../live-switch.js';
-import {
-  type ReportedTables,
-  type IgnoreList,
-  isIgnored,
-  readReportedTables,
-} from '../reported-tables.js';
+import { type ReportedTables, readReportedTables } from '../reported-tables.js';
+import { type IgnoreList, isIgnored } from '../../detection/ignore.js';
 import { addControllerLinks, fetchTopology } from './controller-topology.js';
 import { type Source, namesOf, sourcesOf } from './sources.js';
 

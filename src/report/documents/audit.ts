@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { UNTESTED_REASONS } from '../../detection/untested-reasons.js';
 import { hexSchema, trajectorySchema } from './trajectory.js';
 
 const count = z.int().nonnegative();
@@ -51,6 +52,10 @@ const finding = z.object({
     .optional()
     .describe('A hash of all those rules, where some are left out.'),
   known: z.literal(true).optional().describe('The baseline has this finding too.'),
+  failedPorts: z
+    .array(z.string())
+    .optional()
+    .describe('The ports that have to be down for it to show.'),
   reportedRule: rule.optional().describe('The installed rule that explains it.'),
   probes: z
     .object({ sent: count, affected: count })
@@ -80,6 +85,25 @@ const remark = z.object({
   ...place,
 });
 
+const gap = remark.extend({
+  remedy: z.string().optional().describe('What to do, where the message does not say.'),
+  reason: z.string().optional().describe('For the kind untested: its name in --allow-untested.'),
+  difference: z.string().optional().describe('For the kind difference: equal for the same one.'),
+  known: z.literal(true).optional().describe('The baseline has this gap too.'),
+});
+
+const side = z.object({ text: z.string().describe('In ovs-ofctl syntax.'), ...place });
+
+const difference = z.object({
+  switch: z.string(),
+  kind: z.enum(['rule', 'group', 'meter', 'port', 'link']),
+  outcome: z
+    .enum(['confirmed', 'harmless', 'open'])
+    .describe('A finding shows it; analysis proved that no packet can; or it is a gap.'),
+  intended: side.optional(),
+  installed: side.optional(),
+});
+
 const verdict = z.enum(['clean', 'faults', 'inconclusive']);
 
 export const auditSchema = z.object({
@@ -90,7 +114,7 @@ export const auditSchema = z.object({
     .object({
       file: z.string().optional(),
       verdict: verdict.describe(
-        'The verdict without the known findings. The exit status follows it.',
+        'The verdict without the known findings and gaps. The exit status follows it.',
       ),
       new: count,
       known: count,
@@ -130,8 +154,16 @@ export const auditSchema = z.object({
     .optional(),
   witnesses: z.array(z.string()),
   findings: z.array(finding),
+  differences: z
+    .array(difference)
+    .optional()
+    .describe('How the installed side differs from the intended one; the first 10,000.'),
+  failures: z
+    .array(z.array(z.string()))
+    .optional()
+    .describe('The sets of ports with which down the network was scanned too.'),
   gaps: z
-    .array(remark)
+    .array(gap)
     .describe('What keeps the audit from vouching for the network. A clean one has none.'),
   warnings: z
     .array(
@@ -141,6 +173,7 @@ export const auditSchema = z.object({
         packet: z.string(),
         from: z.string(),
         cycle: z.array(z.string()),
+        failedPorts: z.array(z.string()).optional(),
       }),
     )
     .describe('Loops that the rules order. Their packets were held back.'),
@@ -154,12 +187,22 @@ export const auditSchema = z.object({
       total: count,
       exercised: count.describe('A probe hit the rule.'),
       distinguished: count.describe("The probe's outcome would differ without it."),
-      unreachable: count.describe('No packet from an edge port hits it.'),
+      tested: count.optional().describe('A probe that could be judged hit the rule.'),
+      unjudged: count.optional().describe('Exercised, but with an outcome that is not modelled.'),
+      unseen: count.optional().describe('Exercised, but no witness could see an output.'),
+      unreachable: count.describe('No packet hits it, by any port and in any state.'),
+      portState: count.optional().describe('Some port would have to go up or down first.'),
+      unusualPacket: count.optional().describe('Only packets of a kind that is not probed hit it.'),
       looping: count.describe('Every packet that hits it would loop.'),
       stateful: count.describe("Only a connection's later packets, or learned state, lead to it."),
       behindNotModelled: count.describe('It lies behind an action that is not modelled.'),
       missed: count.describe('A packet could hit it, but no probe was seen to.'),
       heldBack: count.describe('No probe that hits it is safe to send into a live network.'),
+      toController: count
+        .optional()
+        .describe(
+          'Of those held back: it only sends to the controller, and reads back as intended.',
+        ),
       leftOut: count.describe('The level, the budget or a missing shard left it out.'),
       refused: count.describe(
         'The switch refused it. With exercised and the reasons above, this makes the total.',
@@ -187,6 +230,15 @@ export const auditSchema = z.object({
     untested: z
       .array(rule.extend({ reason: z.string() }))
       .describe('The rules that no probe hit; the first 10,000.'),
+    unjudged: z
+      .array(rule.extend({ reason: z.string() }))
+      .optional()
+      .describe('The rules that were hit, but by no probe that could be judged; the first 10,000.'),
+    unseenPorts: z.array(z.string()).optional().describe('Where no witness could see an output.'),
+    allowUntested: z
+      .array(z.enum(UNTESTED_REASONS))
+      .optional()
+      .describe('The reasons for which an untested rule is no gap.'),
     notModelled: z.array(rule.extend({ what: z.array(z.string()) })).describe('The first 10,000.'),
     traffic: z
       .object({ frames: count, checked: count, collisions: count, looping: count, stateful: count })
@@ -207,6 +259,7 @@ export const auditSchema = z.object({
           links: z.string(),
           paths: z.string(),
           untestedRows: z.array(count),
+          unjudgedRows: z.array(count).optional(),
         })
         .describe('What report merge needs in order to count nothing twice.'),
     })
@@ -236,3 +289,5 @@ export type AuditDocument = z.infer<typeof auditSchema>;
 export type FindingDocument = z.infer<typeof finding>;
 export type EvidenceDocument = z.infer<typeof evidence>;
 export type RuleDocument = z.infer<typeof rule>;
+export type RemarkDocument = z.infer<typeof gap>;
+export type DifferenceDocument = z.infer<typeof difference>;

@@ -24,6 +24,8 @@ export interface Memory {
   readonly random: Random;
   /** How many frames of each flow it has seen. */
   readonly flows: Map<string, number>;
+  /** Whether it has done anything to a frame yet. */
+  hasStruck?: boolean;
   /** The switches that misroute, its own among them. */
   readonly misrouters: ReadonlySet<string>;
 }
@@ -47,6 +49,7 @@ export class Effects {
   apply(implant: Implant, arrival: Arrival, memory: Memory): Release[] {
     const { frame } = arrival;
     if (!this.#strikes(implant, arrival, memory)) return [{ frame }];
+    memory.hasStruck = true;
     switch (implant.action) {
       case 'drop':
         return [];

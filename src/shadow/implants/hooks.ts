@@ -49,6 +49,12 @@ export function hookedImplant(cookie: bigint): number | undefined {
 }
 
 /** Then the rule alone does the work. */
-function dropsOpenly({ action, hidden, controller, share, sparedPerFlow }: Implant): boolean {
+export function dropsOpenly({
+  action,
+  hidden,
+  controller,
+  share,
+  sparedPerFlow,
+}: Implant): boolean {
   return action === 'drop' && !hidden && !controller && share === 1 && sparedPerFlow === 0;
 }

@@ -10,7 +10,7 @@ import { type Bridge, packetOut } from '../bridge.js';
 import { mentionedSubfields } from '../mentions.js';
 import { CoverStory } from './cover-story.js';
 import { Effects, type Memory } from './effects.js';
-import { HOOK_FILTER, hookRules, hookedImplant } from './hooks.js';
+import { HOOK_FILTER, dropsOpenly, hookRules, hookedImplant } from './hooks.js';
 import type { Implant } from './implant.js';
 
 interface Compromised {
@@ -106,6 +106,20 @@ export class Saboteur {
   report(name: string, stats: RuleStats[] | undefined): RuleStats[] | undefined {
     const story = this.#switches.get(name)?.story;
     return story && stats ? story.tell(stats) : stats;
+  }
+
+  /** The implants that have done nothing to any frame. The counters must be settled. */
+  async idle(): Promise<Implant[]> {
+    const idle: Implant[] = [];
+    for (const [name, { implants, memories }] of this.#switches) {
+      const hooks = (await present(this.bridges.get(name)).client.readCounters(HOOK_FILTER)) ?? [];
+      const hasStruck = (implant: Implant, index: number): boolean =>
+        dropsOpenly(implant)
+          ? hooks.some(({ cookie, packets }) => hookedImplant(cookie) === index && packets > 0)
+          : implant.action === 'withhold' || memories[index]?.hasStruck === true;
+      idle.push(...implants.filter((implant, index) => !hasStruck(implant, index)));
+    }
+    return idle;
   }
 
   speaksFor(name: string): boolean {

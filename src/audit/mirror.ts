@@ -1,0 +1,105 @@
+import type { Gap, ScanResult } from '../detection/result.js';
+import { UnavailableError } from '../network/errors.js';
+import { withFailedPorts } from '../network/failures.js';
+import type { Network } from '../network/network.js';
+import { portAddress } from '../network/ports.js';
+import type { Implant } from '../shadow/implants/implant.js';
+import { type Shadow, type ShadowOptions, startShadow } from '../shadow/shadow.js';
+import { type Failure, type FailurePlan, scanFailures } from './failures.js';
+import { withOpenMeters, withoutDropBands } from './meters.js';
+import { refusalGaps, withoutRefused } from './refusals.js';
+import { type ScanOptions, scan } from './scan.js';
+
+export interface MirrorOptions
+  extends Omit<ScanOptions, 'reported'>, Pick<ShadowOptions, 'runtime' | 'image' | 'links'> {
+  readonly implants: readonly Implant[];
+  /** Makes each shadow, for a caller that keeps some running. */
+  readonly start?: typeof startShadow;
+}
+
+interface Mirrored {
+  /** As they were scanned: without the rules that the shadow refused. */
+  readonly network: Network;
+  readonly reported?: Network;
+  readonly result: ScanResult;
+  readonly failures: readonly Failure[];
+  readonly engine: Pick<Shadow, 'runtime' | 'ovsVersion'>;
+}
+
+/** Scans a shadow of the whole network, and then a new one for each failure. */
+export async function mirrorAndScan(
+  { intended, installed }: { intended: Network; installed?: Network },
+  plan: FailurePlan,
+  options: MirrorOptions,
+): Promise<Mirrored> {
+  const { start = startShadow, budgetMs = Infinity, implants, signal } = options;
+  const loaded = withOpenMeters(installed ?? intended);
+  let idle = implants;
+  const inShadow = async <T>(
+    failure: Failure,
+    work: (shadow: Shadow) => Promise<T>,
+  ): Promise<T> => {
+    const { runtime, image, links, seed, onProgress } = options;
+    const settings = { runtime, image, links, seed, implants, signal, onProgress };
+    const shadow = await start(withFailedPorts(loaded, failure), settings);
+    try {
+      const done = await work(shadow);
+      // A shadow that was lost has a gap of its own.
+      const stillIdle = await shadow.idleImplants().catch((): Implant[] => []);
+      idle = idle.filter((implant) => stillIdle.includes(implant));
+      return done;
+    } finally {
+      await shadow.stop();
+    }
+  };
+
+  const first = await inShadow([], async (shadow) => {
+    const { refusals, runtime, ovsVersion } = shadow;
+    const network = withoutRefused(withoutDropBands(intended), loaded, refusals);
+    const reported = installed && withoutRefused(withoutDropBands(installed), loaded, refusals);
+    const found = await scan(network, shadow, { ...options, reported });
+    const result = { ...found, gaps: [...refusalGaps(loaded, refusals), ...found.gaps] };
+    return { network, reported, result, engine: { runtime, ovsVersion } };
+  });
+
+  const { network, reported } = first;
+  let spentMs = first.result.scanMs;
+  let lost = first.result.gaps.some(({ kind }) => kind === 'interrupted');
+  const lossGaps: Gap[] = [];
+  const { result, scanned } = await scanFailures(
+    network,
+    first.result,
+    plan,
+    async (failure, isAsked) => {
+      if (lost || spentMs >= budgetMs) return undefined;
+      options.onProgress?.({ task: `failing ${failure.map(portAddress).join(', ')}` });
+      const expectations = isAsked ? network.expectations : [];
+      try {
+        const found = await inShadow(failure, (shadow) =>
+          scan({ ...withFailedPorts(network, failure), expectations }, shadow, {
+            ...options,
+            reported: reported && withFailedPorts(reported, failure),
+            budgetMs: budgetMs - spentMs,
+            traffic: undefined,
+            onFinding: undefined,
+          }),
+        );
+        spentMs += found.scanMs;
+        return found;
+      } catch (error) {
+        // What was confirmed before the loss still stands.
+        if (!(error instanceof UnavailableError) || signal?.aborted) throw error;
+        lost = true;
+        lossGaps.push({ kind: 'interrupted', message: error.message });
+        return undefined;
+      }
+    },
+  );
+  const gaps = [...result.gaps, ...lossGaps, ...idle.map(drillGap)];
+  return { ...first, result: { ...result, gaps }, failures: scanned };
+}
+
+function drillGap({ text, switch: name }: Implant): Gap {
+  const message = `the implant ${text} met no probe, so the drill shows nothing. Widen it, or name its transport port with --ports`;
+  return { kind: 'drill', message, switch: name };
+}
