@@ -6,7 +6,7 @@ import { loadNetwork } from '../formats/network-file.js';
 import { InputError, formatPlace, messageOf } from '../network/errors.js';
 import type { Address, Credentials, Log } from '../proxy/options.js';
 import { formatAddress } from '../proxy/sockets.js';
-import type { WatchOptions } from '../service/options.js';
+import type { ServiceOptions, WatchOptions } from '../service/options.js';
 import { startService } from '../service/service.js';
 import { chooseToken } from '../service/token.js';
 import { parseLocation } from '../store/location.js';
@@ -16,8 +16,7 @@ import type { ServeFlags } from './serve.js';
 /** Resolves when the service has been told to stop, and has. */
 export async function runServe(path: string | undefined, flags: ServeFlags): Promise<void> {
   const { db, runtime, image } = flags;
-  if (flags.http.isTls)
-    throw new InputError('--http speaks no TLS. Put a reverse proxy in front of it for that.');
+  const httpTls = await httpTlsOf(flags);
   const log = jsonLog();
   const watch = await watchOptionsOf(flags);
   const loaded = path === undefined ? undefined : await loadNetwork(path);
@@ -29,15 +28,29 @@ export async function runServe(path: string | undefined, flags: ServeFlags): Pro
 
   const stopped = nextStopSignal();
   const retentionMs = flags.retention || undefined;
-  const common = { http, token, db, journalDir, retentionMs, runtime, image, log };
+  const common = { http, httpTls, token, db, journalDir, retentionMs, runtime, image, log };
   const service = await startService({ ...common, network: loaded?.network, watch });
   // The switches' controller must not go away for a slip in some side task.
   process.on('unhandledRejection', (error) => log.error(`Internal error: ${messageOf(error)}`));
   if (service.watch)
     log.info(`Switches can connect to ${formatAddress(service.watch.proxy.address)}.`);
-  log.info(`The API is at ${formatAddress(service.http)}.`);
-  log.info(`Stopping on ${await stopped}.`);
+  log.info(`The API is at ${httpTls ? 'https://' : ''}${formatAddress(service.http)}.`);
+  // Without its relay the service is of no use, and a supervisor should start it again.
+  const cause = await Promise.race([
+    stopped,
+    ...(service.watch ? [service.watch.proxy.ended] : []),
+  ]);
+  if (typeof cause === 'string') log.info(`Stopping on ${cause}.`);
   await service.close();
+  if (typeof cause !== 'string') throw cause;
+}
+
+async function httpTlsOf(flags: ServeFlags): Promise<ServiceOptions['httpTls']> {
+  const { http, httpKey: key, httpCert: cert, httpCa: ca } = flags;
+  if (!http.isTls && (key ?? cert ?? ca) === undefined) return undefined;
+  if (!http.isTls || !key || !cert)
+    throw new InputError('HTTPS takes all of --http ssl:HOST:PORT, --http-key and --http-cert.');
+  return { key: await read(key), cert: await read(cert), ca: ca ? await read(ca) : undefined };
 }
 
 async function watchOptionsOf(flags: ServeFlags): Promise<WatchOptions | undefined> {
@@ -75,6 +88,7 @@ async function watchOptionsOf(flags: ServeFlags): Promise<WatchOptions | undefin
     replica: flags.replica,
     scanEveryMs: flags.scanEvery || undefined,
     scanChangesMs: flags.scanChanges || undefined,
+    allowUntested: flags.allowUntested,
     lossAllowance: flags.lossAllowance,
     delayAllowanceMs: flags.delayAllowance,
   };
@@ -92,12 +106,14 @@ async function credentialsOf(
       `TLS takes all of --${side} ssl:HOST:PORT, --${side}-key, --${side}-cert and --${side}-ca.`,
     );
   }
-  const read = (file: string): Promise<Buffer> =>
-    readFile(file).catch((error: unknown) => {
-      throw new InputError(`cannot be read (${messageOf(error)}).`, { file });
-    });
   const name = side === 'controller' ? { serverName: flags.controllerName } : {};
   return { key: await read(key), cert: await read(cert), ca: await read(ca), ...name };
+}
+
+function read(file: string): Promise<Buffer> {
+  return readFile(file).catch((error: unknown) => {
+    throw new InputError(`cannot be read (${messageOf(error)}).`, { file });
+  });
 }
 
 /** The message leaves the URL out, since it may be a secret. */

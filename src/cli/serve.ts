@@ -1,5 +1,7 @@
 import { type Command, Option } from 'commander';
+import type { WatchOptions } from '../service/options.js';
 import {
+  allowUntestedOption,
   dbOption,
   delayAllowanceOption,
   imageOption,
@@ -12,6 +14,9 @@ import { type Endpoint, binding, duration, endpoint } from './serve-values.js';
 /** A time is `false` where it is turned off. */
 export interface ServeFlags {
   readonly http: Endpoint;
+  readonly httpKey?: string;
+  readonly httpCert?: string;
+  readonly httpCa?: string;
   readonly tokenFile?: string;
   readonly db: string;
   readonly journal?: string;
@@ -31,6 +36,7 @@ export interface ServeFlags {
   readonly scanEvery: number | false;
   readonly scanChanges: number | false;
   readonly pollEvery: number;
+  readonly allowUntested?: WatchOptions['allowUntested'];
   readonly lossAllowance?: number;
   readonly delayAllowance?: number;
   readonly maxPacketIns?: number;
@@ -60,7 +66,17 @@ export function addServeCommand(program: Command): void {
       'run the service: audits on request, and with a controller, proxy, scans and response',
     )
     .argument('[network]', 'a network file that names the switches and their links')
-    .addOption(parsed('--http <address>', 'where the API listens', endpoint, '127.0.0.1:8080'))
+    .addOption(
+      parsed(
+        '--http <address>',
+        'where the API listens: [ssl:]HOST:PORT or unix:PATH',
+        endpoint,
+        '127.0.0.1:8080',
+      ),
+    )
+    .option('--http-key <file>', 'for HTTPS: the private key')
+    .option('--http-cert <file>', 'its certificate')
+    .option('--http-ca <file>', 'admit only clients whose certificates this authority has signed')
     .option('--token-file <file>', "holds the API's token")
     .addOption(storeOption())
     .option('--journal <folder>', 'for what the database lacks yet (default: beside its file)')
@@ -107,6 +123,7 @@ export function addServeCommand(program: Command): void {
     .addOption(
       parsed('--poll-every <time>', "between readings of each switch's tables", duration(), '10s'),
     )
+    .addOption(allowUntestedOption('none'))
     .addOption(lossAllowanceOption())
     .addOption(delayAllowanceOption())
     .option('--max-packet-ins <rate>', 'a second, from one switch (default: learned)', count)

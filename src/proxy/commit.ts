@@ -1,13 +1,20 @@
 import { portAddress } from '../network/ports.js';
-import { BLOCKED, type Mod, commandOf } from './intent/command.js';
+import { type Mod, commandOf } from './intent/command.js';
 import { type Outcome, execute } from './intent/execute.js';
-import { describeItem } from './intent/item.js';
+import { describeEntry } from './intent/entry-text.js';
 import type { SwitchTables } from './intent/switch-tables.js';
 import type { OwnRules } from './relay/own-rules.js';
 import type { ProxyState } from './proxy-state.js';
 
 const FULL =
   /^OFP(FMFC_(TABLE_FULL|ALL_TABLES_FULL)|GMFC_OUT_OF_(GROUPS|BUCKETS)|MMFC_OUT_OF_METERS)$/;
+/**
+ * With these a switch declines a change that it understood, and gives no reason. Every other error
+ * names a mistake of the controller's, a limit of the switch's, or another mod of the same bundle.
+ */
+const UNEXPLAINED = /^OFP(FMFC|GMFC|MMFC)_(EPERM|UNKNOWN)$/;
+/** The controller is a slave, and so has no say. OpenFlow 1.0 lacks an error of its own for that. */
+const NO_SAY = /^OFPBRC_(IS_SLAVE|IS_SECONDARY|EPERM)$/;
 /** These speak of the packet that came with the mod. Some switches take the rule all the same. */
 const OF_THE_BUFFER = /^OFPBRC_BUFFER_/;
 
@@ -29,6 +36,7 @@ export function commitMods(
     const { refusal } = mod;
     const outcome = outcomeOf(mod, confirmed);
     if (outcome === 'refused') counters.refusedMods++;
+    if (NO_SAY.test(refusal ?? '')) continue;
     const command = commandOf(mod);
     if (!command) {
       if (outcome !== 'refused') unreadable++;
@@ -40,9 +48,10 @@ export function commitMods(
     }
     const unmarked = execute(tables, command, outcome, new Date(mod.atMs));
     if (refusal !== undefined && FULL.test(refusal)) full = refusal;
-    else if (unmarked && refusal !== BLOCKED) {
-      const summary = `${name} refused to ${command.verb} ${describeItem(unmarked)} (${refusal ?? ''})`;
-      events.raise({ kind: 'change-refused', suspects: [name], summary, topic: refusal });
+    else if (unmarked && UNEXPLAINED.test(refusal ?? '')) {
+      const summary = `${name} refused to ${command.verb} ${describeEntry(unmarked)} (${refusal ?? ''})`;
+      const title = `${name} refused to ${command.verb} a ${command.target}`;
+      events.raise({ kind: 'change-refused', suspects: [name], summary, title, topic: refusal });
     }
   }
 

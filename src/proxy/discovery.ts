@@ -1,4 +1,4 @@
-import type { Network } from '../network/network.js';
+import type { Link, Network } from '../network/network.js';
 import { MAX_PORT, type PortRef, portAddress } from '../network/ports.js';
 import { type Arrival, ingressOf } from '../network/trajectory.js';
 import type { MessageOf } from '../openflow/messages.js';
@@ -66,6 +66,16 @@ export class Discovery {
       this.intent.putLink(link);
     }
     this.#confirmedMs.set(a, nowMs).set(b, nowMs);
+  }
+
+  /** For a link that WedgeTail's own frames have shown. */
+  learn(link: Link): void {
+    const isFree = (end: PortRef): boolean =>
+      !this.#declared.has(portAddress(end)) &&
+      this.intent.switches.get(end.switch)?.ports.has(end.port) === true;
+    const peer = this.intent.peerOf(link[0]);
+    const isKnown = peer && portAddress(peer) === portAddress(link[1]);
+    if (link.every(isFree) && !isKnown) this.intent.putLink(link);
   }
 
   tick(nowMs: number): void {

@@ -8,7 +8,12 @@ import type { Log } from './options.js';
 export interface ProxyEvents {
   /** The intent changed, in this order. A snapshot already holds these, and may hold later ones. */
   changes: readonly Change[];
-  finding: Finding & { readonly summary: string };
+  finding: Finding &
+    Pick<ChannelFinding, 'summary' | 'title'> & { readonly entries?: TableEntries };
+  /** A reading of the switch's tables showed no difference of this kind. */
+  agreement: { readonly switch: string; readonly kind: TableFindingKind };
+  /** One of this switch's ports has changed, however briefly. */
+  portStatus: string;
   /** A switch, by name, now has a side channel. It comes again after each reconnection. */
   connect: string;
   disconnect: string;
@@ -16,10 +21,21 @@ export interface ProxyEvents {
   ownRulesLost: string;
 }
 
+export type TableFindingKind = 'rule-removed' | 'table-edited';
+
+/** All the differences of one kind that a switch has, in `ovs-ofctl` syntax. */
+export interface TableEntries {
+  /** The first of them, the newest first. */
+  readonly listed: readonly { readonly intended?: string; readonly reported?: string }[];
+  readonly count: number;
+}
+
 interface ChannelFinding {
   readonly kind: ChannelFindingKind;
   readonly suspects: readonly string[];
   readonly summary: string;
+  /** Shorter, where the summary quotes a rule. */
+  readonly title?: string;
   readonly port?: PortRef;
   readonly packets?: readonly Arrival[];
   /** Tells it from others of its kind and suspects. A repeat within a minute is not raised. */
@@ -53,13 +69,13 @@ export class Events {
     }
   }
 
-  raise({ kind, suspects, summary, port, packets = [], topic, identity }: ChannelFinding): void {
+  raise({ packets = [], topic, identity, ...finding }: ChannelFinding): void {
     const now = Date.now();
     for (const [key, at] of this.#raised) {
       if (now - at < REPEAT_MS && this.#raised.size < MAX_TOPICS) break;
       this.#raised.delete(key);
     }
-    const key = JSON.stringify([kind, identity ?? [suspects, topic]]);
+    const key = JSON.stringify([finding.kind, identity ?? [finding.suspects, topic]]);
     if (this.#raised.has(key)) return;
     this.#raised.set(key, now);
     const evidence = packets.map((packet) => ({
@@ -68,7 +84,7 @@ export class Events {
       expected: [],
       actual: { hops: [{ ...packet, parent: null }], exits: [] },
     }));
-    this.emit('finding', { kind, suspects, summary, port, evidence, witnesses: [], rules: [] });
+    this.emit('finding', { ...finding, evidence, witnesses: [], rules: [] });
   }
 
   /** Runs work, sync or async, whose failure is only to be logged. */

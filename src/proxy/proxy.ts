@@ -1,5 +1,8 @@
-import type { Network } from '../network/network.js';
+import type { Socket } from 'node:net';
+import { messageOf } from '../network/errors.js';
+import type { Link, Network } from '../network/network.js';
 import type { PortRef } from '../network/ports.js';
+import type { Change } from '../store/change.js';
 import { ArpProber } from './attacks/arp-prober.js';
 import { ArpDetector, parsePinned } from './attacks/arp.js';
 import { FloodDetector } from './attacks/floods.js';
@@ -26,7 +29,19 @@ const TICK_MS = 100;
  * Stands between switches and their controller. It relays on the calling thread, so whatever else
  * keeps that thread busy delays the control channel by as long.
  */
-export async function startProxy(given: ProxyOptions): Promise<Proxy> {
+export async function startProxy(options: ProxyOptions): Promise<Proxy> {
+  const proxy = await openProxy(options);
+  try {
+    await proxy.listen();
+    return proxy;
+  } catch (error) {
+    await proxy.close();
+    throw error;
+  }
+}
+
+/** A proxy that has its intent back, and does not listen yet. */
+export async function openProxy(given: ProxyOptions): Promise<Proxy> {
   const options = { ...given, log: unfailing(given.log) };
   const dial = controllerDialer(options);
   const pinned = parsePinned(options.addresses ?? {});
@@ -46,16 +61,7 @@ export async function startProxy(given: ProxyOptions): Promise<Proxy> {
     arp: new ArpDetector(pinned, arpProber, events),
   };
   const registry = new SwitchRegistry(state);
-  try {
-    const listener = await listenForSwitches(options, (socket) => {
-      counters.connections++;
-      joinPeers(socket, dial(), registry);
-    });
-    return new Proxy(state, registry, listener);
-  } catch (error) {
-    await archive.close();
-    throw error;
-  }
+  return new Proxy(state, registry, dial);
 }
 
 /**
@@ -65,17 +71,29 @@ export async function startProxy(given: ProxyOptions): Promise<Proxy> {
 class Proxy {
   readonly #timer = setInterval(() => this.#tick(), TICK_MS);
   #secondBeganMs = Date.now();
+  #listener?: Listener;
   #closing?: Promise<void>;
 
   constructor(
     private readonly state: ProxyState,
     private readonly registry: SwitchRegistry,
-    private readonly listener: Listener,
+    private readonly dial: () => Socket,
   ) {}
+
+  async listen(): Promise<void> {
+    const { state, registry } = this;
+    this.#listener = await listenForSwitches(state.options, (socket) => {
+      state.counters.connections++;
+      const controller = this.dial()
+        .once('error', (error) => (registry.controllerError = messageOf(error)))
+        .once('data', () => (registry.controllerError = undefined));
+      joinPeers(socket, controller, registry);
+    });
+  }
 
   /** Where switches connect. */
   get address(): Address {
-    return this.listener.address;
+    return this.#listener?.address ?? this.state.options.listen;
   }
 
   /** Returns the function that stops listening. A listener may be async, and may fail. */
@@ -89,6 +107,21 @@ class Proxy {
   /** The intent now. It costs nothing for a switch that has not changed, which stays the same object. */
   snapshot(rules: RuleSelection = 'intended'): Network {
     return this.state.snapshots.take(rules);
+  }
+
+  /** The intent now, as the changes that make it. Those of the `changes` event follow on. */
+  asChanges(): Change[] {
+    return [...this.state.intent.asChanges()];
+  }
+
+  /** The intent's id in the database. */
+  get networkId(): number {
+    return this.state.archive.networkId;
+  }
+
+  /** Takes in links that were seen to carry frames both ways. The network file's links stay. */
+  learnLinks(links: readonly Link[]): void {
+    for (const link of links) this.state.discovery.learn(link);
   }
 
   /** The intent at a past moment, from the database. */
@@ -172,7 +205,7 @@ class Proxy {
   close(): Promise<void> {
     clearInterval(this.#timer);
     return (this.#closing ??= (async () => {
-      const closed = this.listener.close();
+      const closed = this.#listener?.close();
       this.registry.closeAll();
       await closed;
       await this.state.archive.close();

@@ -97,7 +97,10 @@ export class Session implements Subject {
   }
 
   tick(nowMs: number): void {
-    if (this.#portsChanged) this.#storePorts();
+    if (this.#portsChanged) {
+      this.state.events.emit('portStatus', this.name);
+      this.#storePorts();
+    }
     this.tableMonitor.tick(nowMs);
   }
 

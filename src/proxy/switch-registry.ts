@@ -1,5 +1,7 @@
+import { listed } from '../formats/suggestion.js';
 import { InputError, UnavailableError, messageOf } from '../network/errors.js';
 import { formatDpid } from '../network/network.js';
+import { PORT } from '../network/ports.js';
 import { expire } from './intent/execute.js';
 import type { SwitchTables } from './intent/switch-tables.js';
 import type { Connection, Handler, Reception } from './relay/handshake.js';
@@ -18,6 +20,8 @@ export class SwitchRegistry implements Reception {
   readonly counters: Counters;
   /** The connections that pass unread. */
   readonly unaudited = new Set<{ readonly dpid: bigint; readonly version: string }>();
+  /** Why the last attempt to reach the controller failed, if it did. */
+  controllerError?: string;
   readonly #switches = new Map<string, KnownSwitch>();
   #lastWarning = { text: '', atMs: 0 };
 
@@ -63,6 +67,8 @@ export class SwitchRegistry implements Reception {
     if (isAuxiliary && earlier) return session.relay;
     state.events.guard(`Reading the ports of ${name}`, async () => {
       await session.readPorts();
+      const hint = this.#hintFor(session);
+      if (hint !== undefined) state.options.log.warn(hint);
       state.events.emit('connect', name);
       session.tick(Date.now());
     });
@@ -93,6 +99,10 @@ export class SwitchRegistry implements Reception {
     return [...this.#switches.values()].flatMap(({ sessions }) => sessions.at(-1) ?? []);
   }
 
+  hints(): string[] {
+    return this.current().flatMap((session) => this.#hintFor(session) ?? []);
+  }
+
   closeAll(): void {
     for (const { relay } of [...this.#switches.values()].flatMap(({ sessions }) => sessions)) {
       relay.connection.close('the proxy is stopping');
@@ -102,6 +112,25 @@ export class SwitchRegistry implements Reception {
   expire(nowMs: number): void {
     for (const tables of this.state.intent.switches.values()) expire(tables, nowMs);
     for (const { ownRules } of this.#switches.values()) ownRules.expire(nowMs);
+  }
+
+  /** For an adopted switch that may be one of the file's. Open vSwitch names `LOCAL` as the bridge. */
+  #hintFor({ name, relay }: Session): string | undefined {
+    const { intent, declared } = this.state;
+    if (declared.switches.has(name)) return undefined;
+    const absent = [...declared.switches.keys()].filter(
+      (each) => !this.#switches.get(each)?.sessions.length,
+    );
+    const unmatched = absent.filter(
+      (each) => intent.switches.get(each)?.settings.dpid === undefined,
+    );
+    const bridge = absent.find((each) => each === relay.ports.real.get(PORT.LOCAL)?.name);
+    const dpid = formatDpid(relay.connection.dpid);
+    const problem = `The switch with dpid ${dpid} matches none in the network file`;
+    if (bridge !== undefined)
+      return `${problem}, but calls itself ${bridge}. Set dpid: "${dpid}" under switches.${bridge}, and restart.`;
+    if (unmatched.length === 0) return undefined;
+    return `${problem}, which gives no dpid for ${listed(unmatched)}. Set dpid: "${dpid}" for the one that it is, and restart.`;
   }
 
   /** Mininet numbers `s7` 7, so a switch of that name with no dpid of its own is taken to be it. */

@@ -22,7 +22,7 @@ export type ResponseAction = PolicyAction & {
   expiresAt: string;
   startedAt?: string;
   endedAt?: string;
-  endedBy?: 'validity' | 'operator' | 'test';
+  endedBy?: 'validity' | 'operator' | 'test' | 'lapse';
   /** For Test_Again: the clean tests in a row, and what came of the last test. */
   passed?: number;
   lastTest?: string;

@@ -38,7 +38,7 @@ export function reasonsToHold(
 }
 
 /** The switches, suspects aside, that could no longer reach the greater part of their network. */
-function cutOffBy(
+export function cutOffBy(
   action: ResponseAction,
   earlier: readonly ResponseAction[],
   network: Network,

@@ -1,11 +1,22 @@
-import { type PortRef, portAddress } from '../network/ports.js';
+import type { Network } from '../network/network.js';
+import type { PortRef } from '../network/ports.js';
 import { type Rule, ruleKey } from '../network/rule.js';
 import { HARD_TIMEOUT_S } from '../probing/witnesses/temporary-rules.js';
-import type { Proxy } from '../proxy/proxy.js';
+import type { ProxyEvents } from '../proxy/events.js';
 import type { Block } from '../proxy/relay/blocks.js';
+import type { SideClient } from '../proxy/relay/client-10.js';
 import type { ResponseAction } from './action.js';
 import { type Effects, type PlacedRule, effectsOf } from './effects.js';
 import { RenewedRules, type WantedRule } from './renewed-rules.js';
+
+/** What the response needs of the proxy. */
+interface EnforcingProxy {
+  on<T extends keyof ProxyEvents>(event: T, listener: (value: ProxyEvents[T]) => unknown): void;
+  snapshot(rules: 'accepted'): Network;
+  client(name: string): Promise<SideClient>;
+  /** These replace the ports that are shown as down, and the blocks, of the last call. */
+  restrict(portsDown: readonly PortRef[], blocks: readonly Block[]): Promise<void>;
+}
 
 interface EnforcerEvents {
   /** The response's rules on this switch are about to change, or were lost. */
@@ -24,11 +35,9 @@ export class Enforcer {
   readonly #timer = setInterval(() => void this.#apply(() => true), RENEW_MS);
   #actions: readonly ResponseAction[] = [];
   #standingBlocks: readonly Block[] = [];
-  #lifts: (() => void)[] = [];
-  #down = new Map<string, PortRef>();
 
   constructor(
-    private readonly proxy: Proxy,
+    private readonly proxy: EnforcingProxy,
     private readonly events: EnforcerEvents,
   ) {
     const restore = (name: string): Promise<void> => {
@@ -43,7 +52,7 @@ export class Enforcer {
     });
   }
 
-  /** Ports and blocks are set when it returns. The promise waits for the switches too. */
+  /** The promise waits for the proxy and the switches. */
   enforce(actions: readonly ResponseAction[], standingBlocks: readonly Block[]): Promise<void> {
     this.#actions = actions;
     this.#standingBlocks = standingBlocks;
@@ -81,7 +90,10 @@ export class Enforcer {
   async #apply(renews: (name: string) => boolean = () => false): Promise<void> {
     const network = this.proxy.snapshot('accepted');
     const effects = new Map(this.#actions.map((each) => [each, effectsOf(each, network)]));
-    this.#steerProxy([...effects.values()]);
+    const restricted = this.proxy.restrict(
+      [...effects.values()].flatMap(({ portsDown }) => portsDown),
+      [...this.#standingBlocks, ...[...effects.values()].flatMap(({ blocks }) => blocks)],
+    );
 
     const wanted = this.#wantedRules(effects);
     const syncs = [...network.switches.keys()].map((name) => {
@@ -92,7 +104,7 @@ export class Enforcer {
       if (isNew) this.events.onRules(name);
       return isNew || renews(name) ? standing.sync() : standing.settled;
     });
-    await Promise.all(syncs);
+    await Promise.all([restricted, ...syncs]);
 
     for (const [action, { rules, problems }] of effects) {
       const failures = rules.flatMap(
@@ -103,18 +115,6 @@ export class Enforcer {
       action.problems = all;
       this.events.onProblems(action);
     }
-  }
-
-  #steerProxy(effects: readonly Effects[]): void {
-    const ports = effects.flatMap(({ portsDown }) => portsDown);
-    const down = new Map(ports.map((port) => [portAddress(port), port]));
-    for (const [address, port] of [...this.#down, ...down])
-      this.proxy.showPortDown(port, down.has(address));
-    this.#down = down;
-    for (const lift of this.#lifts) lift();
-    this.#lifts = [...this.#standingBlocks, ...effects.flatMap(({ blocks }) => blocks)].map(
-      (block) => this.proxy.block(block),
-    );
   }
 
   #wantedRules(

@@ -71,6 +71,12 @@ export class ResponseEngine {
     this.#enforce();
   }
 
+  /** A proposal rests on its finding. What is in force goes on, since it may be why the fault is unseen. */
+  lapse(finding: string): void {
+    for (const action of [...this.#open.values()])
+      if (action.state === 'proposed' && action.finding === finding) this.#end(action, 'lapse');
+  }
+
   /** To be called several times a second. */
   tick(): void {
     if (this.#expire()) this.#enforce();
@@ -84,7 +90,11 @@ export class ResponseEngine {
 
   #consider(action: ResponseAction, incident: Incident): void {
     const purpose = purposeOf(action);
-    if (this.#open.has(purpose) || Date.now() < (this.#undoneUntilMs.get(purpose) ?? 0)) return;
+    const earlier = this.#open.get(purpose);
+    // An alarm that is in force has not told of what the finding took in since.
+    if (earlier?.type === 'Alarm' && (incident.changedAt ?? '') > earlier.proposedAt)
+      this.#end(earlier, 'lapse');
+    else if (earlier || Date.now() < (this.#undoneUntilMs.get(purpose) ?? 0)) return;
     this.#open.set(purpose, action);
     action.held = reasonsToHold(action, incident, this.active, this.parts.network());
     if (!this.parts.enforces && action.type !== 'Alarm')
@@ -140,12 +150,18 @@ export class ResponseEngine {
       this.parts.journal(action);
       return;
     }
-    for (const each of [...this.#open.values()])
-      if (each.suspect === suspect) this.#end(each, 'test');
+    // Ending the test resolves the findings, so it goes last.
+    const others = [...this.#open.values()].filter((each) => each.suspect === suspect);
+    for (const each of others.sort((a, b) => isTest(a) - isTest(b)))
+      if (each.state !== 'ended') this.#end(each, 'test');
     this.#enforce();
   }
 
   #enforce(): void {
     this.parts.enforce(this.active);
   }
+}
+
+function isTest({ type }: ResponseAction): number {
+  return Number(type === 'Test_Again');
 }

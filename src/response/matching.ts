@@ -19,6 +19,8 @@ export interface Incident {
   readonly confidence?: number;
   /** How often it has been raised. */
   readonly count: number;
+  /** When it last took in something new, as an ISO time. */
+  readonly changedAt?: string;
   readonly packets: readonly Headers[];
   readonly rules: readonly Rule[];
 }

@@ -5,6 +5,10 @@ interface Kind<T> {
   readonly name: 'finding' | 'action' | 'scan' | 'audit';
   readonly madeAt: (item: T) => string;
   readonly closedAt: (item: T) => string | undefined;
+  /** An item is stored, and shown in events, as plain JSON, unless these say otherwise. */
+  readonly encode?: (item: T) => string;
+  readonly decode?: (body: string) => T;
+  readonly documentOf?: (item: T) => object;
 }
 
 /** Closed items beyond these are left to the database. */
@@ -29,7 +33,7 @@ export class Collection<T extends { readonly id: string }> {
     const open = await records.read({ kind: kind.name, onlyOpen: true });
     const recent = await records.read({ kind: kind.name, limit: RECENT });
     for (const { id, body } of [...open, ...recent].sort((a, b) => a.madeAtMs - b.madeAtMs))
-      collection.#items.set(id, JSON.parse(body) as T);
+      collection.#items.set(id, collection.#decode(body));
     return collection;
   }
 
@@ -45,12 +49,12 @@ export class Collection<T extends { readonly id: string }> {
   async find(id: string): Promise<T | undefined> {
     const known = this.#items.get(id);
     const [stored] = known ? [] : await this.records.read({ kind: this.kind.name, id });
-    return stored ? (JSON.parse(stored.body) as T) : known;
+    return stored ? this.#decode(stored.body) : known;
   }
 
   save(item: T): void {
-    const { name, madeAt, closedAt } = this.kind;
-    const [closed, body] = [closedAt(item), JSON.stringify(item)];
+    const { name, madeAt, closedAt, encode, documentOf } = this.kind;
+    const [closed, body] = [closedAt(item), encode?.(item) ?? JSON.stringify(item)];
     const closedAtMs = closed === undefined ? undefined : Date.parse(closed);
     this.#items.set(item.id, item);
     this.records.put({
@@ -60,7 +64,7 @@ export class Collection<T extends { readonly id: string }> {
       closedAtMs,
       body,
     });
-    this.events.publish(name, body);
+    this.events.publish(name, documentOf ? JSON.stringify(documentOf(item)) : body);
     if (this.#items.size <= RECENT) return;
     const closedItems = this.list().filter((each) => closedAt(each) !== undefined);
     for (const { id } of closedItems.slice(RECENT)) this.#items.delete(id);
@@ -69,5 +73,9 @@ export class Collection<T extends { readonly id: string }> {
   prune(before: Date): void {
     for (const [id, item] of this.#items)
       if (Date.parse(this.kind.closedAt(item) ?? '') < before.getTime()) this.#items.delete(id);
+  }
+
+  #decode(body: string): T {
+    return this.kind.decode?.(body) ?? (JSON.parse(body) as T);
   }
 }

@@ -9,7 +9,11 @@ export function parseInput<Schema extends z.ZodType>(
   const result = schema.safeParse(value);
   if (result.success) return result.data;
   const { path = [], message = '' } = result.error.issues[0] ?? {};
-  throw new InputError(`${path.length > 0 ? `${path.join('.')}: ` : ''}${message}.`);
+  throw badInput(path, message);
+}
+
+export function badInput(path: readonly PropertyKey[], message: string): InputError {
+  return new InputError(`${path.length > 0 ? `${path.join('.')}: ` : ''}${message}.`);
 }
 
 export function parseJson(body: string): unknown {

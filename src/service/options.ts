@@ -1,10 +1,12 @@
+import type { AuditResult } from '../detection/result.js';
 import type { Network } from '../network/network.js';
 import type { Address, Log, ProxyOptions } from '../proxy/options.js';
 import type { RuntimeName } from '../shadow/runtimes/runtime.js';
-import { parseLocation } from '../store/location.js';
 
 export interface ServiceOptions {
   readonly http: Address;
+  /** With it, the API speaks HTTPS. With `ca`, clients must show a certificate that it has signed. */
+  readonly httpTls?: { readonly key: Buffer; readonly cert: Buffer; readonly ca?: Buffer };
   /** Without one, the API changes nothing. */
   readonly token?: string;
   readonly network?: Network;
@@ -31,12 +33,7 @@ export interface WatchOptions extends Pick<
   /** Each kind of scan is off without its time. */
   readonly scanEveryMs?: number;
   readonly scanChangesMs?: number;
+  readonly allowUntested?: AuditResult['allowUntested'];
   readonly lossAllowance?: number;
   readonly delayAllowanceMs?: number;
-}
-
-/** The database, if another process can open it too. */
-export function sharedUrl(db: string | undefined): string | undefined {
-  const location = parseLocation(db);
-  return location.dialect === 'sqlite' && location.file === undefined ? undefined : db;
 }

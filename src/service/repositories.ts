@@ -1,7 +1,7 @@
 import type { ResponseAction } from '../response/action.js';
 import { Collection } from './collection.js';
 import type { Core } from './core.js';
-import { Findings } from './findings.js';
+import { Findings } from './findings/findings.js';
 import { PolicySource } from './policy-source.js';
 import { RunQueue } from './runs.js';
 

@@ -2,6 +2,7 @@ import { messageOf } from '../network/errors.js';
 import type { ResponseAction } from '../response/action.js';
 import { ResponseEngine } from '../response/engine.js';
 import { standingBlocks } from '../response/matching.js';
+import { recordOf } from './findings/stored.js';
 import type { Repositories } from './repositories.js';
 import type { Core } from './core.js';
 import type { WatchOptions } from './options.js';
@@ -19,7 +20,7 @@ export class Responder {
     private readonly repositories: Repositories,
     private readonly parts: Pick<TestParts, 'proxy' | 'enforcer' | 'scanner'>,
   ) {
-    const { actions, policies } = repositories;
+    const { actions, policies, findings } = repositories;
     this.#webhook = options.webhook && new Webhook(options.webhook, core);
     this.engine = new ResponseEngine(
       {
@@ -32,6 +33,10 @@ export class Responder {
       },
       actions.list(),
     );
+    findings.onResolved = (id) => this.engine.lapse(id);
+    // The last run may have ended between a finding's record and those of its proposals.
+    const open = new Set(findings.open.map(({ id }) => id));
+    for (const { finding } of actions.open()) if (!open.has(finding)) this.engine.lapse(finding);
     this.engine.policies = policies.policies;
     policies.watch(() => {
       this.engine.policies = policies.policies;
@@ -73,13 +78,13 @@ export class Responder {
     const message = (action.type === 'Alarm' ? action.message : undefined) ?? action.policy;
     const text = `WedgeTail alarm (${message}): ${action.summary}`;
     this.core.log.error(text);
-    const finding = this.repositories.findings.all.open().find(({ id }) => id === action.finding);
-    await this.#webhook?.post({ version: 1, text, action, finding });
+    const finding = this.repositories.findings.open.find(({ id }) => id === action.finding);
+    await this.#webhook?.post({ version: 1, text, action, finding: finding && recordOf(finding) });
   }
 
   async #test(name: string): Promise<string | undefined> {
     const { actions, findings, scans: queue } = this.repositories;
-    const named = findings.all.open().filter(({ suspects }) => suspects.includes(name));
+    const named = findings.open.filter(({ suspects }) => suspects.includes(name));
     // What an action rests on is tested even if its finding has been resolved meanwhile.
     const taken = actions.open().filter(({ suspect }) => suspect === name);
     const ids = new Set([...named.map(({ id }) => id), ...taken.map(({ finding }) => finding)]);
@@ -95,7 +100,7 @@ export class Responder {
     const tests = this.engine.active.filter(({ type }) => type === 'Test_Again');
     const isUnderTest = (other: string): boolean =>
       other !== name && tests.some(({ suspect }) => suspect === other);
-    for (const finding of findings.all.open()) {
+    for (const finding of findings.open) {
       const { suspects } = finding;
       if (suspects.includes(name) && !suspects.some(isUnderTest)) findings.resolve(finding, 'test');
     }

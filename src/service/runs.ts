@@ -9,11 +9,14 @@ import { HttpError } from './http-error.js';
 type Work = (signal: AbortSignal, run: RunDocument) => Promise<AuditDocument>;
 
 const MAX_WAITING = 16;
+/** A busy network has a clean scan of its changes every few seconds. Only the latest keep a report. */
+const ROUTINE_REPORTS = 100;
 const TIME_LIMIT_MS = 3_600_000;
 
 /** Scans, or audits: they run one at a time, and their reports are kept. */
 export class RunQueue {
   readonly #unfinished = new Map<string, AbortController>();
+  readonly #routineReports = new Map<string, string>();
   #last: Promise<unknown> = Promise.resolve();
 
   private constructor(
@@ -35,7 +38,7 @@ export class RunQueue {
 
   /** `done` resolves with the report, or with nothing if the run failed. */
   submit(
-    about: Pick<RunDocument, 'trigger' | 'switches'>,
+    about: Pick<RunDocument, 'trigger' | 'switches' | 'name'>,
     work: Work,
   ): { run: RunDocument; done: Promise<AuditDocument | undefined> } {
     if (about.trigger === 'request') this.checkRoom();
@@ -61,9 +64,22 @@ export class RunQueue {
     this.#end(run, 'cancelled');
   }
 
+  documentOf(run: RunDocument): RunDocument {
+    const isKept = !isRoutine(run) || this.#routineReports.has(run.id);
+    return { ...run, hasReport: run.state === 'done' && isKept };
+  }
+
   /** As JSON. */
-  async report(id: string): Promise<string | undefined> {
-    return (await this.core.records.read({ kind: 'report', id }))[0]?.body;
+  async report(run: RunDocument): Promise<string> {
+    const { id, state, error = '' } = run;
+    if (state !== 'done')
+      throw new HttpError(409, `It has no report: its state is ${state}. ${error}`.trim());
+    const json =
+      this.#routineReports.get(id) ??
+      (await this.core.records.read({ kind: 'report', id }))[0]?.body;
+    if (json !== undefined) return json;
+    const rule = `Of clean change scans, only the last ${ROUTINE_REPORTS} since the start keep theirs.`;
+    throw new HttpError(404, `Its report is no longer kept. ${isRoutine(run) ? rule : ''}`.trim());
   }
 
   async close(): Promise<void> {
@@ -81,17 +97,8 @@ export class RunQueue {
     try {
       const report = await work(stop.signal, run);
       stop.signal.throwIfAborted();
-      // On a busy network there is one of these every few seconds.
-      if (run.trigger !== 'change' || report.verdict !== 'clean') {
-        const times = { madeAtMs: Date.now(), closedAtMs: Date.now() };
-        this.core.records.put({
-          kind: 'report',
-          id: run.id,
-          ...times,
-          body: JSON.stringify(report),
-        });
-      }
       Object.assign(run, { verdict: report.verdict, findings: report.findings.length });
+      this.#keep(run, JSON.stringify(report));
       this.#end(run, 'done');
       return report;
     } catch (error) {
@@ -102,6 +109,22 @@ export class RunQueue {
     }
   }
 
+  #keep(run: RunDocument, body: string): void {
+    const { id } = run;
+    if (!isRoutine(run)) {
+      this.core.records.put({
+        kind: 'report',
+        id,
+        madeAtMs: Date.now(),
+        closedAtMs: Date.now(),
+        body,
+      });
+      return;
+    }
+    const [oldest = ''] = this.#routineReports.set(id, body).keys();
+    if (this.#routineReports.size > ROUTINE_REPORTS) this.#routineReports.delete(oldest);
+  }
+
   #end(run: RunDocument, state: RunDocument['state'], error?: string): void {
     if (run.endedAt !== undefined) return;
     this.#unfinished.delete(run.id);
@@ -109,4 +132,8 @@ export class RunQueue {
     this.core.metrics.runs.inc({ kind: this.kind, result: run.verdict ?? state });
     if (error !== undefined) this.core.log.warn(`The ${this.kind} ${run.id} failed: ${error}`);
   }
+}
+
+function isRoutine({ trigger, verdict }: RunDocument): boolean {
+  return trigger === 'change' && verdict === 'clean';
 }

@@ -1,32 +1,38 @@
 import type { Counters } from '../proxy/counters.js';
 import type { SwitchStatus } from '../proxy/status.js';
-import { statusDocument } from './status.js';
+import { databaseStatus } from './status.js';
 import type { View } from './view.js';
 
+const VERDICTS = ['clean', 'faults', 'inconclusive'];
 const ACTION_STATES = ['proposed', 'active'];
 
 /** Registers the metrics that are read off the service at each scrape. */
 export function addSamples(view: View): void {
   const { metrics, findings, actions, watch } = view;
   const sample = metrics.sample.bind(metrics);
-  const status = (): ReturnType<typeof statusDocument> => statusDocument(view);
-  sample('open_findings', 'Findings that are not resolved.', [], () => findings.all.open().length);
+
+  sample('open_findings', 'Findings that are not resolved.', [], () => findings.open.length);
   sample('actions', 'Actions that have not ended.', ['state'], () =>
     ACTION_STATES.map((state) => [
       { state },
       actions.open().filter((each) => each.state === state).length,
     ]),
   );
-  sample('database_up', '0 while the database fails.', [], () => Number(!status().database.error));
+  sample('database_up', '0 while the database fails.', [], () =>
+    Number(!databaseStatus(view).error),
+  );
   sample(
     'unstored',
     'Changes and records that wait for the database.',
     [],
-    () => status().database.unstored,
+    () => databaseStatus(view).unstored,
   );
   if (!watch) return;
 
   const { proxy } = watch;
+  sample('verdict', '1 for what the service knows of the network.', ['verdict'], () =>
+    VERDICTS.map((verdict) => [{ verdict }, Number(watch.assessment.verdict === verdict)]),
+  );
   const gauges = [
     ['switch_connected', '1 while it is connected.', (each) => Number(each.version !== undefined)],
     ['switch_rules', 'The rules that it should hold.', (each) => each.rules],
@@ -42,13 +48,13 @@ export function addSamples(view: View): void {
       proxy.status().switches.map((each) => [{ switch: each.name }, read(each)]),
     );
   }
-  for (const key of Object.keys(proxy.counters) as (keyof Counters)[]) {
+  for (const key of Object.keys(proxy.status().counters) as (keyof Counters)[]) {
     const words = key.replace(/[A-Z]/g, (letter) => ` ${letter.toLowerCase()}`);
     sample(
       `proxy_${words.replaceAll(' ', '_')}_total`,
       `The proxy's ${words}.`,
       [],
-      () => proxy.counters[key],
+      () => proxy.status().counters[key],
     );
   }
 }

@@ -1,27 +1,36 @@
-import { setImmediate as nextTurn } from 'node:timers/promises';
-import { verdictOf } from '../detection/verdict.js';
-import { listed } from '../formats/suggestion.js';
-import type { Network } from '../network/network.js';
+import { UnavailableError } from '../network/errors.js';
+import type { ProbeClass } from '../probing/plan.js';
 import type { Zone } from '../probing/ranking/zones.js';
-import type { Proxy } from '../proxy/proxy.js';
-import type { AuditDocument } from '../report/documents/audit.js';
+import type { SideSocket } from '../proxy/side-sockets.js';
+import type { FindingDocument } from '../report/documents/audit.js';
 import type { RunDocument } from '../report/documents/service.js';
+import type { PlacedRule } from '../response/effects.js';
 import type { Enforcer } from '../response/enforcer.js';
-import type { Change } from '../store/change.js';
 import { ConcurrentChanges, switchesOf } from './concurrent-changes.js';
-import type { ScanOrder } from './jobs/messages.js';
-import { scanInJob } from './jobs/start-scan.js';
-import type { WatchOptions } from './options.js';
+import type { Findings } from './findings/findings.js';
+import { repeatsOf } from './findings/repeats.js';
+import { inJob } from './jobs/job.js';
+import type { ScanOrder, ScanOutcome, ScanService } from './jobs/scan-job.js';
+import type { ServiceOptions, WatchOptions } from './options.js';
+import { packNetwork } from './packed-network.js';
+import type { RemoteProxy } from './proxy-process/remote-proxy.js';
 import type { RunQueue } from './runs.js';
 import { Zones } from './zones.js';
 
 interface ScannerParts {
-  readonly proxy: Proxy;
+  readonly proxy: RemoteProxy;
   readonly enforcer: Enforcer;
+  readonly findings: Findings;
   readonly queue: RunQueue;
-  readonly options: WatchOptions & Pick<ScanOrder, 'runtime' | 'image'>;
-  /** `network` is the intent that the scan predicted from. */
-  readonly onReport: (report: AuditDocument, run: RunDocument, network: Network) => void;
+  readonly options: WatchOptions & Pick<ServiceOptions, 'runtime' | 'image'>;
+  readonly onOutcome: (outcome: ScanOutcome, run: RunDocument) => void;
+  readonly onFailure: (error: unknown, run: RunDocument) => void;
+}
+
+/** What a Test_Again adds to a scan. */
+interface Extras {
+  readonly classes?: readonly ProbeClass[];
+  readonly required?: readonly PlacedRule[];
 }
 
 /** Scans the switches behind the proxy: on a schedule, on request, and where they have changed. */
@@ -38,17 +47,25 @@ export class Scanner {
   constructor(private readonly parts: ScannerParts) {
     const { proxy, options, queue } = parts;
     this.#ranking = new Zones(proxy);
-    proxy.on('changes', (changes) => this.#noteChanges(changes));
-    proxy.on('disconnect', (name) => this.noteChanged(name));
+    proxy.on('changes', (changes) => {
+      for (const change of changes) this.#concurrent?.note(change);
+      this.scanSoon(changes.flatMap(switchesOf));
+    });
+    proxy.on('connect', (name) => this.scanSoon([name]));
+    for (const event of ['disconnect', 'portStatus'] as const)
+      proxy.on(event, (name) => this.noteChanged(name));
     if (options.scanEveryMs === undefined) return;
     this.#schedule = setInterval(() => {
       const isDue = !queue.runs.open().some(({ trigger }) => trigger === 'schedule');
-      if (isDue && this.#hasSwitches()) this.submit('schedule');
+      if (isDue && this.#readySwitches().length > 0) this.submit('schedule');
     }, options.scanEveryMs);
   }
 
   submit(trigger: RunDocument['trigger'], switches?: string[]): ReturnType<RunQueue['submit']> {
-    return this.parts.queue.submit({ trigger, switches }, (signal, run) => this.scan(run, signal));
+    return this.parts.queue.submit(
+      { trigger, switches },
+      async (signal, run) => (await this.scan(run, signal)).report,
+    );
   }
 
   /** The switch may forward otherwise than before, though the intent is the same. */
@@ -56,31 +73,38 @@ export class Scanner {
     this.#concurrent?.noteSwitch(name);
   }
 
-  /** For the work of a run that the queue has started. */
-  async scan(
-    run: RunDocument,
-    signal: AbortSignal,
-    classes?: ScanOrder['classes'],
-  ): Promise<AuditDocument> {
-    const { proxy, enforcer, options, onReport } = this.parts;
-    this.zones = await this.#ranking.refresh();
-    await this.#verify(run.switches ?? [...proxy.snapshot('accepted').switches.keys()]);
-    await enforcer.settled();
+  /** One such scan at a time, with a pause after it: the changes that come meanwhile share the next. */
+  scanSoon(names: readonly string[]): void {
+    const { scanChangesMs } = this.parts.options;
+    if (scanChangesMs === undefined || this.#isClosed) return;
+    for (const name of names) this.#changed.add(name);
+    if (this.#changed.size > 0)
+      this.#gathering ??= setTimeout(() => void this.#scanChanged(), scanChangesMs);
+  }
 
-    const network = proxy.snapshot('accepted');
-    const names = [...network.switches.keys()];
-    const ownRules = new Map(names.map((name) => [name, enforcer.rulesOn(name)]));
-    const concurrent = (this.#concurrent = new ConcurrentChanges(network));
-    const { runtime, image, lossAllowance, delayAllowanceMs } = options;
-    const settings = { runtime, image, lossAllowance, delayAllowanceMs };
-    const order = { ...settings, focus: run.switches, classes, zones: this.zones };
+  /** For the work of a run that the queue has started. */
+  async scan(run: RunDocument, signal: AbortSignal, extras: Extras = {}): Promise<ScanOutcome> {
+    const { proxy, enforcer, onOutcome, onFailure } = this.parts;
     try {
-      const raw = await scanInJob(proxy, { network, ownRules }, order, signal);
-      const unverified = await this.#verify(involvedIn(raw));
-      for (const name of unverified) concurrent.noteSwitch(name);
-      const report = this.#withoutExplained(raw, concurrent);
-      onReport(report, run, network);
-      return report;
+      this.zones = await this.#ranking.refresh();
+      await this.#verify(run.switches ?? [...proxy.snapshot('accepted').switches.keys()]);
+      await enforcer.settled();
+      await proxy.refresh();
+
+      const network = proxy.snapshot('accepted');
+      const concurrent = (this.#concurrent = new ConcurrentChanges(network));
+      const packed = packNetwork(network, (name) => enforcer.rulesOn(name));
+      const order = this.#orderFor(run, extras);
+      const service: ScanService = {
+        sideChannel: (name) => this.#sideChannel(name, network.switches.get(name)?.unread),
+        explainedByChanges: (findings) => this.#explainedBy(concurrent, findings),
+      };
+      const outcome = await inJob((job) => job.call('scan', packed, order), signal, service);
+      onOutcome(outcome, run);
+      return outcome;
+    } catch (error) {
+      onFailure(error, run);
+      throw error;
     } finally {
       this.#concurrent = undefined;
     }
@@ -92,33 +116,59 @@ export class Scanner {
     clearTimeout(this.#gathering);
   }
 
-  #hasSwitches(): boolean {
-    return this.parts.proxy.status().switches.some(({ version, unread }) => version && !unread);
+  #orderFor({ switches: focus }: RunDocument, { classes = [], required = [] }: Extras): ScanOrder {
+    const { runtime, image, lossAllowance, delayAllowanceMs, allowUntested } = this.parts.options;
+    const earlier = this.parts.findings.open.filter(({ scan }) => scan !== undefined);
+    const suspects = new Set(earlier.flatMap((finding) => finding.suspects));
+    const network = this.parts.proxy.snapshot('accepted');
+    const repeats = [...suspects]
+      .filter((name) => focus?.includes(name) ?? true)
+      .flatMap((name) => repeatsOf(name, earlier, network));
+    return {
+      options: {
+        ...{ runtime, image, lossAllowance, delayAllowanceMs, allowUntested },
+        focus,
+        classes: [...classes, ...repeats],
+        zones: this.zones,
+      },
+      earlier: earlier.map(({ id, kind, suspects, facts }) => ({ id, kind, suspects, facts })),
+      required,
+    };
   }
 
-  #noteChanges(changes: readonly Change[]): void {
-    for (const change of changes) this.#concurrent?.note(change);
-    this.#scanSoon(changes.flatMap(switchesOf));
+  async #sideChannel(name: string, wasUnread = false): Promise<SideSocket> {
+    const { proxy } = this.parts;
+    const status = proxy.status().switches.find((each) => each.name === name);
+    // What such a switch should do is not wholly known, so it could be accused of obeying.
+    if (status?.version !== undefined && (wasUnread || status.unreadableRules > 0)) {
+      const why = wasUnread ? 'has not been read yet' : 'holds rules that WedgeTail cannot read';
+      throw new UnavailableError(`${name} ${why}.`, 'It was not audited.');
+    }
+    return proxy.probeChannel(name);
   }
 
-  /** One such scan at a time, with a pause after it: the changes that come meanwhile share the next. */
-  #scanSoon(names: readonly string[]): void {
-    const { scanChangesMs } = this.parts.options;
-    if (scanChangesMs === undefined || this.#isClosed) return;
-    for (const name of names) this.#changed.add(name);
-    if (this.#changed.size > 0)
-      this.#gathering ??= setTimeout(() => void this.#scanChanged(), scanChangesMs);
+  async #explainedBy(
+    concurrent: ConcurrentChanges,
+    findings: readonly FindingDocument[],
+  ): Promise<boolean[]> {
+    for (const name of await this.#verify(involvedIn(findings))) concurrent.noteSwitch(name);
+    const isExplained = findings.map((finding) => concurrent.explains(finding));
+    this.scanSoon(findings.flatMap(({ suspects }, index) => (isExplained[index] ? suspects : [])));
+    return isExplained;
+  }
+
+  #readySwitches(): string[] {
+    const { switches } = this.parts.proxy.status();
+    return switches.filter(({ version, unread }) => version && !unread).map(({ name }) => name);
   }
 
   async #scanChanged(): Promise<void> {
-    const names = this.parts.proxy
-      .status()
-      .switches.filter(({ name, version, unread }) => this.#changed.has(name) && version && !unread)
-      .map(({ name }) => name);
+    await this.parts.proxy.refresh().catch(() => undefined);
+    const names = this.#readySwitches().filter((name) => this.#changed.has(name));
     this.#changed.clear();
-    if (names.length > 0) await this.submit('change', names).done;
+    if (names.length > 0 && !this.#isClosed) await this.submit('change', names).done;
     this.#gathering = undefined;
-    this.#scanSoon([]);
+    this.scanSoon([]);
   }
 
   /**
@@ -127,33 +177,11 @@ export class Scanner {
    */
   async #verify(names: readonly string[]): Promise<string[]> {
     const results = await Promise.allSettled(names.map((name) => this.parts.proxy.verify(name)));
-    // The changes that this brought are announced in a later turn.
-    await nextTurn();
-    await nextTurn();
     return names.filter((_, index) => results[index]?.status === 'rejected');
-  }
-
-  #withoutExplained(report: AuditDocument, concurrent: ConcurrentChanges): AuditDocument {
-    const doubted = report.findings.filter((finding) => concurrent.explains(finding));
-    if (doubted.length === 0) return report;
-    const findings = report.findings.filter((finding) => !doubted.includes(finding));
-    const gaps = doubted.map(({ suspects }) => ({
-      kind: 'changed',
-      message: `what was seen at ${listed(suspects)} is set aside: the network changed during the scan`,
-      switch: suspects[0],
-    }));
-    this.#scanSoon(doubted.flatMap(({ suspects }) => suspects));
-    return {
-      ...report,
-      findings,
-      verdict: verdictOf({ findings, gaps }),
-      gaps: [...report.gaps, ...gaps],
-      coverage: { ...report.coverage, complete: false },
-    };
   }
 }
 
-function involvedIn({ findings }: AuditDocument): string[] {
+function involvedIn(findings: readonly FindingDocument[]): string[] {
   const names = findings.flatMap(({ suspects, evidence }) => [
     ...suspects,
     ...evidence.flatMap(({ actual }) => actual.hops.map((hop) => hop.switch)),

@@ -1,26 +1,39 @@
 import { hash } from 'node:crypto';
+import { mkdtemp, rm } from 'node:fs/promises';
+import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { messageOf } from '../network/errors.js';
 import { emptyNetwork } from '../proxy/intent/restore.js';
-import { Writer } from '../proxy/intent/writer.js';
+
 import type { Address } from '../proxy/options.js';
+import { parseLocation } from '../store/location.js';
 import { openStore } from '../store/store.js';
-import { openRepositories, pruneRepositories } from './repositories.js';
+import { Writer } from '../store/writer.js';
+import type { Core } from './core.js';
+import { Predictions } from './jobs/predictions.js';
+import { type Repositories, openRepositories, pruneRepositories } from './repositories.js';
 import { EventStream } from './event-stream.js';
 import { startHttp } from './http/server.js';
 import { lockJournal } from './journal-lock.js';
 import { Metrics } from './metrics.js';
-import { type ServiceOptions, sharedUrl } from './options.js';
+import type { ServiceOptions, WatchOptions } from './options.js';
+import { RemoteProxy } from './proxy-process/remote-proxy.js';
 import { Records } from './records.js';
 import { addSamples } from './samples.js';
 import { removeStaleSocket } from './stale-socket.js';
 import type { View } from './view.js';
-import { type Watch, startWatch } from './watch.js';
+import { Watch } from './watch.js';
 
 interface Service extends AsyncDisposable {
   readonly http: Address;
   readonly watch?: Watch;
   close(): Promise<void>;
+}
+
+/** Where the service's processes meet. */
+interface SharedPlaces {
+  readonly runDir: string;
+  readonly storeUrl: string;
 }
 
 const PRUNE_EVERY_MS = 600_000;
@@ -34,16 +47,17 @@ export async function startService(options: ServiceOptions): Promise<Service> {
     for (const stop of stops.splice(0).reverse()) await stop();
   };
   try {
-    const store = await openStore(options.db);
+    const shared = options.watch && (await sharePlaces(options.db));
+    stops.push(() => shared && rm(shared.runDir, { recursive: true, force: true }));
+    const store = await openStore(shared?.storeUrl ?? options.db);
     stops.push(() => store.close());
     const dir =
       journalDir && join(journalDir, `records-${hash('sha256', network.name).slice(0, 16)}`);
     if (dir && options.watch) stops.push(lockJournal(dir));
     for (const address of [options.http, options.watch?.listen])
       if (address) await removeStaleSocket(address);
-    // Beside a proxy, waiting for SQLite would hold up the relaying.
-    const url = options.watch && sharedUrl(options.db);
-    const writer = url === undefined ? undefined : new Writer(url);
+    // Waiting for SQLite would hold up the response.
+    const writer = shared && new Writer(shared.storeUrl);
     stops.push(() => writer?.close());
     const records = new Records(store, network.name, dir, log, writer);
     stops.push(() => records.close());
@@ -60,15 +74,21 @@ export async function startService(options: ServiceOptions): Promise<Service> {
       () => repositories.audits.close(),
       () => repositories.policies.close(),
     );
-    const watch = options.watch && (await startWatch(options.watch, core, repositories));
-    stops.push(() => watch?.close());
+    const watch =
+      options.watch &&
+      shared &&
+      (await startWatch(options.watch, shared, core, repositories, stops));
+    const predictions = new Predictions();
+    stops.push(() => predictions.close());
 
+    const startedAt = new Date();
     const view: View = {
       ...core,
       ...repositories,
       watch,
+      predictions,
       declared: network,
-      startedAt: new Date(),
+      startedAt,
     };
     addSamples(view);
     const http = await startHttp(view);
@@ -86,4 +106,33 @@ export async function startService(options: ServiceOptions): Promise<Service> {
     await close();
     throw error;
   }
+}
+
+/** A database in memory could not be shared, so a file that goes with the service stands for it. */
+async function sharePlaces(db = ':memory:'): Promise<SharedPlaces> {
+  const location = parseLocation(db);
+  const runDir = await mkdtemp(join(tmpdir(), 'wedgetail-run-'));
+  const isInMemory = location.dialect === 'sqlite' && location.file === undefined;
+  return { runDir, storeUrl: isInMemory ? join(runDir, 'memory.db') : db };
+}
+
+/** All that earlier runs left in force is so again before any switch can connect. */
+async function startWatch(
+  options: WatchOptions,
+  shared: SharedPlaces,
+  core: Core,
+  repositories: Repositories,
+  stops: (() => unknown)[],
+): Promise<Watch> {
+  const { network = emptyNetwork(), journalDir, retentionMs } = core.options;
+  const { listen, controller, tls, pollMs, thresholds, addresses } = options;
+  const proxy = new RemoteProxy(network, core.store, core.log);
+  stops.push(() => proxy.close());
+  const relaying = { listen, controller, tls, pollMs, thresholds, addresses };
+  await proxy.open({ ...relaying, ...shared, journalDir, retentionMs });
+  const watch = new Watch(proxy, options, core, repositories);
+  stops.push(() => watch.close());
+  await watch.settled();
+  await proxy.listen();
+  return watch;
 }

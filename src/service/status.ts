@@ -36,24 +36,16 @@ export function switchDocuments({ watch, declared }: View): SwitchDocument[] {
   });
 }
 
-export function statusDocument({
-  watch,
-  declared,
-  startedAt,
-  store,
-  records,
-}: View): StatusDocument {
+export function statusDocument(view: View): StatusDocument {
+  const { watch, declared, startedAt } = view;
   const status = watch?.proxy.status();
   return {
     version: VERSION,
     network: declared.name,
     startedAt: startedAt.toISOString(),
     enforcing: watch?.options.enforce ?? false,
-    database: {
-      description: store.description,
-      unstored: records.backlog + (status?.unstoredChanges ?? 0),
-      error: status?.databaseError ?? records.error,
-    },
+    assessment: watch?.assessment,
+    database: databaseStatus(view),
     proxy: watch &&
       status && {
         listen: formatAddress(watch.proxy.address),
@@ -64,7 +56,18 @@ export function statusDocument({
           dpid: formatDpid(dpid),
           version,
         })),
+        controllerError: status.controllerError,
+        hints: [...status.hints],
       },
     replica: watch?.replica?.status,
+  };
+}
+
+export function databaseStatus({ watch, store, records }: View): StatusDocument['database'] {
+  const status = watch?.proxy.status();
+  return {
+    description: store.description,
+    unstored: records.backlog + (status?.unstoredChanges ?? 0),
+    error: status?.databaseError ?? records.error,
   };
 }

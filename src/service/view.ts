@@ -2,6 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { UnavailableError } from '../network/errors.js';
 import type { Network } from '../network/network.js';
 import type { RuleSelection } from '../proxy/intent/snapshots.js';
+import type { Predictions } from './jobs/predictions.js';
 import type { Repositories } from './repositories.js';
 import type { Core } from './core.js';
 import { HttpError } from './http-error.js';
@@ -10,6 +11,7 @@ import type { Watch } from './watch.js';
 /** The service, as its API sees it. */
 export interface View extends Core, Repositories {
   readonly watch?: Watch;
+  readonly predictions: Predictions;
   readonly declared: Network;
   readonly startedAt: Date;
 }

@@ -1,83 +1,67 @@
+import { messageOf } from '../network/errors.js';
 import type { Network } from '../network/network.js';
-import { portAddress } from '../network/ports.js';
-import { type Proxy, startProxy } from '../proxy/proxy.js';
-import type { AuditDocument } from '../report/documents/audit.js';
-import type { RunDocument } from '../report/documents/service.js';
-import { findingDocument } from '../report/finding.js';
+import type { RunDocument, StatusDocument } from '../report/documents/service.js';
 import { Enforcer } from '../response/enforcer.js';
 import { Replica } from '../shadow/replica.js';
-import type { Repositories } from './repositories.js';
-import type { Core } from './core.js';
+import { LastScans, assess } from './assessment.js';
 import { switchesOf } from './concurrent-changes.js';
-import { type Findings, incidentOf } from './findings.js';
-import { type WatchOptions, sharedUrl } from './options.js';
-import { wasRetested } from './test-again.js';
+import type { Core } from './core.js';
+import { incidentOf } from './findings/findings.js';
+import type { Sighting } from './findings/life.js';
+import { sightingOnChannel, sightingsOfScan } from './findings/sightings.js';
+import type { ScanOutcome } from './jobs/scan-job.js';
+import type { WatchOptions } from './options.js';
+import type { RemoteProxy } from './proxy-process/remote-proxy.js';
+import type { Repositories } from './repositories.js';
 import { Responder } from './responder.js';
 import { Scanner } from './scanner.js';
 
 const TICK_MS = 100;
 
-/** Starts the proxy, with all that earlier runs left in force before any switch can connect. */
-export async function startWatch(
-  options: WatchOptions,
-  core: Core,
-  repositories: Repositories,
-): Promise<Watch> {
-  const { network, db, journalDir, retentionMs } = core.options;
-  const storeUrl = sharedUrl(db);
-  const { store, log } = core;
-  const proxy = await startProxy({
-    ...options,
-    network,
-    store,
-    storeUrl,
-    journalDir,
-    retentionMs,
-    log,
-  });
-  return new Watch(proxy, options, core, repositories);
-}
-
 /** The service's work on a real network: the proxy, the replica, scans and the response. */
-class Watch {
+export class Watch {
   readonly responder: Responder;
   readonly scanner: Scanner;
   readonly replica?: Replica;
   readonly #enforcer: Enforcer;
+  readonly #lastScans = new LastScans();
   readonly #timer = setInterval(() => this.#tick(), TICK_MS);
   /** By switch, the changes that no event has told of yet. */
   readonly #changes = new Map<string, number>();
 
   constructor(
-    readonly proxy: Proxy,
+    readonly proxy: RemoteProxy,
     readonly options: WatchOptions,
     private readonly core: Core,
     private readonly repositories: Repositories,
   ) {
-    const { scans: queue } = repositories;
+    const { scans: queue, findings } = repositories;
     const network = (): Network => proxy.snapshot('accepted');
     const enforcer = (this.#enforcer = new Enforcer(proxy, {
       onRules: (name) => this.scanner.noteChanged(name),
       onProblems: (action) => this.responder.journal(action),
     }));
-    const onReport = this.#onReport.bind(this);
-    this.scanner = new Scanner({
-      proxy,
-      enforcer,
-      queue,
+    const scanner = (this.scanner = new Scanner({
+      ...{ proxy, enforcer, findings, queue },
       options: { ...core.options, ...options },
-      onReport,
-    });
-    this.responder = new Responder(options, core, repositories, {
-      proxy,
-      enforcer,
-      scanner: this.scanner,
-    });
+      onOutcome: (outcome, run) => this.#onScan(outcome, run),
+      onFailure: (error, run) => {
+        if (run.state === 'cancelled') return;
+        this.#lastScans.recordFailure(run.switches ?? network().switches.keys(), messageOf(error));
+      },
+    }));
+    this.responder = new Responder(options, core, repositories, { proxy, enforcer, scanner });
     if (options.replica) {
       const onLag = (lagMs: number): void => core.metrics.replicaLag.observe(lagMs / 1000);
       this.replica = new Replica({ ...core.options, network, onLag, warn: core.log.warn });
     }
-    this.#listen();
+    this.#follow();
+  }
+
+  get assessment(): NonNullable<StatusDocument['assessment']> {
+    const { findings } = this.repositories;
+    const dismissed = findings.all.open().filter(({ stillPresent }) => stillPresent);
+    return assess(findings.open, dismissed, this.proxy.status(), this.#lastScans);
   }
 
   /** Resolves when the switches have answered for what the actions order. */
@@ -85,22 +69,26 @@ class Watch {
     return this.#enforcer.settled();
   }
 
+  /** Leaves the proxy running: a scan needs it, to take its rules off the switches. */
   async close(): Promise<void> {
     clearInterval(this.#timer);
     this.scanner.close();
     this.#enforcer.close();
     this.responder.close();
-    // A scan needs the proxy, to take its rules off the switches.
     await Promise.all([this.repositories.scans.close(), this.replica?.stop()]);
-    await this.proxy.close();
   }
 
-  #listen(): void {
-    const { proxy, core } = this;
+  #follow(): void {
+    const { proxy, core, scanner } = this;
+    const { findings } = this.repositories;
     proxy.on('finding', (finding) => {
-      const document = findingDocument(finding, proxy.snapshot('accepted'));
-      const port = finding.port && portAddress(finding.port);
-      this.#raise({ ...document, summary: finding.summary, port });
+      this.#see(sightingOnChannel(finding, proxy.snapshot('accepted')));
+      // What the edit, or its undoing, does to packets is for a scan to show.
+      if (finding.entries) scanner.scanSoon(finding.suspects);
+    });
+    proxy.on('agreement', ({ switch: name, kind }) => {
+      findings.agree(name, kind);
+      scanner.scanSoon([name]);
     });
     proxy.on('changes', (changes) => {
       this.replica?.follow(changes);
@@ -121,23 +109,20 @@ class Watch {
     this.core.events.publish('changes', JSON.stringify({ switches }));
   }
 
-  #raise(raised: Parameters<Findings['raise']>[0]): void {
-    const finding = this.repositories.findings.raise(raised);
-    if (finding) this.responder.engine.respond(incidentOf(finding));
+  #see(sighting: Sighting): void {
+    const raised = this.repositories.findings.see(sighting);
+    if (raised) this.responder.engine.respond(incidentOf(raised));
   }
 
-  #onReport(report: AuditDocument, run: RunDocument, network: Network): void {
+  #onScan(outcome: ScanOutcome, run: RunDocument): void {
     const { findings } = this.repositories;
-    for (const finding of report.findings) this.#raise({ ...finding, scan: run.id });
-    if (report.gaps.length > 0 || run.switches) return;
-    const accused = new Set(report.findings.flatMap(({ suspects }) => suspects));
-    const isCleared = (name: string): boolean =>
-      !accused.has(name) && !this.responder.isIsolated(name);
-    for (const finding of findings.all.open()) {
-      const wasTested = finding.scan !== undefined && wasRetested(finding, report, network);
-      if (wasTested && finding.suspects.every(isCleared)) findings.resolve(finding, 'scan');
+    this.#lastScans.record(outcome.report, run.switches);
+    for (const sighting of sightingsOfScan(outcome, run.id)) this.#see(sighting);
+    for (const finding of findings.open) {
+      const isGone = outcome.refuted.includes(finding.id) && finding.scan !== run.id;
+      // An isolated switch is readmitted by its Test_Again alone.
+      if (isGone && !finding.suspects.some((name) => this.responder.isIsolated(name)))
+        findings.resolve(finding, 'scan');
     }
   }
 }
-
-export type { Watch };

@@ -3,7 +3,7 @@ import { MAX_PORT, portAddress } from '../network/ports.js';
 import { Random, freshSeed } from '../network/random.js';
 import type { PortStats } from '../openflow/bodies/ports.js';
 import { type Zone, rankSwitches } from '../probing/ranking/zones.js';
-import type { Proxy } from '../proxy/proxy.js';
+import type { RemoteProxy } from './proxy-process/remote-proxy.js';
 
 /** The counted traffic weighs as much as this many trajectories. */
 const COUNTED_PATHS = 5000;
@@ -12,7 +12,7 @@ const COUNTED_PATHS = 5000;
 export class Zones {
   #received = new Map<string, bigint>();
 
-  constructor(private readonly proxy: Proxy) {}
+  constructor(private readonly proxy: RemoteProxy) {}
 
   /** The counters count from the last call of `refresh`; at first, from the switches' start. */
   async refresh(): Promise<Zone[]> {
@@ -39,7 +39,8 @@ export class Zones {
     const counted = hops.flatMap(({ path, packets }) =>
       Array<string[]>(Math.ceil(packets * Math.min(1, COUNTED_PATHS / total))).fill(path),
     );
-    return rankSwitches([...this.proxy.paths(), ...counted], names, new Random(freshSeed()));
+    const seen = await this.proxy.paths();
+    return rankSwitches([...seen, ...counted], names, new Random(freshSeed()));
   }
 
   /** A switch that is away, or will not say, is ranked by its neighbours' counters. */

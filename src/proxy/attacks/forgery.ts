@@ -1,12 +1,12 @@
+import { entryKey } from '../../detection/compare-tables.js';
 import { Predictor } from '../../hsa/predictor.js';
 import { type Action, type Actions, allActions } from '../../network/actions.js';
 import { type Network, type Switch, switchOf } from '../../network/network.js';
 import { MAX_PORT, PORT } from '../../network/ports.js';
-import { ruleKey } from '../../network/rule.js';
 import type { Arrival } from '../../network/trajectory.js';
 import type { ReceivedPacket } from '../../openflow/packet-in.js';
 import type { Events } from '../events.js';
-import { mayReachController } from '../intent/item.js';
+import { mayReachController } from '../intent/command.js';
 import type { SwitchTables } from '../intent/switch-tables.js';
 
 interface Parts {
@@ -142,7 +142,8 @@ export class ForgeryDetector {
         const hit = rules.map((row) => sw.rules.get(row));
         if (
           hit.some(
-            (rule) => (tables.entries.get(ruleKey(rule))?.unbrokenSinceMs ?? Infinity) > settledMs,
+            (rule) =>
+              (tables.entries.get(entryKey({ rule }))?.unbrokenSinceMs ?? Infinity) > settledMs,
           )
         )
           return true;

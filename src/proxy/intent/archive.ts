@@ -7,7 +7,7 @@ import type { ProxyOptions } from '../options.js';
 import type { Mod } from './command.js';
 import { InFlight } from './in-flight.js';
 import { Journal } from './journal.js';
-import { Writer } from './writer.js';
+import { Writer } from '../../store/writer.js';
 
 /** Changes this close together share a transaction. */
 const BATCH_MS = 20;

@@ -1,4 +1,5 @@
-import { type Actions, allActions } from '../../network/actions.js';
+import { matchMeaning } from '../../detection/meaning.js';
+import { type Action, type Actions, allActions } from '../../network/actions.js';
 import { ones } from '../../network/fields.js';
 import type { Group, Meter } from '../../network/groups.js';
 import { covers } from '../../network/match.js';
@@ -87,13 +88,36 @@ export function selects(command: FlowCommand, rule: Rule): boolean {
   const { table, cookie, cookieMask, strict, outPort, outGroup } = command;
   const { priority, match } = command.rule;
   if (table !== ALL_TABLES && table !== rule.table) return false;
-  if (strict && (priority !== rule.priority || !covers(rule.match, match))) return false;
+  if (strict && priority !== rule.priority) return false;
   if (cookieMask !== 0n && ((cookie ^ rule.options.cookie) & cookieMask) !== 0n) return false;
-  if (!covers(match, rule.match)) return false;
+  if (strict ? matchMeaning(match) !== matchMeaning(rule.match) : !covers(match, rule.match))
+    return false;
   if (command.verb !== 'delete') return true;
   return (
     (outPort === PORT.ANY || outputsOf(rule.actions).includes(outPort)) &&
     (outGroup === ANY_GROUP || idsUsed(rule.actions, 'group').includes(outGroup))
+  );
+}
+
+/** After these, nothing can send the packet to the controller. */
+const FINAL = new Set<Action['type']>([
+  'output',
+  'enqueue',
+  'set_field',
+  'mod_vlan_vid',
+  'mod_vlan_pcp',
+  'push_vlan',
+  'pop_vlan',
+  'set_queue',
+  'meter',
+  'note',
+]);
+
+export function mayReachController(actions: Actions): boolean {
+  return actions.some(
+    (action) =>
+      !FINAL.has(action.type) ||
+      (action.type === 'output' && (action.port === PORT.CONTROLLER || action.port === PORT.TABLE)),
   );
 }
 

@@ -1,11 +1,14 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
+import { type TableEntry, entryKey, isSameEntry } from '../../detection/compare-tables.js';
 import type { Group, Meter } from '../../network/groups.js';
+import type { DumpProtocol } from '../../network/network.js';
 import type { Rule } from '../../network/rule.js';
-import { type Item, isAlike, itemKey } from './item.js';
 import { type SwitchTables, type Watch, mayHaveExpired } from './switch-tables.js';
 
 /** What a switch says that it holds. It may refuse to tell of groups and meters. */
 export interface Report {
+  /** What it was read over, which may not show all of a rule. */
+  readonly protocol: DumpProtocol;
   readonly rules: readonly Rule[];
   readonly groups?: readonly Group[];
   readonly meters?: readonly Meter[];
@@ -13,8 +16,8 @@ export interface Report {
 
 export interface Difference {
   readonly key: string;
-  readonly intended?: Item;
-  readonly reported?: Item;
+  readonly intended?: TableEntry;
+  readonly reported?: TableEntry;
 }
 
 /** Relaying goes on between batches of this many items. */
@@ -33,11 +36,11 @@ export async function compare(
   const seen = new Set<string>();
   let isWhole = true;
   let count = 0;
-  const examine = (key: string, reported?: Item): void => {
+  const examine = (key: string, reported?: TableEntry): void => {
     if (watch.keys.has(key)) return;
     const intended = heldAt(tables, key);
     if (!intended && reported && isStale(reported, watch)) isWhole = false;
-    else if (!explain(tables, { key, intended, reported }))
+    else if (!explain(tables, { key, intended, reported }, report.protocol))
       differences.push({ key, intended, reported });
   };
 
@@ -47,14 +50,14 @@ export async function compare(
     ...report.rules.map((rule) => ({ rule })),
   ];
   for (const item of items) {
-    const key = itemKey(item);
+    const key = entryKey(item);
     seen.add(key);
     examine(key, item);
     if (++count % BATCH === 0) await nextTurn();
   }
   const keys = new Set([
-    ...Array.from(report.meters ? tables.meters.values() : [], (meter) => itemKey({ meter })),
-    ...Array.from(report.groups ? tables.groups.values() : [], (group) => itemKey({ group })),
+    ...Array.from(report.meters ? tables.meters.values() : [], (meter) => entryKey({ meter })),
+    ...Array.from(report.groups ? tables.groups.values() : [], (group) => entryKey({ group })),
     ...[...tables.entries.keys()].filter((key) => !seen.has(key)),
     ...tables.alternatives.keys(),
   ]);
@@ -77,18 +80,20 @@ export function accept(
   else if (intended) tables.remove('meter', intended.meter.id, at);
 }
 
-function explain(tables: SwitchTables, difference: Difference): boolean {
+function explain(tables: SwitchTables, difference: Difference, protocol: DumpProtocol): boolean {
   const { key, intended, reported } = difference;
   const alternatives = tables.alternatives.get(key) ?? [];
   tables.alternatives.delete(key);
-  if (isAlike(intended, reported)) return true;
+  if (isSameEntry(intended, reported, protocol)) return true;
   const entry = tables.entries.get(key);
   const at = new Date();
   if (!reported && entry && mayHaveExpired(entry, at.getTime())) {
     accept(tables, difference, at);
     return true;
   }
-  const index = alternatives.findIndex((alternative) => isAlike(alternative, reported));
+  const index = alternatives.findIndex((alternative) =>
+    isSameEntry(alternative, reported, protocol),
+  );
   if (index >= 0) {
     // The mod never took effect. What stays is the controller's earlier word, not the switch's.
     const wanted = entry?.refused ?? entry?.held;
@@ -101,7 +106,7 @@ function explain(tables: SwitchTables, difference: Difference): boolean {
   return tables.learned.has(`${table}/${priority}/${options.cookie}`);
 }
 
-function heldAt(tables: SwitchTables, key: string): Item | undefined {
+function heldAt(tables: SwitchTables, key: string): TableEntry | undefined {
   const rule = tables.entries.get(key)?.held;
   if (rule) return { rule };
   const [kind, id] = key.split('/', 2);
@@ -110,7 +115,7 @@ function heldAt(tables: SwitchTables, key: string): Item | undefined {
   return group ? { group } : meter ? { meter } : undefined;
 }
 
-function isStale(item: Item, { keys, selectors }: Watch): boolean {
+function isStale(item: TableEntry, { keys, selectors }: Watch): boolean {
   if ('rule' in item) return selectors.some((selects) => selects(item.rule));
   return keys.has('group' in item ? 'group' : 'meter');
 }

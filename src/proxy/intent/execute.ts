@@ -1,7 +1,7 @@
-import { type Rule, ruleKey } from '../../network/rule.js';
+import { type TableEntry, entryKey } from '../../detection/compare-tables.js';
+import type { Rule } from '../../network/rule.js';
 import { ALL_METERS, ALL_TABLES } from '../../openflow/wire/numbers.js';
 import { type Command, type FlowCommand, idsUsed, selects } from './command.js';
-import { type Item, itemKey } from './item.js';
 import { type Entry, type SwitchTables, mayHaveExpired } from './switch-tables.js';
 
 /** `unconfirmed`: it was sent, and the connection or the proxy ended before any answer. */
@@ -19,7 +19,7 @@ export function execute(
   command: Command,
   outcome: Outcome,
   at: Date,
-): Item | undefined {
+): TableEntry | undefined {
   if (command.target !== 'rule') return changeGroupOrMeter(tables, command, outcome, at);
   if (command.verb === 'add') {
     put(tables, command.rule, outcome, at);
@@ -57,15 +57,15 @@ export function expire(tables: SwitchTables, nowMs: number): void {
 
 function candidatesOf(tables: SwitchTables, { strict, table, rule }: FlowCommand): Entry[] {
   if (!strict) return [...tables.entries.values()];
-  const rest = ruleKey({ ...rule, table: 0 }).slice(1);
+  const rest = entryKey({ rule: { ...rule, table: 0 } }).slice(1);
   const numbers = table === ALL_TABLES ? Array(ALL_TABLES).keys() : [table];
   return [...numbers].flatMap((number) => tables.entries.get(`${number}${rest}`) ?? []);
 }
 
 function put(tables: SwitchTables, rule: Rule, outcome: Outcome, at: Date): void {
   if (outcome === 'unconfirmed') {
-    const held = tables.entries.get(ruleKey(rule))?.held;
-    tables.allow(ruleKey(rule), held && { rule: held });
+    const held = tables.entries.get(entryKey({ rule }))?.held;
+    tables.allow(entryKey({ rule }), held && { rule: held });
   }
   tables.putRule(rule, at, outcome === 'refused');
 }
@@ -95,7 +95,7 @@ function modify(
   if (!setsCookie || cookieMask !== 0n) return;
   if (found === 'none') put(tables, rule, outcome, at);
   // What it selected may have timed out unannounced, and then the switch has added the rule.
-  else if (found === 'perhaps' && outcome !== 'refused') tables.allow(ruleKey(rule), { rule });
+  else if (found === 'perhaps' && outcome !== 'refused') tables.allow(entryKey({ rule }), { rule });
 }
 
 function removeRules(
@@ -108,7 +108,7 @@ function removeRules(
   for (const { held, refused } of candidates) {
     const refusedGoes = refused !== undefined && isSelected(refused);
     if (held && isSelected(held)) {
-      if (outcome === 'unconfirmed') tables.allow(ruleKey(held), { rule: held });
+      if (outcome === 'unconfirmed') tables.allow(entryKey({ rule: held }), { rule: held });
       tables.removeRule(held, at, refusedGoes ? undefined : 'refused');
     } else if (refusedGoes) tables.removeRule(refused, at, 'held');
   }
@@ -119,13 +119,13 @@ function changeGroupOrMeter(
   command: Exclude<Command, FlowCommand>,
   outcome: Outcome,
   at: Date,
-): Item | undefined {
+): TableEntry | undefined {
   const { target, verb } = command;
   const item = 'group' in command ? { group: command.group } : { meter: command.meter };
   const { id } = item.group ?? item.meter;
   const isAll = verb === 'delete' && id === (target === 'group' ? ALL_GROUPS : ALL_METERS);
   const ids = isAll ? [...tables[`${target}s`].keys()] : [id];
-  const current = (each: number): Item | undefined => {
+  const current = (each: number): TableEntry | undefined => {
     const [group, meter] = [tables.groups.get(each), tables.meters.get(each)];
     return target === 'group' ? group && { group } : meter && { meter };
   };
@@ -146,7 +146,7 @@ function changeGroupOrMeter(
   const uses = (rule: Rule): boolean =>
     idsUsed(rule.actions, target).some((used) => isAll || used === id);
   for (const watch of tables.watches) watch.selectors.push(uses);
-  tables.touch(isAll ? target : itemKey(item));
+  tables.touch(isAll ? target : entryKey(item));
   removeRules(tables, [...tables.entries.values()], uses, outcome, at);
   for (const each of ids) tables.remove(target, each, at);
   return undefined;

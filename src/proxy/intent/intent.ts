@@ -40,6 +40,29 @@ export class Intent {
     this.#changed({ type: 'put-link', at, link });
   }
 
+  removeSwitch(name: string, at = new Date()): void {
+    for (const port of this.switches.get(name)?.ports.keys() ?? [])
+      this.#unlink({ switch: name, port });
+    if (this.switches.delete(name)) this.#changed({ type: 'remove-switch', at, switch: name });
+  }
+
+  /** The changes that make this intent of an empty one. */
+  *asChanges(): Generator<Change> {
+    const at = new Date();
+    for (const [name, { settings, ports, meters, groups, entries }] of this.switches) {
+      const on = { at, switch: name };
+      yield { type: 'put-switch', at, settings };
+      for (const port of ports.values()) yield { type: 'put-port', ...on, port };
+      for (const meter of meters.values()) yield { type: 'put-meter', ...on, meter };
+      for (const group of groups.values()) yield { type: 'put-group', ...on, group };
+      for (const { held, refused } of entries.values()) {
+        if (held) yield { type: 'put-rule', ...on, rule: held };
+        if (refused) yield { type: 'put-rule', ...on, rule: refused, refused: true };
+      }
+    }
+    for (const link of this.links) yield { type: 'put-link', at, link };
+  }
+
   /** Takes in a network that the database already holds. */
   load(accepted: Network, refused: Network): void {
     const at = new Date(0);
@@ -53,12 +76,16 @@ export class Intent {
     for (const link of accepted.links) this.putLink(link, at);
   }
 
-  /** Makes a change from the journal again. */
+  /** Makes a change again: one from the journal, or from another process's intent. */
   replay(change: Change): void {
     const { at } = change;
     if (change.type === 'put-switch') return void this.putSwitch(change.settings, at);
     if (change.type === 'put-link') {
       this.putLink(change.link, at);
+      return;
+    }
+    if (change.type === 'remove-switch') {
+      this.removeSwitch(change.switch, at);
       return;
     }
     const tables = present(this.switches.get(change.switch), `switch ${change.switch}`);
@@ -93,7 +120,6 @@ export class Intent {
         tables.remove('meter', change.id, at);
         return;
       }
-      case 'remove-switch':
       case 'remove-link':
         throw new Error(`Internal error: the proxy never journals ${change.type}.`);
     }

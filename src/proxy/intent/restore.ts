@@ -63,6 +63,12 @@ export async function restoreIntent(
 /** The file's names, ports and links hold. Its rules count only for a switch with no intent yet. */
 function declare(intent: Intent, declared: Network): void {
   const at = new Date();
+  // A switch that was adopted for want of its dpid is now known by the file's name.
+  const dpids = new Set(Array.from(declared.switches.values(), ({ dpid }) => dpid));
+  for (const [name, { settings }] of intent.switches) {
+    if (!declared.switches.has(name) && settings.dpid !== undefined && dpids.has(settings.dpid))
+      intent.removeSwitch(name, at);
+  }
   for (const each of declared.switches.values()) {
     const known = intent.switches.get(each.name);
     const takesRules = (!known || known.settings.unread === true) && each.rules.size > 0;
@@ -72,8 +78,11 @@ function declare(intent: Intent, declared: Network): void {
       known && dataKey(known.settings) === dataKey(settings)
         ? known
         : intent.putSwitch(settings, at);
-    for (const port of each.ports.values()) {
-      if (dataKey(tables.ports.get(port.number)) !== dataKey(port)) tables.putPort(port, at);
+    for (const given of each.ports.values()) {
+      // What the switch has said of a port stands until it says otherwise.
+      const last = tables.ports.get(given.number);
+      const port = last ? { ...given, name: given.name ?? last.name, down: last.down } : given;
+      if (dataKey(last) !== dataKey(port)) tables.putPort(port, at);
     }
     if (takesRules) fill(tables, each, at);
   }

@@ -19,7 +19,7 @@ export class Snapshots {
 
   constructor(
     private readonly intent: Intent,
-    private readonly declared: Pick<Network, 'name' | 'expectations'>,
+    private readonly declared: Network,
   ) {}
 
   take(which: RuleSelection): Network {
@@ -28,10 +28,8 @@ export class Snapshots {
     if (latest?.revision === revision) return latest.made;
     const all = [...switches.values()];
     this.#renewPool(all.reduce((sum, { entries }) => sum + entries.size, 0));
-    const { name, expectations } = this.declared;
     const made = {
-      name,
-      expectations,
+      ...this.declared,
       pool: this.#pool,
       links: this.intent.links,
       switches: new Map(all.map((tables) => [tables.name, this.#switchOf(tables, which)])),

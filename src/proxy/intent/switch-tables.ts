@@ -1,10 +1,12 @@
+import { type TableEntry, entryKey } from '../../detection/compare-tables.js';
 import { allActions, dataKey } from '../../network/actions.js';
 import type { Group, Meter } from '../../network/groups.js';
+import { matchKey } from '../../network/match.js';
 import type { Port } from '../../network/ports.js';
-import { type Rule, ruleKey } from '../../network/rule.js';
+import { NO_OPTIONS, type Rule } from '../../network/rule.js';
 import type { Change } from '../../store/change.js';
 import type { SwitchSettings } from '../../store/elements.js';
-import { type Item, itemKey, mayReachController } from './item.js';
+import { mayReachController } from './command.js';
 
 /** What the controller has ordered for one table, priority and match. */
 export interface Entry {
@@ -49,7 +51,7 @@ export class SwitchTables {
   /** The entries that have a timeout. */
   readonly timed = new Set<Entry>();
   /** By key, what else the switch may honestly hold after an unconfirmed mod; undefined for nothing. */
-  readonly alternatives = new Map<string, (Item | undefined)[]>();
+  readonly alternatives = new Map<string, (TableEntry | undefined)[]>();
   readonly watches = new Set<Watch>();
   /** The table, priority and cookie of the rules that `learn` actions make. */
   readonly learned = new Set<string>();
@@ -82,9 +84,14 @@ export class SwitchTables {
   }
 
   /** An accepted rule replaces both kinds; a refused one leaves the held rule in force. */
-  putRule(rule: Rule, at: Date, refused = false): Entry {
-    const key = ruleKey(rule);
-    const entry = this.entries.get(key) ?? {
+  putRule(given: Rule, at: Date, refused = false): Entry {
+    const key = entryKey({ rule: given });
+    const earlier = this.entries.get(key);
+    const spelt = (earlier?.held ?? earlier?.refused)?.match;
+    // The database knows a rule by the spelling of its match, so an entry keeps its first.
+    const rule =
+      spelt && matchKey(spelt) !== matchKey(given.match) ? { ...given, match: spelt } : given;
+    const entry = earlier ?? {
       sinceMs: at.getTime(),
       changedMs: 0,
       unbrokenSinceMs: 0,
@@ -115,14 +122,14 @@ export class SwitchTables {
     at: Date,
     keep?: 'held' | 'refused',
   ): void {
-    const key = ruleKey(rule);
+    const key = entryKey({ rule: { ...rule, actions: [], options: NO_OPTIONS } });
     const entry = this.entries.get(key);
     if (!entry) return;
     const kept = keep && entry[keep];
     this.#release(entry);
     this.entries.delete(key);
     this.timed.delete(entry);
-    const { table, priority, match } = rule;
+    const { table, priority, match } = entry.held ?? entry.refused ?? rule;
     this.#changed(
       { type: 'remove-rule', at, switch: this.name, rule: { table, priority, match } },
       key,
@@ -134,17 +141,17 @@ export class SwitchTables {
     });
   }
 
-  put(item: Item, at: Date): void {
+  put(item: TableEntry, at: Date): void {
     const { name } = this;
     if ('rule' in item) {
       this.putRule(item.rule, at).sinceMs = 0;
     } else if ('group' in item) {
       this.groups.set(item.group.id, item.group);
       this.controllerPathLostMs = Date.now();
-      this.#changed({ type: 'put-group', at, switch: name, ...item }, itemKey(item));
+      this.#changed({ type: 'put-group', at, switch: name, ...item }, entryKey(item));
     } else {
       this.meters.set(item.meter.id, item.meter);
-      this.#changed({ type: 'put-meter', at, switch: name, ...item }, itemKey(item));
+      this.#changed({ type: 'put-meter', at, switch: name, ...item }, entryKey(item));
     }
   }
 
@@ -154,7 +161,7 @@ export class SwitchTables {
     this.#changed({ type: `remove-${kind}`, at, switch: this.name, id }, `${kind}/${id}`);
   }
 
-  allow(key: string, alternative: Item | undefined): void {
+  allow(key: string, alternative: TableEntry | undefined): void {
     this.alternatives.set(key, [...(this.alternatives.get(key) ?? []).slice(-15), alternative]);
   }
 

@@ -1,5 +1,5 @@
+import { entryKey } from '../../detection/compare-tables.js';
 import { UnavailableError } from '../../network/errors.js';
-import { ruleKey } from '../../network/rule.js';
 import type { MessageOf } from '../../openflow/messages.js';
 import { UnmodelledError } from '../../openflow/wire/errors.js';
 import type { Events } from '../events.js';
@@ -9,7 +9,7 @@ import type { Ledger } from '../relay/ledger.js';
 import type { OwnRules } from '../relay/own-rules.js';
 import { ruleOfFlow } from '../../openflow/rule-reader.js';
 import { type Difference, type Report, accept, compare } from './compare.js';
-import { describeItem } from './item.js';
+import { CONFIRM_MS, TableFindings } from './table-findings.js';
 import { type Entry, type SwitchTables, type Watch, mayHaveExpired } from './switch-tables.js';
 
 interface Parts {
@@ -22,16 +22,14 @@ interface Parts {
   readonly pollMs: number;
 }
 
-/** A difference must be seen twice, this far apart: hardware lags behind its barrier replies. */
-const CONFIRM_MS = 500;
-/** A controller gets this long to put back what a switch lost while it was away. */
-const RECONNECT_GRACE_MS = 5000;
 /** The notice of a removal can trail the mod that caused it, or one that added the rule again. */
 const LATE_NOTICE_MS = 2000;
 /** Large tables are read less often, so that a switch spends at most 1/50 of its time on it. */
 const REST_FACTOR = 50;
 /** One late answer must not put off the next reading of a small table for long. */
 const MAX_REST_MS_PER_RULE = 50;
+/** By the version on the wire. OpenFlow 1.4 shows what 1.3 does. */
+const PROTOCOLS: Record<number, Report['protocol']> = { 1: 'OpenFlow10', 6: 'OpenFlow15' };
 const TIMEOUT_REASONS = [0, 1];
 
 /** Holds one connected switch's tables against the intent. */
@@ -39,21 +37,20 @@ export class TableMonitor {
   /** As of the last reading. */
   differences: readonly Difference[] = [];
   unreadableRules = 0;
-  readonly #graceEndsMs = Date.now() + RECONNECT_GRACE_MS;
-  #firstSeenMs = new Map<string, number>();
-  #raised = new Set<string>();
-  #removals: Difference[] = [];
+  /** Whether its tables have been read since it connected. */
+  hasRead = false;
+  readonly #findings: TableFindings;
   readonly #queried = new Set<Entry>();
   #dueMs = 0;
   #readings = 0;
   #queue: Promise<unknown> = Promise.resolve();
-  #isFirstReading = true;
-  #lostWhileAway = new Set<string>();
 
-  constructor(private readonly parts: Parts) {}
+  constructor(private readonly parts: Parts) {
+    this.#findings = new TableFindings(parts.tables.name, parts.events);
+  }
 
   tick(nowMs: number): void {
-    this.#raise(this.#removals.splice(0));
+    this.#findings.flush();
     if (nowMs < this.#dueMs || this.#readings > 0) return;
     this.#dueMs = nowMs + this.parts.pollMs;
     this.parts.events.guard(`Reading the tables of ${this.parts.tables.name}`, () =>
@@ -85,10 +82,9 @@ export class TableMonitor {
       // A delete that is still unconfirmed would explain it.
       void ledger.settled().then(() => {
         this.#queried.delete(entry);
-        const key = ruleKey(rule);
-        if (tables.entries.get(key)?.held !== rule || this.#raised.has(key)) return;
-        this.#raised.add(key);
-        this.#removals.push({ key, intended: { rule } });
+        const key = entryKey({ rule });
+        if (tables.entries.get(key)?.held === rule)
+          this.#findings.announced({ key, intended: { rule } });
       });
     }
   }
@@ -117,7 +113,9 @@ export class TableMonitor {
       if (unread && isWhole) tables.configure({ ...tables.settings, unread: undefined });
       else if (unread) this.#dueMs = 0;
       this.differences = current.filter((difference) => !adopted.has(difference));
-      this.#confirm(startMs);
+      this.hasRead = true;
+      const againMs = this.#findings.read(this.differences, startMs, isWhole);
+      this.#dueMs = Math.min(this.#dueMs, againMs);
       return this.differences;
     } finally {
       tables.watches.delete(watch);
@@ -145,53 +143,17 @@ export class TableMonitor {
       );
     }
     this.unreadableRules = unreadable;
-    return { rules: ownRules.withoutOurs(counted.map(({ rule }) => rule)), groups, meters };
-  }
-
-  #confirm(readMs: number): void {
-    const keys = this.differences.map(({ key }) => key);
-    if (this.#isFirstReading) this.#lostWhileAway = new Set(keys);
-    this.#isFirstReading = false;
-    this.#firstSeenMs = new Map(keys.map((key) => [key, this.#firstSeenMs.get(key) ?? Date.now()]));
-    this.#raised = new Set(keys.filter((key) => this.#raised.has(key)));
-    const confirmed = this.differences.filter(({ key }) => {
-      if (this.#raised.has(key)) return false;
-      const seenTwiceMs = (this.#firstSeenMs.get(key) ?? 0) + CONFIRM_MS;
-      const confirmMs = Math.max(seenTwiceMs, this.#lostWhileAway.has(key) ? this.#graceEndsMs : 0);
-      if (readMs < confirmMs) this.#dueMs = Math.min(this.#dueMs, confirmMs);
-      return readMs >= confirmMs;
-    });
-    for (const { key } of confirmed) this.#raised.add(key);
-    this.#raise(confirmed.filter(({ reported }) => !reported));
-    this.#raise(confirmed.filter(({ reported }) => reported));
-  }
-
-  /** One finding for many differences of a kind. */
-  #raise(differences: readonly Difference[]): void {
-    const [first] = differences;
-    if (!first) return;
-    const { name } = this.parts.tables;
-    const [intended, reported] = [first.intended, first.reported].map(
-      (item) => item && describeItem(item),
-    );
-    const more = differences.length > 1 ? `, and ${differences.length - 1} more like it` : '';
-    const deed = reported
-      ? `holds ${reported}, ${intended ? `where its controller ordered ${intended}` : 'which its controller did not order'}`
-      : `has lost ${intended ?? ''}, with no timeout or command to explain it`;
-    const kind = reported ? 'table-edited' : 'rule-removed';
-    this.parts.events.raise({
-      kind,
-      suspects: [name],
-      summary: `${name} ${deed}${more}`,
-      topic: first.key,
-    });
+    const rules = ownRules.withoutOurs(counted.map(({ rule }) => rule));
+    return { protocol: PROTOCOLS[client.channel.version] ?? 'OpenFlow13', rules, groups, meters };
   }
 
   #entryOf(message: MessageOf<'flow_removed' | 'nx_flow_removed'>): Entry | undefined {
     // OpenFlow 1.0 does not name the table. The next reading finds what went from the others.
     const table = 'tablePlusOne' in message ? { table: Math.max(0, message.tablePlusOne - 1) } : {};
     try {
-      return this.parts.tables.entries.get(ruleKey(ruleOfFlow({ ...message, ...table })));
+      return this.parts.tables.entries.get(
+        entryKey({ rule: ruleOfFlow({ ...message, ...table }) }),
+      );
     } catch (error) {
       if (error instanceof UnmodelledError) return undefined;
       throw error;

@@ -1,4 +1,5 @@
-import { type Rule, ruleKey } from '../../network/rule.js';
+import { entryKey } from '../../detection/compare-tables.js';
+import type { Rule } from '../../network/rule.js';
 import { isOurCookie } from '../../probing/witnesses/temporary-rules.js';
 import { type FlowCommand, commandOf, selects } from '../intent/command.js';
 import type { SwitchTables } from '../intent/switch-tables.js';
@@ -36,7 +37,7 @@ export class OwnRules {
     const { rule, verb } = command;
     if (verb === 'delete') this.forget(command);
     if (verb !== 'add' || !this.isOurs(rule.options.cookie)) return true;
-    if (this.tables.entries.get(ruleKey(rule))?.held) return false;
+    if (this.tables.entries.get(entryKey({ rule }))?.held) return false;
     this.#remember(rule);
     return true;
   }
@@ -46,7 +47,7 @@ export class OwnRules {
     if (this.#rules.size === 0) return false;
     const isAdd = command.verb === 'add';
     let touched = false;
-    for (const key of isAdd || command.strict ? [ruleKey(command.rule)] : this.#rules.keys()) {
+    for (const key of isAdd || command.strict ? [entryKey(command)] : this.#rules.keys()) {
       const own = this.#rules.get(key);
       if (!own || !(isAdd || selects(command, own.rule))) continue;
       touched = true;
@@ -60,7 +61,7 @@ export class OwnRules {
     const rest = reported.filter((rule) => {
       if (!this.isOurs(rule.options.cookie)) return true;
       if (!this.#leftoversKnown && rule.options.hardTimeout > 0) this.#remember(rule);
-      return !this.#rules.has(ruleKey(rule));
+      return !this.#rules.has(entryKey({ rule }));
     });
     this.#leftoversKnown = true;
     return rest;
@@ -72,6 +73,6 @@ export class OwnRules {
 
   #remember(rule: Rule): void {
     const lifeMs = (rule.options.hardTimeout || Infinity) * 1000;
-    this.#rules.set(ruleKey(rule), { rule, untilMs: Date.now() + lifeMs + EXPIRY_SLACK_MS });
+    this.#rules.set(entryKey({ rule }), { rule, untilMs: Date.now() + lifeMs + EXPIRY_SLACK_MS });
   }
 }

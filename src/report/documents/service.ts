@@ -7,6 +7,7 @@ const time = z.iso.datetime();
 export const findingRecordSchema = auditSchema.shape.findings.element.extend({
   id: z.string(),
   state: z.enum(['open', 'resolved']),
+  title: z.string().optional().describe('The summary, without any rule in it.'),
   port: z
     .string()
     .optional()
@@ -14,9 +15,23 @@ export const findingRecordSchema = auditSchema.shape.findings.element.extend({
   count: count.describe('How often it has been raised: once at most by each scan.'),
   firstSeenAt: time,
   lastSeenAt: time,
+  changedAt: time.optional().describe('When it last took in a new entry or rule, after the first.'),
+  entries: z
+    .array(
+      z.object({ intended: z.string().optional(), reported: z.string().optional(), seenAt: time }),
+    )
+    .optional()
+    .describe(
+      "Where a switch's tables differ from the intent; the newest 100, in ovs-ofctl syntax.",
+    ),
+  entryCount: count.optional(),
+  stillPresent: z
+    .literal(true)
+    .optional()
+    .describe('An operator resolved it, and its entries have not been seen to go.'),
   scan: z.string().optional().describe('The last scan that showed it.'),
   resolvedAt: time.optional(),
-  resolvedBy: z.enum(['scan', 'test', 'operator']).optional(),
+  resolvedBy: z.enum(['scan', 'test', 'operator', 'reading']).optional(),
 });
 
 export const actionSchema = z.object({
@@ -43,7 +58,29 @@ export const actionSchema = z.object({
   startedAt: time.optional(),
   expiresAt: time.describe('When its validity ends; for a proposal, when that lapses.'),
   endedAt: time.optional(),
-  endedBy: z.enum(['validity', 'operator', 'test']).optional(),
+  endedBy: z
+    .enum(['validity', 'operator', 'test', 'lapse'])
+    .optional()
+    .describe(
+      'lapse: a proposal whose finding was resolved, or an alarm that a newer one replaced.',
+    ),
+});
+
+const expectation = z.object({
+  expectation: z.string().describe('Its name, or else its number.'),
+  line: count.optional(),
+});
+
+/** What an action would do to the network as it is, before the controller routes round it. */
+export const impactSchema = z.object({
+  cutsTraffic: z.boolean().describe('It can stop or divert packets, or the control channel.'),
+  links: z.array(z.array(z.string())).describe('Those that it takes out of use.'),
+  cutOff: z.array(z.string()).describe('Other switches that it parts from the rest.'),
+  expectations: count.describe('How many the network file has.'),
+  breaks: z
+    .array(expectation.extend({ from: z.string().optional(), packet: z.string().optional() }))
+    .describe('Those that hold without it and not with it, each with a packet that shows it.'),
+  undecided: z.array(expectation).describe('Those of which analysis cannot tell.'),
 });
 
 /** A scan of the switches behind the proxy, or an audit of a posted network. */
@@ -51,12 +88,14 @@ export const runSchema = z.object({
   id: z.string(),
   state: z.enum(['queued', 'running', 'done', 'failed', 'cancelled']),
   trigger: z.enum(['request', 'schedule', 'change', 'test']),
+  name: z.string().optional().describe('Of the network that was posted.'),
   switches: z.array(z.string()).optional().describe('The part that it is limited to.'),
   queuedAt: time,
   startedAt: time.optional(),
   endedAt: time.optional(),
   verdict: auditSchema.shape.verdict.optional(),
   findings: count.optional(),
+  hasReport: z.boolean().optional(),
   error: z.string().optional(),
 });
 
@@ -94,6 +133,17 @@ export const statusSchema = z.object({
   network: z.string(),
   startedAt: time,
   enforcing: z.boolean(),
+  assessment: z
+    .object({
+      verdict: auditSchema.shape.verdict,
+      headline: z.string(),
+      reasons: z
+        .array(z.object({ kind: z.string(), message: z.string() }))
+        .describe('All that keeps the verdict from being clean, the gravest first.'),
+      scannedAt: time.optional().describe('Every switch has been scanned since then.'),
+    })
+    .optional()
+    .describe('What the service knows of the network that it watches.'),
   database: z.object({
     description: z.string(),
     unstored: count.describe('Changes and records that wait in the journal.'),
@@ -106,6 +156,8 @@ export const statusSchema = z.object({
       switches: count,
       connected: count,
       unaudited: z.array(z.object({ dpid: z.string(), version: z.string() })),
+      controllerError: z.string().optional().describe('Why the controller cannot be reached.'),
+      hints: z.array(z.string()).optional().describe('For switches that the file does not match.'),
     })
     .optional(),
   replica: z
@@ -149,3 +201,4 @@ export type SwitchDocument = z.infer<typeof switchSchema>;
 export type StatusDocument = z.infer<typeof statusSchema>;
 export type PoliciesDocument = z.infer<typeof policiesSchema>;
 export type AuditRequest = z.infer<typeof auditRequestSchema>;
+export type ImpactDocument = z.infer<typeof impactSchema>;

@@ -6,6 +6,7 @@ import { HttpError } from '../http-error.js';
 interface AccessPolicy {
   readonly address: Address;
   readonly token?: string;
+  readonly isTls?: boolean;
 }
 
 const LOOPBACK = /^(localhost|127(\.\d{1,3}){3}|::1|\[::1\])$/i;
@@ -16,7 +17,7 @@ export function isLocal(address: Address): boolean {
 
 /** Throws unless the request may go on. */
 export function checkAccess(
-  { address, token }: AccessPolicy,
+  { address, token, isTls }: AccessPolicy,
   method: string,
   headers: IncomingHttpHeaders,
 ): void {
@@ -35,7 +36,7 @@ export function checkAccess(
   if ('host' in address && !LOOPBACK.test(host.replace(/:\d+$/, '')))
     throw new HttpError(403, 'Without the token, the service answers only to a loopback name.');
   const isForeign = site !== 'none' && site !== 'same-origin' && mode !== 'navigate';
-  if (isForeign || (origin !== undefined && origin !== `http://${host}`))
+  if (isForeign || (origin !== undefined && origin !== `${isTls ? 'https' : 'http'}://${host}`))
     throw new HttpError(403, 'Without the token, the service answers no page of another origin.');
 }
 

@@ -1,63 +1,38 @@
+import swagger from '@fastify/swagger';
+import { jsonSchemaTransform, jsonSchemaTransformObject } from 'fastify-type-provider-zod';
 import { z } from 'zod';
 import { VERSION } from '../status.js';
-import type { Route } from './route.js';
+import type { Api } from './api.js';
 
-const FAILURE = {
-  description: 'Why the request was refused, or failed.',
-  content: { 'application/json': { schema: schemaOf(z.object({ error: z.string() })) } },
-};
+const FAILURE = z.object({ error: z.string() }).describe('Why the request was refused, or failed.');
 
-export function openApiDocument(routes: readonly Route[]): Record<string, unknown> {
-  const paths: Record<string, Record<string, object>> = {};
-  for (const each of routes)
-    (paths[each.path] ??= {})[each.method.toLowerCase()] = operationOf(each);
-  return {
-    openapi: '3.1.0',
-    info: { title: 'WedgeTail', version: VERSION },
-    paths,
-    components: { securitySchemes: { token: { type: 'http', scheme: 'bearer' } } },
-  };
-}
-
-function operationOf(route: Route): object {
-  const {
-    method,
-    path,
-    summary,
-    input,
-    takesNetwork,
-    status = 200,
-    output,
-    mediaTypes = [],
-  } = route;
-  const text = { schema: { type: 'string' } };
-  const given = input && schemaOf(input);
-  const inPath = /\{(\w+)\}/.exec(path)?.[1];
-  const inQuery = Object.entries((method === 'GET' && given?.properties) || {});
-  const body = {
-    'application/json': { schema: given },
-    ...(takesNetwork && { 'application/yaml': text }),
-  };
-  const content = {
-    ...(output.type !== 'string' && { 'application/json': { schema: schemaOf(output) } }),
-    ...Object.fromEntries(mediaTypes.map((type) => [type, text])),
-  };
-  return {
-    operationId: `${method} ${path.replace('/api/v1', '')}`.toLowerCase().match(/\w+/g)?.join('_'),
-    summary,
-    parameters: [
-      ...(inPath ? [{ name: inPath, in: 'path', required: true, ...text }] : []),
-      ...inQuery.map(([name, schema]) => {
-        return { name, in: 'query', required: given?.required?.includes(name) ?? false, schema };
-      }),
-    ],
-    requestBody: method === 'POST' && given ? { required: takesNetwork, content: body } : undefined,
-    responses: { [status]: { description: summary, content }, default: FAILURE },
-    // On loopback, reading needs no token.
-    security: method === 'GET' ? [{}, { token: [] }] : [{ token: [] }],
-  };
-}
-
-function schemaOf(schema: z.ZodType): z.core.JSONSchema.BaseSchema {
-  return { ...z.toJSONSchema(schema, { io: 'input' }), $schema: undefined };
+/** Describes every route that is added after this. */
+export async function describeRoutes(api: Api): Promise<void> {
+  await api.register(swagger, {
+    openapi: {
+      openapi: '3.1.0',
+      info: { title: 'WedgeTail', version: VERSION },
+      components: { securitySchemes: { token: { type: 'http', scheme: 'bearer' } } },
+    },
+    transformObject: jsonSchemaTransformObject,
+    transform: (operation) => {
+      const { schema, url, route } = operation;
+      const method = String(route.method);
+      const words = `${method} ${url.replace('/api/v1', '')}`.toLowerCase().match(/\w+/g);
+      return jsonSchemaTransform({
+        ...operation,
+        schema: {
+          ...schema,
+          operationId: words?.join('_'),
+          consumes: [
+            'application/json',
+            ...(route.config?.takesNetwork ? ['application/yaml'] : []),
+          ],
+          response: { ...(schema.response as object), default: FAILURE },
+          // On loopback, reading needs no token.
+          security: method === 'GET' ? [{}, { token: [] }] : [{ token: [] }],
+        },
+      });
+    },
+  });
 }

@@ -1,14 +1,15 @@
+import pLimit from 'p-limit';
 import { z } from 'zod';
 import { noSuchSwitch } from '../../formats/port-address.js';
-import { InputError, present } from '../../network/errors.js';
+import { InputError } from '../../network/errors.js';
 import { formatAudit } from '../../report/audit-formats.js';
 import { type AuditDocument, auditSchema } from '../../report/documents/audit.js';
 import { auditRequestSchema, runSchema } from '../../report/documents/service.js';
-import { Job } from '../jobs/job.js';
-import type { PostedAudit } from '../jobs/messages.js';
 import { HttpError } from '../http-error.js';
-import { networkOf, watchOf } from '../view.js';
-import { type Route, found, route } from './route.js';
+import { inJob } from '../jobs/job.js';
+import type { RunQueue } from '../runs.js';
+import { type View, networkOf, watchOf } from '../view.js';
+import { type Api, TAKES_NETWORK, byId, found, sendText, textOf } from './api.js';
 
 const CHECK_MS = 60_000;
 const MEDIA_TYPES = {
@@ -18,119 +19,117 @@ const MEDIA_TYPES = {
   markdown: 'text/markdown',
 };
 
-export function runRoutes(): Route[] {
-  let checks: Promise<unknown> = Promise.resolve();
-  let unchecked = 0;
-  return [
-    route({
-      method: 'POST',
-      path: '/api/v1/audits',
-      summary: 'Queue an audit of a network, in a shadow of its own.',
-      input: auditRequestSchema,
-      takesNetwork: true,
-      status: 202,
-      output: runSchema,
-      handle: async ({ view: { audits, options }, request, reply }) => {
-        const text = typeof request.body === 'string' ? request.body : '';
-        const isJson = request.headers['content-type']?.includes('json') ?? false;
-        const posted = { text, isJson, runtime: options.runtime, image: options.image };
-        audits.checkRoom(unchecked);
-        unchecked++;
-        // One at a time, since each is a process.
-        const check = checks.then(() => perform('check', posted, AbortSignal.timeout(CHECK_MS)));
-        checks = check.catch(() => undefined);
-        await check.finally(() => unchecked--);
-        const { run } = audits.submit({ trigger: 'request' }, async (signal) =>
-          present(await perform('audit', posted, signal)),
-        );
-        void reply.header('location', `/api/v1/audits/${run.id}`);
-        return run;
+export function addRunRoutes(api: Api, view: View): void {
+  const { audits, scans, options } = view;
+  // One at a time, since each is a process.
+  const checks = pLimit(1);
+
+  api.post(
+    '/api/v1/audits',
+    {
+      ...TAKES_NETWORK,
+      schema: {
+        summary: 'Queue an audit of a network, in a shadow of its own.',
+        body: auditRequestSchema,
+        response: { 202: runSchema },
       },
-    }),
-    route({
-      method: 'POST',
-      path: '/api/v1/scans',
-      summary: 'Queue a scan of the switches behind the proxy, or of some of them.',
-      input: z.strictObject({ switches: z.array(z.string()).min(1).optional() }),
-      status: 202,
-      output: runSchema,
-      handle: async ({ view, input, reply }) => {
-        const { scanner } = watchOf(view);
-        const { switches } = await networkOf(view);
-        const unknown = input.switches?.find((name) => !switches.has(name));
-        if (unknown !== undefined)
-          throw new InputError(noSuchSwitch(unknown, [...switches.keys()]));
-        const { run } = scanner.submit('request', input.switches);
-        void reply.header('location', `/api/v1/scans/${run.id}`);
-        return run;
+    },
+    async ({ body, headers }, reply) => {
+      const text = typeof body === 'string' ? body : '';
+      const isJson = headers['content-type']?.includes('json') ?? false;
+      const posted = { text, isJson, runtime: options.runtime, image: options.image };
+      audits.checkRoom(checks.activeCount + checks.pendingCount);
+      const name = await checks(() =>
+        inJob((job) => job.call('check', posted), AbortSignal.timeout(CHECK_MS)),
+      );
+      const { run } = audits.submit({ trigger: 'request', name }, (signal) =>
+        inJob((job) => job.call('audit', posted), signal),
+      );
+      return reply.code(202).header('location', `/api/v1/audits/${run.id}`).send(run);
+    },
+  );
+
+  api.post(
+    '/api/v1/scans',
+    {
+      schema: {
+        summary: 'Queue a scan of the switches behind the proxy, or of some of them.',
+        body: z.strictObject({ switches: z.array(z.string()).min(1).optional() }),
+        response: { 202: runSchema },
       },
-    }),
-    ...routesOf('audits', 'audit'),
-    ...routesOf('scans', 'scan'),
-  ];
+    },
+    async ({ body }, reply) => {
+      const { scanner } = watchOf(view);
+      const { switches } = await networkOf(view);
+      const unknown = body.switches?.find((name) => !switches.has(name));
+      if (unknown !== undefined) throw new InputError(noSuchSwitch(unknown, [...switches.keys()]));
+      const { run } = scanner.submit('request', body.switches);
+      return reply.code(202).header('location', `/api/v1/scans/${run.id}`).send(run);
+    },
+  );
+
+  addQueueRoutes(api, audits, 'audit');
+  addQueueRoutes(api, scans, 'scan');
 }
 
-function routesOf(many: 'audits' | 'scans', one: string): Route[] {
-  return [
-    route({
-      method: 'GET',
-      path: `/api/v1/${many}`,
-      summary: `The recent ${many}, the newest first.`,
-      output: z.object({ [many]: z.array(runSchema) }),
-      handle: ({ view }) => ({ [many]: view[many].runs.list() }),
-    }),
-    route({
-      method: 'GET',
-      path: `/api/v1/${many}/{id}`,
-      summary: `One ${one}.`,
-      output: runSchema,
-      handle: async ({ view, key }) => found(await view[many].runs.find(key), one),
-    }),
-    route({
-      method: 'GET',
-      path: `/api/v1/${many}/{id}/report`,
-      summary: `The report of a finished ${one}, as the audit command prints it.`,
-      input: z.strictObject({
-        format: z.enum(['json', 'text', 'junit', 'html', 'markdown']).default('json'),
-      }),
-      output: auditSchema,
-      mediaTypes: Object.values(MEDIA_TYPES),
-      handle: async ({ view, key, input, reply }) => {
-        const { state, error } = found(await view[many].runs.find(key), one);
-        if (state !== 'done')
-          throw new HttpError(
-            409,
-            `It has no report: its state is ${state}. ${error ?? ''}`.trim(),
-          );
-        const json = found(await view[many].report(key), 'report');
-        if (input.format === 'json') return reply.type('application/json').send(json);
-        const text = await formatAudit(JSON.parse(json) as AuditDocument, input.format);
-        // A report is a file to keep. Its script does not run at the service's origin.
-        if (input.format === 'html') void reply.header('content-disposition', 'attachment');
-        return reply.type(`${MEDIA_TYPES[input.format]}; charset=utf-8`).send(text);
-      },
-    }),
-    route({
-      method: 'POST',
-      path: `/api/v1/${many}/{id}/cancel`,
-      summary: `Stop a queued or running ${one}.`,
-      output: runSchema,
-      handle: async ({ view, key }) => {
-        const run = found(await view[many].runs.find(key), one);
-        if (run.endedAt !== undefined) throw new HttpError(409, 'It has ended already.');
-        view[many].cancel(run);
-        return run;
-      },
-    }),
-  ];
-}
+function addQueueRoutes(api: Api, queue: RunQueue, kind: 'audit' | 'scan'): void {
+  const many = `${kind}s`;
+  const one = { params: byId, response: { 200: runSchema } };
 
-async function perform(
-  type: 'check' | 'audit',
-  posted: PostedAudit,
-  signal: AbortSignal,
-): Promise<AuditDocument | undefined> {
-  const job = new Job(signal);
-  await job.send({ type, posted });
-  return job.result;
+  api.get(
+    `/api/v1/${many}`,
+    {
+      schema: {
+        summary: `The recent ${many}, the newest first.`,
+        response: { 200: z.object({ [many]: z.array(runSchema) }) },
+      },
+    },
+    () => ({ [many]: queue.runs.list().map((run) => queue.documentOf(run)) }),
+  );
+
+  api.get(
+    `/api/v1/${many}/:id`,
+    { schema: { summary: `One ${kind}.`, ...one } },
+    async ({ params }) => queue.documentOf(found(await queue.runs.find(params.id), kind)),
+  );
+
+  api.get(
+    `/api/v1/${many}/:id/report`,
+    {
+      schema: {
+        summary: `The report of a finished ${kind}, as the audit command prints it.`,
+        params: byId,
+        querystring: z.strictObject({
+          format: z.enum(['json', 'text', 'junit', 'html', 'markdown']).default('json'),
+        }),
+        response: {
+          200: {
+            content: {
+              'application/json': { schema: auditSchema },
+              ...textOf(...Object.values(MEDIA_TYPES)),
+            },
+          },
+        },
+      },
+    },
+    async ({ params, query: { format } }, reply) => {
+      const json = await queue.report(found(await queue.runs.find(params.id), kind));
+      if (format === 'json') return sendText(reply, 'application/json', json);
+      const text = await formatAudit(JSON.parse(json) as AuditDocument, format);
+      // A report is a file to keep. Its script does not run at the service's origin.
+      if (format === 'html') void reply.header('content-disposition', 'attachment');
+      return sendText(reply, `${MEDIA_TYPES[format]}; charset=utf-8`, text);
+    },
+  );
+
+  api.post(
+    `/api/v1/${many}/:id/cancel`,
+    { schema: { summary: `Stop a queued or running ${kind}.`, ...one } },
+    async ({ params }) => {
+      const run = found(await queue.runs.find(params.id), kind);
+      if (run.endedAt !== undefined) throw new HttpError(409, 'It has ended already.');
+      queue.cancel(run);
+      return run;
+    },
+  );
 }

@@ -1,19 +1,32 @@
+import { createSecureContext } from 'node:tls';
 import rateLimit from '@fastify/rate-limit';
-import fastify, { type FastifyInstance, type FastifyReply } from 'fastify';
+import fastify, { type FastifyReply } from 'fastify';
+import { type ZodTypeProvider, validatorCompiler } from 'fastify-type-provider-zod';
 import { InputError, UnavailableError, messageOf } from '../../network/errors.js';
 import type { Address } from '../../proxy/options.js';
 import { formatAddress } from '../../proxy/sockets.js';
-import { htmlPage } from '../../report/html/page.js';
 import { HttpError } from '../http-error.js';
+import { badInput, parseJson } from '../input.js';
 import type { View } from '../view.js';
 import { checkAccess } from './access.js';
-import { NETWORK_ROUTES } from './network-routes.js';
-import { RESPONSE_ROUTES } from './response-routes.js';
-import { inputOf } from './route.js';
-import { runRoutes } from './run-routes.js';
-import { withServiceRoutes } from './service-routes.js';
+import type { Api } from './api.js';
+import { addNetworkRoutes, addTraceRoutes } from './network-routes.js';
+import { describeRoutes } from './openapi.js';
+import { addActionRoutes, addFindingRoutes, addPolicyRoutes } from './response-routes.js';
+import { addRunRoutes } from './run-routes.js';
+import { addServiceRoutes } from './service-routes.js';
 
-const BODY_BYTES = { usual: 64 * 2 ** 10, network: 16 * 2 ** 20 };
+const ROUTES = [
+  addServiceRoutes,
+  addNetworkRoutes,
+  addTraceRoutes,
+  addRunRoutes,
+  addFindingRoutes,
+  addActionRoutes,
+  addPolicyRoutes,
+];
+
+const BODY_BYTES = 64 * 2 ** 10;
 /** For each client address. */
 const PER_SECOND = { reading: 500, changing: 20 };
 /** These hold no data. The dashboard asks for the token itself. */
@@ -27,42 +40,28 @@ const HEADERS = {
 };
 
 export async function startHttp(view: View): Promise<{ address: Address; close(): Promise<void> }> {
-  const app = fastify({
-    bodyLimit: BODY_BYTES.usual,
+  const { http, httpTls } = view.options;
+  const app: Api = fastify({
+    ...(httpTls && tlsSettings(httpTls)),
+    bodyLimit: BODY_BYTES,
     requestTimeout: 60_000,
     forceCloseConnections: true,
     routerOptions: { maxParamLength: 1024 },
-  });
+  }).withTypeProvider<ZodTypeProvider>();
   app.server.maxConnections = MAX_CONNECTIONS;
   await guard(app, view);
-  // A large body is parsed in a job, away from the relaying.
-  app.removeAllContentTypeParsers();
-  app.addContentTypeParser('*', { parseAs: 'string' }, (_, body, done) => done(null, body));
+  readBySchemas(app);
+  await describeRoutes(app);
+  app.addHook('preHandler', async ({ routeOptions }) => {
+    // An answer holds every change that the controller had seen confirmed when it was asked for.
+    if (!OPEN_PATHS.includes(routeOptions.url ?? '')) await view.watch?.proxy.refresh();
+  });
   app.setErrorHandler((error, _, reply) => refuse(error, reply, view));
   app.setNotFoundHandler(() => {
     throw new HttpError(404, 'There is no such route. /api/v1/openapi.json lists them.');
   });
+  for (const addRoutes of ROUTES) addRoutes(app, view);
 
-  app.get('/', async (_, reply) => {
-    const text =
-      'The dashboard needs JavaScript. /api/v1/openapi.json describes the API behind it.';
-    const { html, policy } = await htmlPage('dashboard', { title: 'WedgeTail', text });
-    void reply.header('content-security-policy', `${policy}; frame-ancestors 'none'`);
-    return reply.type('text/html; charset=utf-8').send(html);
-  });
-  for (const each of withServiceRoutes([...NETWORK_ROUTES, ...runRoutes(), ...RESPONSE_ROUTES])) {
-    app.route<{ Params: { key?: string } }>({
-      method: each.method,
-      url: each.path.replace(/\{\w+\}/, ':key'),
-      bodyLimit: each.takesNetwork ? BODY_BYTES.network : BODY_BYTES.usual,
-      handler: async (request, reply) => {
-        const call = { view, key: request.params.key ?? '', input: inputOf(each, request) };
-        return each.handle({ ...call, request, reply: reply.code(each.status ?? 200) });
-      },
-    });
-  }
-
-  const { http } = view.options;
   await app.listen(http).catch((error: unknown) => {
     throw new UnavailableError(
       `Cannot serve HTTP on ${formatAddress(http)}: ${messageOf(error)}.`,
@@ -79,10 +78,41 @@ export async function startHttp(view: View): Promise<{ address: Address; close()
   };
 }
 
+/** Untyped, since the routes are the same with and without it. */
+function tlsSettings(tls: NonNullable<View['options']['httpTls']>): object {
+  try {
+    createSecureContext(tls);
+  } catch (error) {
+    throw new InputError(
+      `The TLS key and certificate for the API cannot be used: ${messageOf(error)}. Give them in PEM.`,
+    );
+  }
+  return { https: { ...tls, requestCert: tls.ca !== undefined } };
+}
+
+/** A body is JSON whatever its type says, since curl's default says otherwise, and may be empty. */
+function readBySchemas(app: Api): void {
+  app.removeAllContentTypeParsers();
+  app.addContentTypeParser('*', { parseAs: 'string' }, (_, body, done) => done(null, body));
+  app.addHook('preValidation', (request, _, done) => {
+    const { schema, config } = request.routeOptions;
+    if (schema?.body && !config.takesNetwork)
+      request.body = parseJson((request.body as string | undefined) || '{}');
+    done();
+  });
+  app.setValidatorCompiler(validatorCompiler);
+  app.setSchemaErrorFormatter(([first]) =>
+    badInput(first?.instancePath.split('/').filter(Boolean) ?? [], first?.message ?? ''),
+  );
+  // Answers are not checked again: what an earlier release stored is given as it is.
+  app.setSerializerCompiler(() => (data) => JSON.stringify(data));
+}
+
 /** Both checks come before a body is read, and the rate's comes first, so that it slows guessing. */
-async function guard(app: FastifyInstance, { options, metrics }: View): Promise<void> {
+async function guard(app: Api, { options, metrics }: View): Promise<void> {
   const kindOf = (method: string): keyof typeof PER_SECOND =>
     method === 'GET' || method === 'HEAD' ? 'reading' : 'changing';
+  const policy = { address: options.http, token: options.token, isTls: !!options.httpTls };
   await app.register(rateLimit, {
     global: false,
     timeWindow: 1000,
@@ -93,11 +123,12 @@ async function guard(app: FastifyInstance, { options, metrics }: View): Promise<
   app.addHook('onRequest', (request, reply, done) => {
     void reply.headers(HEADERS);
     if (!OPEN_PATHS.includes(request.routeOptions.url ?? ''))
-      checkAccess({ address: options.http, token: options.token }, request.method, request.headers);
+      checkAccess(policy, request.method, request.headers);
     done();
   });
   app.addHook('onResponse', (request, { statusCode }, done) => {
-    metrics.requests.inc({ route: request.routeOptions.url ?? 'unknown', status: statusCode });
+    const route = request.routeOptions.url?.replace(/:\w+/, ':key') ?? 'unknown';
+    metrics.requests.inc({ route, status: statusCode });
     done();
   });
 }

@@ -1,63 +1,75 @@
 import { z } from 'zod';
 import { statusSchema } from '../../report/documents/service.js';
+import { htmlPage } from '../../report/html/page.js';
 import { HttpError } from '../http-error.js';
-import { statusDocument } from '../status.js';
-import { openApiDocument } from './openapi.js';
-import { type Route, route } from './route.js';
+import { databaseStatus, statusDocument } from '../status.js';
+import type { View } from '../view.js';
+import { type Api, sendText, textOf } from './api.js';
 
-/** Adds the routes that speak of the service itself, among them the description of them all. */
-export function withServiceRoutes(others: readonly Route[]): Route[] {
-  let description: Record<string, unknown> | undefined;
-  const all: Route[] = [
-    route({
-      method: 'GET',
-      path: '/healthz',
-      summary:
-        'Whether the service runs. It is "degraded", and still 200, while the database fails.',
-      output: z.object({ status: z.enum(['ok', 'degraded']) }),
-      handle: ({ view }) => {
-        const { error } = statusDocument(view).database;
-        return { status: error === undefined ? 'ok' : 'degraded' } as const;
+/** The routes that speak of the service itself. */
+export function addServiceRoutes(api: Api, view: View): void {
+  const { metrics, events } = view;
+
+  api.get('/', { schema: { hide: true } }, async (_, reply) => {
+    const text =
+      'The dashboard needs JavaScript. /api/v1/openapi.json describes the API behind it.';
+    const { html, policy } = await htmlPage('dashboard', { title: 'WedgeTail', text });
+    void reply.header('content-security-policy', `${policy}; frame-ancestors 'none'`);
+    return sendText(reply, 'text/html; charset=utf-8', html);
+  });
+
+  api.get(
+    '/healthz',
+    {
+      schema: {
+        summary:
+          'Whether the service runs. It is "degraded", and still 200, while the database fails.',
+        response: { 200: z.object({ status: z.enum(['ok', 'degraded']) }) },
       },
-    }),
-    route({
-      method: 'GET',
-      path: '/metrics',
-      summary: 'Metrics for Prometheus.',
-      output: z.string(),
-      mediaTypes: ['text/plain'],
-      handle: ({ view: { metrics }, reply }) => {
-        void reply.type(metrics.registry.contentType);
-        return metrics.registry.metrics();
+    },
+    () => ({ status: databaseStatus(view).error === undefined ? 'ok' : 'degraded' }) as const,
+  );
+
+  api.get(
+    '/metrics',
+    {
+      schema: {
+        summary: 'Metrics for Prometheus.',
+        response: { 200: { content: textOf('text/plain') } },
       },
-    }),
-    route({
-      method: 'GET',
-      path: '/api/v1/status',
-      summary: 'The state of the database, the proxy and the replica.',
-      output: statusSchema,
-      handle: ({ view }) => statusDocument(view),
-    }),
-    route({
-      method: 'GET',
-      path: '/api/v1/events',
-      summary: 'Server-sent events: finding, action, scan, audit, switch, changes and policies.',
-      output: z.string(),
-      mediaTypes: ['text/event-stream'],
-      handle: ({ view: { events }, request, reply }) => {
-        if (events.isFull) throw new HttpError(429, 'Too many clients follow the events already.');
-        events.follow(reply.hijack().raw, Number(request.headers['last-event-id'] ?? Infinity));
-        return reply;
+    },
+    async (_, reply) =>
+      sendText(reply, metrics.registry.contentType, await metrics.registry.metrics()),
+  );
+
+  api.get(
+    '/api/v1/status',
+    {
+      schema: {
+        summary: 'What the service knows of the network, and the state of its own parts.',
+        response: { 200: statusSchema },
       },
-    }),
-    route({
-      method: 'GET',
-      path: '/api/v1/openapi.json',
-      summary: 'This document.',
-      output: z.looseObject({}),
-      handle: () => (description ??= openApiDocument(all)),
-    }),
-    ...others,
-  ];
-  return all;
+    },
+    () => statusDocument(view),
+  );
+
+  api.get(
+    '/api/v1/events',
+    {
+      schema: {
+        summary: 'Server-sent events: finding, action, scan, audit, switch, changes and policies.',
+        response: { 200: { content: textOf('text/event-stream') } },
+      },
+    },
+    (request, reply) => {
+      if (events.isFull) throw new HttpError(429, 'Too many clients follow the events already.');
+      events.follow(reply.hijack().raw, Number(request.headers['last-event-id'] ?? Infinity));
+    },
+  );
+
+  api.get(
+    '/api/v1/openapi.json',
+    { schema: { summary: 'This document.', response: { 200: z.looseObject({}) } } },
+    () => ({ ...api.swagger() }),
+  );
 }

@@ -5,7 +5,13 @@ import type { AuditDocument } from '../../report/documents/audit.js';
 import { type AuditRequest, auditRequestSchema } from '../../report/documents/service.js';
 import { parseImplant } from '../../shadow/implants/parse.js';
 import { parseInput, parseJson } from '../input.js';
-import type { PostedAudit } from './messages.js';
+import type { ServiceOptions } from '../options.js';
+
+/** The body of a request for an audit, as it came. */
+export interface PostedAudit extends Pick<ServiceOptions, 'runtime' | 'image'> {
+  readonly text: string;
+  readonly isJson: boolean;
+}
 
 export async function auditPosted(
   posted: PostedAudit,

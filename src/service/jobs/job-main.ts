@@ -1,47 +1,30 @@
-import { InputError, messageOf } from '../../network/errors.js';
-import type { AuditDocument } from '../../report/documents/audit.js';
-import { FarChannels } from './far-channels.js';
-import type { FromJob, ToJob } from './messages.js';
-import { type PackedSwitch, unpackNetwork } from './packed-network.js';
+import { connectToParent } from '../../ipc/parent.js';
+import { present } from '../../network/errors.js';
+import type { Network } from '../../network/network.js';
+import { unpackNetwork } from '../packed-network.js';
+import type { JobMethods } from './job.js';
+import type { ScanService } from './scan-job.js';
 
-// The process behind `Job`. It does one piece of work, and does not outlive the service.
-const stop = new AbortController();
-const switches: PackedSwitch[] = [];
-const channels = new FarChannels((message) => process.send?.(message));
+// The process behind `startJob`. Each kind of work loads only its own code.
+let loaded: Network | undefined;
 
-process.on('SIGTERM', () => stop.abort());
-process.on('disconnect', () => process.exit());
-process.on('message', (message: ToJob) => {
-  if (message.type === 'switch') switches.push(message.packed);
-  else if (message.type === 'channel') channels.receive(message);
-  else {
-    void perform(message).then(
-      (report) => finish({ type: 'done', report }),
-      (error: unknown) =>
-        finish({ type: 'failed', message: messageOf(error), isInput: error instanceof InputError }),
-    );
-  }
-});
-
-async function perform(
-  message: Exclude<ToJob, { type: 'switch' | 'channel' }>,
-): Promise<AuditDocument | undefined> {
-  if (message.type === 'scan') {
+const methods: JobMethods = {
+  check: async (posted) => (await (await import('./audit-job.js')).readPosted(posted)).network.name,
+  audit: async (posted) => (await import('./audit-job.js')).auditPosted(posted, untilStopped()),
+  scan: async (packed, order) => {
     const { scanThroughProxy } = await import('./scan-job.js');
-    const network = unpackNetwork(message.network, switches.splice(0));
-    return scanThroughProxy(
-      network,
-      await channels.open(message.versions),
-      message.order,
-      stop.signal,
-    );
-  }
-  const { readPosted, auditPosted } = await import('./audit-job.js');
-  if (message.type === 'audit') return auditPosted(message.posted, stop.signal);
-  await readPosted(message.posted);
-  return undefined;
-}
+    return scanThroughProxy(unpackNetwork(packed), order, service, untilStopped());
+  },
+  load: (packed) => void (loaded = unpackNetwork(packed)),
+  trace: async (packet) => (await import('./trace-job.js')).traceAsJson(present(loaded), packet),
+  impact: async (action, active) =>
+    (await import('../../response/impact.js')).impactOf(action, active, present(loaded)),
+};
+const service = connectToParent<ScanService>(methods);
 
-function finish(message: FromJob): void {
-  process.send?.(message, () => process.exit());
+/** SIGTERM lets the work remove its shadow, or take its rules off the switches, and then fail. */
+function untilStopped(): AbortSignal {
+  const stop = new AbortController();
+  process.on('SIGTERM', () => stop.abort());
+  return stop.signal;
 }

@@ -1,69 +1,45 @@
-import { type ChildProcess, fork } from 'node:child_process';
-import { extname } from 'node:path';
-import { fileURLToPath } from 'node:url';
-import { InputError } from '../../network/errors.js';
+import type { Calls } from '../../ipc/calls.js';
+import { type Child, startChild } from '../../ipc/child.js';
 import type { AuditDocument } from '../../report/documents/audit.js';
-import type { FromJob, ToJob } from './messages.js';
+import type { ImpactDocument } from '../../report/documents/service.js';
+import type { ResponseAction } from '../../response/action.js';
+import type { PackedNetwork } from '../packed-network.js';
+import type { PostedAudit } from './audit-job.js';
+import type { ScanOrder, ScanOutcome, ScanService } from './scan-job.js';
+import type { TracedPacket } from './trace-job.js';
 
-const MAIN = fileURLToPath(new URL(`job-main${extname(import.meta.url)}`, import.meta.url));
-const SECRETS = new Set(['WEDGETAIL_TOKEN', 'WEDGETAIL_WEBHOOK', 'WEDGETAIL_DB']);
-/** How long a job that was told to stop has for taking its rules off the switches. */
-const GRACE_MS = 5000;
+/** What the service may ask of a job's process. */
+export interface JobMethods {
+  /** Returns the network's name, if the request is sound. */
+  check(posted: PostedAudit): Promise<string>;
+  audit(posted: PostedAudit): Promise<AuditDocument>;
+  scan(network: PackedNetwork, order: ScanOrder): Promise<ScanOutcome>;
+  /** The network for `trace` and `impact`. */
+  load(network: PackedNetwork): void;
+  trace(packet: TracedPacket): Promise<string>;
+  impact(action: ResponseAction, active: readonly ResponseAction[]): Promise<ImpactDocument>;
+}
 
-/**
- * An audit or a scan, in a process of its own: its analysis keeps a thread busy for seconds, and
- * may run out of memory. Neither must touch the relaying.
- */
-export class Job {
-  /** Settles when the process has ended. */
-  readonly result: Promise<AuditDocument | undefined>;
-  readonly #child: ChildProcess;
+/** Analysis keeps a thread busy for seconds, and may run out of memory, so it has its own process. */
+export function startJob(signal?: AbortSignal, methods?: ScanService): Child<JobMethods> {
+  signal?.throwIfAborted();
+  const module = new URL('job-main', import.meta.url);
+  return startChild(module, { purpose: 'did the work', methods, signal });
+}
 
-  constructor(signal: AbortSignal, onMessage?: (message: FromJob) => void) {
+/** One piece of work in a fresh process, which has ended when this returns. */
+export async function inJob<T>(
+  work: (job: Calls<JobMethods>) => Promise<T>,
+  signal: AbortSignal,
+  methods?: ScanService,
+): Promise<T> {
+  const job = startJob(signal, methods);
+  try {
+    return await work(job);
+  } catch (error) {
     signal.throwIfAborted();
-    const env = Object.fromEntries(
-      Object.entries(process.env).filter(([key]) => !SECRETS.has(key)),
-    );
-    // Detached, so that Ctrl-C reaches it only through the service, which lets it tidy up.
-    const child = (this.#child = fork(MAIN, {
-      env,
-      serialization: 'advanced',
-      detached: true,
-      stdio: ['ignore', 'ignore', 'inherit', 'ipc'],
-    }));
-    let killing: NodeJS.Timeout | undefined;
-    const stop = (): void => {
-      child.kill('SIGTERM');
-      killing = setTimeout(() => child.kill('SIGKILL'), GRACE_MS);
-    };
-    signal.addEventListener('abort', stop);
-
-    this.result = new Promise<AuditDocument | undefined>((resolve, reject) => {
-      let last: FromJob | undefined;
-      child.on('message', (message: FromJob) => {
-        if (message.type === 'done' || message.type === 'failed') last = message;
-        else onMessage?.(message);
-      });
-      child.on('error', reject).on('close', (status, cause) => {
-        if (signal.aborted) reject(signal.reason as Error);
-        else if (last?.type === 'done') resolve(last.report);
-        else if (last?.type === 'failed')
-          reject(new (last.isInput ? InputError : Error)(last.message));
-        else
-          reject(
-            new Error(`Its process ended (${String(cause ?? status)}). It may have lacked memory.`),
-          );
-      });
-    }).finally(() => {
-      clearTimeout(killing);
-      signal.removeEventListener('abort', stop);
-    });
-    // The caller may still be sending when the process fails.
-    this.result.catch(() => undefined);
-  }
-
-  /** A job that has ended takes nothing, and `result` says why. */
-  send(message: ToJob): Promise<void> {
-    return new Promise((resolve) => this.#child.send(message, () => resolve()));
+    throw error;
+  } finally {
+    await job.kill();
   }
 }

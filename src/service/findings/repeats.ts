@@ -1,25 +1,30 @@
-import { Cabling } from '../network/cabling.js';
-import { type Match, makeMatch } from '../network/match.js';
-import type { Network } from '../network/network.js';
-import { PORT } from '../network/ports.js';
-import { MAX_PRIORITY, NO_OPTIONS } from '../network/rule.js';
-import { ingressOf } from '../network/trajectory.js';
-import { fingerprintOf } from '../probing/fingerprint.js';
-import type { ProbeClass } from '../probing/plan.js';
-import type { FindingDocument } from '../report/documents/audit.js';
-import type { PlacedRule } from '../response/effects.js';
+import { Cabling } from '../../network/cabling.js';
+import { type Match, makeMatch } from '../../network/match.js';
+import type { Network } from '../../network/network.js';
+import { PORT } from '../../network/ports.js';
+import { MAX_PRIORITY, NO_OPTIONS } from '../../network/rule.js';
+import { ingressOf } from '../../network/trajectory.js';
+import { fingerprintOf } from '../../probing/fingerprint.js';
+import type { ProbeClass } from '../../probing/plan.js';
+import type { FindingDocument } from '../../report/documents/audit.js';
+import type { PlacedRule } from '../../response/effects.js';
 
 type Hops = FindingDocument['evidence'][number]['actual']['hops'];
 
 /** What OpenFlow 1.0 can match too, less the source address, which tells probes apart. */
 const KEPT = /^(eth_dst|eth_type|vlan_tci|nw_(src|dst|proto)|tp_(src|dst))$/;
 
-/** Packets like those that the switch mistreated. */
-export function repeatsOf(name: string, findings: readonly FindingDocument[]): ProbeClass[] {
+/** Packets like those that the switch, or a link into it, mistreated. */
+export function repeatsOf(
+  name: string,
+  findings: readonly FindingDocument[],
+  { switches }: Network,
+): ProbeClass[] {
+  const ports = switches.get(name)?.ports;
   return waysOf(findings)
-    .filter((hops) => !isOverLink(hops))
     .flat()
     .filter((hop) => hop.switch === name && hop.frame !== undefined)
+    .filter((hop) => ports?.has(hop.inPort) && !ports.get(hop.inPort)?.down)
     .map(({ frame = '', ...hop }) => ({
       from: ingressOf(hop),
       match: headersOf(frame).filter(({ field }) => field !== 'eth_src'),

@@ -1,11 +1,11 @@
-import type { Actions } from '../../network/actions.js';
-import type { Match } from '../../network/match.js';
-import type { Network, Switch } from '../../network/network.js';
-import { type Interner, RuleList, RulePool } from '../../network/rule-list.js';
-import type { Rule, RuleOptions } from '../../network/rule.js';
+import type { Actions } from '../network/actions.js';
+import type { Match } from '../network/match.js';
+import type { Network, Switch } from '../network/network.js';
+import { type Interner, RuleList, RulePool } from '../network/rule-list.js';
+import type { Rule, RuleOptions } from '../network/rule.js';
 
 /** A switch as plain data, with those parts of its rules that no earlier switch brought. */
-export interface PackedSwitch {
+interface PackedSwitch {
   readonly settings: Omit<Switch, 'rules'>;
   readonly matches: Match[];
   readonly actions: Actions[];
@@ -16,19 +16,22 @@ export interface PackedSwitch {
   readonly more: readonly Rule[];
 }
 
-export type PackedNetwork = Omit<Network, 'switches' | 'pool'>;
+/** A network as data that can be sent to another process. */
+export interface PackedNetwork {
+  readonly head: Omit<Network, 'switches' | 'pool'>;
+  readonly switches: readonly PackedSwitch[];
+}
 
 const WIDTH = 5;
 
-/** One switch at a time, so that the caller can let other work in between. */
-export function* packSwitches(
-  { switches, pool }: Network,
-  moreRules: (name: string) => readonly Rule[],
-): Generator<PackedSwitch> {
+export function packNetwork(
+  { switches, pool, ...head }: Network,
+  moreRules: (name: string) => readonly Rule[] = () => [],
+): PackedNetwork {
   const matches = renumbering(pool.matches);
   const actions = renumbering(pool.actions);
   const options = renumbering(pool.options);
-  for (const { rules, ...settings } of switches.values()) {
+  const packed = Array.from(switches.values(), ({ rules, ...settings }) => {
     const cells = new Uint32Array(rules.size * WIDTH);
     for (let row = 0, at = 0; row < rules.size; row++) {
       cells[at++] = rules.table(row);
@@ -38,11 +41,12 @@ export function* packSwitches(
       cells[at++] = options.numberOf(rules.optionsId(row));
     }
     const parts = { matches: matches.take(), actions: actions.take(), options: options.take() };
-    yield { settings, cells, ...parts, more: moreRules(settings.name) };
-  }
+    return { settings, cells, ...parts, more: moreRules(settings.name) };
+  });
+  return { head, switches: packed };
 }
 
-export function unpackNetwork(head: PackedNetwork, packed: readonly PackedSwitch[]): Network {
+export function unpackNetwork({ head, switches: packed }: PackedNetwork): Network {
   const pool = new RulePool();
   // All parts go in before any added rule's, so that they get the numbers that the cells use.
   for (const { matches, actions, options } of packed) {
