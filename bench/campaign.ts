@@ -5,9 +5,7 @@
  * The exit status is 1 after a miss.
  */
 import { appendFile, mkdir, readFile } from 'node:fs/promises';
-import { chooseProbes } from '../src/audit/choose-probes.js';
-import { createContext } from '../src/audit/context.js';
-import { DEFAULT_PORTS } from '../src/audit/scan.js';
+import { planScan } from '../src/scan/plan.js';
 import type { Network } from '../src/network/network.js';
 import { Random } from '../src/network/random.js';
 import { startShadow } from '../src/shadow/shadow.js';
@@ -58,24 +56,23 @@ for (const { name, subnets, links, delayMs, delayAllowanceMs } of TARGETS) {
   const network = await paperNetwork(name, subnets);
   await using shadow = await startShadow(network, { runtime: 'native', seed: SEED, links });
   // Choosing Sprint's probes takes as long as a scan, so its scans share them. No implant knows them.
-  const choice =
-    links === 'patch'
-      ? await chooseProbes(createContext(network, shadow, { seed: SEED }), {
-          level: 'rules',
-          transportPorts: DEFAULT_PORTS,
-        })
-      : undefined;
+  const plan = links === 'patch' ? await planScan(network, { seed: SEED }) : undefined;
   for (const attack of attacks) {
     const random = new Random(`${SEED}/attack/${attack.number}`);
     const implants = implantsOf(attack, network, random).map(({ action, text }) =>
       action === 'delay' ? `${text},ms=${delayMs}` : text,
     );
     const seed = random.below(2 ** 32);
-    const { result, verdict, ...score } = await drill(network, shadow, implants, {
-      seed,
-      choice,
-      delayAllowanceMs,
-    });
+    const { result, verdict, ...score } = await drill(
+      network,
+      shadow,
+      implants,
+      {
+        seed,
+        delayAllowanceMs,
+      },
+      plan,
+    );
     const outcome: Outcome = {
       network: name,
       number: attack.number,

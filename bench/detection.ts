@@ -3,7 +3,7 @@
  * WITNESS=flow-stats chooses the witness. It prints each miss, and a table. The exit status is 1 if there was any.
  */
 import { FORWARDING_ACTIONS } from '../src/detection/deviation.js';
-import type { ScanOptions } from '../src/audit/scan.js';
+import type { ShadowScanOptions } from '../src/shadow/prober.js';
 import type { Network } from '../src/network/network.js';
 import { Random } from '../src/network/random.js';
 import type { Implant } from '../src/shadow/implants/implant.js';
@@ -14,7 +14,7 @@ import { congest } from '../test/support/congestion.js';
 import { paperNetwork } from '../test/support/networks.js';
 
 const SEED = Number(process.env.SEED ?? 1);
-const witnesses = process.env.WITNESS?.split(',') as ScanOptions['witnesses'];
+const witnesses = process.env.WITNESS?.split(',') as ShadowScanOptions['witnesses'];
 const SCANS = Number(process.env.SCANS ?? 200);
 const NETWORKS = {
   aarnet: () => paperNetwork('aarnet', 40),
@@ -30,7 +30,7 @@ interface Range {
   readonly run: (
     row: string,
     implants: readonly (Implant | string)[],
-    options?: Partial<ScanOptions>,
+    options?: Partial<ShadowScanOptions>,
   ) => Promise<Drill>;
 }
 

@@ -1,5 +1,5 @@
 /** The time to the first finding, with ranked scanning zones and in random order: `make bench ROWS=first-finding`. */
-import { type ScanOptions, scan } from '../src/audit/scan.js';
+import { type ShadowScanOptions, scanShadow } from '../src/shadow/prober.js';
 import { Random } from '../src/network/random.js';
 import { startShadow } from '../src/shadow/shadow.js';
 import { drawImplant } from '../test/support/drills.js';
@@ -11,7 +11,7 @@ const network = await paperNetwork('zib54', 216);
 await using shadow = await startShadow(network, { runtime: 'native', seed: 1 });
 const random = new Random(1);
 const names = [...network.switches.keys()];
-const { zones } = await scan(network, shadow, { seed: 1, coverage: 'paths' });
+const { zones } = await scanShadow(network, shadow, { seed: 1, coverage: 'paths' });
 const targets = {
   'the first zone': zones[0].switches.map(({ name }) => name),
   'any switch': names,
@@ -32,11 +32,11 @@ for (const [row, candidates] of Object.entries(targets)) {
 }
 console.table(table);
 
-async function timeToFirstFinding(options: ScanOptions) {
+async function timeToFirstFinding(options: ShadowScanOptions) {
   const found = new AbortController();
   const start = performance.now();
   const onFinding = () => found.abort(performance.now() - start);
-  await scan(network, shadow, { ...options, onFinding, signal: found.signal }).catch(
+  await scanShadow(network, shadow, { ...options, onFinding, signal: found.signal }).catch(
     (error: unknown) => {
       if (!found.signal.aborted) throw error;
     },

@@ -1,9 +1,7 @@
 /** What Open vSwitch itself needs for the same frames and rules, with no analysis. */
 import { once } from 'node:events';
 import { connect } from 'node:net';
-import { chooseProbes } from '../../src/audit/choose-probes.js';
-import { createContext } from '../../src/audit/context.js';
-import { DEFAULT_PORTS } from '../../src/audit/scan.js';
+import { planScan } from '../../src/scan/plan.js';
 import type { Network } from '../../src/network/network.js';
 import { PORT } from '../../src/network/ports.js';
 import { writerOfRuleList } from '../../src/openflow/rule-writer.js';
@@ -17,8 +15,7 @@ import { medianOf, timed } from './row.js';
 /** Sends a scan's frames once, captures them at the edge, and fetches every counter undecoded. */
 export async function scanFloorMs(network: Network) {
   await using shadow = await startShadow(network, { runtime: 'native', seed: 1 });
-  const context = createContext(network, shadow, { seed: 1 });
-  const { probes } = await chooseProbes(context, { level: 'rules', transportPorts: DEFAULT_PORTS });
+  const { probes } = await planScan(network, { seed: 1 });
   const arrivals = probes.map(({ arrival }) => arrival);
   const everything = { table: ALL_TABLES, outPort: PORT.ANY, outGroup: ANY_GROUP, match: [] };
   const request = {

@@ -120,6 +120,8 @@ function joined(
     gaps: [...sofar.gaps, ...gaps],
     loops: [...sofar.loops, ...loops],
     coverage: mergeCoverage(sofar.coverage, found.coverage),
+    notes: sofar.notes.length > 0 ? sofar.notes : found.notes,
+    unseenPorts: distinct([...sofar.unseenPorts, ...found.unseenPorts]),
     probes: sofar.probes + found.probes,
     framesSent: sofar.framesSent + found.framesSent,
     witnesses: [...new Set([...sofar.witnesses, ...found.witnesses])],

@@ -4,14 +4,14 @@ import { withFailedPorts } from '../network/failures.js';
 import type { Network } from '../network/network.js';
 import { portAddress } from '../network/ports.js';
 import type { Implant } from '../shadow/implants/implant.js';
+import { type ShadowScanOptions, scanShadow } from '../shadow/prober.js';
 import { type Shadow, type ShadowOptions, startShadow } from '../shadow/shadow.js';
 import { type Failure, type FailurePlan, scanFailures } from './failures.js';
 import { withOpenMeters, withoutDropBands } from './meters.js';
 import { refusalGaps, withoutRefused } from './refusals.js';
-import { type ScanOptions, scan } from './scan.js';
 
 export interface MirrorOptions
-  extends Omit<ScanOptions, 'reported'>, Pick<ShadowOptions, 'runtime' | 'image' | 'links'> {
+  extends Omit<ShadowScanOptions, 'reported'>, Pick<ShadowOptions, 'runtime' | 'image' | 'links'> {
   readonly implants: readonly Implant[];
   /** Makes each shadow, for a caller that keeps some running. */
   readonly start?: typeof startShadow;
@@ -57,7 +57,7 @@ export async function mirrorAndScan(
     const { refusals, runtime, ovsVersion } = shadow;
     const network = withoutRefused(withoutDropBands(intended), loaded, refusals);
     const reported = installed && withoutRefused(withoutDropBands(installed), loaded, refusals);
-    const found = await scan(network, shadow, { ...options, reported });
+    const found = await scanShadow(network, shadow, { ...options, reported });
     const result = { ...found, gaps: [...refusalGaps(loaded, refusals), ...found.gaps] };
     return { network, reported, result, engine: { runtime, ovsVersion } };
   });
@@ -76,7 +76,7 @@ export async function mirrorAndScan(
       const expectations = isAsked ? network.expectations : [];
       try {
         const found = await inShadow(failure, (shadow) =>
-          scan({ ...withFailedPorts(network, failure), expectations }, shadow, {
+          scanShadow({ ...withFailedPorts(network, failure), expectations }, shadow, {
             ...options,
             reported: reported && withFailedPorts(reported, failure),
             budgetMs: budgetMs - spentMs,

@@ -1,12 +1,15 @@
+import { compare } from '../detection/compare.js';
 import { deviationsOf } from '../detection/deviation.js';
-import { examine } from '../detection/examine.js';
+import { Predictor } from '../hsa/predictor.js';
+import { Cabling } from '../network/cabling.js';
 import { formatPlace, InputError, present, UnavailableError } from '../network/errors.js';
 import type { Network } from '../network/network.js';
 import { freshSeed } from '../network/random.js';
 import type { Arrival, Trajectory } from '../network/trajectory.js';
+import { RETEST, type Round } from '../probing/prober.js';
 import type { Testbed } from '../probing/testbed.js';
+import { ShadowProber, type ShadowProberOptions } from '../shadow/prober.js';
 import { startShadow } from '../shadow/shadow.js';
-import { type ContextOptions, createContext } from './context.js';
 import type { ShadowAuditOptions } from './shadow-audit.js';
 import { throughStore } from './through-store.js';
 
@@ -44,24 +47,24 @@ export async function followPacket(
   network: Network,
   testbed: Testbed,
   arrival: Arrival,
-  { seed, signal }: Pick<ContextOptions, 'seed' | 'signal'>,
+  { seed, signal }: Pick<ShadowProberOptions, 'seed' | 'signal'>,
 ): Promise<{ actual: Trajectory; agrees: boolean }> {
-  const { predictor, cabling, observer, viewings } = createContext(network, testbed, {
-    seed,
-    signal,
-  });
+  const predictor = new Predictor(network);
+  const cabling = new Cabling(network);
   const prediction = predictor.predict(arrival);
   if (prediction.loops)
     throw new InputError('this packet would loop, so it is not sent. Trace it without --send.');
+  const prober = new ShadowProber(network, testbed, { seed, signal });
   const probe = { arrival, prediction, pinned: [], flow: [arrival] };
-  const { observations, strangers } = await observer.observe([probe], viewings.close);
-  const [complaint] = observer.complaints;
-  if (complaint)
-    throw new UnavailableError(`The packet could not be followed: ${complaint}.`, 'Try again.');
-  const examination = examine(present(observations[0]), predictor, cabling);
-  const isJudged = examination.visits.every(({ step }) => !step?.unmodelled.length);
+  let round: Round | undefined;
+  for await (round of prober.send([probe], RETEST, (seen) => compare(seen, predictor, cabling)));
+  const [gap] = prober.witnessGaps;
+  if (gap) throw new UnavailableError(`The packet could not be followed: ${gap}.`, 'Try again.');
+  const { results, unknownFrames } = present(round);
+  const result = present(results[0]);
+  const isJudged = result.hops.every(({ step }) => !step?.unmodelled.length);
   return {
-    actual: examination.trajectory,
-    agrees: deviationsOf(examination).length === 0 && !(isJudged && strangers.length > 0),
+    actual: result.trajectory,
+    agrees: deviationsOf(result).length === 0 && !(isJudged && unknownFrames.length > 0),
   };
 }

@@ -1,7 +1,7 @@
 import type { UntestedReason } from '../detection/untested-reasons.js';
 import { settleDifferences } from '../detection/differences.js';
 import type { IgnoreList } from '../detection/ignore.js';
-import type { Gap, Note, ScanResult } from '../detection/result.js';
+import type { Note } from '../detection/result.js';
 import { allowedByDefault } from '../detection/verdict.js';
 import { parseFailedPorts } from '../formats/failed-ports.js';
 import { unmodelledRules } from '../hsa/unmodelled.js';
@@ -85,14 +85,11 @@ export async function auditShadow(
       ),
       ...pairing.foreignLinks,
     ];
-  // A slow shadow is a gap where the user asked for a finer allowance than it could keep.
-  const isDemanded = options.delayAllowanceMs !== undefined;
   return {
     ...result,
     gaps: [
       ...gapsOfUnreadable(stored, installed),
       ...result.gaps,
-      ...(isDemanded ? slownessOf(result) : []),
     ],
     subject: reported ? 'installed' : 'shadow',
     network,
@@ -107,17 +104,10 @@ export async function auditShadow(
       ...(options.notes ?? []),
       ...(pairing?.notes ?? []),
       ...dialectNotes(given),
-      ...(isDemanded ? [] : slownessOf(result)),
+      ...result.notes,
     ],
     seed,
     shadow: { ...mirror.engine, implants: drills },
     mirrorMs,
   };
-}
-
-function slownessOf({ raisedAllowanceUs }: ScanResult): (Note & Gap)[] {
-  if (raisedAllowanceUs === undefined) return [];
-  const ms = Math.ceil(raisedAllowanceUs / 1000);
-  const message = `the shadow was slow, so delays of up to ${ms} ms may have gone unseen`;
-  return [{ kind: 'slow-shadow', message }];
 }

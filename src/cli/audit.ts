@@ -108,8 +108,6 @@ export function addAuditCommand(program: Command): void {
         'fail',
         'failures',
         'traffic',
-        'coverage',
-        'budget',
         'shard',
         'patchPorts',
       ]),

@@ -27,11 +27,11 @@ export function causeFinder(intended: Network, reported: Network | undefined): C
     }
     return keys.has(effectKey(reported, ref));
   };
-  return ({ visit, action }) => {
-    if (!visit || action === 'delay') return undefined;
+  return ({ hop, action }) => {
+    if (!hop || action === 'delay') return undefined;
     return predictor
-      .step(visit.arrival)
-      .flatMap(({ rules }) => rules.map((row) => ({ switch: visit.arrival.switch, row })))
+      .step(hop.arrival)
+      .flatMap(({ rules }) => rules.map((row) => ({ switch: hop.arrival.switch, row })))
       .find((ref) => !isIntended(ref));
   };
 }

@@ -1,4 +1,4 @@
-import type { Predictor } from '../hsa/predictor.js';
+import type { PredictedHop, PredictedTrajectory, Predictor } from '../hsa/predictor.js';
 import type { Step } from '../hsa/step.js';
 import { Cabling } from '../network/cabling.js';
 import { present } from '../network/errors.js';
@@ -8,7 +8,7 @@ import type { RuleRef } from '../network/rule.js';
 import { type Arrival, type Trajectory, ingressOf } from '../network/trajectory.js';
 import { samePacket } from '../probing/fingerprint.js';
 import type { UntestableRule } from '../probing/plan.js';
-import type { Examination } from './examination.js';
+import type { ProbeResult } from '../probing/result.js';
 
 /**
  * What became of a rule. Where several scans met one rule, the later state of this list holds.
@@ -79,7 +79,7 @@ const TRY = 16;
 const MAX_TRIES = 8;
 
 /** Counts what probes were seen to reach. A plan alone earns nothing. */
-export class CoverageLedger {
+export class CoverageCounter {
   readonly #rules = new Map<string, Uint8Array>();
   readonly #entered = new Map<string, Set<number>>();
   readonly #cabling: Cabling;
@@ -102,12 +102,11 @@ export class CoverageLedger {
     this.#paths = new Uint8Array(names.size * Math.max(0, names.size - 1));
   }
 
-  record({ visits, observation, trajectory }: Examination): void {
-    if (observation.isVoid) return;
+  record({ hops, trajectory }: ProbeResult): void {
     this.#recordPaths(trajectory);
-    for (const { arrival, step, parent, hidden, seen } of visits) {
+    for (const { arrival, step, parent, hidden, seen } of hops) {
+      if (parent !== null) this.#entered.get(arrival.switch)?.add(arrival.inPort);
       if (!step) continue;
-      if (parent !== null) this.#entered.get(arrival.switch)?.add(ingressOf(arrival).port);
       if (step.unmodelled.length > 0) this.#unjudgedHops++;
       // That a frame may be missing, as behind a meter, is no sign that any would come through.
       const isExcused =
@@ -126,6 +125,14 @@ export class CoverageLedger {
         marks[row] = mark;
       }
     }
+  }
+
+  /** For a way that was probed a switch at a time: it counts if each of its hops was. */
+  recordInParts(way: PredictedTrajectory): void {
+    const wasProbed = ({ switch: name, inPort, parent, step }: PredictedHop): boolean =>
+      (parent === null || this.#entered.get(name)?.has(inPort) === true) &&
+      step.rules.every((row) => this.isExercised({ switch: name, row }));
+    if (way.hops.every(wasProbed)) this.#recordPaths(way);
   }
 
   isExercised({ switch: name, row }: RuleRef): boolean {

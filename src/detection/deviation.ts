@@ -1,7 +1,7 @@
 import { present } from '../network/errors.js';
 import type { Arrival, Packet } from '../network/trajectory.js';
 import { fingerprintOf, samePacket } from '../probing/fingerprint.js';
-import type { Examination, Visit } from './examination.js';
+import type { ProbeResult, HopResult } from '../probing/result.js';
 
 export const FORWARDING_ACTIONS = ['drop', 'replay', 'misroute', 'generate', 'delay'] as const;
 export type ForwardingAction = (typeof FORWARDING_ACTIONS)[number];
@@ -14,37 +14,39 @@ export interface Deviation {
   readonly suspects: readonly string[];
   /** Where to send the packet in to see it again: at the first suspect. */
   readonly entry: Arrival;
-  /** The suspects' visits. */
-  readonly chain?: readonly Visit[];
-  /** The visit at which it showed; none for a misreport. */
-  readonly visit?: Visit;
+  /** The suspects' hops. */
+  readonly chain?: readonly HopResult[];
+  /** The hop at which it showed; none for a misreport. */
+  readonly hop?: HopResult;
   /** How long the suspects held the packet, for a delay. */
   readonly latencyUs?: number;
-  readonly examination: Examination;
+  readonly result: ProbeResult;
 }
 
 /** Every deviation in a trajectory, but for delays, which `timing.ts` judges. */
-export function deviationsOf(examination: Examination): Deviation[] {
-  const { visits, observation } = examination;
+export function deviationsOf(result: ProbeResult): Deviation[] {
+  const { hops, round, misreported } = result;
   const deviations: Deviation[] = [];
-  for (const visit of visits) {
-    const action = classify(visit, observation.round.whole);
+  for (const hop of hops) {
+    const action = classify(hop, round.whole);
     if (!action) continue;
-    const chain = action === 'generate' ? sinceSeen(visits, visit) : [visit];
-    deviations.push({ action, visit, examination, ...blame(chain) });
+    const chain = action === 'generate' ? sinceSeen(hops, hop) : [hop];
+    deviations.push({ action, hop, result, ...suspectsOf(chain) });
   }
-  for (const { arrival } of observation.misreported) {
+  for (const { arrival } of misreported) {
     deviations.push({
       action: 'misreport',
       suspects: [arrival.switch],
       entry: arrival,
-      examination,
+      result,
     });
   }
   return deviations;
 }
 
-export function blame(chain: readonly Visit[]): Pick<Deviation, 'suspects' | 'entry' | 'chain'> {
+export function suspectsOf(
+  chain: readonly HopResult[],
+): Pick<Deviation, 'suspects' | 'entry' | 'chain'> {
   return {
     chain,
     suspects: [...new Set(chain.map(({ arrival }) => arrival.switch))],
@@ -52,20 +54,20 @@ export function blame(chain: readonly Visit[]): Pick<Deviation, 'suspects' | 'en
   };
 }
 
-/** The visits from the nearest one that `isAnchor` accepts, which the first always is, to this one. */
+/** The hops from the nearest one that `isAnchor` accepts, which the first always is, to this one. */
 export function chainTo(
-  visits: readonly Visit[],
-  visit: Visit,
-  isAnchor: (visit: Visit) => boolean,
-): Visit[] {
-  const chain = [visit];
-  for (let at = visit; !isAnchor(at) && at.parent !== null; chain.unshift(at))
-    at = present(visits[at.parent]);
+  hops: readonly HopResult[],
+  hop: HopResult,
+  isAnchor: (hop: HopResult) => boolean,
+): HopResult[] {
+  const chain = [hop];
+  for (let at = hop; !isAnchor(at) && at.parent !== null; chain.unshift(at))
+    at = present(hops[at.parent]);
   return chain;
 }
 
 function classify(
-  { step, arrival, missing, extra }: Visit,
+  { step, arrival, missing, extra }: HopResult,
   whole: boolean,
 ): ForwardingAction | undefined {
   if (!step || step.unmodelled.length > 0) return undefined;
@@ -80,12 +82,8 @@ function classify(
 }
 
 /** A change may have been made by any switch since the changed part was last seen to be right. */
-function sinceSeen(visits: readonly Visit[], visit: Visit): Visit[] {
-  const expected = new Set(visit.step?.outputs.map((output) => fingerprintOf(output).key));
-  const inHeaders = visit.extra.some((sent) => !expected.has(fingerprintOf(sent).key));
-  return chainTo(
-    visits,
-    visit,
-    ({ sight }) => sight === 'frame' || (inHeaders && sight === 'headers'),
-  );
+function sinceSeen(hops: readonly HopResult[], hop: HopResult): HopResult[] {
+  const expected = new Set(hop.step?.outputs.map((output) => fingerprintOf(output).key));
+  const inHeaders = hop.extra.some((sent) => !expected.has(fingerprintOf(sent).key));
+  return chainTo(hops, hop, ({ sight }) => sight === 'frame' || (inHeaders && sight === 'headers'));
 }

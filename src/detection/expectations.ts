@@ -4,41 +4,59 @@ import type { Endpoint, Expectation } from '../network/network.js';
 import { PORT } from '../network/ports.js';
 import { type Exit, type Trajectory, ingressOf } from '../network/trajectory.js';
 import type { Probe } from '../probing/probe.js';
+import type { ProbeResult } from '../probing/result.js';
 import { deviationsOf } from './deviation.js';
-import type { Examination } from './examination.js';
-import type { Finding } from './finding.js';
-import { witnessesOf } from './trial.js';
+import type { Evidence, Finding } from './finding.js';
 
 /**
  * The finding, if a probe for an expectation went as predicted and thereby broke it. Where it did
  * not go as predicted, the fault is a switch's and is reported as that.
  */
 export function brokenExpectation(
-  examination: Examination,
+  result: ProbeResult,
   expectations: readonly Expectation[],
   cabling: Cabling,
 ): Finding | undefined {
-  const { observation, visits, trajectory } = examination;
-  const { expectation, prediction } = observation.probe;
-  if (expectation === undefined || !observation.round.whole) return undefined;
+  const { probe, round, hops, trajectory } = result;
+  const { expectation, prediction } = probe;
+  if (expectation === undefined || !round.whole) return undefined;
   const claim = present(expectations[expectation]);
-  const isClear = visits.every(
+  const isClear = hops.every(
     ({ step, hidden }) => step?.unmodelled.length === 0 && hidden.length === 0,
   );
-  if (!isClear || deviationsOf(examination).length > 0 || holds(claim, trajectory, cabling))
+  if (!isClear || deviationsOf(result).length > 0 || holds(claim, trajectory, cabling))
     return undefined;
   // An optional output that stayed away says nothing against the rules.
   if (prediction.outcomes.every((outcome) => holds(claim, outcome, cabling))) return undefined;
-  return expectationFinding(expectation, observation.probe, trajectory, witnessesOf(examination));
+  return findingOf(expectation, probe, { actual: trajectory }, round.witnesses);
 }
 
-export function expectationFinding(
+/** The same by the prediction alone, for a probe that cannot be sent its whole way. */
+export function predictedBreach(
+  probe: Probe,
+  expectations: readonly Expectation[],
+  cabling: Cabling,
+): Finding | undefined {
+  const { expectation, prediction } = probe;
+  if (expectation === undefined || prediction.truncated) return undefined;
+  const predicted = prediction.outcomes.find(
+    (outcome) =>
+      outcome.hops.every(({ step }) => step.unmodelled.length === 0) &&
+      !holds(present(expectations[expectation]), outcome, cabling),
+  );
+  const actual = { hops: [], exits: [] };
+  return predicted && findingOf(expectation, probe, { actual, predicted }, []);
+}
+
+function findingOf(
   expectation: number,
   { arrival, prediction }: Probe,
-  actual: Trajectory,
+  ways: Pick<Evidence, 'actual' | 'predicted'>,
   witnesses: Finding['witnesses'],
 ): Finding {
-  const evidence = [{ frame: arrival.frame, sent: arrival, expected: prediction.outcomes, actual }];
+  const evidence = [
+    { frame: arrival.frame, sent: arrival, expected: prediction.outcomes, ...ways },
+  ];
   return { kind: 'expectation', expectation, suspects: [], witnesses, rules: [], evidence };
 }
 

@@ -2,13 +2,12 @@ import type { Cabling } from '../network/cabling.js';
 import { frameLabel } from '../packet/label.js';
 import type { Sighting } from '../probing/observation.js';
 import type { WitnessName } from '../probing/witnesses/witness.js';
-import type { Examination } from './examination.js';
+import type { ProbeResult } from '../probing/result.js';
 import type { Finding } from './finding.js';
-import { witnessesOf } from './trial.js';
 
-interface Dossier {
+interface Fabricated {
   readonly frames: Sighting[];
-  readonly witnesses: Set<WitnessName>;
+  readonly witnesses: readonly WitnessName[];
   /** In how many separate sendings it was seen. */
   occasions: number;
 }
@@ -17,30 +16,30 @@ const MAX_FRAMES = 3;
 
 /** Keeps count of frames that nobody sent. It is for networks in which all traffic is ours. */
 export class Fabrications {
-  readonly #bySwitch = new Map<string, Dossier>();
+  readonly #bySwitch = new Map<string, Fabricated>();
 
   constructor(
     private readonly cabling: Cabling,
     private readonly labelKey: Buffer,
   ) {}
 
-  /** Returns the findings that this sending confirms. */
-  record(strangers: readonly Sighting[], examinations: readonly Examination[]): Finding[] {
-    if (strangers.length === 0) return [];
+  /** Takes one sending. */
+  record(unknownFrames: readonly Sighting[], results: readonly ProbeResult[]): void {
+    if (unknownFrames.length === 0) return;
     // What an action that is not modelled sends may be unrecognisable.
     const excused = new Set(
-      examinations.flatMap(({ visits }) =>
-        visits.filter(({ step }) => step?.unmodelled.length).map(({ arrival }) => arrival.switch),
+      results.flatMap(({ hops }) =>
+        hops.filter(({ step }) => step?.unmodelled.length).map(({ arrival }) => arrival.switch),
       ),
     );
-    const witnesses = witnessesOf(...examinations.slice(0, 1));
+    const witnesses = results[0]?.round.witnesses ?? [];
     const seen = new Set<string>();
-    for (const sighting of this.#origins(strangers)) {
+    for (const sighting of this.#origins(unknownFrames)) {
       const name = sighting.from.switch;
       if (excused.has(name)) continue;
       const record = this.#bySwitch.get(name) ?? {
         frames: [],
-        witnesses: new Set(witnesses),
+        witnesses,
         occasions: 0,
       };
       this.#bySwitch.set(name, record);
@@ -48,9 +47,6 @@ export class Fabrications {
       if (!seen.has(name)) record.occasions++;
       seen.add(name);
     }
-    return [...this.#bySwitch]
-      .filter(([name, { occasions }]) => seen.has(name) && occasions === 2)
-      .map(findingOf);
   }
 
   /** The switches that were seen to do it only once. */
@@ -63,9 +59,9 @@ export class Fabrications {
   }
 
   /** Leaves out the frames that a switch only passed on. */
-  #origins(strangers: readonly Sighting[]): Sighting[] {
+  #origins(unknownFrames: readonly Sighting[]): Sighting[] {
     const received = new Set<string>();
-    return strangers
+    return unknownFrames
       .toSorted((a, b) => (a.timeUs ?? 0) - (b.timeUs ?? 0))
       .filter(({ from, frame }) => {
         const label = frameLabel(this.labelKey, frame);
@@ -77,13 +73,13 @@ export class Fabrications {
   }
 }
 
-function findingOf([name, { frames, witnesses }]: [string, Dossier]): Finding {
+function findingOf([name, { frames, witnesses }]: [string, Fabricated]): Finding {
   return {
     kind: 'forwarding',
     action: 'generate',
     fabricated: true,
     suspects: [name],
-    witnesses: [...witnesses],
+    witnesses,
     rules: [],
     evidence: frames.map(({ from, frame, timeUs }) => ({
       frame,

@@ -27,7 +27,7 @@ export interface Finding {
   /** The reported rule that explains it, if the switch owns up to one. */
   readonly reportedRule?: RuleRef;
   /** What came of sending again. */
-  readonly trial?: TrialRecord;
+  readonly retest?: RetestRecord;
   /** For `generate`: the frames are no changed probes, but frames that nobody sent. */
   readonly fabricated?: boolean;
   /** The ports that have to be down for it to show. */
@@ -48,7 +48,7 @@ export type ChannelFindingKind =
   | 'cabling'
   | 'duplicate-dpid';
 
-export interface TrialRecord {
+export interface RetestRecord {
   readonly sent: number;
   readonly affected: number;
   readonly confidence: number;
@@ -62,6 +62,8 @@ export interface Evidence {
   readonly sent?: Arrival;
   readonly expected: readonly Trajectory[];
   readonly actual: Trajectory;
+  /** Where nothing was sent, and `actual` is empty: the predicted way that shows the fault. */
+  readonly predicted?: Trajectory;
   /** The hop of `actual` at which it leaves the prediction. */
   readonly hop?: number;
   readonly rule?: RuleRef;
@@ -69,26 +71,24 @@ export interface Evidence {
   readonly change?: { readonly expected: Buffer; readonly actual: Buffer };
 }
 
-export function evidenceOf({ examination, visit, action }: Deviation): Evidence {
-  const { arrival, prediction } = examination.observation.probe;
+export function evidenceOf({ result, hop, action }: Deviation): Evidence {
+  const { arrival, prediction } = result.probe;
   return {
     frame: arrival.frame,
     sent: arrival,
     expected: prediction.outcomes,
-    actual: examination.trajectory,
-    hop: visit && examination.visits.indexOf(visit),
-    rule: ruleOf({ visit }),
+    actual: result.trajectory,
+    hop: hop && result.hops.indexOf(hop),
+    rule: ruleOf({ hop }),
     change:
-      visit && action === 'generate'
-        ? changeOf(visit.missing, visit.extra, visit.arrival)
-        : undefined,
+      hop && action === 'generate' ? changeOf(hop.missing, hop.extra, hop.arrival) : undefined,
   };
 }
 
 /** The rule that ordered the missing output, or else the last that the packet should have hit. */
-export function ruleOf({ visit }: Pick<Deviation, 'visit'>): RuleRef | undefined {
-  const row = visit?.missing[0]?.rule ?? visit?.step?.rules.at(-1);
-  return visit && row !== undefined ? { switch: visit.arrival.switch, row } : undefined;
+export function ruleOf({ hop }: Pick<Deviation, 'hop'>): RuleRef | undefined {
+  const row = hop?.missing[0]?.rule ?? hop?.step?.rules.at(-1);
+  return hop && row !== undefined ? { switch: hop.arrival.switch, row } : undefined;
 }
 
 function changeOf(

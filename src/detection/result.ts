@@ -16,7 +16,10 @@ import type { Evidence, Finding } from './finding.js';
 export interface ScanResult {
   readonly findings: readonly Finding[];
   readonly gaps: readonly Gap[];
+  readonly notes: readonly Note[];
   readonly coverage: Coverage;
+  /** The ports by which some probe should have left, where no witness could see it. */
+  readonly unseenPorts: readonly PortRef[];
   /** What it set out to cover; `rules`, by default. */
   readonly level?: CoverageLevel;
   readonly loops: readonly (PlannedLoop & Pick<Finding, 'failedPorts'>)[];
@@ -27,8 +30,6 @@ export interface ScanResult {
   readonly zones: readonly Zone[];
   readonly traffic?: TrafficSummary;
   readonly baselineUs: number;
-  /** Set if the testbed was too slow for the delay allowance: the most that was allowed instead. */
-  readonly raisedAllowanceUs?: number;
   readonly scanMs: number;
   readonly firstFindingMs?: number;
 }
@@ -87,12 +88,9 @@ export interface AuditResult extends ScanResult {
   readonly failures?: readonly (readonly PortRef[])[];
   /** The reasons for which a rule may stay untested without that being a gap. */
   readonly allowUntested: readonly UntestedReason[];
-  /** Where some output should have left, and no witness could see it. */
-  readonly unseenPorts?: readonly PortRef[];
   readonly notModelled: readonly (RuleRef & { readonly what: readonly string[] })[];
   /** Rules that a switch refused. `network` is without them, as the switch was. */
   readonly refusedRules: number;
-  readonly notes: readonly Note[];
   readonly seed: number;
   readonly live?: {
     readonly ratePerSecond: number;

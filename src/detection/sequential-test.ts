@@ -1,7 +1,7 @@
-/** The chance, at most, that one test convicts a switch whose rate is within the allowance. */
-const FALSE_CONVICTION = 1e-6;
+/** The chance, at most, that one test confirms a fault in a switch whose rate is within the allowance. */
+const FALSE_CONFIRMATION = 1e-6;
 /** The chance, at most, that one test clears a switch whose rate is `minimum` or more. */
-const FALSE_ACQUITTAL = 1e-3;
+const FALSE_CLEARING = 1e-3;
 
 export interface Rates {
   /** The highest share of probes with the symptom that is still innocent. */
@@ -13,9 +13,9 @@ export interface Rates {
 /**
  * Wald's sequential probability ratio test on the share of probes that show a symptom.
  *
- * The alternative is an even mixture of three rates, so that a switch which drops everything is
- * convicted after a few probes. The ratio is a supermartingale for any rate within the allowance,
- * so by Ville's inequality the bound on false convictions holds whenever the test is stopped.
+ * The alternative is an even mixture of three rates, so that a fault which drops everything is
+ * confirmed after a few probes. The ratio is a supermartingale for any rate within the allowance,
+ * so by Ville's inequality the bound on false confirmations holds whenever the test is stopped.
  */
 export class SequentialTest {
   constructor(
@@ -24,9 +24,9 @@ export class SequentialTest {
     readonly affected: number,
   ) {}
 
-  get decision(): 'convicted' | 'acquitted' | undefined {
-    if (this.#mixedRatio() >= 1 / FALSE_CONVICTION) return 'convicted';
-    return this.#ratio(this.rates.minimum) <= FALSE_ACQUITTAL ? 'acquitted' : undefined;
+  get decision(): 'confirmed' | 'cleared' | undefined {
+    if (this.#mixedRatio() >= 1 / FALSE_CONFIRMATION) return 'confirmed';
+    return this.#ratio(this.rates.minimum) <= FALSE_CLEARING ? 'cleared' : undefined;
   }
 
   /** One less the chance that an innocent switch would look this bad. */

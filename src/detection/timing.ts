@@ -1,25 +1,20 @@
 import { present } from '../network/errors.js';
-import { ingressOf } from '../network/trajectory.js';
-import type { RoundFacts } from '../probing/observation.js';
 import type { Turns } from '../probing/testbed.js';
-import { type Deviation, blame, chainTo } from './deviation.js';
-import type { Examination, Visit } from './examination.js';
+import { type Deviation, suspectsOf, chainTo } from './deviation.js';
+import type { ProbeResult, HopResult } from '../probing/result.js';
 
 /** The time from a timed arrival to a timed output: one hop, or several if the witness only counts. */
 interface Span {
-  readonly chain: readonly Visit[];
+  readonly chain: readonly HopResult[];
   readonly latencyUs: number;
 }
 
-function spansOf({ visits }: Examination): Span[] {
+function spansOf({ hops }: ProbeResult): Span[] {
   const spans: Span[] = [];
-  for (const visit of visits) {
-    const lastUs = visit.seen.reduce(
-      (last, { timeUs = last }) => Math.max(last, timeUs),
-      -Infinity,
-    );
+  for (const hop of hops) {
+    const lastUs = hop.seen.reduce((last, { timeUs = last }) => Math.max(last, timeUs), -Infinity);
     if (lastUs === -Infinity) continue;
-    const chain = chainTo(visits, visit, ({ timeUs }) => timeUs !== undefined);
+    const chain = chainTo(hops, hop, ({ timeUs }) => timeUs !== undefined);
     // Tampering takes time, and is a finding of its own.
     if (chain.some(({ extra }) => extra.length > 0)) continue;
     spans.push({ chain, latencyUs: lastUs - present(chain[0]?.timeUs) });
@@ -33,15 +28,25 @@ const TURNS_ALLOWED = 2.2;
 /** A turn that lasts longer than this many busy ones, and than the allowance, is a stall. */
 const STEADY_TURNS = 1.5;
 /** A copy clears a switch only if its grace was within this many idle turns, or two allowances. */
-const TRIAL_TURNS = 6;
+const RETEST_TURNS = 6;
 
-type Grace = ReturnType<Turns['after']>;
+/** When a span's turns had passed, if that is known. */
+type Grace = { endUs: number; longestUs: number } | undefined;
+
+/** What the times of one result come to. */
+export interface Timing {
+  readonly result: ProbeResult;
+  readonly spans: readonly Span[];
+  readonly delays: readonly Deviation[];
+  /** The delays, and the spans that may be. */
+  readonly doubts: readonly Deviation[];
+}
 
 /** `blurred`: slow, but the machine was too, so that it may have been nobody's doing. */
 type Punctuality = 'prompt' | 'blurred' | 'late';
 
 /** Judges spans against the time that a hop usually takes in this network. */
-export class Stopwatch {
+export class HopTimer {
   readonly #samples: number[] = [];
   #baselineUs = 0;
 
@@ -58,16 +63,15 @@ export class Stopwatch {
     return this.#baselineUs;
   }
 
-  learn(examinations: readonly Examination[]): void {
-    const neededUs = TURNS_ALLOWED * (examinations[0]?.observation.round.turns?.busyUs ?? 0);
+  learn(results: readonly ProbeResult[]): void {
+    const neededUs = TURNS_ALLOWED * (results[0]?.round.turns?.busyUs ?? 0);
     if (neededUs > (this.raisedAllowanceUs ?? this.allowanceUs)) this.raisedAllowanceUs = neededUs;
 
     const samples = this.#samples;
     if (samples.length >= MAX_SAMPLES) return;
-    for (const examination of examinations) {
+    for (const result of results) {
       if (samples.length >= MAX_SAMPLES) break;
-      for (const { chain, latencyUs } of spansOf(examination))
-        samples.push(latencyUs / chain.length);
+      for (const { chain, latencyUs } of spansOf(result)) samples.push(latencyUs / chain.length);
     }
     const decile = samples.sort((a, b) => a - b)[Math.floor(samples.length / 10)] ?? 0;
     this.#baselineUs = Math.min(Math.max(decile, 0), this.allowanceUs);
@@ -79,40 +83,38 @@ export class Stopwatch {
   }
 
   /** However many hops a span has, it gets one allowance: each of them must be within it. */
-  delaysOf(examination: Examination): Deviation[] {
-    return this.#spansThat(examination, (punctuality) => punctuality === 'late');
-  }
-
-  /** The delays, and the spans that may be. */
-  doubtsOf(examination: Examination): Deviation[] {
-    return this.#spansThat(examination, (punctuality) => punctuality !== 'prompt');
+  time(result: ProbeResult): Timing {
+    const spans = spansOf(result);
+    const [delays, doubts]: [Deviation[], Deviation[]] = [[], []];
+    for (const span of spans) {
+      const punctuality = this.#punctualityOf(span, result.round.turns);
+      if (punctuality === 'prompt') continue;
+      const { chain, latencyUs } = span;
+      const delay = {
+        action: 'delay',
+        hop: chain.at(-1),
+        latencyUs,
+        result,
+        ...suspectsOf(chain),
+      } as const;
+      doubts.push(delay);
+      if (punctuality === 'late') delays.push(delay);
+    }
+    return { result, spans, delays, doubts };
   }
 
   /** Whether a delay at the probe's first switch would have shown, whether or not there was one. */
-  couldTell(examination: Examination): boolean {
-    const { turns } = examination.observation.round;
-    const [span] = spansOf(examination);
+  couldTell({ result, spans: [span] }: Timing): boolean {
+    const { turns } = result.round;
     if (!turns || !span) return true;
     const grace = graceOf(span, turns);
     const blindUs = (grace?.endUs ?? Infinity) - startOf(span);
-    const mostUs = Math.max(2 * this.allowanceUs, TRIAL_TURNS * turns.idleUs);
+    const mostUs = Math.max(2 * this.allowanceUs, RETEST_TURNS * turns.idleUs);
     return this.#wasSteady(grace, turns) && blindUs <= mostUs;
   }
 
-  #spansThat(examination: Examination, are: (punctuality: Punctuality) => boolean): Deviation[] {
-    return spansOf(examination)
-      .filter((span) => are(this.#judge(span, examination.observation.round.turns)))
-      .map(({ chain, latencyUs }) => ({
-        action: 'delay',
-        visit: chain.at(-1),
-        latencyUs,
-        examination,
-        ...blame(chain),
-      }));
-  }
-
   /** However the machine stalls, an honest switch has passed a frame on when its turn is over. */
-  #judge(span: Span, turns: RoundFacts['turns']): Punctuality {
+  #punctualityOf(span: Span, turns: Turns | undefined): Punctuality {
     const excessUs = span.latencyUs - this.#baselineUs;
     if (excessUs <= this.allowanceUs) return 'prompt';
     if (!turns) return 'late';
@@ -134,11 +136,31 @@ function startOf({ chain }: Span): number {
 }
 
 /** The turns that a span may take: one, and another for each cable on its way. */
-function graceOf(span: Span, turns: NonNullable<RoundFacts['turns']>): Grace {
-  const cables = span.chain.filter(
-    ({ arrival }, n) => n > 0 && turns.areTakenAt(ingressOf(arrival)),
-  );
-  return turns.after(startOf(span), 1 + cables.length);
+function graceOf(span: Span, { askedUs, answeredUs, spare }: Turns): Grace {
+  const startUs = startOf(span);
+  const count = 1 + span.chain.filter(({ waitsForTurn }, n) => n > 0 && waitsForTurn).length;
+  // The turn that answers the first question may have begun too early to count.
+  const first = firstAbove(askedUs, startUs);
+  let [endUs, longestUs] = [startUs, 0];
+  for (let n = first; n <= first + count + spare; n++) {
+    const next = answeredUs[n];
+    if (next === undefined) return undefined;
+    longestUs = Math.max(longestUs, next - Math.max(endUs, answeredUs[n - 1] ?? 0));
+    endUs = next;
+  }
+  // A frame that came while a question was open waited for its answer too.
+  const waitUs = (answeredUs[first - 1] ?? startUs) - startUs;
+  return { endUs, longestUs: Math.max(longestUs, waitUs) };
+}
+
+function firstAbove(sorted: readonly number[], value: number): number {
+  let [low, high] = [0, sorted.length];
+  while (low < high) {
+    const middle = (low + high) >> 1;
+    if ((sorted[middle] ?? Infinity) > value) high = middle;
+    else low = middle + 1;
+  }
+  return low;
 }
 
 /** A switch stands out with this share of late spans, and twice the median switch's up to a cap. */
@@ -146,10 +168,8 @@ const MIN_SHARE = 0.02;
 const MAX_USUAL_SHARE = 0.15;
 
 /** For each switch, or way, at which clearly more spans are late than elsewhere, the median delay. */
-export function oftenLate(
-  examinations: readonly Examination[],
-  delays: readonly Deviation[],
-): Deviation[] {
+export function oftenLate(timings: readonly Timing[]): Deviation[] {
+  const delays = timings.flatMap((each) => each.delays);
   if (delays.length === 0) return [];
   const tallies = new Map<string, { spans: number; late: Deviation[] }>();
   const tallyOf = (suspects: readonly string[]): { spans: number; late: Deviation[] } => {
@@ -158,7 +178,8 @@ export function oftenLate(
     tallies.set(key, tally);
     return tally;
   };
-  for (const { chain } of examinations.flatMap(spansOf)) tallyOf(blame(chain).suspects).spans++;
+  for (const { chain } of timings.flatMap(({ spans }) => spans))
+    tallyOf(suspectsOf(chain).suspects).spans++;
   for (const delay of delays) tallyOf(delay.suspects).late.push(delay);
 
   const shares = [...tallies.values()].map(({ spans, late }) => late.length / spans);

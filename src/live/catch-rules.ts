@@ -4,10 +4,10 @@ import { type Match, makeMatch, matchKey } from '../network/match.js';
 import { MAX_PRIORITY, type Rule } from '../network/rule.js';
 import type { Arrival } from '../network/trajectory.js';
 import { fingerprintOf } from '../probing/fingerprint.js';
-import type { CookieJar } from '../probing/witnesses/temporary-rules.js';
+import type { CookieRange } from '../probing/witnesses/temporary-rules.js';
 import { labelShapesOf } from './labels.js';
-import type { Shot } from './shot.js';
-import type { Station } from './station.js';
+import type { Injection } from './injection.js';
+import type { SwitchConnection } from './switch-connection.js';
 
 /**
  * A rule in table 0 that takes probes out of the network. Each matches random bits that no real
@@ -16,7 +16,11 @@ import type { Station } from './station.js';
 interface CatchRule {
   readonly rule: Rule;
   /** For a rule that only counts: whose arrival a count stands for. */
-  readonly counts: { readonly shot: Shot; readonly arrival: Arrival; readonly isExact: boolean }[];
+  readonly counts: {
+    readonly injection: Injection;
+    readonly arrival: Arrival;
+    readonly isExact: boolean;
+  }[];
 }
 
 /** Fields of a frame that only Open vSwitch's extensions match, or that few switches do. */
@@ -28,9 +32,9 @@ const NOT_STANDARD = new Set<BaseFieldName>([
   'ipv6_label',
 ]);
 
-/** Shots that go out together, and the rules that catch them. */
-export class Round {
-  readonly shots: Shot[] = [];
+/** Injections that go out together, and the rules that catch them. */
+export class CatchRound {
+  readonly injections: Injection[] = [];
   /** By switch, then by match. */
   readonly rules = new Map<string, Map<string, CatchRule>>();
   /** `switch|label` for the labels that are caught there, and for those that must pass. */
@@ -39,25 +43,25 @@ export class Round {
   #numbered = 0;
 
   constructor(
-    private readonly stations: ReadonlyMap<string, Station>,
-    private readonly cookies: CookieJar,
+    private readonly connections: ReadonlyMap<string, SwitchConnection>,
+    private readonly cookies: CookieRange,
   ) {}
 
-  /** Takes the shot unless it would be mistaken for another, or overfill a switch. */
-  admit(shot: Shot): boolean {
-    const { target, labels, watched } = shot;
+  /** Takes the injection unless it would be mistaken for another, or overfill a switch. */
+  admit(injection: Injection): boolean {
+    const { target, labels, watched } = injection;
     const at = (name: string) => (label: Match) => `${name}|${matchKey(label)}`;
     const passing = target ? labelShapesOf(target).map(at(target.switch)) : [];
     const names = [...new Set(watched.map((port) => port.switch))];
     const caught = names.flatMap((name) => labels.map(at(name)));
-    const wanted = names.map((name) => [name, this.#rulesFor(shot, name)] as const);
+    const wanted = names.map((name) => [name, this.#rulesFor(injection, name)] as const);
     const clashes =
       passing.some((key) => this.#caught.has(key)) ||
       caught.some((key) => this.#passing.has(key)) ||
       wanted.some(([name, rules]) => !this.#fits(name, rules));
-    if (clashes && this.shots.length > 0) return false;
+    if (clashes && this.injections.length > 0) return false;
 
-    this.shots.push(shot);
+    this.injections.push(injection);
     for (const key of passing) this.#passing.add(key);
     for (const key of caught) this.#caught.add(key);
     for (const [name, rules] of wanted) {
@@ -80,12 +84,13 @@ export class Round {
     const shared = [...rules].filter(([key]) => held?.has(key));
     return (
       shared.every(([, { counts }]) => !counts[0]?.isExact) &&
-      (held?.size ?? 0) + rules.size - shared.length <= present(this.stations.get(name)).room
+      (held?.size ?? 0) + rules.size - shared.length <=
+        present(this.connections.get(name)).freeEntries
     );
   }
 
-  #rulesFor(shot: Shot, name: string): Map<string, CatchRule> {
-    const { postcard } = present(this.stations.get(name));
+  #rulesFor(injection: Injection, name: string): Map<string, CatchRule> {
+    const { postcard } = present(this.connections.get(name));
     const rules = new Map<string, CatchRule>();
     const add = (priority: number, match: Match, ...counts: CatchRule['counts']): void => {
       const actions = postcard ? [postcard] : [];
@@ -93,22 +98,23 @@ export class Round {
       rules.set(matchKey(match), { rule, counts });
     };
     if (postcard) {
-      for (const label of shot.labels) add(MAX_PRIORITY, label);
+      for (const label of injection.labels) add(MAX_PRIORITY, label);
       return rules;
     }
-    const { frame } = shot.packetOut;
-    for (const { port } of shot.watched.filter((each) => each.switch === name)) {
+    const { frame } = injection.packetOut;
+    for (const { port } of injection.watched.filter((each) => each.switch === name)) {
       const arrival = { switch: name, inPort: port, frame };
-      for (const label of shot.labels.slice(0, 1)) {
-        add(MAX_PRIORITY - 1, atPort(port, label), { shot, arrival, isExact: false });
+      for (const label of injection.labels.slice(0, 1)) {
+        add(MAX_PRIORITY - 1, atPort(port, label), { injection, arrival, isExact: false });
       }
     }
-    for (const label of shot.labels) add(MAX_PRIORITY - 2, label);
-    for (const arrival of shot.foreseen.filter((each) => each.switch === name)) {
+    for (const label of injection.labels) add(MAX_PRIORITY - 2, label);
+    for (const arrival of injection.foreseen.filter((each) => each.switch === name)) {
       const headers = fingerprintOf({ frame: arrival.frame }).match;
       const standard = headers.filter(({ field }) => !NOT_STANDARD.has(field));
       const match = atPort(arrival.inPort, standard);
-      if (!rules.has(matchKey(match))) add(MAX_PRIORITY, match, { shot, arrival, isExact: true });
+      if (!rules.has(matchKey(match)))
+        add(MAX_PRIORITY, match, { injection, arrival, isExact: true });
     }
     return rules;
   }

@@ -9,9 +9,9 @@ import type { Arrival } from '../network/trajectory.js';
 import { parseFrame } from '../packet/parse.js';
 import { samePacket } from '../probing/fingerprint.js';
 import type { Probe } from '../probing/probe.js';
-import { hasBadChecksum, hasGroupSource } from './defuse.js';
+import { hasBadChecksum, hasGroupSource } from './harmless-frames.js';
 import { isForNobody } from './labels.js';
-import type { Station } from './station.js';
+import type { SwitchConnection } from './switch-connection.js';
 
 /** Why a probe is not sent, in words that follow "they would". */
 export const HAZARDS = {
@@ -26,7 +26,7 @@ export const HAZARDS = {
 export type Hazard = keyof typeof HAZARDS;
 
 /** What one switch may do with a packet, by the tables it should hold and by those it says it does. */
-export interface Forecast {
+export interface HopPrediction {
   readonly arrival: Arrival;
   readonly intended: readonly Step[];
   readonly reported: readonly Step[];
@@ -40,18 +40,18 @@ export interface Forecast {
 
 const IGMP = 2n;
 
-export class Forecaster {
+export class HopPredictor {
   readonly #cabling: Cabling;
 
   constructor(
     private readonly intended: Predictor,
     private readonly reported: Predictor,
-    private readonly stations: ReadonlyMap<string, Station>,
+    private readonly connections: ReadonlyMap<string, SwitchConnection>,
   ) {
     this.#cabling = new Cabling(intended.network);
   }
 
-  forecast(arrival: Arrival): Forecast {
+  predict(arrival: Arrival): HopPrediction {
     const [intended, reported] = [this.intended.step(arrival), this.reported.step(arrival)];
     const outputs = [...intended, ...reported].flatMap((step) => step.outputs);
     const exits = outputs.filter(
@@ -65,9 +65,12 @@ export class Forecaster {
   }
 
   /** The harm that the probe could do at one switch of its way. */
-  hazardOf(probe: Probe, forecast: Forecast): Hazard | undefined {
-    const { arrival, intended, reported, exits, actions } = forecast;
-    if (exits.some(({ port }) => port === PORT.CONTROLLER) || this.#mayMissToController(forecast)) {
+  hazardOf(probe: Probe, prediction: HopPrediction): Hazard | undefined {
+    const { arrival, intended, reported, exits, actions } = prediction;
+    if (
+      exits.some(({ port }) => port === PORT.CONTROLLER) ||
+      this.#mayMissToController(prediction)
+    ) {
       return 'controller';
     }
     if (actions.some(({ type }) => type === 'learn')) return 'learning';
@@ -84,10 +87,11 @@ export class Forecaster {
    * Open vSwitch tells an OpenFlow 1.0 controller of a miss. A miss that is not intended is the
    * fault to be shown, and real traffic meets it already.
    */
-  #mayMissToController({ arrival, intended }: Forecast): boolean {
+  #mayMissToController({ arrival, intended }: HopPrediction): boolean {
     const { rules, dialect } = switchOf(this.intended.network, arrival.switch);
-    const station = this.stations.get(arrival.switch);
-    if (dialect !== 'ovs' || station?.hasController === false || station?.concealed) return false;
+    const connection = this.connections.get(arrival.switch);
+    if (dialect !== 'ovs' || connection?.hasController === false || connection?.concealed)
+      return false;
     return intended.some((step) => {
       const last = step.rules.at(-1);
       return last === undefined || rules.actions(last).at(-1)?.type === 'goto_table';
@@ -96,7 +100,7 @@ export class Forecaster {
 }
 
 /** Whether the reported tables would send the packet a way that the intended ones would not. */
-export function isDisputed({ intended, reported }: Forecast): boolean {
+export function isDisputed({ intended, reported }: HopPrediction): boolean {
   const within = (some: Step, all: Step): boolean =>
     some.outputs.every((a) => all.outputs.some((b) => a.port === b.port && samePacket(a, b)));
   return reported.some((b) => !intended.some((a) => within(a, b) && within(b, a)));

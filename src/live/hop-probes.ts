@@ -7,24 +7,21 @@ import {
   withBadTransportChecksum,
   withGroupSource,
   withMark,
-} from './defuse.js';
-import { type Forecaster, isNormal } from './hazards.js';
+} from './harmless-frames.js';
+import { isNormal } from './hazards.js';
 import { isForNobody } from './labels.js';
-import type { Station } from './station.js';
-
-export interface Workshop {
-  readonly maker: ProbeMaker;
-  readonly forecaster: Forecaster;
-  readonly stations: ReadonlyMap<string, Station>;
-  readonly mark: number;
-}
+import type { LiveNetwork } from './live-network.js';
 
 /** A probe for each switch on this one's way, as the packet should arrive there. */
-export function hopsOf(probe: Probe, { maker, stations }: Workshop): Probe[] {
+export function hopsOf(
+  probe: Probe,
+  maker: ProbeMaker,
+  { connections }: Pick<LiveNetwork, 'connections'>,
+): Probe[] {
   const drawn = fingerprintOf(probe.arrival).match;
   const hops = new Map(expectedArrivals(probe).map((hop) => [arrivalKey(hop), hop]));
   return [...hops.values()]
-    .filter((hop) => stations.has(hop.switch))
+    .filter((hop) => connections.has(hop.switch))
     .map((hop) => {
       // What a rule has written is no longer random, and may be a real host's.
       const written = fingerprintOf(hop).match.filter(
@@ -38,26 +35,30 @@ export function hopsOf(probe: Probe, { maker, stations }: Workshop): Probe[] {
  * The probe, made as harmless as it can be while it still hits the same rules: for its first
  * switch, or for its whole way.
  */
-export function defused(probe: Probe, reach: 'hop' | 'way', workshop: Workshop): Probe {
-  const { maker, forecaster, stations, mark } = workshop;
+export function madeHarmless(
+  probe: Probe,
+  reach: 'hop' | 'way',
+  maker: ProbeMaker,
+  { hopPredictor, connections, mark }: Pick<LiveNetwork, 'hopPredictor' | 'connections' | 'mark'>,
+): Probe {
   const { arrival } = probe;
   const way = reach === 'hop' ? [arrival] : expectedArrivals(probe);
-  const forecasts = way.map((hop) => forecaster.forecast(hop));
-  const actions = forecasts.flatMap((each) => each.actions);
+  const predictions = way.map((hop) => hopPredictor.predict(hop));
+  const actions = predictions.flatMap((each) => each.actions);
   let frame = withMark(arrival.frame, mark);
   // Connection tracking calls a packet with a bad checksum invalid.
   if (!actions.some(({ type }) => type === 'ct')) {
     frame = withBadTransportChecksum(frame);
-    const isAddressed = forecasts.some(({ exits }) =>
+    const isAddressed = predictions.some(({ exits }) =>
       exits.some((exit) => !isForNobody(probe, exit)),
     );
-    const isOvs = way.every((hop) => stations.get(hop.switch)?.isOvs);
-    if (isAddressed && isOvs) frame = withBadIpv4Checksum(frame);
+    const isPassedOn = way.every((hop) => connections.get(hop.switch)?.abilities.ignoresChecksums);
+    if (isAddressed && isPassedOn) frame = withBadIpv4Checksum(frame);
   }
   if (actions.some(isNormal)) {
     const rulesHit = (packet: Arrival): string =>
-      forecaster
-        .forecast(packet)
+      hopPredictor
+        .predict(packet)
         .intended.map(({ rules }) => rules.join())
         .join(';');
     const unlearnable = withGroupSource(frame);

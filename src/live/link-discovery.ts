@@ -3,11 +3,11 @@ import { present } from '../network/errors.js';
 import type { Network } from '../network/network.js';
 import { type PortRef, portAddress } from '../network/ports.js';
 import { unownedAddress } from './blank-frames.js';
-import { Catcher, all } from './catcher.js';
+import { Injector, all } from './injector.js';
 import { DEFAULT_RATE_PER_SECOND, Pacer } from './pacer.js';
-import type { Shot } from './shot.js';
-import { Sounder, landingsOf } from './soundings.js';
-import { MIN_ROOM, openStation } from './station.js';
+import type { Injection } from './injection.js';
+import { DiscoveryFrames, ingressesOf } from './discovery-frames.js';
+import { MIN_FREE_ENTRIES, openConnection } from './switch-connection.js';
 import type { ReadSwitch } from '../connect/capture/capture.js';
 
 const PASSES = 2;
@@ -28,20 +28,20 @@ export async function discoverLinks(
   const placeOf = (name: string): { file: string } => ({
     file: present(switches.get(name)).connect,
   });
-  const stations = await all([...switches], ([name, { client, reported }]) =>
-    openStation(name, { client }, reported, true),
+  const connections = await all([...switches], ([name, { client, reported }]) =>
+    openConnection(name, { client }, reported, true),
   );
-  for (const { name } of stations.filter(({ room }) => room < MIN_ROOM)) {
+  for (const { name } of connections.filter(({ freeEntries }) => freeEntries < MIN_FREE_ENTRIES)) {
     topology.setAside(
       `the table of ${name} is full, so its links could not be found.`,
       placeOf(name),
     );
   }
-  const catcher = new Catcher(
-    new Map(stations.map((each) => [each.name, each])),
+  const injector = new Injector(
+    new Map(connections.map((each) => [each.name, each])),
     new Pacer(ratePerSecond, signal),
   );
-  const sounder = new Sounder(network, catcher, unownedAddress());
+  const frames = new DiscoveryFrames(network, injector, unownedAddress());
   const ports = [...network.switches.values()].flatMap(({ name, ports: own }) =>
     [...own.values()]
       .filter(({ type, down }) => type === 'system' && !down)
@@ -50,34 +50,34 @@ export async function discoverLinks(
   const loose = ports.filter((port) => !topology.isLinked(port));
 
   const heard = new Map(loose.map((port) => [portAddress(port), new Map<string, PortRef>()]));
-  await catcher.listen();
+  await injector.listen();
   try {
     for (let pass = 0; pass < PASSES; pass++) {
       // Nothing says which frames will come back, so each round is waited out.
-      const shots = loose.map((from): Shot => ({
-        ...sounder.shotFrom(from),
+      const injections = loose.map((from): Injection => ({
+        ...frames.injectionFrom(from),
         isSettled: ({ caught }) => caught.length > 0,
       }));
-      const outcomes = await sounder.sound(shots);
+      const outcomes = await frames.send(injections);
       loose.forEach((from, n) => {
-        for (const [address, at] of landingsOf(present(outcomes[n])))
+        for (const [address, at] of ingressesOf(present(outcomes[n])))
           heard.get(portAddress(from))?.set(address, at);
       });
     }
   } finally {
-    catcher.close();
+    injector.close();
   }
 
   for (const from of loose) {
     const address = portAddress(from);
-    const landings = present(heard.get(address));
-    const [to] = landings.values();
+    const ingresses = present(heard.get(address));
+    const [to] = ingresses.values();
     const back = to && heard.get(portAddress(to));
     if (!to) continue;
-    if (landings.size === 1 && back?.size === 1 && back.has(address) && !landings.has(address)) {
+    if (ingresses.size === 1 && back?.size === 1 && back.has(address) && !ingresses.has(address)) {
       topology.addLink(from, to, placeOf(from.switch));
     } else {
-      const where = [...landings.keys()].join(', ');
+      const where = [...ingresses.keys()].join(', ');
       topology.setAside(
         `frames from ${address} come in at ${where}, but no two-way link is proven.`,
         placeOf(from.switch),

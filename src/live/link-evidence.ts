@@ -2,16 +2,16 @@ import type { Evidence } from '../detection/finding.js';
 import { PORT, type PortRef } from '../network/ports.js';
 import type { Hop } from '../network/trajectory.js';
 import type { WitnessName } from '../probing/witnesses/witness.js';
-import type { Catcher } from './catcher.js';
-import type { Outcome } from './shot.js';
+import type { Injector } from './injector.js';
+import type { InjectionResult } from './injection.js';
 
 /** A frame that was sent out of `from` by packet-out, and should have come in at `peer`, if anywhere. */
 export function crossingEvidence(
   from: PortRef,
   peer: PortRef | undefined,
-  { shot, caught, sentAtUs }: Outcome,
+  { injection, caught, sentAtUs }: InjectionResult,
 ): Evidence {
-  const { frame } = shot.packetOut;
+  const { frame } = injection.packetOut;
   const start: Hop = { parent: null, switch: from.switch, inPort: PORT.CONTROLLER, frame };
   const expected = peer
     ? {
@@ -27,6 +27,6 @@ export function crossingEvidence(
 }
 
 /** How the switch at this port tells of what it catches. */
-export function witnessAt({ stations }: Catcher, port: PortRef | undefined): WitnessName {
-  return port && stations.get(port.switch)?.postcard ? 'postcards' : 'flow-stats';
+export function witnessAt({ connections }: Injector, port: PortRef | undefined): WitnessName {
+  return port && connections.get(port.switch)?.postcard ? 'postcards' : 'flow-stats';
 }

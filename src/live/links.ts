@@ -1,7 +1,6 @@
-import type { Finding } from '../detection/finding.js';
+import type { Finding, RetestRecord } from '../detection/finding.js';
 import type { Gap } from '../detection/result.js';
-import { type Rates, SequentialTest } from '../detection/sequential-test.js';
-import type { Tolerance } from '../detection/trial.js';
+import { Retest, type Tolerance } from '../detection/retest.js';
 import type { Cabling } from '../network/cabling.js';
 import { present } from '../network/errors.js';
 import type { Match } from '../network/match.js';
@@ -9,12 +8,12 @@ import { type PortRef, portAddress } from '../network/ports.js';
 import type { Random } from '../network/random.js';
 import type { Arrival, Packet } from '../network/trajectory.js';
 import { withFreshToken } from '../probing/token.js';
-import type { Rivals } from '../probing/witnesses/rivals.js';
-import type { Catcher } from './catcher.js';
-import { withGoodIpv4Checksum } from './defuse.js';
+import type { TopPriorityRules } from '../probing/witnesses/top-priority-rules.js';
+import type { Injector } from './injector.js';
+import { withGoodIpv4Checksum } from './harmless-frames.js';
 import { crossingEvidence, witnessAt } from './link-evidence.js';
-import { type Outcome, type Shot, latencyOf, outOf } from './shot.js';
-import { MIN_ROOM } from './station.js';
+import { type InjectionResult, type Injection, latencyOf, outOf } from './injection.js';
+import { MIN_FREE_ENTRIES } from './switch-connection.js';
 import type { Taps } from '../connect/taps.js';
 
 /** A frame to send over one link, past the tables at both ends. */
@@ -25,8 +24,8 @@ export interface Crossing extends Packet {
 
 interface LinkSetting {
   readonly cabling: Cabling;
-  readonly catcher: Catcher;
-  readonly rivals: Rivals;
+  readonly injector: Injector;
+  readonly topPriority: TopPriorityRules;
   readonly random: Random;
   readonly tolerance: Tolerance;
   readonly taps?: Taps;
@@ -35,13 +34,14 @@ interface LinkSetting {
 
 type Symptom = 'drop' | 'delay';
 
-/** A busy host makes frames late too, so only a link that is slow most of the time is convicted. */
-const DELAY: Rates = { allowance: 0.45, minimum: 0.9 };
-const COPIES = 16;
-/** Queues lose, and hosts stall, in bursts. */
-const MIN_ROUNDS = 3;
-const MAX_ROUNDS = 40;
-const MAX_TRIALS_PER_LINK = 6;
+interface Affected {
+  readonly outcome: InjectionResult;
+  readonly latencyUs?: number;
+}
+
+/** Copies differ only in their payload, so a switch that counts takes one in a round. */
+const COPIES = { postcards: 16, counted: 2 };
+const MAX_RETESTS_PER_LINK = 6;
 
 /**
  * What is known of each direction of each link. A probe crosses two links besides its switch, so
@@ -51,7 +51,7 @@ export class Links {
   readonly gaps: Gap[] = [];
   readonly #findings = new Map<string, Finding>();
   readonly #states = new Map<string, 'slow' | 'broken'>();
-  readonly #trials = new Map<string, number>();
+  readonly #retests = new Map<string, number>();
 
   constructor(readonly setting: LinkSetting) {}
 
@@ -61,19 +61,21 @@ export class Links {
 
   /** Whether a frame sent out of this port gets where the file says, and in good time. */
   isSound(from: PortRef): boolean {
-    return this.setting.catcher.stations.has(from.switch) && !this.#states.has(portAddress(from));
+    return (
+      this.setting.injector.connections.has(from.switch) && !this.#states.has(portAddress(from))
+    );
   }
 
   isBroken(from: PortRef): boolean {
     return this.#states.get(portAddress(from)) === 'broken';
   }
 
-  hasRoom(name: string): boolean {
-    return (this.setting.catcher.stations.get(name)?.room ?? 0) >= MIN_ROOM;
+  hasFreeEntries(name: string): boolean {
+    return (this.setting.injector.connections.get(name)?.freeEntries ?? 0) >= MIN_FREE_ENTRIES;
   }
 
   canCatch(arrival: Arrival): boolean {
-    return this.hasRoom(arrival.switch) && this.setting.rivals.of(arrival).length === 0;
+    return this.hasFreeEntries(arrival.switch) && this.setting.topPriority.of(arrival).length === 0;
   }
 
   /** No probe is sent by these ports, or by those that the file links them to. */
@@ -93,14 +95,16 @@ export class Links {
 
   /** Returns the addresses of the ports whose links lost a frame, and of those that were slow. */
   async check(crossings: readonly Crossing[]): Promise<Record<Symptom, Set<string>>> {
-    const outcomes = await this.setting.catcher.fire(crossings.map((each) => this.shotOver(each)));
-    return this.weigh(crossings, outcomes);
+    const outcomes = await this.setting.injector.inject(
+      crossings.map((each) => this.injectionOver(each)),
+    );
+    return this.judge(crossings, outcomes);
   }
 
-  /** The same, for crossings that have been made. A link that looks faulty is put on trial. */
-  async weigh(
+  /** The same, for crossings that have been made. A link that looks faulty is retested. */
+  async judge(
     crossings: readonly Crossing[],
-    outcomes: readonly Outcome[],
+    outcomes: readonly InjectionResult[],
   ): Promise<Record<Symptom, Set<string>>> {
     const { delayUs } = this.setting.tolerance;
     const doubted = { drop: new Set<string>(), delay: new Set<string>() };
@@ -110,7 +114,7 @@ export class Links {
       const outcome = present(outcomes[n]);
       const latencyUs = this.#latency(crossing, outcome);
       if (latencyUs === undefined) {
-        if (!doubted.drop.has(address) && outcome.isWhole) await this.#try(crossing, 'drop');
+        if (!doubted.drop.has(address) && outcome.isWhole) await this.#retest(crossing, 'drop');
         doubted.drop.add(address);
         continue;
       }
@@ -120,12 +124,12 @@ export class Links {
       }
     }
     for (const { crossing, latencyUs } of quickest.values()) {
-      if (latencyUs > delayUs) await this.#try(crossing, 'delay');
+      if (latencyUs > delayUs) await this.#retest(crossing, 'delay');
     }
     return doubted;
   }
 
-  shotOver({ from, labels, metadata, ...crossing }: Crossing): Shot {
+  injectionOver({ from, labels, metadata, ...crossing }: Crossing): Injection {
     const peer = present(this.setting.cabling.peer(from));
     const frame = withFreshToken(crossing.frame, this.setting.random);
     return {
@@ -139,7 +143,7 @@ export class Links {
   }
 
   /** Undefined if the frame did not arrive; 0 if it was only counted. */
-  #latency({ from }: Crossing, outcome: Outcome): number | undefined {
+  #latency({ from }: Crossing, outcome: InjectionResult): number | undefined {
     const peer = this.setting.cabling.peer(from);
     const seen = outcome.caught.find(
       (each) => each.switch === peer?.switch && each.inPort === peer.port,
@@ -147,61 +151,55 @@ export class Links {
     return seen && latencyOf(outcome, seen.timeUs ?? 0);
   }
 
-  async #try(given: Crossing, symptom: Symptom): Promise<void> {
-    const { catcher, tolerance } = this.setting;
+  async #retest(given: Crossing, symptom: Symptom): Promise<void> {
+    const { injector, tolerance } = this.setting;
     const address = portAddress(given.from);
-    const earlier = this.#trials.get(`${symptom} ${address}`) ?? 0;
-    if (this.isBroken(given.from) || earlier >= MAX_TRIALS_PER_LINK) return;
+    const earlier = this.#retests.get(`${symptom} ${address}`) ?? 0;
+    if (this.isBroken(given.from) || earlier >= MAX_RETESTS_PER_LINK) return;
     if (symptom === 'delay' && !this.isSound(given.from)) return;
-    this.#trials.set(`${symptom} ${address}`, earlier + 1);
+    this.#retests.set(`${symptom} ${address}`, earlier + 1);
 
     const crossing = { ...given, frame: withGoodIpv4Checksum(given.frame) };
-    const loss = {
-      allowance: tolerance.loss,
-      minimum: Math.min(Math.max(0.1, 2 * tolerance.loss), 0.95),
-    };
-    const isSymptom = (latencyUs?: number): boolean =>
-      symptom === 'drop' ? latencyUs === undefined : (latencyUs ?? 0) > tolerance.delayUs;
-    const affected: Outcome[] = [];
-    // Copies differ only in their payload, so a switch that counts takes one in a round.
-    const copies =
-      witnessAt(catcher, this.setting.cabling.peer(given.from)) === 'postcards' ? COPIES : 2;
-    for (let rounds = 0, shown = 0, sent = 0; rounds < MAX_ROUNDS * (COPIES / copies); rounds++) {
-      const outcomes = await catcher.fire(
-        Array.from({ length: copies }, () => this.shotOver(crossing)),
+    const isCounted = witnessAt(injector, this.setting.cabling.peer(given.from)) !== 'postcards';
+    const retest = new Retest<Affected>(symptom, tolerance);
+    while (!retest.outcome) {
+      const outcomes = await injector.inject(
+        Array.from({ length: isCounted ? COPIES.counted : COPIES.postcards }, () =>
+          this.injectionOver(crossing),
+        ),
       );
-      const judged = outcomes.filter(({ isWhole }) => isWhole);
-      const hit = judged.filter((outcome) => isSymptom(this.#latency(crossing, outcome)));
-      affected.push(...hit);
-      sent += judged.length;
-      const test = new SequentialTest(symptom === 'drop' ? loss : DELAY, sent, affected.length);
-      if (hit.length > 0) shown++;
-      if (test.decision === 'acquitted') return;
-      if (test.decision !== 'convicted' || shown < MIN_ROUNDS) continue;
-      this.#convict(crossing, symptom, test, affected);
-      return;
+      retest.addRound(
+        outcomes
+          .filter(({ isWhole }) => isWhole)
+          .map((outcome) => {
+            const latencyUs = this.#latency(crossing, outcome);
+            const shows =
+              symptom === 'drop' ? latencyUs === undefined : (latencyUs ?? 0) > tolerance.delayUs;
+            return shows ? { outcome, latencyUs } : undefined;
+          }),
+      );
     }
+    if (retest.outcome === 'confirmed')
+      this.#confirm(crossing, symptom, retest.record, retest.symptoms);
+    if (retest.outcome !== 'undecided') return;
     const message = `the link from ${address} seemed to ${symptom} frames, but sending again did not settle it`;
     this.gaps.push({ kind: 'unconfirmed', message, switch: given.from.switch });
   }
 
-  #convict(
-    crossing: Crossing,
+  #confirm(
+    { from }: Crossing,
     action: Symptom,
-    test: SequentialTest,
-    affected: readonly Outcome[],
+    retest: RetestRecord,
+    affected: readonly Affected[],
   ): void {
-    const { cabling, catcher, taps } = this.setting;
-    const { from } = crossing;
+    const { cabling, injector, taps } = this.setting;
     const peer = present(cabling.peer(from));
     this.#states.set(portAddress(from), action === 'drop' ? 'broken' : 'slow');
     const neverLeft =
-      action === 'drop' && taps?.has(from) && affected.every(({ tapped }) => tapped.length === 0);
-    const latencies = affected
-      .flatMap((each) => this.#latency(crossing, each) ?? [])
-      .sort((a, b) => a - b);
+      action === 'drop' &&
+      taps?.has(from) &&
+      affected.every(({ outcome }) => outcome.tapped.length === 0);
     const ends = [from, peer].map(portAddress);
-    const { sent, confidence } = test;
     this.report(`${action} ${ends.toSorted().join()}`, {
       kind: 'forwarding',
       action,
@@ -209,15 +207,10 @@ export class Links {
         ? `${from.switch} drops packets at port ${from.port}, below its tables`
         : `the link ${ends.join(' → ')} ${action}s packets, or a port at one end does`,
       suspects: neverLeft ? [from.switch] : [...new Set([from.switch, peer.switch])],
-      witnesses: [witnessAt(catcher, peer), ...(neverLeft ? ['wire' as const] : [])],
-      evidence: [crossingEvidence(from, peer, present(affected[0]))],
+      witnesses: [witnessAt(injector, peer), ...(neverLeft ? ['wire' as const] : [])],
+      evidence: [crossingEvidence(from, peer, present(affected[0]).outcome)],
       rules: [],
-      trial: {
-        sent,
-        affected: test.affected,
-        confidence,
-        latencyUs: latencies[latencies.length >> 1],
-      },
+      retest,
     });
   }
 }

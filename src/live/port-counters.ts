@@ -1,13 +1,17 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Step } from '../hsa/step.js';
+import { allActions } from '../network/actions.js';
+import type { Switch } from '../network/network.js';
+import { PORT, type PortRef } from '../network/ports.js';
 import type { Random } from '../network/random.js';
+import type { PortDescription } from '../openflow/bodies/ports.js';
 import type { PacketOut } from '../openflow/switch-client.js';
 import { withFreshToken } from '../probing/token.js';
 import { NEAREST_BRIDGE, blankFrame, unownedAddress } from './blank-frames.js';
-import type { Forecast } from './hazards.js';
+import type { HopPrediction } from './hazards.js';
 import type { Pacer } from './pacer.js';
-import { outOf, throughTables } from './shot.js';
-import type { Station } from './station.js';
+import { outOf, throughTables } from './injection.js';
+import type { SwitchConnection } from './switch-connection.js';
 
 /** The frames that left each port. A port whose counters could not tell is left out. */
 export type Reading = Map<number, readonly Buffer[]>;
@@ -41,19 +45,19 @@ export class PortCounters {
   readonly #untold = new Map<number, number>();
 
   constructor(
-    private readonly station: Station,
+    private readonly connection: SwitchConnection,
     private readonly ports: readonly CountedPort[],
     private readonly pacer: Pacer,
     private readonly random: Random,
   ) {}
 
   /** Sends each packet again, so its catch rules must still stand. */
-  async read(forecasts: readonly Forecast[], deadlineMs: number): Promise<Reading[]> {
+  async read(predictions: readonly HopPrediction[], deadlineMs: number): Promise<Reading[]> {
     const readings: Reading[] = [];
     const trusted = new Map<number, boolean>();
     const isInTime = (): boolean => performance.now() < deadlineMs;
-    for (let at = 0; at < forecasts.length && isInTime(); at += this.pacer.burst) {
-      const batch = forecasts.slice(at, at + this.pacer.burst);
+    for (let at = 0; at < predictions.length && isInTime(); at += this.pacer.burst) {
+      const batch = predictions.slice(at, at + this.pacer.burst);
       const together = batch.length > 1 ? await this.#readTogether(batch) : undefined;
       if (together) readings.push(...together);
       else
@@ -63,7 +67,7 @@ export class PortCounters {
   }
 
   /** The quick way, where all goes as its first step says. */
-  async #readTogether(batch: readonly Forecast[]): Promise<Reading[] | undefined> {
+  async #readTogether(batch: readonly HopPrediction[]): Promise<Reading[] | undefined> {
     const readings = batch.map(
       ({ intended: [step] }): Reading =>
         new Map(this.ports.map(({ port }) => [port, framesOn(port, step)])),
@@ -79,17 +83,17 @@ export class PortCounters {
     return agrees ? readings : undefined;
   }
 
-  async #readOne(forecast: Forecast, trusted: Map<number, boolean>): Promise<Reading> {
-    const { arrival, intended, reported } = forecast;
+  async #readOne(prediction: HopPrediction, trusted: Map<number, boolean>): Promise<Reading> {
+    const { arrival, intended, reported } = prediction;
     const reading: Reading = new Map();
     const surpluses = new Map<string, number>();
     const isAwaited = ({ port }: CountedPort): boolean =>
       !reading.has(port) && (this.#untold.get(port) ?? 0) < MAX_UNTOLD;
     let open = this.ports;
     for (let windows = 0; windows < MAX_WINDOWS; windows++) {
-      const room = Math.max(1, MAX_PADDED_BYTES - arrival.frame.length);
-      const padding = windows === 0 ? 0 : this.random.below(room);
-      const rises = await this.#window([this.#again(forecast, padding)]);
+      const spareBytes = Math.max(1, MAX_PADDED_BYTES - arrival.frame.length);
+      const padding = windows === 0 ? 0 : this.random.below(spareBytes);
+      const rises = await this.#window([this.#again(prediction, padding)]);
       for (const counted of open) {
         const { port } = counted;
         const rise = rises.get(port);
@@ -101,7 +105,7 @@ export class PortCounters {
           if (trusted.get(port)) reading.set(port, []);
         } else if (expected) reading.set(port, expected);
         else if (rise) {
-          const sample = forecast.outputs.find((output) => output.port === port) ?? arrival;
+          const sample = prediction.outputs.find((output) => output.port === port) ?? arrival;
           const copies = Array.from({ length: Math.min(rise.packets, 8) }, () => sample.frame);
           const frames = match(reported) ?? (fits(rise, copies, padding) ? copies : undefined);
           const key = `${port} ${rise.packets}`;
@@ -128,11 +132,12 @@ export class PortCounters {
     }
     await sleep(DEAD_PORT_MS);
     return (
-      this.station.isOvs && (await this.#counts()).get(port)?.packets === before.get(port)?.packets
+      this.connection.abilities.actsInOrder &&
+      (await this.#counts()).get(port)?.packets === before.get(port)?.packets
     );
   }
 
-  #again({ arrival }: Forecast, padding: number): PacketOut {
+  #again({ arrival }: HopPrediction, padding: number): PacketOut {
     const frame = Buffer.concat([
       withFreshToken(arrival.frame, this.random),
       Buffer.alloc(padding),
@@ -140,11 +145,10 @@ export class PortCounters {
     return throughTables({ ...arrival, frame });
   }
 
-  /** Open vSwitch takes messages in order, so it need not be waited for between them. */
   async #window(packets: readonly PacketOut[]): Promise<Map<number, Rise>> {
-    const { client, isOvs } = this.station;
+    const { client, abilities } = this.connection;
     await this.pacer.admit(packets.length);
-    const [before, , after] = isOvs
+    const [before, , after] = abilities.actsInOrder
       ? await client.channel.together(() =>
           Promise.all([this.#counts(), client.packetOut(packets), this.#counts()]),
         )
@@ -161,7 +165,7 @@ export class PortCounters {
 
   /** A counter that the switch lacks has all its bits set. */
   async #counts(): Promise<Map<number, Rise>> {
-    const stats = (await this.station.client.readPortStats()) ?? [];
+    const stats = (await this.connection.client.readPortStats()) ?? [];
     return new Map(
       stats
         .map(
@@ -171,6 +175,29 @@ export class PortCounters {
         .filter(([, { bytes }]) => Number.isSafeInteger(bytes)),
     );
   }
+}
+
+/** The edge ports that only their counters can witness. `sw` has the reported tables. */
+export function countedPortsOf(
+  sw: Switch,
+  described: readonly PortDescription[],
+  untapped: readonly PortRef[],
+  { abilities }: SwitchConnection,
+): CountedPort[] {
+  const ports = untapped.map(({ port }) => {
+    const hasLinkModes = described.some((each) => each.port === port && each.current !== 0);
+    return { port, isDevice: sw.ports.get(port)?.type === 'system' && hasLinkModes };
+  });
+  const countsLocal = abilities.countsLocalPort && (ports.length > 0 || usesLocal(sw));
+  return countsLocal ? [...ports, { port: PORT.LOCAL, isDevice: false }] : ports;
+}
+
+function usesLocal({ rules }: Switch): boolean {
+  return [...rules].some(({ actions }) =>
+    [...allActions(actions)].some(
+      (action) => action.type === 'output' && action.port === PORT.LOCAL,
+    ),
+  );
 }
 
 function framesOn(port: number, step: Step | undefined): Buffer[] {

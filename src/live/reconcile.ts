@@ -21,13 +21,13 @@ export interface Reconciled {
   readonly gaps: readonly Gap[];
 }
 
-/** OpenFlow has room for no more of a port's name. */
+/** OpenFlow has freeEntries for no more of a port's name. */
 const NAME_LENGTH = 15;
 
-/** `pool` is that of the holdings. A switch without any is taken to be as the file says. */
+/** `pool` is that of the tables. A switch without any is taken to be as the file says. */
 export function reconcile(
   given: Network,
-  holdings: ReadonlyMap<string, ReportedTables>,
+  tables: ReadonlyMap<string, ReportedTables>,
   pool: RulePool,
   ignore: IgnoreList,
 ): Reconciled {
@@ -35,7 +35,7 @@ export function reconcile(
   const [intended, reported] = [new Map<string, Switch>(), new Map<string, Switch>()];
   for (const sw of given.switches.values()) {
     const { name } = sw;
-    const held = holdings.get(name);
+    const held = tables.get(name);
     const ports = held ? portsOf(given, sw, held.ports, report) : sw.ports;
     const own = held ? withIgnoredAsFound(sw, held, ignore) : { sw, notes: [] };
     intended.set(name, { ...own.sw, ports });

@@ -3,8 +3,9 @@ import { makeMatch } from '../network/match.js';
 import { portAddress } from '../network/ports.js';
 import { ingressOf } from '../network/trajectory.js';
 import { parseFrame } from '../packet/parse.js';
-import type { Probe } from '../probing/probe.js';
-import { type Workshop, hopsOf } from './hop-probes.js';
+import type { Probe, ProbeMaker } from '../probing/probe.js';
+import { hopsOf } from './hop-probes.js';
+import type { LiveNetwork } from './live-network.js';
 
 /** The rules may send a service another way, so a port gets the chance of this many probes. */
 const MAX_TRIES = 3;
@@ -16,7 +17,8 @@ const MAX_TRIES = 3;
 export function serviceProbes(
   planned: readonly Probe[],
   transportPorts: readonly number[],
-  workshop: Workshop,
+  maker: ProbeMaker,
+  live: LiveNetwork,
 ): Probe[] {
   const services = transportPorts.flatMap((port) =>
     [IP_PROTO.tcp, IP_PROTO.udp].map((proto) => ({ proto, port: BigInt(port) })),
@@ -39,8 +41,8 @@ export function serviceProbes(
         { field: 'nw_proto', value: proto },
         { field: 'tp_dst', value: port },
       ]);
-      const probe = workshop.maker.draw({ from: ingressOf(arrival), match, aim: 'transport-port' });
-      for (const hop of probe.prediction.loops ? [] : hopsOf(probe, workshop)) {
+      const probe = maker.draw({ from: ingressOf(arrival), match, aim: 'transport-port' });
+      for (const hop of probe.prediction.loops ? [] : hopsOf(probe, maker, live)) {
         const keys = waysOut(hop.prediction, 1).map(keyOf);
         if (keys.some((key) => !served.has(key))) probes.push(hop);
         for (const key of keys) served.add(key);

@@ -1,7 +1,9 @@
 import type { Prediction, Predictor } from '../hsa/predictor.js';
+import { allActions } from '../network/actions.js';
 import { present } from '../network/errors.js';
 import { type BaseFieldName } from '../network/fields.js';
 import { type Match, termOf } from '../network/match.js';
+import { type Network, actionListsOf } from '../network/network.js';
 import type { Random } from '../network/random.js';
 import type { Arrival } from '../network/trajectory.js';
 import { drawHeaders } from '../packet/draw.js';
@@ -112,6 +114,14 @@ export class ProbeMaker {
       if (there && !there.frame.equals(frame)) yield this.restart(probe, there);
     }
   }
+}
+
+/** Whether the rules of any of these keep state: tracked connections or learned rules. */
+export function keepsState(...networks: (Network | undefined)[]): boolean {
+  for (const actions of networks.flatMap((each) => (each ? [...actionListsOf(each)] : []))) {
+    for (const { type } of allActions(actions)) if (type === 'ct' || type === 'learn') return true;
+  }
+  return false;
 }
 
 /** Whether the low 16 bits of a field were left to chance. */

@@ -3,26 +3,11 @@ import { ingressOf } from '../network/trajectory.js';
 import { type Steps, inBatches } from './deadline.js';
 import { arrivalKey } from './fingerprint.js';
 import type { ProbeClass } from './plan.js';
-import type { Probe, ProbeMaker } from './probe.js';
+import type { Probe } from './probe.js';
 import type { Zone } from './ranking/zones.js';
 
 /** A switch that tampers with one packet in ten goes unseen in this many with a chance of 1 in 2,000. */
 export const MIN_PROBES_PER_SWITCH = 72;
-
-/** A probe of each class, and more where a switch would otherwise forward too few. */
-export function drawProbes(
-  classes: readonly ProbeClass[],
-  maker: ProbeMaker,
-  random: Random,
-): Probe[] {
-  const draw = (wanted: ProbeClass): Probe | undefined => {
-    const probe = maker.draw(wanted);
-    return probe.prediction.loops ? undefined : probe;
-  };
-  const probes = classes.flatMap((wanted) => draw(wanted) ?? []);
-  Array.from(topUp(probes, draw, random));
-  return probes;
-}
 
 /** Adds probes like those that there are, where a switch would otherwise forward too few. */
 export function* topUp(

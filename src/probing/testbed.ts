@@ -4,7 +4,7 @@ import type { Rule } from '../network/rule.js';
 import type { Arrival, Packet } from '../network/trajectory.js';
 
 /**
- * What a network under test offers to those who probe it.
+ * A network whose ports can be injected at and captured from outside, as a shadow's can.
  *
  * Every method rejects with an `UnavailableError` once the network, or the switch, is lost.
  * All times are microseconds on one clock, whose origin means nothing.
@@ -75,8 +75,11 @@ export interface Turns {
   readonly idleUs: number;
   /** How long one may take in a sweep, whatever its `burstUs`. */
   readonly busyUs: number;
-  /** When that many whole turns had passed since a moment, if that is known. */
-  after(timeUs: number, count: number): { endUs: number; longestUs: number } | undefined;
+  /** When questions went to the process, and their answers came. It answers one in each turn. */
+  readonly askedUs: readonly number[];
+  readonly answeredUs: readonly number[];
+  /** How many more turns than it needs each frame is granted. */
+  readonly spare: number;
 }
 
 /** A packet that a switch sent out of a port, `LOCAL` included. */

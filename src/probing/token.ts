@@ -2,7 +2,7 @@ import type { Random } from '../network/random.js';
 
 /**
  * A probe is known by the random bytes that end its payload. They are two tokens, so that a
- * switch which changes one does not make the probe a stranger.
+ * switch which changes one does not make the probe an unknown frame.
  */
 const TOKEN_BYTES = 8;
 const TOKENS = 2;

@@ -75,7 +75,7 @@ export function placeTraffic(
   });
 }
 
-interface SortedTraffic {
+export interface SortedTraffic {
   readonly probes: Probe[];
   readonly collisions: number;
   readonly looping: number;

@@ -151,7 +151,7 @@ class Proxy {
 
   /**
    * The side channel to a switch, which ends with its connection. The controller sees nothing of
-   * it, nor of rules that have a `CookieJar`'s cookie. Such a rule is refused if it would replace
+   * it, nor of rules that have a `CookieRange`'s cookie. Such a rule is refused if it would replace
    * one of the controller's. It gets the packet-ins of those rules, and those claimed as probes.
    */
   async client(name: string): Promise<SideClient> {

@@ -134,6 +134,7 @@ function evidenceRows({
   from,
   expected,
   actual,
+  predicted,
   changes = [],
   rule,
 }: EvidenceDocument): Row[] {
@@ -141,7 +142,9 @@ function evidenceRows({
   return [
     ['packet', from ? `${packet}  from ${from}` : packet],
     ...ways.map((way, n): Row => [n === 0 ? 'expected' : 'or', way]),
-    ['actual', formatPathDocument(actual)],
+    predicted
+      ? ['predicted', `${formatPathDocument(predicted)}  (not sent)`]
+      : ['actual', formatPathDocument(actual)],
     ...changes.map(({ field, expected: before, actual: after }): Row => [
       'changed',
       (before ?? after) ? `${field} is ${after ?? 'absent'}, not ${before ?? 'absent'}` : field,

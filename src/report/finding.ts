@@ -18,7 +18,7 @@ export function findingDocument(
   network: Network,
   reported?: Network,
 ): FindingDocument {
-  const { kind, action, suspects, witnesses, evidence, rules, reportedRule, trial, fabricated } =
+  const { kind, action, suspects, witnesses, evidence, rules, reportedRule, retest, fabricated } =
     finding;
   return {
     kind,
@@ -32,10 +32,10 @@ export function findingDocument(
     ruleCount: rules.length,
     rulesDigest: rules.length > MAX_RULES ? digestOf(rules, network) : undefined,
     reportedRule: reported && reportedRule && ruleDocument(reported, reportedRule),
-    probes: trial && { sent: trial.sent, affected: trial.affected },
-    rate: trial && trial.affected / trial.sent,
-    confidence: trial?.confidence,
-    delayMs: trial?.latencyUs === undefined ? undefined : Math.round(trial.latencyUs / 100) / 10,
+    probes: retest && { sent: retest.sent, affected: retest.affected },
+    rate: retest && retest.affected / retest.sent,
+    confidence: retest?.confidence,
+    delayMs: retest?.latencyUs === undefined ? undefined : Math.round(retest.latencyUs / 100) / 10,
     fabricated: fabricated ? true : undefined,
   };
 }
@@ -81,7 +81,7 @@ export function summaryOf(
 }
 
 export function evidenceDocument(
-  { frame, sent, expected, actual, hop, rule, change }: Evidence,
+  { frame, sent, expected, actual, predicted, hop, rule, change }: Evidence,
   network: Network,
 ): EvidenceDocument {
   return {
@@ -90,6 +90,7 @@ export function evidenceDocument(
     from: sent && portAddress(ingressOf(sent)),
     expected: expected.map(trajectoryDocument),
     actual: trajectoryDocument(actual),
+    predicted: predicted && trajectoryDocument(predicted),
     hop,
     rule: rule && ruleDocument(network, rule),
     changes: change && changesBetween(change.expected, change.actual),

@@ -2,7 +2,7 @@ import { hash } from 'node:crypto';
 import { formatRule } from '../formats/flow-text/index.js';
 import { messageOf } from '../network/errors.js';
 import { NO_OPTIONS, type Rule, ruleKey } from '../network/rule.js';
-import { CookieJar, HARD_TIMEOUT_S } from '../probing/witnesses/temporary-rules.js';
+import { CookieRange, HARD_TIMEOUT_S } from '../probing/witnesses/temporary-rules.js';
 import type { SideClient } from '../proxy/relay/client-10.js';
 
 export interface WantedRule {
@@ -11,7 +11,7 @@ export interface WantedRule {
 }
 
 /** The same in every run, so that a restarted service knows what the last one left. */
-const COOKIES = new CookieJar(0);
+const COOKIES = new CookieRange(0);
 
 /** Keeps the response's rules on one switch. Each has a hard timeout, and lasts only if renewed. */
 export class RenewedRules {

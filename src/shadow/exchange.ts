@@ -36,6 +36,8 @@ interface ExchangeSetting {
 export class Exchanger {
   #taps?: ExchangeOptions['taps'];
   #frames = 0;
+  /** The packets of the latest sending. A slow switch may pass any of them on at any time. */
+  #underWay = 0;
   readonly #turns: TurnLog;
   #losses = { missed: 0, overrun: 0, packetIns: 0 };
 
@@ -53,6 +55,7 @@ export class Exchanger {
     // Between exchanges only background traffic moves, and nobody misses it.
     if (!load.quiet) await this.#countLosses({ overrun: false });
     window.restart();
+    if (items.length > 0) this.#underWay = 0;
     const sentAtUs: number[] = [];
     let stopped = false;
     let lost = 0;
@@ -62,6 +65,7 @@ export class Exchanger {
       window.open();
       sentAtUs.push(...(await this.#send(batch, options)));
       const circling = await load.whilePaused(() => this.#restOrStop(batch.length));
+      this.#underWay += batch.length;
       crowded ||= window.mostPacketIns > PACKET_IN_QUEUE && !circling;
       if (window.mostPacketIns >= PACKET_INS_PER_TURN && !circling) lost++;
       if (circling) lost += await this.#countLosses({ overrun: false });
@@ -108,9 +112,11 @@ export class Exchanger {
     const { agent, layout, saboteur } = this.setting;
     const { bridges, cables } = layout.blueprint;
     // Each round moves every packet on by a hop at least, unless it has to wait its turn at a port.
-    const rounds = 32 + bridges.length + (4 * packets) / FRAMES_PER_TURN;
-    const frames = (packets + 1) * Math.max(64, 8 * cables.length);
-    saboteur.moveLimit = saboteur.moves + SPARE_MOVES + MOVES_PER_PACKET * packets;
+    const rounds = 32 + bridges.length + (4 * (packets + this.#underWay)) / FRAMES_PER_TURN;
+    const frames =
+      (packets + 1) * Math.max(64, 8 * cables.length) + MOVES_PER_PACKET * this.#underWay;
+    saboteur.moveLimit =
+      saboteur.moves + SPARE_MOVES + MOVES_PER_PACKET * (packets + this.#underWay);
     const atRest = await this.#rest(Math.ceil(rounds), frames);
     const circling = !atRest || saboteur.moves >= saboteur.moveLimit;
     if (!atRest) {
@@ -123,7 +129,7 @@ export class Exchanger {
     return circling;
   }
 
-  /** The agent does not see the frames that wait in a bottleneck, or that an implant holds. */
+  /** The agent does not see the frames that wait in a bottleneck, or that pass through an implant. */
   async #rest(maxRounds: number, maxFrames: number): Promise<boolean> {
     const { agent, window, load, saboteur } = this.setting;
     let allowance = MAX_DETOUR_ROUNDS;
@@ -140,7 +146,6 @@ export class Exchanger {
       // Background traffic would make the window's packets seem to multiply.
       if (load.quiet) window.countFrames(moved);
       if (!atRest && rounds < left) return false;
-      await saboteur.released();
       const mayBeQueued = load.hasBottlenecks && (!queuesWereEmpty || moved > 0);
       if (atRest && saboteur.moves === mark && !mayBeQueued) return true;
       // Implants hand frames back one by one, and each may take a round without circling.

@@ -37,33 +37,6 @@ export class TurnLog {
     const [askedUs, answeredUs] = [this.#askedUs, this.#answeredUs];
     this.#askedUs = [];
     this.#answeredUs = [];
-    return {
-      idleUs: this.idleUs,
-      busyUs: this.busyUs,
-      after: (timeUs, count) => {
-        // The turn that answers the first question may have begun too early to count.
-        const first = firstAbove(askedUs, timeUs);
-        let [endUs, longestUs] = [timeUs, 0];
-        for (let n = first; n <= first + count + spare; n++) {
-          const next = answeredUs[n];
-          if (next === undefined) return undefined;
-          longestUs = Math.max(longestUs, next - Math.max(endUs, answeredUs[n - 1] ?? 0));
-          endUs = next;
-        }
-        // A frame that came while a question was open waited for its answer too.
-        const waitUs = (answeredUs[first - 1] ?? timeUs) - timeUs;
-        return { endUs, longestUs: Math.max(longestUs, waitUs) };
-      },
-    };
+    return { idleUs: this.idleUs, busyUs: this.busyUs, askedUs, answeredUs, spare };
   }
-}
-
-function firstAbove(sorted: readonly number[], value: number): number {
-  let [low, high] = [0, sorted.length];
-  while (low < high) {
-    const middle = (low + high) >> 1;
-    if ((sorted[middle] ?? Infinity) > value) high = middle;
-    else low = middle + 1;
-  }
-  return low;
 }

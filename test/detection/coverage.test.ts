@@ -1,5 +1,5 @@
 import { expect, test } from '@jest/globals';
-import { CoverageLedger } from '../../src/detection/coverage.js';
+import { CoverageCounter } from '../../src/detection/coverage.js';
 import { networkOf, starFile } from '../support/networks.js';
 import { stagedProbe } from '../support/observations.js';
 
@@ -7,7 +7,7 @@ const network = await networkOf(starFile({ s1: ['priority=1,ip actions=output:2'
 
 test('a rule is exercised only if a probe was seen to reach it, and distinguished only if it mattered', () => {
   const { seen, predictor } = stagedProbe(network, 's1:1', 'ip,nw_dst=10.0.3.1');
-  const ledger = new CoverageLedger(network, predictor);
+  const ledger = new CoverageCounter(network, predictor);
   ledger.record(seen(['s1:2']));
   const { switches, links, untested } = ledger.summary([
     { switch: 's4', row: 0, reason: 'unreachable' },

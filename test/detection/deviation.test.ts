@@ -1,8 +1,8 @@
 import { describe, expect, test } from '@jest/globals';
 import { deviationsOf } from '../../src/detection/deviation.js';
-import type { Examination } from '../../src/detection/examination.js';
-import { Stopwatch } from '../../src/detection/timing.js';
+import { HopTimer } from '../../src/detection/timing.js';
 import { withField } from '../../src/packet/rewrite.js';
+import type { ProbeResult } from '../../src/probing/result.js';
 import { TurnLog } from '../../src/shadow/turn-log.js';
 import { networkOf, starFile } from '../support/networks.js';
 import { type Seen, stagedProbe } from '../support/observations.js';
@@ -20,8 +20,8 @@ const network = await networkOf(
   }),
 );
 const toS3 = (port: number) => stagedProbe(network, 's1:1', `tcp,nw_dst=10.0.3.1,tp_dst=${port}`);
-const charges = (examination: Examination) =>
-  deviationsOf(examination).map(({ suspects, action }) => `${suspects.join()} ${action}`);
+const faults = (result: ProbeResult) =>
+  deviationsOf(result).map(({ suspects, action }) => `${suspects.join()} ${action}`);
 const COUNTED = { sight: 'headers', timeUs: undefined } as const;
 
 describe('the first hop that leaves the prediction', () => {
@@ -47,19 +47,19 @@ describe('the first hop that leaves the prediction', () => {
     ['neither of two equal priorities', 26, ['s1:2', 's2:4'], ['s2 misroute']],
     ['none, where an action is not modelled', 25, ['s1:2', 's2:4'], []],
   ])('is %s', (_, port, seen, expected) => {
-    expect(charges(toS3(port).seen(seen))).toEqual(expected);
+    expect(faults(toS3(port).seen(seen))).toEqual(expected);
   });
 
   test('is the switch that changed a frame, not those that routed it by its new address', () => {
     const { frame, seen } = toS3(80);
     const changed = { frame: withField(frame, 'nw_dst', 0x0a000401n) };
-    const examination = seen([
+    const result = seen([
       ['s1:2', changed],
       ['s2:4', changed],
       ['s4:1', changed],
     ]);
-    expect(charges(examination)).toEqual(['s1 generate']);
-    expect(formatPath(examination.trajectory)).toBe('s1 → s2 → s4 → s4:1');
+    expect(faults(result)).toEqual(['s1 generate']);
+    expect(formatPath(result.trajectory)).toBe('s1 → s2 → s4 → s4:1');
   });
 });
 
@@ -71,8 +71,8 @@ describe('what a witness cannot see', () => {
       ['s1:2', COUNTED],
       ['s2:3', COUNTED],
     ];
-    expect(charges(seen([...way, ['s3:1', { frame: tampered }]]))).toEqual(['s1,s2,s3 generate']);
-    expect(charges(seen([...way, ['s3:1', { frame: withField(frame, 'ip_dscp', 9n) }]]))).toEqual([
+    expect(faults(seen([...way, ['s3:1', { frame: tampered }]]))).toEqual(['s1,s2,s3 generate']);
+    expect(faults(seen([...way, ['s3:1', { frame: withField(frame, 'ip_dscp', 9n) }]]))).toEqual([
       's3 generate',
     ]);
   });
@@ -84,28 +84,28 @@ describe('what a witness cannot see', () => {
 
   test('is no drop', () => {
     const { seen } = toS3(80);
-    expect(charges(seen(['s1:2'], { whole: false }))).toEqual([]);
+    expect(faults(seen(['s1:2'], { whole: false }))).toEqual([]);
     const blind = seen(['s1:2'], {
       witnessOf: (port) => (port.switch === 's2' ? undefined : 'wire'),
     });
-    expect(charges(blind)).toEqual([]);
-    expect(blind.visits[1].hidden).toHaveLength(1);
+    expect(faults(blind)).toEqual([]);
+    expect(blind.hops[1].hidden).toHaveLength(1);
   });
 
   test('includes what a switch would have done with a packet that was stopped', () => {
-    const examination = stagedProbe(network, 's3:1', 'ip,nw_dst=10.0.3.1').seen(['s3:2'], {
+    const result = stagedProbe(network, 's3:1', 'ip,nw_dst=10.0.3.1').seen(['s3:2'], {
       stops: (at) => at.switch === 's2',
     });
-    expect(charges(examination)).toEqual(['s3 misroute']);
-    expect(formatPath(examination.trajectory)).toBe('s3 → s2 (stopped)');
+    expect(faults(result)).toEqual(['s3 misroute']);
+    expect(formatPath(result.trajectory)).toBe('s3 → s2 (stopped)');
   });
 });
 
 describe('a delay', () => {
-  const slow = (examination: Examination, baseline = [examination]) => {
-    const stopwatch = new Stopwatch(8000);
-    stopwatch.learn(baseline);
-    return stopwatch.delaysOf(examination).map(({ suspects }) => suspects.join());
+  const slow = (result: ProbeResult, baseline = [result]) => {
+    const timer = new HopTimer(8000);
+    timer.learn(baseline);
+    return timer.time(result).delays.map(({ suspects }) => suspects.join());
   };
   const at = (...times: number[]) =>
     toS3(80).seen(['s1:2', 's2:3', 's3:1'].map((port, n) => [port, { timeUs: times[n] }]));
@@ -124,15 +124,15 @@ describe('a delay', () => {
       turnsUs.flatMap((turnUs) => [nowUs + 1, (nowUs += turnUs)]),
       false,
     );
-    const turns = { ...log.take(0), areTakenAt: () => true };
-    const examination = toS3(80).seen([['s1:2', { timeUs }]], { turns });
-    const stopwatch = new Stopwatch(8000);
-    stopwatch.learn([toS3(80).seen(['s1:2'], { turns })]);
-    const counts = [stopwatch.delaysOf(examination), stopwatch.doubtsOf(examination)];
+    const turns = log.take(0);
+    const result = toS3(80).seen([['s1:2', { timeUs }]], { turns });
+    const timer = new HopTimer(8000);
+    timer.learn([toS3(80).seen(['s1:2'], { turns })]);
+    const counts = [timer.time(result).delays, timer.time(result).doubts];
     return {
       verdict: counts[0].length ? 'late' : counts[1].length ? 'blurred' : 'prompt',
-      couldTell: stopwatch.couldTell(examination),
-      raisedUs: stopwatch.raisedAllowanceUs,
+      couldTell: timer.couldTell(timer.time(result)),
+      raisedUs: timer.raisedAllowanceUs,
     };
   };
 

@@ -11,20 +11,20 @@ function run(allowance: number, rate: number, random: Random) {
   return trial;
 }
 
-const convictions = (rate: number) => {
+const confirmations = (rate: number) => {
   const random = new Random(rate);
   return Array.from({ length: 1000 }, () => run(0.03, rate, random)).filter(
-    ({ decision }) => decision === 'convicted',
+    ({ decision }) => decision === 'confirmed',
   ).length;
 };
 
 describe('the sequential test', () => {
-  test.each([0.005, 0.02, 0.03])('convicts nobody who loses a share of %d', (rate) => {
-    expect(convictions(rate)).toBe(0);
+  test.each([0.005, 0.02, 0.03])('confirms nobody who loses a share of %d', (rate) => {
+    expect(confirmations(rate)).toBe(0);
   });
 
-  test('convicts a grey hole of 10%', () => {
-    expect(convictions(0.1)).toBeGreaterThanOrEqual(997);
+  test('confirms a grey hole of 10%', () => {
+    expect(confirmations(0.1)).toBeGreaterThanOrEqual(997);
   });
 
   test('needs three losses in a row where nothing is ever lost, and five under load', () => {
@@ -32,7 +32,7 @@ describe('the sequential test', () => {
     expect(run(0.03, 1, new Random(1)).sent).toBe(5);
   });
 
-  test('convicts only at its stated confidence', () => {
+  test('confirms only at its stated confidence', () => {
     const trial = new SequentialTest({ allowance: 0.03, minimum: 0.1 }, 1, 1);
     expect(trial.decision).toBeUndefined();
     expect(trial.confidence).toBeCloseTo(1 - 0.09 / (0.1 + 0.55 + 0.99), 9);

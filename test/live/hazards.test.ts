@@ -2,9 +2,9 @@ import { expect, test } from '@jest/globals';
 import { parseMatch } from '../../src/formats/flow-text/index.js';
 import { parseNetwork } from '../../src/formats/network-file.js';
 import { Predictor } from '../../src/hsa/predictor.js';
-import { hasBadChecksum, withMark } from '../../src/live/defuse.js';
-import { Forecaster } from '../../src/live/hazards.js';
-import { defused } from '../../src/live/hop-probes.js';
+import { hasBadChecksum, withMark } from '../../src/live/harmless-frames.js';
+import { HopPredictor } from '../../src/live/hazards.js';
+import { madeHarmless } from '../../src/live/hop-probes.js';
 import { labelsOf } from '../../src/live/labels.js';
 import { Pacer } from '../../src/live/pacer.js';
 import { Random } from '../../src/network/random.js';
@@ -16,15 +16,19 @@ async function probeFor(rule: string, packet: string) {
     (await parseNetwork(text, { file: 'net.json', allowFiles: false })).network,
   );
   const maker = new ProbeMaker(predictor, new Random(1), false);
-  const stations = new Map<string, never>();
-  const forecaster = new Forecaster(predictor, predictor, stations);
+  const connections = new Map<string, never>();
+  const hopPredictor = new HopPredictor(predictor, predictor, connections);
   const drawn = maker.draw({
     from: { switch: 's1', port: 1 },
     match: parseMatch(packet),
     aim: 'rule',
   });
-  const probe = defused(drawn, 'hop', { maker, forecaster, stations, mark: 7 });
-  return { drawn, probe, hazard: forecaster.hazardOf(probe, forecaster.forecast(probe.arrival)) };
+  const probe = madeHarmless(drawn, 'hop', maker, { hopPredictor, connections, mark: 7 });
+  return {
+    drawn,
+    probe,
+    hazard: hopPredictor.hazardOf(probe, hopPredictor.predict(probe.arrival)),
+  };
 }
 
 const HOST = '02:00:00:00:00:01';
@@ -46,7 +50,7 @@ test.each([
 });
 
 test.each(['tcp', 'udp', 'icmp', 'udp6', 'icmp6'])(
-  'the mark keeps the checksum of %s, and defusing spoils it',
+  'the mark keeps the checksum of %s, and making it harmless spoils it',
   async (packet) => {
     const { drawn, probe } = await probeFor('actions=output:2', packet);
     expect(hasBadChecksum(withMark(drawn.arrival.frame, 0xdeadbeef))).toBe(false);

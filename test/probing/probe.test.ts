@@ -9,7 +9,7 @@ import { arrivalKey } from '../../src/probing/fingerprint.js';
 import { Identifier } from '../../src/probing/identify.js';
 import { tokensOf, withFreshToken } from '../../src/probing/token.js';
 import { placeTraffic, servicePortsOf, sortTraffic } from '../../src/probing/traffic.js';
-import { findSpareRoom } from '../../src/probing/witnesses/spare-room.js';
+import { findUnusedResources } from '../../src/probing/witnesses/unused-resources.js';
 import { networkOf, starFile } from '../support/networks.js';
 import { stagedProbe } from '../support/observations.js';
 
@@ -93,7 +93,7 @@ test('counting rules keep clear of the tables and register bits that the rules u
       ],
     }),
   );
-  expect(findSpareRoom([busy])).toEqual({
+  expect(findUnusedResources([busy])).toEqual({
     table: 251,
     mark: { field: 'reg15', value: 0x20n, mask: 0x20n },
   });

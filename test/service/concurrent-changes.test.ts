@@ -26,7 +26,9 @@ test.each([
   ['s3', 'udp', 'drop', true],
   ['s4', 'udp', 'drop', false],
   ['s2', 'reg0=7,udp', 'drop', true],
-  ['s2', 'table=1,ip,nw_dst=10.9.0.0/24', 'drop', true],
+  ['s2', 'table=1,ip,nw_dst=10.9.0.0/24', 'goto_table:1', false],
+  ['s2', 'table=1,ip,nw_dst=10.9.0.0/24', 'mod_nw_dst:10.9.0.1,goto_table:1', true],
+  ['s2', 'table=1,ip,nw_dst=10.9.0.0/24', 'ct(commit,table=1,nat(dst=10.9.0.1))', true],
   ['s2', 'ip,nw_dst=10.9.0.0/24', 'mod_nw_dst:10.9.0.1,resubmit(,0)', true],
 ])('a change at %s of %s, where a rule does %s', async (name, match, actions, explains) => {
   const { network } = await parseNetwork(`ip actions=${actions}`, { file: 's2.flows' });

@@ -1,12 +1,14 @@
-import { type ScanOptions, scan } from '../../src/audit/scan.js';
 import { FORWARDING_ACTIONS, type ForwardingAction } from '../../src/detection/deviation.js';
 import type { ScanResult } from '../../src/detection/result.js';
 import { verdictOf } from '../../src/detection/verdict.js';
 import type { Network } from '../../src/network/network.js';
 import type { Random } from '../../src/network/random.js';
+import { type ScanPlan, planScan } from '../../src/scan/plan.js';
+import { scanByPlan } from '../../src/scan/scan.js';
 import type { Implant } from '../../src/shadow/implants/implant.js';
 import { parseImplant } from '../../src/shadow/implants/parse.js';
 import { SCOPES, type Scope, randomImplant } from '../../src/shadow/implants/random.js';
+import { ShadowProber, type ShadowScanOptions } from '../../src/shadow/prober.js';
 import type { Shadow } from '../../src/shadow/shadow.js';
 
 /** Sabotages a running shadow, scans it, and holds the findings against what was done. */
@@ -14,13 +16,19 @@ export async function drill(
   network: Network,
   shadow: Shadow,
   given: readonly (Implant | string)[],
-  options: ScanOptions,
+  options: ShadowScanOptions,
+  plan?: ScanPlan,
 ) {
   const implants = given.map((each) =>
     typeof each === 'string' ? parseImplant(each, network) : each,
   );
   await shadow.setImplants(implants);
-  const result = await scan(network, shadow, options);
+  const result = await scanByPlan(
+    network,
+    new ShadowProber(network, shadow, options),
+    plan ?? (await planScan(network, options)),
+    options,
+  );
   return {
     result,
     verdict: verdictOf(result),

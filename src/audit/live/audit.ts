@@ -6,9 +6,8 @@ import { UnavailableError } from '../../network/errors.js';
 import type { Network } from '../../network/network.js';
 import { freshSeed } from '../../network/random.js';
 import { openConnections } from './connections.js';
-import { type Rehearsal, rehearse } from './dry-run.js';
-import { scanLive } from './scan.js';
-import type { LiveScanOptions } from './setup.js';
+import { type DryRun, dryRun } from './dry-run.js';
+import { type LiveScanOptions, scanLive } from './scan.js';
 
 interface LiveAuditOptions
   extends Credentials, Omit<LiveScanOptions, 'seed' | 'taps' | 'unreached' | 'limits'> {
@@ -21,8 +20,8 @@ export function auditLive(network: Network, options: LiveAuditOptions = {}): Pro
 }
 
 /** Reads the switches, and lists what an audit would send to them and install. */
-export function dryRunLive(network: Network, options: LiveAuditOptions = {}): Promise<Rehearsal> {
-  return withSwitches(network, options, rehearse);
+export function dryRunLive(network: Network, options: LiveAuditOptions = {}): Promise<DryRun> {
+  return withSwitches(network, options, dryRun);
 }
 
 async function withSwitches<T>(

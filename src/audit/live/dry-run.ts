@@ -1,23 +1,29 @@
-import { formatActions, formatRule } from '../../formats/flow-text/index.js';
-import type { Shot } from '../../live/shot.js';
 import type { LiveSwitch } from '../../connect/live-switch.js';
+import { formatActions, formatRule } from '../../formats/flow-text/index.js';
+import { Predictor } from '../../hsa/predictor.js';
+import { readLiveNetwork } from '../../live/live-network.js';
+import { LiveProber } from '../../live/prober.js';
 import type { Network } from '../../network/network.js';
 import { PORT, formatPort } from '../../network/ports.js';
-import { planItinerary } from './itinerary.js';
-import { type LiveScanOptions, setUp } from './setup.js';
+import { Random } from '../../network/random.js';
+import { ProbeMaker } from '../../probing/probe.js';
+import { DEFAULT_PORTS, planScan } from '../../scan/plan.js';
+import type { LiveScanOptions } from './scan.js';
 
 /** What a live audit would install and send. */
-export interface Rehearsal {
+export interface DryRun {
   version: 1;
   seed: number;
   ratePerSecond: number;
-  rounds: Round[];
+  rounds: DryRunRound[];
   limits: Remark[];
   gaps: Remark[];
 }
 
-interface Round {
-  purpose: 'cache' | 'cabling' | 'hops';
+const PURPOSES = ['cache', 'cabling', 'hops'] as const;
+
+interface DryRunRound {
+  purpose: (typeof PURPOSES)[number];
   rules: { switch: string; rule: string }[];
   frames: { switch: string; inPort: string; actions: string; frame: string }[];
 }
@@ -28,43 +34,40 @@ interface Remark {
 }
 
 /** The rounds of a scan that finds nothing wrong, made by the code that would send them. */
-export async function rehearse(
+export async function dryRun(
   network: Network,
   switches: ReadonlyMap<string, LiveSwitch>,
   options: LiveScanOptions,
-): Promise<Rehearsal> {
-  const setup = await setUp(network, switches, options);
-  const { catcher, observer, survey, gaps } = setup;
-  const { atCaches, atHops } = planItinerary(setup, options);
-  const roundsOf = (purpose: Round['purpose'], aims: readonly { shot: Shot }[]): Round[] =>
-    catcher.pack(aims.map(({ shot }) => shot)).map(({ rules, shots }) => ({
+): Promise<DryRun> {
+  const live = await readLiveNetwork(network, switches, options);
+  const { injector, gaps } = live;
+  const prober = new LiveProber(live, { transportPorts: options.ports ?? DEFAULT_PORTS });
+  const { probes } = await planScan(live.network, { ...options, reported: live.reported });
+  const maker = new ProbeMaker(new Predictor(live.network), new Random(options.seed), false);
+  const injected = prober.dryRun(probes, maker);
+  const rounds = PURPOSES.flatMap((purpose) =>
+    injector.pack(injected[purpose]).map(({ rules, injections }) => ({
       purpose,
       rules: [...rules].flatMap(([name, held]) =>
         [...held.values()].map(({ rule }) => ({ switch: name, rule: formatRule(rule) })),
       ),
-      frames: shots.map(({ sender, packetOut: { inPort = PORT.CONTROLLER, actions, frame } }) => ({
-        switch: sender,
-        inPort: formatPort(inPort),
-        actions: formatActions(actions),
-        frame: frame.toString('hex'),
-      })),
-    }));
-
-  observer.leavesTablesAlone = true;
-  const caches = roundsOf('cache', observer.aim(atCaches));
-  observer.leavesTablesAlone = false;
-  const rounds = [
-    ...caches,
-    ...roundsOf('cabling', survey.soundings()),
-    ...roundsOf('hops', observer.aim(atHops)),
-  ];
+      frames: injections.map(
+        ({ sender, packetOut: { inPort = PORT.CONTROLLER, actions, frame } }) => ({
+          switch: sender,
+          inPort: formatPort(inPort),
+          actions: formatActions(actions),
+          frame: frame.toString('hex'),
+        }),
+      ),
+    })),
+  );
   const remark = ({ kind, message }: Remark): Remark => ({ kind, message });
   return {
     version: 1,
     seed: options.seed,
-    ratePerSecond: catcher.pacer.ratePerSecond,
+    ratePerSecond: injector.pacer.ratePerSecond,
     rounds,
-    limits: [...(options.limits ?? []), ...observer.shortfalls.limits()].map(remark),
+    limits: [...(options.limits ?? []), ...prober.untested.limits([])].map(remark),
     gaps: gaps.map(remark),
   };
 }

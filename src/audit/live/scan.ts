@@ -1,21 +1,32 @@
-import type { UntestedRule } from '../../detection/coverage.js';
+import type { LiveSwitch } from '../../connect/live-switch.js';
 import type { Finding } from '../../detection/finding.js';
 import type { AuditResult, Gap, Note } from '../../detection/result.js';
+import type { UntestedReason } from '../../detection/untested-reasons.js';
 import { allowedByDefault } from '../../detection/verdict.js';
 import { listed } from '../../formats/suggestion.js';
 import { unmodelledRules } from '../../hsa/unmodelled.js';
-import { all } from '../../live/catcher.js';
-import type { LiveSwitch } from '../../connect/live-switch.js';
-import type { Station } from '../../live/station.js';
-import { UnavailableError } from '../../network/errors.js';
+import {
+  type LiveNetwork,
+  type LiveNetworkOptions,
+  readLiveNetwork,
+} from '../../live/live-network.js';
+import { LiveProber } from '../../live/prober.js';
+import type { SwitchConnection } from '../../live/switch-connection.js';
 import type { Network } from '../../network/network.js';
-import { portAddress } from '../../network/ports.js';
-import { ingressOf } from '../../network/trajectory.js';
-import { inZoneOrder } from '../../probing/schedule.js';
-import { Investigation } from '../investigation.js';
+import { DEFAULT_PORTS } from '../../scan/plan.js';
+import { type ScanOptions, scan } from '../../scan/scan.js';
 import { liveDifferences } from './differences.js';
-import { type Itinerary, planItinerary } from './itinerary.js';
-import { type LiveScanOptions, type LiveSetup, setUp } from './setup.js';
+import { ThirdOpinion, type ThirdOpinionOptions } from './third-opinion.js';
+
+export interface LiveScanOptions
+  extends
+    Omit<ScanOptions, 'reported' | 'traffic'>,
+    LiveNetworkOptions,
+    ThirdOpinionOptions {
+  readonly allowUntested?: readonly UntestedReason[];
+  readonly notes?: readonly Note[];
+  readonly limits?: readonly Note[];
+}
 
 /** Audits switches that have been reached already, by whatever way. It leaves their clients open. */
 export async function scanLive(
@@ -23,146 +34,78 @@ export async function scanLive(
   switches: ReadonlyMap<string, LiveSwitch>,
   options: LiveScanOptions,
 ): Promise<AuditResult> {
+  const { focus, ports: transportPorts = DEFAULT_PORTS } = options;
   const start = performance.now();
   let firstFindingAt: number | undefined;
   const onFinding = (finding: Finding): void => {
     firstFindingAt ??= performance.now();
     options.onFinding?.(finding);
   };
-  const setup = await setUp(given, switches, { ...options, onFinding });
-  const { network, reported, context, links, observer, catcher, thirdOpinion } = setup;
+  const live = await readLiveNetwork(given, switches, { ...options, onFinding });
+  const { network, reported, links } = live;
   const scanStart = performance.now();
-  const itinerary = planItinerary(setup, options);
-  const { plan, zones, atHops, broken } = itinerary;
-  for (const { finding } of setup.misplaced)
-    links.report(`cabling ${finding.suspects.join()}`, finding);
-  broken.forEach(onFinding);
 
-  const investigation = new Investigation(context);
-  const gaps = [
-    ...setup.gaps,
-    ...plan.limits.map((message): Gap => ({ kind: 'analysis-limit', message })),
-  ];
-  try {
-    await catcher.listen();
-    await probe(setup, itinerary, investigation, options);
-  } catch (error) {
-    // What was confirmed before the loss still stands.
-    if (!(error instanceof UnavailableError) || options.signal?.aborted) throw error;
-    gaps.push({ kind: 'interrupted', message: error.message });
-  } finally {
-    catcher.close();
-    await thirdOpinion.stop();
-  }
+  const thirdOpinion = new ThirdOpinion(network, options);
+  const prober = new LiveProber(live, {
+    focus,
+    transportPorts,
+    isModelAtFault: (sent) => thirdOpinion.sidesWithSwitch(sent),
+  });
+  const result = await scan(network, prober, { ...options, reported, onFinding }).finally(
+    () => thirdOpinion.stop(),
+  );
 
-  const { coverage, witnesses, stopwatch } = investigation.examiner;
-  const summary = coverage.summary([
-    ...outsideFocus(network, options.focus),
-    ...plan.untestable,
-    ...observer.shortfalls.heldBackRules(),
-  ]);
-  const findings = [...links.findings, ...investigation.findings(), ...broken];
-  if (observer.judged === 0)
-    gaps.push({ kind: 'nothing-probed', message: 'no probe could be sent and judged' });
+  const findings = [...links.findings, ...result.findings];
+  const isUnprobed = prober.judged === 0 && result.probes > 0;
   return {
+    ...result,
     subject: 'live',
     network,
     reported,
     findings,
     gaps: [
-      ...gaps,
-      ...stationGaps(setup, findings),
+      ...live.gaps,
+      ...result.gaps,
+      ...(isUnprobed
+        ? [{ kind: 'nothing-probed', message: 'no probe could be sent and judged' } as const]
+        : []),
+      ...switchGaps(live, findings),
       ...links.gaps,
-      ...investigation.gaps(),
-      ...observer.shortfalls.gaps(),
+      ...prober.untested.gaps(),
       ...thirdOpinion.gaps(),
     ],
-    coverage: {
-      ...summary,
-      links: { ...summary.links, exercised: observer.entered.size },
-    },
     differences: liveDifferences(given, { intended: network, reported }, findings),
     allowUntested: options.allowUntested ?? allowedByDefault(true),
-    unseenPorts: [...observer.shortfalls.unseenPorts.values()],
     notModelled: unmodelledRules(network),
     refusedRules: 0,
-    notes: [...(options.notes ?? []), ...setup.notes],
+    notes: [...(options.notes ?? []), ...live.notes, ...result.notes],
     live: {
-      ratePerSecond: catcher.pacer.ratePerSecond,
+      ratePerSecond: live.injector.pacer.ratePerSecond,
       limits: [
         ...(options.limits ?? []),
-        ...stationLimits(setup, itinerary),
-        ...observer.shortfalls.limits(),
+        ...switchLimits(live, prober),
+        ...prober.untested.limits(result.unseenPorts),
         ...thirdOpinion.limits,
       ],
       disagreements: thirdOpinion.disagreements,
     },
-    loops: plan.loops,
-    probes: atHops.length,
-    framesSent: observer.sent,
-    witnesses: [...witnesses],
-    zones,
     seed: options.seed,
-    baselineUs: stopwatch.baselineUs,
     mirrorMs: scanStart - start,
-    scanMs: performance.now() - scanStart,
-    firstFindingMs: firstFindingAt && firstFindingAt - scanStart,
+    firstFindingMs: firstFindingAt && Math.max(0, firstFindingAt - scanStart),
   };
 }
 
-function outsideFocus({ switches }: Network, focus?: readonly string[]): UntestedRule[] {
-  return [...switches.values()]
-    .filter(({ name }) => focus?.includes(name) === false)
-    .flatMap(({ name, rules }) =>
-      Array.from({ length: rules.size }, (_, row) => ({
-        switch: name,
-        row,
-        reason: 'left-out' as const,
-      })),
-    );
-}
-
-async function probe(
-  { context, observer, survey, changes, stations }: LiveSetup,
-  { atCaches, atHops, zones }: Itinerary,
-  investigation: Investigation,
-  { onProgress }: LiveScanOptions,
-): Promise<void> {
-  const { viewings, random } = context;
-  onProgress?.({ task: 'probing the datapath caches' });
-  observer.leavesTablesAlone = true;
-  // The cabling is not checked yet, so one probe tries each link before the rest follow.
-  const pilots = new Set(
-    new Map(atCaches.map((each) => [portAddress(ingressOf(each.arrival)), each])).values(),
-  );
-  const examinations = await investigation.pursue([...pilots], viewings.sweep);
-  if (examinations.every(({ observation }) => !observation.isVoid)) {
-    await investigation.pursue(
-      atCaches.filter((each) => !pilots.has(each)),
-      viewings.sweep,
-    );
-  } else observer.shortfalls.forgoCaches();
-  observer.leavesTablesAlone = false;
-
-  onProgress?.({ task: 'checking the cabling' });
-  await survey.run();
-  let done = 0;
-  for (const batch of inZoneOrder(atHops, zones, random.fork('order'))) {
-    onProgress?.({ task: 'probing', done, total: atHops.length });
-    await investigation.pursue(batch, viewings.sweep);
-    done += batch.length;
-  }
-  await all([...stations.keys()], (name) => changes.look(name));
-}
-
-function stationGaps({ stations, links, changes }: LiveSetup, findings: readonly Finding[]): Gap[] {
-  const gaps = changes.unsettled().map((name): Gap => ({
+function switchGaps(
+  { connections, cabling, links, tableWatch }: LiveNetwork,
+  findings: readonly Finding[],
+): Gap[] {
+  const gaps = tableWatch.unsettled().map((name): Gap => ({
     kind: 'changed',
     message: `the tables or ports of ${name} changed during the scan; if another tool is at work, give --ignore-cookie or --ignore-table`,
     switch: name,
   }));
-  for (const { name, mirrors = [] } of stations.values()) {
-    if (!links.hasRoom(name) && links.setting.cabling.peersOf(name).length > 0) {
+  for (const { name, mirrors = [] } of connections.values()) {
+    if (!links.hasFreeEntries(name) && cabling.peersOf(name).length > 0) {
       const message = `${name} has no room for temporary rules in table 0, so nothing that is sent to it was tested`;
       gaps.push({ kind: 'witness', message, switch: name });
     }
@@ -174,10 +117,13 @@ function stationGaps({ stations, links, changes }: LiveSetup, findings: readonly
   return gaps;
 }
 
-function stationLimits({ stations }: LiveSetup, { atCaches }: Itinerary): Note[] {
-  const cached = new Set(atCaches.map(({ arrival }) => arrival.switch));
-  const limit = (kind: string, applies: (station: Station) => boolean, words: string): Note[] => {
-    const names = [...stations.values()].filter(applies).map(({ name }) => name);
+function switchLimits({ connections }: LiveNetwork, { cachesProbed }: LiveProber): Note[] {
+  const limit = (
+    kind: string,
+    applies: (each: SwitchConnection) => boolean,
+    words: string,
+  ): Note[] => {
+    const names = [...connections.values()].filter(applies).map(({ name }) => name);
     return names.length > 0 ? [{ kind, message: `${listed(names)}: ${words}` }] : [];
   };
   return [
@@ -188,7 +134,7 @@ function stationLimits({ stations }: LiveSetup, { atCaches }: Itinerary): Note[]
     ),
     ...limit(
       'cache',
-      ({ name, isOvs }) => isOvs && !cached.has(name),
+      ({ name, abilities }) => abilities.hasDatapathCache && !cachesProbed.has(name),
       'the datapath cache was tested only after temporary rules were added, which may have mended a stale entry',
     ),
   ];

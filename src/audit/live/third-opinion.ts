@@ -1,7 +1,7 @@
-import type { Examination } from '../../detection/examination.js';
 import { evidenceOf } from '../../detection/finding.js';
 import { deviationsOf } from '../../detection/deviation.js';
 import type { Disagreement, Gap, Note } from '../../detection/result.js';
+import type { Sent } from '../../live/hop-rounds.js';
 import { InputError, UnavailableError, present } from '../../network/errors.js';
 import { type Network, switchOf } from '../../network/network.js';
 import { PORT, type Port } from '../../network/ports.js';
@@ -33,11 +33,11 @@ export class ThirdOpinion {
     private readonly options: ThirdOpinionOptions,
   ) {}
 
-  async sidesWithSwitch(examination: Examination): Promise<boolean> {
-    const { arrival, step, missing, extra } = present(examination.visits[0]);
+  async sidesWithSwitch(sent: Sent): Promise<boolean> {
+    const { arrival, step, missing, extra } = present(sent.result.hops[0]);
     const ports = [missing.map(({ port }) => port), extra.map(({ from }) => from.port)];
     const key = JSON.stringify([arrival.switch, arrival.inPort, step?.rules, ports]);
-    const verdict = this.#verdicts.get(key) ?? (await this.#ask(arrival.switch, examination));
+    const verdict = this.#verdicts.get(key) ?? (await this.#ask(arrival.switch, sent));
     this.#verdicts.set(key, verdict);
     return verdict;
   }
@@ -57,10 +57,10 @@ export class ThirdOpinion {
   }
 
   /** Without a shadow the accusation stands, and the report says so. */
-  async #ask(name: string, examination: Examination): Promise<boolean> {
+  async #ask(name: string, sent: Sent): Promise<boolean> {
     if (this.#unasked.has(name)) return false;
     try {
-      return await this.#replay(examination);
+      return await this.#replay(sent);
     } catch (error) {
       const isForeseen = error instanceof UnavailableError || error instanceof InputError;
       if (!isForeseen || this.options.signal?.aborted) throw error;
@@ -71,8 +71,8 @@ export class ThirdOpinion {
     }
   }
 
-  async #replay(examination: Examination): Promise<boolean> {
-    const { arrival, seen, extra } = present(examination.visits[0]);
+  async #replay({ result, observation }: Sent): Promise<boolean> {
+    const { arrival, seen, extra } = present(result.hops[0]);
     const name = arrival.switch;
     const shadow = await this.#shadowOf(name);
     await shadow.forget();
@@ -87,7 +87,7 @@ export class ThirdOpinion {
       })),
     ];
 
-    const unmatched = exits.filter(({ port }) => examination.observation.round.witnessOf(port));
+    const unmatched = exits.filter(({ port }) => observation.visibility.witnessOf(port));
     for (const { from, frame, sight } of [...seen, ...extra]) {
       const at = unmatched.findIndex(
         (exit) => exit.port.port === from.port && (sight !== 'frame' || exit.frame.equals(frame)),
@@ -97,7 +97,7 @@ export class ThirdOpinion {
     }
     if (unmatched.length > 0) return false;
     const hop = { parent: null, switch: name, inPort: arrival.inPort, frame: arrival.frame };
-    const evidence = evidenceOf(present(deviationsOf(examination)[0]));
+    const evidence = evidenceOf(present(deviationsOf(result)[0]));
     this.disagreements.push({ switch: name, evidence, shadow: { hops: [hop], exits } });
     return true;
   }

@@ -23,14 +23,14 @@ export function isWitnessCookie(cookie: bigint): boolean {
 }
 
 /** The cookies of one witness's rules. */
-export class CookieJar {
+export class CookieRange {
   readonly #prefix: bigint;
   /** Selects all of these rules. */
   readonly filter: RuleFilter;
 
-  /** Jar 0 is the response engine's. */
-  constructor(jar = randomInt(1, 1 << 24)) {
-    this.#prefix = OURS | (BigInt(jar) << 24n);
+  /** Range 0 is the response engine's. */
+  constructor(range = randomInt(1, 1 << 24)) {
+    this.#prefix = OURS | (BigInt(range) << 24n);
     this.filter = { cookie: this.#prefix, cookieMask: 0xffffffffffn << 24n };
   }
 

@@ -1,10 +1,10 @@
 import type { Cabling } from '../../network/cabling.js';
 import type { Capture, Testbed } from '../testbed.js';
-import type { SeenArrival, Testimony, Witness } from './witness.js';
+import type { SeenArrival, WitnessReport, Witness } from './witness.js';
 
 /** Taps on the links. It puts nothing on the switches and takes nobody's word. */
 export function wireWitness(testbed: Testbed, cabling: Cabling): Witness {
-  const testify = ({ departures }: Capture): Testimony => {
+  const read = ({ departures }: Capture): WitnessReport => {
     const arrivals: SeenArrival[] = [];
     for (const { port, frame, metadata, timeUs } of departures) {
       const peer = cabling.peer(port);
@@ -24,16 +24,16 @@ export function wireWitness(testbed: Testbed, cabling: Cabling): Witness {
       seesInjection: false,
       isBlindAt: (port) => !testbed.hasTap(cabling.peer(port) ?? port),
       stops: () => false,
-      complaints: [],
+      gaps: [],
     };
   };
   return {
     name: 'wire',
     claims: () => [],
-    attend: () =>
+    install: () =>
       Promise.resolve({
-        testify: (capture) => Promise.resolve(testify(capture)),
-        dismiss: () => Promise.resolve(),
+        read: (capture) => Promise.resolve(read(capture)),
+        remove: () => Promise.resolve(),
       }),
   };
 }

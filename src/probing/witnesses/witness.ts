@@ -6,22 +6,22 @@ import type { Capture } from '../testbed.js';
 export const WITNESS_NAMES = ['flow-stats', 'postcards', 'wire'] as const;
 export type WitnessName = (typeof WITNESS_NAMES)[number];
 
-/** Sees probes cross links. What leaves the network is captured whichever witness attends. */
+/** Sees probes cross links. What leaves the network is captured whichever witness is used. */
 export interface Witness {
   readonly name: WitnessName;
   /** Probes that share a claim cannot be told apart, and are sent in different rounds. */
   claims(probe: Probe): Iterable<string>;
   /** Gets ready for a round. */
-  attend(probes: readonly Probe[]): Promise<Hearing>;
+  install(probes: readonly Probe[]): Promise<InstalledWitness>;
 }
 
-export interface Hearing {
-  testify(capture: Capture): Promise<Testimony>;
-  /** Takes back whatever `attend` put on the switches. */
-  dismiss(): Promise<void>;
+export interface InstalledWitness {
+  read(capture: Capture): Promise<WitnessReport>;
+  /** Takes back whatever `install` put on the switches. */
+  remove(): Promise<void>;
 }
 
-export interface Testimony {
+export interface WitnessReport {
   readonly witness: WitnessName;
   readonly arrivals: readonly SeenArrival[];
   /** Whether it saw the probes' own injection too, and not only what the switches passed on. */
@@ -31,7 +31,7 @@ export interface Testimony {
   /** Whether it stops such an arrival, as being off its expected way. */
   stops(arrival: Arrival): boolean;
   /** Why it was blind where it should have seen. */
-  readonly complaints: readonly string[];
+  readonly gaps: readonly string[];
 }
 
 /**

@@ -6,7 +6,7 @@ import { PORT, type PortRef } from '../../network/ports.js';
 import { MAX_PRIORITY } from '../../network/rule.js';
 import { WHOLE_FRAME } from '../../openflow/wire/numbers.js';
 import { buildFrame } from '../../packet/build.js';
-import { CookieJar } from '../../probing/witnesses/temporary-rules.js';
+import { CookieRange } from '../../probing/witnesses/temporary-rules.js';
 import { ethernetOf } from '../ethernet.js';
 import type { SideClient } from '../relay/client-10.js';
 
@@ -34,7 +34,7 @@ export function claimOf(frame: Buffer): Claim | undefined {
 export class ArpProber {
   /** Locally administered, and unicast. */
   readonly #mac = 0x02 * 2 ** 40 + randomInt(2 ** 40);
-  readonly #cookies = new CookieJar();
+  readonly #cookies = new CookieRange();
   readonly #asked = new Set<{ claim: Claim; answer: AbortController }>();
 
   constructor(private readonly clientOf: (name: string) => Promise<SideClient>) {}

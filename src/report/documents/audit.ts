@@ -20,6 +20,11 @@ const evidence = z.object({
     .describe('The port that it was sent into; none if it was fabricated.'),
   expected: z.array(trajectorySchema).describe('Each way that it may rightly go.'),
   actual: trajectorySchema,
+  predicted: trajectorySchema
+    .optional()
+    .describe(
+      'Where nothing was sent, and actual is empty: the predicted way that shows the fault.',
+    ),
   hop: count.optional().describe('The hop of actual at which it leaves the prediction.'),
   rule: rule.optional().describe('The intended rule at that hop.'),
   changes: z

@@ -1,4 +1,3 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import { Predictor } from '../../hsa/predictor.js';
 import { InputError, present } from '../../network/errors.js';
 import { type BaseFieldName, fieldOf } from '../../network/fields.js';
@@ -21,13 +20,12 @@ interface Compromised {
 
 /** Plays the compromised switches: their hooks hand it frames, and it hands back what it likes. */
 export class Saboteur {
-  /** Rises whenever a frame is handed back. */
+  /** Rises whenever a frame is handed back, or set aside to be. */
   moves = 0;
   /** Once `moves` has reached this, frames are taken to be circling, and are kept. */
   moveLimit = Infinity;
 
   readonly #switches = new Map<string, Compromised>();
-  readonly #held = new Set<Promise<void>>();
   #tools?: { predictor: Predictor; effects: Effects; used: Set<BaseFieldName> };
   #generation = 0;
 
@@ -86,20 +84,13 @@ export class Saboteur {
     );
     if (implant.hidden) compromised.story.coverUp(arrival, releases);
     for (const { frame: released, port, afterMs } of releases) {
-      const release = (): void => {
-        if (this.moves >= this.moveLimit) return;
-        this.moves++;
+      const release = (): void =>
         this.bridges.get(name)?.post(packetOut({ ...arrival, frame: released }, port));
-      };
+      this.moves++;
       if (afterMs === undefined) release();
-      else this.#hold(afterMs, release);
+      else setTimeout(release, afterMs).unref();
     }
     return true;
-  }
-
-  /** Resolves when the frames that are held now have been handed back. */
-  async released(): Promise<void> {
-    await Promise.all(this.#held);
   }
 
   /** What the switch says of its rules, given the truth. */
@@ -124,14 +115,6 @@ export class Saboteur {
 
   speaksFor(name: string): boolean {
     return this.#switches.has(name);
-  }
-
-  #hold(ms: number, release: () => void): void {
-    const held = sleep(ms).then(() => {
-      this.#held.delete(held);
-      release();
-    });
-    this.#held.add(held);
   }
 
   #equip(): { predictor: Predictor; effects: Effects; used: Set<BaseFieldName> } {

@@ -1,5 +1,5 @@
 import { afterAll, beforeAll, describe, expect, test } from '@jest/globals';
-import type { ScanOptions } from '../../../src/audit/scan.js';
+import type { ShadowScanOptions } from '../../../src/shadow/prober.js';
 import { FORWARDING_ACTIONS } from '../../../src/detection/deviation.js';
 import type { Network } from '../../../src/network/network.js';
 import { Random } from '../../../src/network/random.js';
@@ -22,7 +22,7 @@ function useShadow(load: () => Promise<Network>) {
     range.shadow = await startShadow(range.network, { runtime: 'native', seed: 1 });
   });
   afterAll(() => range.shadow.stop());
-  const run = (implants: readonly (Implant | string)[], options: Partial<ScanOptions> = {}) =>
+  const run = (implants: readonly (Implant | string)[], options: Partial<ShadowScanOptions> = {}) =>
     drill(range.network, range.shadow, implants, { seed: 2, ...options });
   return { range, run };
 }
@@ -72,7 +72,7 @@ describe('on four switches', () => {
     const { result, ...outcome } = await run(['s1:delay,ms=20', 's4:drop,share=0.1']);
     expect(outcome).toMatchObject(ALL_NAMED);
     const trialOf = (wanted: string) =>
-      result.findings.find(({ action }) => action === wanted)!.trial!;
+      result.findings.find(({ action }) => action === wanted)!.retest!;
     expect(trialOf('delay').latencyUs).toBeGreaterThan(18_000);
     expect(trialOf('drop').affected / trialOf('drop').sent).toBeLessThan(0.5);
     expect(trialOf('drop').confidence).toBeGreaterThanOrEqual(0.999999);

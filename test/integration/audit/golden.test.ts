@@ -23,7 +23,7 @@ test.each([
   ['paths', [star, '--coverage=paths', '--implant=s2:misroute,to=1']],
 ])('the seeded report "%s" is as it was', async (name, args) => {
   // The allowance keeps a busy machine's delays out of the report.
-  const { report } = await auditJson(...args, '--delay-allowance=2000');
+  const { report } = await auditJson(...args, '--delay-allowance=500');
   const file = new URL(`golden/${name}.json`, import.meta.url);
   const kept = JSON.stringify(repeatablePartOf(report), undefined, 2);
   if (process.env.WEDGETAIL_TEST_GOLDEN === 'write') writeFileSync(file, `${kept}\n`);

@@ -1,5 +1,5 @@
 import { afterEach, expect, test } from '@jest/globals';
-import { hasBadChecksum } from '../../../src/live/defuse.js';
+import { hasBadChecksum } from '../../../src/live/harmless-frames.js';
 import { dryRunSchema } from '../../../src/report/documents/dry-run.js';
 import { auditSchema } from '../../../src/report/documents/audit.js';
 import { wedgetail } from '../../support/cli.js';
@@ -119,4 +119,18 @@ test('a dry run lists frames and rules, and sends and installs none', async () =
   expect(rules.filter((rule) => !/cookie=0x7774.*hard_timeout=50/.test(rule))).toEqual([]);
   expect(await lab.frameCounts()).toBe(before);
   expect(await lab.sh('cat $OVS_RUNDIR/ovs-vswitchd.log')).not.toMatch(/deletes/);
+});
+
+test('--coverage and --budget bound a live audit as they do any other', async () => {
+  lab = await startLab();
+  const audit = async (...flags: string[]) =>
+    reportOf(await lab.inside(['audit', await lab.file(), ...LIVE, ...flags]));
+  expect(await audit('--coverage=paths')).toMatchObject({
+    exitCode: 0,
+    coverage: { level: 'paths', paths: { total: 6, exercised: 6 } },
+  });
+  const before = await lab.tables();
+  const { exitCode, gaps } = await audit('--budget=1s', '--rate=100');
+  expect([exitCode, gaps.map(({ kind }) => kind)]).toEqual([3, expect.arrayContaining(['budget'])]);
+  expect(await lab.tables()).toBe(before);
 });

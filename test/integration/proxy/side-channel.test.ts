@@ -5,7 +5,7 @@ import { PORT } from '../../../src/network/ports.js';
 import type { ReceivedPacket } from '../../../src/openflow/packet-in.js';
 import { ALL_TABLES, ANY_GROUP, OF10 } from '../../../src/openflow/wire/numbers.js';
 import { buildFrame } from '../../../src/packet/build.js';
-import { CookieJar } from '../../../src/probing/witnesses/temporary-rules.js';
+import { CookieRange } from '../../../src/probing/witnesses/temporary-rules.js';
 import { ANY_PACKET } from '../../../src/openflow/match/to-standard.js';
 import { type Ovs, startOvs } from '../../support/ovs.js';
 import { type Rig, startRig } from '../../support/proxy-rig.js';
@@ -19,7 +19,7 @@ beforeAll(async () => {
 
 afterAll(() => ovs.stop());
 
-const jar = new CookieJar();
+const jar = new CookieRange();
 const ours = (text: string) => {
   const rule = parseRule(text);
   return { ...rule, options: { ...jar.optionsFor(1), flags: 1 } };

@@ -41,7 +41,6 @@ describe.each(['wire', 'patch'] as const)('implants, with %s links', (links) => 
     ['b:misroute,to=2', ['a:1']],
     ['b:generate', ['c:1']],
     ['b:generate,fabricate', ['c:1', 'c:1']],
-    ['b:delay', ['c:1']],
   ])('%s acts after the arrival has been counted, once', async (text, ports) => {
     await implant(text);
     const read = await countArrivals(shadow, 'b');
@@ -71,11 +70,18 @@ describe.each(['wire', 'patch'] as const)('implants, with %s links', (links) => 
     expect([capture.lost, capture.stopped]).toEqual([0, false]);
   });
 
-  test('an exchange waits for frames that are held, at each switch in turn', async () => {
-    await implant('a:delay,ms=30', 'b:delay,ms=30', 'c:delay,ms=30');
-    const { departures, sentAtUs } = await shadow.exchange(packetsAt(20, 'a:1', ONWARD), AT_EDGES);
+  test('an exchange does not wait for frames that are held, and a later one sees them', async () => {
+    await implant('a:delay,ms=1000', 'b:delay,ms=30', 'c:delay,ms=30');
+    const { departures: early, sentAtUs } = await shadow.exchange(
+      packetsAt(20, 'a:1', ONWARD),
+      AT_EDGES,
+    );
+    expect(early).toEqual([]);
+    const departures = [];
+    for (let tries = 0; tries < 100 && departures.length < 20; tries++)
+      departures.push(...(await shadow.exchange([], { taps: 'edge', lingerMs: 100 })).departures);
     expect(departures).toHaveLength(20);
-    expect(departures[0].timeUs - sentAtUs[0]).toBeGreaterThan(85_000);
+    expect(departures[0].timeUs - sentAtUs[0]).toBeGreaterThan(1_055_000);
   });
 
   test('a loop that implants make is stopped', async () => {

@@ -1,0 +1,128 @@
+import type { Output } from '../hsa/step.js';
+import { matchKey } from '../network/match.js';
+import { switchOf } from '../network/network.js';
+import { type PortRef, isTunnel } from '../network/ports.js';
+import { type Arrival, ingressOf } from '../network/trajectory.js';
+import { type Probe, expectedArrivals } from '../probing/probe.js';
+import { hasBadChecksum } from './harmless-frames.js';
+import { type HopPrediction, type Hazard, isDisputed } from './hazards.js';
+import { labelsOf } from './labels.js';
+import type { LiveNetwork } from './live-network.js';
+import { type Injection, outOf, throughTables } from './injection.js';
+
+/** A probe that may be sent, and how. */
+export interface LiveProbe {
+  readonly probe: Probe;
+  readonly prediction: HopPrediction;
+  readonly injection: Injection;
+  /** The neighbour's port by which it is sent in, if it is. */
+  readonly via?: PortRef;
+}
+
+/** Sends the probe across one switch, with rules on that switch's neighbours to catch it. */
+export function acrossHop(probe: Probe, live: LiveNetwork): LiveProbe | Hazard {
+  const { cabling, hopPredictor, links, taps } = live;
+  const { arrival } = probe;
+  const prediction = hopPredictor.predict(arrival);
+  const hazard = hopPredictor.hazardOf(probe, prediction);
+  if (hazard) return hazard;
+
+  const from = ({ port }: Output): PortRef => ({ switch: arrival.switch, port });
+  const onward = (output: Output): Arrival[] => {
+    const peer = cabling.peer(from(output));
+    const { frame, metadata } = output;
+    return peer ? [{ switch: peer.switch, inPort: peer.port, frame, metadata }] : [];
+  };
+  const foreseen = prediction.outputs.flatMap(onward);
+  const isCaught = (next: Arrival): boolean =>
+    next.switch !== arrival.switch && links.canCatch(next);
+  if (
+    !foreseen.every(isCaught) ||
+    prediction.outputs.some((output) => links.isBroken(from(output)))
+  ) {
+    return 'uncaught';
+  }
+  const [own, ...others] = [arrival, ...foreseen].map((packet) => labelsOf(probe, packet));
+  if (!own?.length || others.some((labels) => labels.length === 0)) return 'unlabelled';
+
+  const isSeen = (output: Output): boolean =>
+    !output.optional && (onward(output).length > 0 || taps?.has(from(output)) === true);
+  const awaited = Math.min(
+    ...prediction.reported.map(({ outputs }) => outputs.filter(isSeen).length),
+  );
+  const isDue = !isDisputed(prediction) || awaited > 0;
+  const via = cableInto(arrival, live);
+  const injection: Injection = {
+    sender: via?.switch ?? arrival.switch,
+    packetOut: via ? outOf(via.port, arrival) : throughTables(arrival),
+    target: arrival,
+    labels: [...new Map([own, ...others].flat().map((label) => [matchKey(label), label])).values()],
+    watched: cabling
+      .peersOf(arrival.switch)
+      .filter((port) => port.switch !== arrival.switch && links.hasFreeEntries(port.switch)),
+    foreseen,
+    isSettled: ({ caught, tapped }) => {
+      const left = tapped.filter(
+        ({ port, direction }) =>
+          direction === 'out' && port.switch === arrival.switch && !cabling.peer(port),
+      );
+      return isDue && caught.length + left.length >= awaited;
+    },
+  };
+  return { probe, prediction, injection, via };
+}
+
+/**
+ * Sends the probe with no rule anywhere, before the taps alone. Any change to a table has Open
+ * vSwitch revalidate its cache, which would mend a stale entry before it was seen.
+ *
+ * Nothing catches such a probe, so all of its way must be harmless and undisputed.
+ */
+export function throughCache(probe: Probe, live: LiveNetwork): LiveProbe | undefined {
+  const { hopPredictor, links, taps } = live;
+  const { arrival, prediction: whole } = probe;
+  const via = cableInto(arrival, live);
+  if (!via || !taps?.has(ingressOf(arrival)) || whole.loops || whole.truncated) {
+    return undefined;
+  }
+  const way = expectedArrivals(probe).map((hop) => hopPredictor.predict(hop));
+  const isSafe = (each: HopPrediction): boolean =>
+    links.hasFreeEntries(each.arrival.switch) &&
+    !isDisputed(each) &&
+    !hopPredictor.hazardOf(probe, each) &&
+    !(hasBadChecksum(arrival.frame) && each.actions.some(({ type }) => type === 'ct'));
+  const returns = whole.outcomes.some(({ hops }) =>
+    hops.slice(1).some((hop) => hop.switch === arrival.switch),
+  );
+  const labels = labelsOf(probe, arrival);
+  const [prediction] = way;
+  if (!prediction || returns || labels.length === 0 || !way.every(isSafe)) return undefined;
+
+  const name = arrival.switch;
+  const isSeen = ({ port, optional }: Output): boolean =>
+    !optional && taps.has({ switch: name, port });
+  const awaited = Math.min(
+    ...prediction.intended.map(({ outputs }) => outputs.filter(isSeen).length),
+  );
+  const injection: Injection = {
+    sender: via.switch,
+    packetOut: outOf(via.port, arrival),
+    labels,
+    watched: [],
+    foreseen: [],
+    isSettled: ({ tapped }) => tapped.filter(({ port }) => port.switch === name).length > awaited,
+  };
+  return { probe, prediction, injection, via };
+}
+
+/** The neighbour's port, if a frame sent from it is sure to arrive as it is and can be checked to. */
+function cableInto(
+  arrival: Arrival,
+  { network, cabling, links }: LiveNetwork,
+): PortRef | undefined {
+  const via = cabling.peer(ingressOf(arrival));
+  const port = via && switchOf(network, via.switch).ports.get(via.port);
+  if (!via || !port || port.down || isTunnel(port) || via.switch === arrival.switch)
+    return undefined;
+  return links.isSound(via) && links.canCatch(arrival) ? via : undefined;
+}

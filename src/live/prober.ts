@@ -1,0 +1,185 @@
+import { deviationsOf } from '../detection/deviation.js';
+import { present } from '../network/errors.js';
+import { portAddress } from '../network/ports.js';
+import type { RuleRef } from '../network/rule.js';
+import { type Arrival, ingressOf } from '../network/trajectory.js';
+import type { Probe, ProbeMaker } from '../probing/probe.js';
+import {
+  type CaptureProfile,
+  type Compare,
+  PASSIVE_SWEEP,
+  type Prober,
+  type Round,
+  SWEEP,
+  type Stage,
+} from '../probing/prober.js';
+import type { ProbeResult } from '../probing/result.js';
+import { CablingCheck } from './cabling-check.js';
+import { hopsOf, madeHarmless } from './hop-probes.js';
+import { type Sent, sendAcrossHops, sendThroughCaches } from './hop-rounds.js';
+import type { Injection } from './injection.js';
+import { all } from './injector.js';
+import type { LiveNetwork } from './live-network.js';
+import { type LiveProbe, acrossHop, throughCache } from './live-probe.js';
+import { serviceProbes } from './service-probes.js';
+import { Untested } from './untested.js';
+
+export interface LiveProberOptions {
+  readonly transportPorts: readonly number[];
+  /** Probes only these switches. Their neighbours still catch. */
+  readonly focus?: readonly string[];
+  /** Whether Open vSwitch, given the intended rules, deviates in the same way. */
+  readonly isModelAtFault?: (sent: Sent) => Promise<boolean>;
+}
+
+const ATTEMPTS = 4;
+
+/**
+ * Sends probes across real switches, one switch each, whether they are reached directly or through
+ * the proxy. It hands on a deviation only when the links, a change of the tables and the model have
+ * all been ruled out as its cause.
+ */
+export class LiveProber implements Prober {
+  readonly abilities = { isQuiet: false, followsWholeWays: false };
+  readonly witnessGaps = new Set<string>();
+  readonly untested = new Untested();
+  /** The switches whose datapath caches were probed as they were found. */
+  readonly cachesProbed = new Set<string>();
+  /** How many probes have told something. */
+  judged = 0;
+  #hasSpoiledProbe = false;
+
+  constructor(
+    private readonly live: LiveNetwork,
+    private readonly options: LiveProberOptions,
+  ) {}
+
+  get framesSent(): number {
+    return this.live.injector.pacer.sent;
+  }
+
+  async *stages(planned: readonly Probe[], maker: ProbeMaker): AsyncGenerator<Stage> {
+    const { network, injector, links, tableWatch, connections } = this.live;
+    const { atCaches, atHops } = this.#hopProbes(planned, maker);
+    for (const { arrival } of atCaches) this.cachesProbed.add(arrival.switch);
+    await injector.listen();
+    try {
+      // The cabling is not checked yet, so one probe tries each link before the rest follow.
+      const first = new Set(
+        new Map(atCaches.map((each) => [portAddress(ingressOf(each.arrival)), each])).values(),
+      );
+      const caches = { task: 'probing the datapath caches', profile: PASSIVE_SWEEP };
+      yield { ...caches, probes: [...first] };
+      if (this.#hasSpoiledProbe) this.untested.forgoCaches();
+      else yield { ...caches, probes: atCaches.filter((each) => !first.has(each)) };
+
+      await new CablingCheck(network, links).run();
+      yield { task: 'probing', probes: atHops, profile: SWEEP };
+      await all([...connections.keys()], (name) => tableWatch.read(name));
+    } finally {
+      injector.close();
+    }
+  }
+
+  /** What the stages would inject if they found nothing wrong. */
+  dryRun(
+    planned: readonly Probe[],
+    maker: ProbeMaker,
+  ): Record<'cache' | 'cabling' | 'hops', Injection[]> {
+    const { atCaches, atHops } = this.#hopProbes(planned, maker);
+    const injectionsOf = (list: readonly { injection: Injection }[]): Injection[] =>
+      list.map(({ injection }) => injection);
+    return {
+      cache: injectionsOf(this.#admit(atCaches, PASSIVE_SWEEP)),
+      cabling: injectionsOf(new CablingCheck(this.live.network, this.live.links).planned()),
+      hops: injectionsOf(this.#admit(atHops, SWEEP)),
+    };
+  }
+
+  async *send(
+    probes: readonly Probe[],
+    profile: CaptureProfile,
+    compare: Compare,
+  ): AsyncGenerator<Round> {
+    const { live } = this;
+    let due = this.#admit(probes, profile);
+    for (let attempt = 1; due.length > 0; attempt++) {
+      const admitted = due;
+      const sent = await live.tableWatch.watchDuring(
+        admitted.map(({ probe }) => probe.arrival.switch),
+        () =>
+          profile.isPassive
+            ? sendThroughCaches(admitted, live, compare, (gap) => this.witnessGaps.add(gap))
+            : sendAcrossHops(admitted, live, compare),
+      );
+      yield { results: await this.#ruleOutOtherCauses(sent), unknownFrames: [] };
+
+      const answered = new Set(sent.map(({ result }) => result.probe));
+      const spoiled = due.map(({ probe }) => probe).filter((probe) => !answered.has(probe));
+      this.#hasSpoiledProbe ||= spoiled.length > 0;
+      // What fails while the tables are left alone is looked into afterwards, with rules.
+      due = profile.isPassive ? [] : this.#admit(spoiled, profile);
+      if (attempt === ATTEMPTS)
+        for (const { prediction } of due.splice(0)) this.untested.giveUp(prediction);
+    }
+  }
+
+  heldBackRules(): RuleRef[] {
+    return this.untested.heldBackRules();
+  }
+
+  hasChanged(arrival: Arrival): boolean {
+    return this.live.tableWatch.affects(this.live.hopPredictor.predict(arrival));
+  }
+
+  /** A probe for each switch that each planned one crosses; and those that can go before any rule is installed. */
+  #hopProbes(planned: readonly Probe[], maker: ProbeMaker): Record<'atCaches' | 'atHops', Probe[]> {
+    const { live } = this;
+    const { focus, transportPorts } = this.options;
+    const hops = planned
+      .flatMap((probe) => hopsOf(probe, maker, live))
+      .concat(serviceProbes(planned, transportPorts, maker, live))
+      .filter(({ arrival }) => focus?.includes(arrival.switch) ?? true);
+    // With a port out of place, a probe that nothing catches could go anywhere.
+    const tapped = hops.filter(
+      ({ arrival }) => live.misplaced.length === 0 && live.taps?.has(ingressOf(arrival)),
+    );
+    const uncaught = tapped.map((hop) => madeHarmless(hop, 'way', maker, live));
+    return {
+      atCaches: this.#admit(uncaught, PASSIVE_SWEEP).map(({ probe }) => probe),
+      atHops: hops.map((hop) => madeHarmless(hop, 'hop', maker, live)),
+    };
+  }
+
+  /** Leaves out the probes that must not be sent. */
+  #admit(probes: readonly Probe[], { isPassive }: CaptureProfile): LiveProbe[] {
+    const { live, untested } = this;
+    return probes.flatMap((probe) => {
+      const admitted = isPassive ? throughCache(probe, live) : acrossHop(probe, live);
+      if (typeof admitted === 'string')
+        untested.holdBack(live.hopPredictor.predict(probe.arrival), admitted);
+      else if (admitted && live.tableWatch.affects(admitted.prediction))
+        untested.forgoForChange(admitted.prediction);
+      else if (admitted) return [admitted];
+      return [];
+    });
+  }
+
+  async #ruleOutOtherCauses(sent: readonly Sent[]): Promise<ProbeResult[]> {
+    const { tableWatch } = this.live;
+    const deviant = new Set(sent.filter(({ result }) => deviationsOf(result).length > 0));
+    const names = new Set([...deviant].map(({ result }) => present(result.hops[0]).arrival.switch));
+    await all([...names], (name) => tableWatch.suspect(name));
+    const standing: ProbeResult[] = [];
+    for (const each of sent) {
+      const { prediction, observation, result } = each;
+      if (!deviant.has(each)) {
+        if (!result.round.isPassive) this.untested.pass(prediction, observation.visibility);
+        standing.push(result);
+      } else if (tableWatch.affects(prediction)) this.untested.forgoForChange(prediction);
+      else if (!(await this.options.isModelAtFault?.(each))) standing.push(result);
+    }
+    this.judged += standing.length;
+    return standing;
+  }
+}
