@@ -87,10 +87,7 @@ export async function auditShadow(
     ];
   return {
     ...result,
-    gaps: [
-      ...gapsOfUnreadable(stored, installed),
-      ...result.gaps,
-    ],
+    gaps: [...gapsOfUnreadable(stored, installed), ...result.gaps],
     subject: reported ? 'installed' : 'shadow',
     network,
     reported,

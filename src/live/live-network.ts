@@ -1,9 +1,6 @@
 import { randomInt } from 'node:crypto';
 import type { LiveSwitch } from '../connect/live-switch.js';
-import {
-  type ReportedTables,
-  readReportedTables,
-} from '../connect/reported-tables.js';
+import { type ReportedTables, readReportedTables } from '../connect/reported-tables.js';
 import type { Taps } from '../connect/taps.js';
 import type { Finding } from '../detection/finding.js';
 import type { IgnoreList } from '../detection/ignore.js';

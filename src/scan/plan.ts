@@ -82,7 +82,12 @@ export async function planScan(network: Network, options: ScanPlanOptions): Prom
   const paths =
     level === 'rules'
       ? undefined
-      : new PathPlanner(network, { level, transportPorts, draw, random: random.fork(PATHS_STREAM) });
+      : new PathPlanner(network, {
+          level,
+          transportPorts,
+          draw,
+          random: random.fork(PATHS_STREAM),
+        });
   let isWhole = !paths || (await runSteps(paths.guess(), { signal, deadline }));
 
   let plan: Plan = { classes: [], untestable: [], loops: [], limits: [] };
@@ -133,6 +138,10 @@ function rulesOutside({ switches }: Network, focus?: readonly string[]): Unteste
   return [...switches.values()]
     .filter(({ name }) => focus?.includes(name) === false)
     .flatMap(({ name, rules }) =>
-      Array.from({ length: rules.size }, (_, row) => ({ switch: name, row, reason: 'left-out' as const })),
+      Array.from({ length: rules.size }, (_, row) => ({
+        switch: name,
+        row,
+        reason: 'left-out' as const,
+      })),
     );
 }

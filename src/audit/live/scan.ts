@@ -19,10 +19,7 @@ import { liveDifferences } from './differences.js';
 import { ThirdOpinion, type ThirdOpinionOptions } from './third-opinion.js';
 
 export interface LiveScanOptions
-  extends
-    Omit<ScanOptions, 'reported' | 'traffic'>,
-    LiveNetworkOptions,
-    ThirdOpinionOptions {
+  extends Omit<ScanOptions, 'reported' | 'traffic'>, LiveNetworkOptions, ThirdOpinionOptions {
   readonly allowUntested?: readonly UntestedReason[];
   readonly notes?: readonly Note[];
   readonly limits?: readonly Note[];
@@ -51,8 +48,8 @@ export async function scanLive(
     transportPorts,
     isModelAtFault: (sent) => thirdOpinion.sidesWithSwitch(sent),
   });
-  const result = await scan(network, prober, { ...options, reported, onFinding }).finally(
-    () => thirdOpinion.stop(),
+  const result = await scan(network, prober, { ...options, reported, onFinding }).finally(() =>
+    thirdOpinion.stop(),
   );
 
   const findings = [...links.findings, ...result.findings];

@@ -122,7 +122,7 @@ export async function startLab({ cables = LINK_CABLES, flows: changed = {} }: La
     },
     tables: () =>
       sh(
-        `for name in ${SWITCHES.join(' ')}; do ovs-ofctl -O OpenFlow13 --no-stats --sort dump-flows $name; done`,
+        `for name in ${SWITCHES.join(' ')}; do ovs-ofctl -O OpenFlow13 --no-stats --sort dump-flows $name | sort; done`,
       ),
     /** The frames that each interface has sent and received. */
     frameCounts: () => sh(`awk '/^ *(s.-eth|h)/ { print $1, $3, $11 }' /proc/net/dev | sort`),
