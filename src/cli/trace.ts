@@ -10,6 +10,7 @@ import { type Network, switchOf } from '../network/network.js';
 import { freshSeed } from '../network/random.js';
 import type { Arrival, Packet } from '../network/trajectory.js';
 import type { TraceDocument } from '../report/documents/trace.js';
+import { conversationDocument } from '../report/trace-conversation.js';
 import { formatTrace } from '../report/trace-text.js';
 import { traceDocument } from '../report/trace.js';
 import { trajectoryDocument } from '../report/trajectory.js';
@@ -22,6 +23,7 @@ interface TraceOptions extends Pick<SendOptions, 'runtime' | 'image' | 'db' | 's
   readonly to?: string;
   readonly packet?: string;
   readonly frame?: string;
+  readonly conversation?: boolean;
   readonly send?: boolean;
   readonly format: 'text' | 'json';
 }
@@ -30,6 +32,7 @@ const HELP = `
 Examples:
   wedgetail trace network.yaml --from s1:1 --packet tcp,nw_dst=192.0.2.7,tp_dst=22
   wedgetail trace network.yaml --from h1 --to h2 --packet tcp,tp_dst=22
+  wedgetail trace network.yaml --from h1 --to h2 --packet tcp,tp_dst=22 --conversation
   wedgetail trace br-int.flows --from 3 --packet arp,arp_tpa=192.0.2.1 --format json
   wedgetail trace network.yaml --from s1:1 --packet icmp,nw_dst=192.0.2.7 --send`;
 
@@ -53,6 +56,11 @@ export function addTraceCommand(program: Command): void {
       ),
     )
     .option('--frame <hex>', 'or its bytes')
+    .addOption(
+      new Option('--conversation', 'also follow the reply, and the packet after it').conflicts(
+        'send',
+      ),
+    )
     .addOption(formatOption('text', 'json'))
     .option('--send', 'also send it through a shadow of the network, and compare')
     .addOption(runtimeOption())
@@ -67,7 +75,10 @@ async function trace(path: string, options: TraceOptions): Promise<void> {
   const { network, notes } = await loadNetwork(path);
   printNotes(notes);
   const arrival = arrivalOf(network, options);
-  const document = traceDocument(network, arrival, new Predictor(network).explain(arrival));
+  const predictor = new Predictor(network);
+  const document = options.conversation
+    ? conversationDocument(predictor, arrival)
+    : traceDocument(network, arrival, predictor.explain(arrival));
   if (document.truncated) process.exitCode = EXIT.couldNotTell;
   if (options.send) {
     document.sent = await send(network, arrival, options);

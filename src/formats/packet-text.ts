@@ -4,6 +4,7 @@ import { type Match, exactMatch, makeMatch, matchKey, matches } from '../network
 import { type Network, type Switch, switchOf } from '../network/network.js';
 import { Random } from '../network/random.js';
 import type { Arrival, Packet } from '../network/trajectory.js';
+import { withNumbers } from '../packet/build.js';
 import { drawHeaders } from '../packet/draw.js';
 import { makePacket } from '../packet/packet.js';
 import { dissect } from '../packet/parse.js';
@@ -36,6 +37,7 @@ const DEFAULTS: Headers = {
 };
 const MAX_WORDS = 300;
 const EXPERIMENTAL_PROTOCOL = 253n;
+const ECHO_REQUEST = 8n;
 const PAYLOAD: Buffer = Buffer.alloc(26);
 
 /** A packet and the port that it enters by, as a user gives them. */
@@ -77,7 +79,10 @@ export function parsePacket(
     makeMatch([...exactMatch({ ...defaults, ...addresses }), ...match]),
     new Random(0),
   );
-  const packet = makePacket(headers, payload);
+  const plain = makePacket(headers, payload);
+  // An echo of nothing but zeros has a wrong checksum once a rule has turned it into a reply.
+  const isEcho = headers.icmp_type === ECHO_REQUEST;
+  const packet = isEcho ? { ...plain, frame: withNumbers(plain.frame, { icmpWord: 1 }) } : plain;
 
   const built = {
     ...dissect(packet.frame, sw.dialect).headers,

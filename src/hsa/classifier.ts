@@ -1,6 +1,6 @@
 import { present } from '../network/errors.js';
 import type { BaseFieldName, Headers } from '../network/fields.js';
-import { type Match, matches } from '../network/match.js';
+import { type Match, type Term, matchKey, matches, termOf } from '../network/match.js';
 import type { RuleList, RulePool } from '../network/rule-list.js';
 
 /** The fields and masks that some matches have in common: a tuple of the tuple space. */
@@ -24,6 +24,7 @@ export class Classifier {
   readonly #slots: Int32Array;
   readonly #tables: (Subtable[] | undefined)[] = [];
   readonly #index: MatchIndex;
+  readonly #terms = new Map<BaseFieldName, readonly Term[]>();
 
   constructor(readonly rules: RuleList) {
     const index = (this.#index = MatchIndex.of(rules.pool));
@@ -74,10 +75,20 @@ export class Classifier {
       .sort((a, b) => rules.priority(b) - rules.priority(a) || a - b);
   }
 
-  /** A rule of the table that matches on the field, if there is one. */
-  ruleMatchingOn(table: number, field: BaseFieldName): number | undefined {
-    return this.#tables[table]?.find(({ shape }) => shape.terms.some((t) => t.field === field))
-      ?.top;
+  /** The distinct terms that the rules have on a field. */
+  termsOn(field: BaseFieldName): readonly Term[] {
+    let terms = this.#terms.get(field);
+    if (terms) return terms;
+    const found = new Map<string, Term>();
+    const isMatched = this.#tables.some((subtables) =>
+      subtables?.some(({ shape }) => shape.terms.some((term) => term.field === field)),
+    );
+    for (let row = 0; isMatched && row < this.rules.size; row++) {
+      const term = termOf(this.rules.match(row), field);
+      if (term) found.set(matchKey([term]), term);
+    }
+    this.#terms.set(field, (terms = [...found.values()]));
+    return terms;
   }
 }
 

@@ -3,11 +3,12 @@ import { present } from '../network/errors.js';
 import type { Group } from '../network/groups.js';
 import { orderActionSet } from './action-set.js';
 import { bucketChoices, hashesInDatapath } from './buckets.js';
-import { track, untrack } from './conntrack.js';
+import { track, untrack } from './conntrack/track.js';
+import type { Flow } from './flow.js';
+import { chooseDatapathHash } from './hashing.js';
 import { type Pass, discard, giveUpOn, recirculate, recordRewrites } from './pass.js';
 import { runActionSet, runActions, runPipeline } from './pipeline.js';
 import { isWithinLimits } from './tables.js';
-import { unmodelledName } from './unmodelled.js';
 
 const IRREVERSIBLE = new Set<Action['type']>(['ct', 'meter', 'output_truncated']);
 
@@ -16,15 +17,17 @@ const IRREVERSIBLE = new Set<Action['type']>(['ct', 'meter', 'output_truncated']
  * for a select group or after `pop_mpls`, Open vSwitch never comes back to what follows it.
  */
 export function runClone(pass: Pass, actions: Actions): void {
-  const { flow } = pass;
+  const { flow, tracking } = pass;
+  const isCopiedInDatapath = actions.some(({ type }) => IRREVERSIBLE.has(type));
   const recirculated = onCopy(pass, () => {
     runActions(pass, actions);
     runActionSet(pass);
+    if (isCopiedInDatapath) return;
     // Where it needs no copy in the datapath, Open vSwitch does not forget that a label was popped.
-    if (!actions.some(({ type }) => IRREVERSIBLE.has(type))) {
-      flow.poppedMpls ||= pass.flow.poppedMpls;
-    }
+    flow.poppedMpls ||= pass.flow.poppedMpls;
+    leakNat(pass.flow, flow);
   });
+  if (isCopiedInDatapath) pass.tracking = tracking;
   pass.exited ||= recirculated;
 }
 
@@ -40,7 +43,7 @@ export function checkLength(
   const untaken: Pass = {
     ...pass,
     ...{ outputs: [], rules: [], unmodelled: [], events: undefined, choose: () => 0 },
-    ...{ translation: { ...pass.translation }, connections: undefined, learned: undefined },
+    ...{ translation: { ...pass.translation } },
   };
   const leaks = (branch: Pass, result: boolean): boolean => {
     const { stack, translation } = branch;
@@ -73,6 +76,7 @@ export function runGroup(pass: Pass, group: Group): void {
     pass.misparsed ||= pass.translation.buckets > 0 && pass.flow.tags.length > 1;
     recirculate(pass);
     pass.flow.hashed = true;
+    chooseDatapathHash(pass);
   }
   const choices = bucketChoices(sw, group);
   const buckets = present(choices[choices.length > 1 ? pass.choose(choices.length) : 0]);
@@ -93,6 +97,7 @@ export function runGroup(pass: Pass, group: Group): void {
     translation.buckets++;
     runActions(pass, actions);
     if (pass.translation !== translation) onCopy(pass, () => runActionSet(pass));
+    leakNat(pass.flow, flow);
     translation.depth--;
     translation.buckets--;
     Object.assign(pass, { flow, translation, exited: false });
@@ -101,21 +106,24 @@ export function runGroup(pass: Pass, group: Group): void {
 
 /** With a table, `ct` forks: a tracked copy goes on there, and the packet itself stays untracked. */
 export function runCt(pass: Pass, action: CtAction): void {
-  for (const nested of action.actions) {
-    const name = unmodelledName(pass.sw, nested);
-    if (name !== undefined) giveUpOn(pass, name);
-  }
   const tracked = track(pass, action);
   const { table } = action;
   if (table !== undefined) {
+    const { tracking } = pass;
     onCopy(pass, () => {
       recirculate(pass);
       untrack(pass.flow);
       recordRewrites(pass, () => Object.assign(pass.flow.headers, tracked));
       if (!pass.translation.failed) runPipeline(pass, table);
     });
+    pass.tracking = tracking;
   }
   untrack(pass.flow);
+}
+
+/** Open vSwitch undoes a copy's rewrites by writing the fields back, and does not know what NAT wrote. */
+function leakNat(copy: Flow, original: Flow): void {
+  original.leakedNat ||= copy.leakedNat || (copy.translated && copy.bytes !== original.bytes);
 }
 
 /** Tells whether the copy was recirculated. */

@@ -1,5 +1,5 @@
 import type { Action } from '../network/actions.js';
-import { IP_PROTO, VLAN_PRESENT } from '../network/fields.js';
+import { type FieldName, IP_PROTO, VLAN_PRESENT } from '../network/fields.js';
 import { sctpChecksum } from '../packet/checksum.js';
 import { isLaterFragment, isMpls } from '../packet/parse.js';
 import {
@@ -17,14 +17,22 @@ import type { Flow } from './flow.js';
 import { type Pass, discard, failTranslation, giveUpOn, heedDei, recordRewrites } from './pass.js';
 import { offerToController } from './sending.js';
 
+const TUPLE_FIELD = /^(nw|ipv6|tp|tcp|udp)_(src|dst)$/;
+
 /** Carries out an action that only changes the packet or its metadata; ignores any other. */
 export function edit(pass: Pass, action: Action): void {
   const { flow } = pass;
   const { nw_src: source, nw_dst: destination, nw_proto: proto } = flow.headers;
   const { icmp_type: type = 0n, icmp_code: code = 0n, arp_op: opcode = 0n } = flow.headers;
+  // What such a write does after NAT depends on the bits that earlier tables happened to match.
+  if (flow.translated && TUPLE_FIELD.test(targetOf(action) ?? '')) giveUpOn(pass, 'nat(rewritten)');
   recordRewrites(pass, () => change(pass, action));
   if (flow.resized) heedDei(pass);
-  if (flow.dialect === 'ovs' && (flow.headers.arp_op ?? 0n) !== opcode) {
+  if (
+    flow.dialect === 'ovs' &&
+    (flow.headers.arp_op ?? 0n) !== opcode &&
+    targetOf(action) === 'arp_op'
+  ) {
     // Opcode 0 undoes the rewrites since the last output; any other is written even into a bad header.
     const isUnsound = !flow.headers.arp_op || flow.parts.headers.arp_op === undefined;
     if (isUnsound) giveUpOn(pass, 'set_field:arp_op');
@@ -37,6 +45,12 @@ export function edit(pass: Pass, action: Action): void {
   if (isReaddressed || icmp_type !== type || icmp_code !== code) {
     giveUpOn(pass, 'set_field(fragment)');
   }
+}
+
+function targetOf(action: Action): FieldName | undefined {
+  if (action.type === 'set_field') return action.field;
+  if (action.type === 'move') return action.target.field;
+  return action.type === 'pop' ? action.subfield.field : undefined;
 }
 
 function change(pass: Pass, action: Action): void {

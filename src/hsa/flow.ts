@@ -1,6 +1,7 @@
 import type { Subfield } from '../network/actions.js';
 import {
   type BaseFieldName,
+  CT_STATE,
   ETH_TYPE,
   type FieldName,
   type Headers,
@@ -21,6 +22,10 @@ interface Tag {
 
 export const TAG_PRESENT = 0x1000;
 const ARP_ADDRESSES = ['arp_spa', 'arp_tpa', 'arp_sha', 'arp_tha'] as const;
+// prettier-ignore
+const ORIGINAL_TUPLE: ReadonlySet<FieldName> = new Set([
+  'ct_nw_proto', 'ct_nw_src', 'ct_nw_dst', 'ct_ipv6_src', 'ct_ipv6_dst', 'ct_tp_src', 'ct_tp_dst',
+]);
 const NO_TAGS: readonly Tag[] = [];
 
 /**
@@ -40,6 +45,10 @@ export class Flow {
   typeUnderLabel?: number;
   /** `bytes` as they were before they were given their first label. */
   unlabelled?: Buffer;
+  /** NAT has changed `bytes`. Tables go on seeing the old fields until the packet is recirculated. */
+  translated = false;
+  /** NAT has changed what should have been a copy, for which the datapath used this very packet. */
+  leakedNat = false;
   /** Left out while the tags are those that `bytes` has. */
   #tags?: readonly Tag[];
 
@@ -54,8 +63,9 @@ export class Flow {
   copy(): Flow {
     const flow = new Flow(this.dialect, this.bytes, this.parts, { ...this.headers });
     flow.#tags = this.#tags;
-    const { poppedMpls, hashed, resized, typeUnderLabel, unlabelled } = this;
-    return Object.assign(flow, { poppedMpls, hashed, resized, typeUnderLabel, unlabelled });
+    const { poppedMpls, hashed, resized, typeUnderLabel, unlabelled, translated, leakedNat } = this;
+    Object.assign(flow, { poppedMpls, hashed, resized, typeUnderLabel, unlabelled });
+    return Object.assign(flow, { translated, leakedNat });
   }
 
   /** Outermost first. */
@@ -98,7 +108,7 @@ export class Flow {
   /** Whether the packet has the field, so that an action may read or write it. */
   has(field: FieldName): boolean {
     const { prerequisite, slices } = fieldOf(field);
-    if (prerequisite === 'none') return true;
+    if (prerequisite === 'none') return !ORIGINAL_TUPLE.has(field) || this.#hasConnection();
     const isPort = slices[0]?.base === 'tp_src' || slices[0]?.base === 'tp_dst';
     return meets(this.headers, prerequisite) && !(isPort && isLaterFragment(this.headers));
   }
@@ -124,6 +134,11 @@ export class Flow {
     }
   }
 
+  translate(bytes: Buffer): void {
+    this.bytes = bytes;
+    this.translated = true;
+  }
+
   /** Takes other bytes behind the same tags, and reads their fields. */
   replaceBytes(bytes: Buffer): void {
     this.bytes = bytes;
@@ -138,9 +153,13 @@ export class Flow {
   /** Parses a frame from the start, as after a recirculation. Metadata stays. */
   reparse(frame = this.frame): void {
     this.#tags = undefined;
-    this.poppedMpls = this.resized = false;
+    this.poppedMpls = this.resized = this.translated = false;
     this.typeUnderLabel = this.unlabelled = undefined;
     this.replaceBytes(frame);
+  }
+
+  #hasConnection(): boolean {
+    return ((this.headers.ct_state ?? 0n) & (CT_STATE.new | CT_STATE.est | CT_STATE.rel)) !== 0n;
   }
 
   #store(field: BaseFieldName, value: bigint): void {

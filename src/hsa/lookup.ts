@@ -4,7 +4,7 @@ import type { RuleList } from '../network/rule-list.js';
 import type { Classifier } from './classifier.js';
 
 /** A rule that may win a lookup, with the conjunctive clauses that led to it. */
-interface Hit {
+export interface Hit {
   readonly row: number;
   readonly clauses: readonly number[];
 }

@@ -5,6 +5,7 @@ import { exactMatch, matchKey } from '../network/match.js';
 import type { PortRef } from '../network/ports.js';
 import type { Arrival, Exit, Hop, Trajectory } from '../network/trajectory.js';
 import { withField } from '../packet/rewrite.js';
+import { type NetworkState, withSwitchState } from './state.js';
 import type { Step } from './step.js';
 
 export interface Prediction<S extends Step = Step> {
@@ -21,6 +22,8 @@ export interface PredictedTrajectory<S extends Step = Step> extends Trajectory {
   readonly exits: readonly (Exit & { readonly optional?: boolean })[];
   /** Where a hop sends the packet to a port that it has passed before. It is followed no further. */
   readonly repeats: readonly { readonly parent: number; readonly port: PortRef }[];
+  /** What the switches remember afterwards. */
+  readonly state: NetworkState;
 }
 
 export interface PredictedHop<S extends Step = Step> extends Hop {
@@ -44,29 +47,34 @@ interface Growing<S extends Step> {
   readonly hops: PredictedHop<S>[];
   readonly exits: PredictedTrajectory['exits'][number][];
   readonly repeats: PredictedTrajectory['repeats'][number][];
+  state: NetworkState;
 }
 
 /** Joins the steps of single switches into trajectories. */
 export function followPacket<S extends Step>(
   { switch: name, inPort, frame, metadata }: Arrival,
   cabling: Cabling,
-  stepsOf: (arrival: Arrival) => readonly S[],
+  start: NetworkState,
+  stepsOf: (arrival: Arrival, state: NetworkState) => readonly S[],
 ): Prediction<S> {
   const first = { parent: null, switch: name, inPort, frame, ...(metadata && { metadata }) };
-  const trees: Growing<S>[] = [{ arrivals: [first], hops: [], exits: [], repeats: [] }];
+  const trees: Growing<S>[] = [
+    { arrivals: [first], hops: [], exits: [], repeats: [], state: start },
+  ];
   let budget = MAX_HOPS;
   let truncated = false;
   for (const tree of trees) {
     while (tree.hops.length < tree.arrivals.length && budget-- > 0) {
-      const steps = stepsOf(present(tree.arrivals[tree.hops.length]));
+      const steps = stepsOf(present(tree.arrivals[tree.hops.length]), tree.state);
       truncated ||= trees.length + steps.length - 1 > MAX_OUTCOMES;
       for (let other = 1; other < steps.length && trees.length < MAX_OUTCOMES; other++) {
-        const { arrivals, hops, exits, repeats } = tree;
+        const { arrivals, hops, exits, repeats, state } = tree;
         const fork = {
           arrivals: [...arrivals],
           hops: [...hops],
           exits: [...exits],
           repeats: [...repeats],
+          state,
         };
         trees.push(grow(fork, present(steps[other]), cabling));
       }
@@ -76,10 +84,11 @@ export function followPacket<S extends Step>(
   }
   return {
     // A scan keeps these, and a copy has none of the spare room of an array that was pushed to.
-    outcomes: trees.map(({ hops, exits, repeats }) => ({
+    outcomes: trees.map(({ hops, exits, repeats, state }) => ({
       hops: hops.slice(),
       exits: exits.slice(),
       repeats,
+      state,
     })),
     loops: trees.some(({ repeats }) => repeats.length > 0),
     truncated,
@@ -89,6 +98,7 @@ export function followPacket<S extends Step>(
 function grow<S extends Step>(tree: Growing<S>, step: S, cabling: Cabling): Growing<S> {
   const parent = tree.hops.length;
   const hop = present(tree.arrivals[parent]);
+  tree.state = withSwitchState(tree.state, hop.switch, step.state);
   // Most hops have nothing optional, and a literal is many times quicker to make than a spread.
   const isPlain = !hop.metadata && !hop.optional;
   tree.hops.push(

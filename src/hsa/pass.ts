@@ -1,11 +1,14 @@
-import type { Action, Actions } from '../network/actions.js';
+import type { Action, Actions, NatAction } from '../network/actions.js';
 import type { Cabling } from '../network/cabling.js';
 import type { BaseFieldName } from '../network/fields.js';
-import type { Match } from '../network/match.js';
 import type { Network, Switch } from '../network/network.js';
+import type { Packet } from '../network/trajectory.js';
 import { dissect } from '../packet/parse.js';
 import type { Classifier } from './classifier.js';
+import type { Tracking } from './conntrack/track.js';
+import type { Tuple } from './conntrack/tuple.js';
 import type { Flow } from './flow.js';
+import { type Connection, type LearnedRule, type SwitchState, madeUncertain } from './state.js';
 import type { Output, Unmodelled } from './step.js';
 
 /** One packet's pass through one switch's pipeline: what it carries, and what has come of it. */
@@ -18,6 +21,10 @@ export interface Pass {
   readonly received: Buffer;
   /** A row that is taken to be absent. */
   readonly without: number | undefined;
+  /** What the switch was seen to send for this packet, if that is known. */
+  readonly seen: readonly Packet[] | undefined;
+  /** The rules that earlier packets have taught. */
+  readonly learnedBefore: readonly LearnedRule[];
   /** Picks one of `count` ways in which the switch is free to go. */
   readonly choose: (count: number) => number;
 
@@ -38,22 +45,16 @@ export interface Pass {
   misparsed: boolean;
   /** In this pass, and in those that tried the same packet's other choices. */
   lookups: number;
-  /** The connections that this packet has committed, by zone and tuple. */
-  connections?: Map<string, Connection>;
-  learned?: { row: number; table: number; priority: number; match: Match }[];
+  state: SwitchState | undefined;
+  tracking?: Tracking;
+  reliedOn?: readonly number[];
+  open?: readonly BaseFieldName[];
 
   readonly outputs: Output[];
   readonly rules: number[];
   readonly unmodelled: Unmodelled[];
   /** Kept only for an explanation. */
   readonly events: PipelineEvent[] | undefined;
-}
-
-export interface Connection {
-  readonly mark: bigint;
-  readonly label: bigint;
-  /** `snat` or `dnat` of `ct_state`, if its first commit asked for either. */
-  readonly nat: bigint;
 }
 
 /** An action of the action set, and the rule that put it there. */
@@ -94,6 +95,24 @@ export type PipelineEvent =
       readonly from?: bigint;
       readonly to: bigint;
     }
+  | {
+      readonly kind: 'ct';
+      readonly zone: number;
+      /** Of `ct_state`. */
+      readonly flags: bigint;
+      readonly connection?: Connection;
+      /** The tracker's entries beforehand. */
+      readonly before: readonly Connection[];
+    }
+  | {
+      readonly kind: 'nat';
+      readonly side: 'src' | 'dst';
+      readonly from: Tuple;
+      readonly to: Tuple;
+      readonly action?: NatAction;
+    }
+  /** A rule is made, or one that was made is hit. */
+  | { readonly kind: 'learn' | 'learned-rule'; readonly rule: LearnedRule }
   | { readonly kind: 'output'; readonly port: number; readonly optional: boolean }
   | { readonly kind: 'discard'; readonly reason: string }
   | { readonly kind: 'unmodelled'; readonly what: string };
@@ -125,12 +144,20 @@ export function beginTranslation(recirculations: number, firstOutput: number): T
 export function failTranslation(pass: Pass, reason: string): void {
   pass.translation.failed = true;
   pass.outputs.length = pass.translation.firstOutput;
+  // Some of its commits are undone too.
+  pass.state &&= madeUncertain(pass.state);
   discard(pass, `${reason}, so Open vSwitch drops the packet and its copies`);
 }
 
 /** Records why a packet, or one copy of it, goes no further. */
 export function discard(pass: Pass, reason: string): void {
   pass.events?.push({ kind: 'discard', reason });
+}
+
+/** Records the rules that made an entry of the state which the packet has met. */
+export function relyOn(pass: Pass, ...rows: (number | undefined)[]): void {
+  const known = rows.filter((row) => row !== undefined);
+  pass.reliedOn = [...new Set([...(pass.reliedOn ?? []), ...known])];
 }
 
 /** Records that the effect of something on this packet is not predicted. */

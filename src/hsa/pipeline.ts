@@ -1,12 +1,13 @@
 import type { Action, Actions } from '../network/actions.js';
 import { PORT } from '../network/ports.js';
 import { NO_ACTSET_OUTPUT, actsetOutput, orderActionSet } from './action-set.js';
-import { untrack } from './conntrack.js';
+import { clearTracking } from './conntrack/track.js';
 import { checkLength, runClone, runCt, runGroup } from './copies.js';
 import { decrement, edit } from './edits.js';
 import { needsParsing } from './encapsulation.js';
+import { runBundle, runMultipath } from './hashing.js';
 import { learn } from './learning.js';
-import { canSend, reachesEveryController } from './output-ports.js';
+import { reachesEveryController } from './output-ports.js';
 import { type Pass, discard, giveUpOn, recirculate } from './pass.js';
 import { offerToController, send } from './sending.js';
 import { resubmit, runTable, withOriginalTuple } from './tables.js';
@@ -82,7 +83,7 @@ function runAction(pass: Pass, action: Action): 'go on' | 'end list' {
       runCt(pass, action);
       break;
     case 'ct_clear':
-      untrack(flow);
+      clearTracking(pass);
       break;
     case 'exit':
       pass.exited = true;
@@ -103,13 +104,12 @@ function runAction(pass: Pass, action: Action): 'go on' | 'end list' {
     case 'learn':
       learn(pass, action);
       break;
-    case 'bundle': {
-      // One of the ways that it may go, so that a trace can carry on.
-      const member = action.members.find((port) => canSend(sw, port));
-      if (action.target) flow.write(action.target, BigInt(member ?? 0xffff));
-      else if (member !== undefined) send(pass, member);
+    case 'bundle':
+      runBundle(pass, action);
       break;
-    }
+    case 'multipath':
+      runMultipath(pass, action);
+      break;
     default:
       if (unmodelled === undefined) edit(pass, action);
   }

@@ -1,7 +1,7 @@
 import { Cabling } from '../network/cabling.js';
 import type { Headers } from '../network/fields.js';
 import { type Dialect, type Network, type Switch, switchOf } from '../network/network.js';
-import type { Arrival } from '../network/trajectory.js';
+import type { Arrival, Packet } from '../network/trajectory.js';
 import { type Dissection, dissect } from '../packet/parse.js';
 import { NO_ACTSET_OUTPUT } from './action-set.js';
 import { Classifier } from './classifier.js';
@@ -9,7 +9,14 @@ import { Flow } from './flow.js';
 import { type Prediction, followPacket } from './outcomes.js';
 import { type Pass, type PipelineEvent, beginTranslation, discard, giveUpOn } from './pass.js';
 import { runPipeline } from './pipeline.js';
-import type { Step } from './step.js';
+import {
+  EMPTY_SWITCH_STATE,
+  NO_STATE,
+  type SwitchState,
+  keepsState,
+  madeUncertain,
+} from './state.js';
+import { OPEN_CHOICE, type Step } from './step.js';
 import { MAX_LOOKUPS } from './tables.js';
 
 export type { PredictedHop, PredictedTrajectory, Prediction } from './outcomes.js';
@@ -17,6 +24,18 @@ export type { PredictedHop, PredictedTrajectory, Prediction } from './outcomes.j
 /** A step with all that happened in the switch, in order. */
 export interface ExplainedStep extends Step {
   readonly events: readonly PipelineEvent[];
+}
+
+export interface StepOptions {
+  /** What the switch remembers of earlier packets. */
+  readonly state?: SwitchState;
+  /** A row that the switch is taken to lack. */
+  readonly without?: number;
+  /**
+   * What the switch was seen to send. Where the datapath picks from a large range, a value that
+   * shows there is tried first, so that some step has these very frames if the choice was allowed.
+   */
+  readonly seen?: readonly Packet[];
 }
 
 interface Parsed {
@@ -41,20 +60,22 @@ export class Predictor {
     this.#cabling = new Cabling(network);
   }
 
-  /** Every way in which one switch may treat the packet; with `without`, if it lacked that row. */
-  step(arrival: Arrival, { without }: { without?: number } = {}): readonly Step[] {
-    return this.#passes(arrival, without).map(stepOf);
+  /** Every way in which one switch may treat the packet. */
+  step(arrival: Arrival, options: StepOptions = {}): readonly Step[] {
+    return this.#passes(arrival, options).map(stepOf);
   }
 
   /** Every way that the packet may take through the network. */
-  predict(arrival: Arrival): Prediction {
-    return followPacket(arrival, this.#cabling, (next) => this.#passes(next).map(stepOf));
+  predict(arrival: Arrival, start = NO_STATE): Prediction {
+    return followPacket(arrival, this.#cabling, start, (next, state) =>
+      this.step(next, { state: state.get(next.switch) }),
+    );
   }
 
   /** `predict`, with each table, rewrite and drop on the way. */
-  explain(arrival: Arrival): Prediction<ExplainedStep> {
-    return followPacket(arrival, this.#cabling, (next) =>
-      this.#passes(next, undefined, true).map((pass) => ({
+  explain(arrival: Arrival, start = NO_STATE): Prediction<ExplainedStep> {
+    return followPacket(arrival, this.#cabling, start, (next, state) =>
+      this.#passes(next, { state: state.get(next.switch) }, true).map((pass) => ({
         ...stepOf(pass),
         events: withReasonForDrop(pass),
       })),
@@ -62,7 +83,7 @@ export class Predictor {
   }
 
   /** Runs the pipeline once for each combination of choices, counting through them like an odometer. */
-  #passes(arrival: Arrival, without?: number, explained = false): Pass[] {
+  #passes(arrival: Arrival, { state, without, seen }: StepOptions, explained = false): Pass[] {
     const sw = switchOf(this.network, arrival.switch);
     const { parts, fields } = this.#dissect(arrival.frame, sw.dialect);
     const passes: Pass[] = [];
@@ -78,6 +99,8 @@ export class Predictor {
         classifier: this.#classifier(sw),
         received: arrival.frame,
         without,
+        seen,
+        learnedBefore: (state ?? EMPTY_SWITCH_STATE).learned,
         choose: (count) => (choices[made++] ??= { taken: 0, count }).taken,
         flow: new Flow(sw.dialect, arrival.frame, parts, Object.assign(headers, arrival.metadata)),
         actionSet: [],
@@ -89,6 +112,7 @@ export class Predictor {
         metered: false,
         misparsed: false,
         lookups: passes.at(-1)?.lookups ?? 0,
+        state,
         outputs: [],
         rules: [],
         unmodelled: [],
@@ -96,6 +120,8 @@ export class Predictor {
       };
       if (sw.ports.get(arrival.inPort)?.down) discard(pass, `port ${arrival.inPort} is down`);
       else runPipeline(pass);
+      if (state?.uncertain && pass.rules.length > 0)
+        giveUpOn(pass, 'earlier-packet', pass.rules[0]);
       passes.push(pass);
 
       let latest = choices.at(-1);
@@ -126,12 +152,21 @@ export class Predictor {
 }
 
 /** A scan keeps every step, and an array that was pushed to has room for 16 more than its copy. */
-function stepOf({ outputs, rules, unmodelled }: Pass): Step {
-  return {
+function stepOf(pass: Pass): Step {
+  const { outputs, rules, unmodelled, reliedOn, open } = pass;
+  const step = {
     outputs: outputs.slice(),
     rules: rules.slice(),
     unmodelled: unmodelled.length > 0 ? unmodelled : ALL_MODELLED,
   };
+  const state = stateOf(pass);
+  return state ? { ...step, state, ...(reliedOn && { reliedOn }), ...(open && { open }) } : step;
+}
+
+/** What is not predicted may have left anything behind, and so may a choice that stayed hidden. */
+function stateOf({ network, state, unmodelled, seen, open }: Pass): SwitchState | undefined {
+  const isLost = unmodelled.some(({ what }) => what !== OPEN_CHOICE) || (seen && open);
+  return isLost && keepsState(network) ? madeUncertain(state) : state;
 }
 
 /** A packet that goes nowhere is always given a reason, even if it has only run out of actions. */

@@ -55,6 +55,8 @@ function transmit(pass: Pass, number: number, frame: Buffer, optional = false): 
     discard(pass, `${portAddress(peer)}, behind port ${number}, is down`);
     return;
   }
+  // The next bridge would match the fields as they were before NAT.
+  if (flow.translated && port.type === 'patch') giveUpOn(pass, 'nat(patch)');
   const carried = carry(flow, port, far);
   if (typeof carried === 'string') discard(pass, carried);
   else emit(pass, number, frame, optional, carried);
@@ -78,6 +80,7 @@ function carry({ headers }: Flow, port: Port, far?: Port): Headers | string | un
 
 function emit(pass: Pass, port: number, frame: Buffer, mayLack = false, metadata?: Headers): void {
   if (pass.misparsed) giveUpOn(pass, 'two-tags');
+  if (pass.flow.leakedNat) giveUpOn(pass, 'nat(copy)');
   if (port === PORT.CONTROLLER && pass.sw.dialect === 'ovs') {
     pass.misparsed ||= pass.flow.tags.length > 1;
   }

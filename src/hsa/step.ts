@@ -1,4 +1,9 @@
+import type { BaseFieldName } from '../network/fields.js';
 import type { Packet } from '../network/trajectory.js';
+import type { SwitchState } from './state.js';
+
+/** What a step names as not predicted until it is told which value of a large range was seen. */
+export const OPEN_CHOICE = 'nat(range)';
 
 /** One way in which a switch may treat one packet. */
 export interface Step {
@@ -10,6 +15,12 @@ export interface Step {
    * the switch may rightly send other packets than `outputs`.
    */
   readonly unmodelled: readonly Unmodelled[];
+  /** What the switch remembers afterwards, if anything. */
+  readonly state?: SwitchState;
+  /** The rows of the rules that committed, marked or learned the entries which the packet met. */
+  readonly reliedOn?: readonly number[];
+  /** The fields that the datapath picks from a large range. `outputs` hold only examples of them. */
+  readonly open?: readonly BaseFieldName[];
 }
 
 export interface Output extends Packet {
@@ -23,6 +34,6 @@ export interface Output extends Packet {
 
 export interface Unmodelled {
   readonly rule: number;
-  /** The name of the action or field: `nat`, `learn`, `group:5000`. */
+  /** The name of the action or field: `ct(fragment)`, `group:5000`. */
   readonly what: string;
 }

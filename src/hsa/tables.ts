@@ -1,7 +1,7 @@
 import type { Headers } from '../network/fields.js';
-import { heedLearned } from './learning.js';
+import { withLearned } from './learning.js';
 import { lookUp } from './lookup.js';
-import { type Pass, failTranslation, giveUpOn } from './pass.js';
+import { type Pass, failTranslation, giveUpOn, relyOn } from './pass.js';
 import { runActions } from './pipeline.js';
 
 export const MAX_DEPTH = 64;
@@ -18,25 +18,29 @@ export function runTable(pass: Pass, table: number, headers: Headers, missDrops:
     return;
   }
   const key = headers.ip_frag ? withoutPorts(headers) : headers;
-  const hits = lookUp(pass.classifier, table, key, pass.without);
+  const own = lookUp(pass.classifier, table, key, pass.without);
+  const hits = pass.state?.learned.length ? withLearned(pass, table, key, own) : own;
   const hit = hits[hits.length > 1 ? pass.choose(hits.length) : 0];
-  if (pass.learned) heedLearned(pass, table, key, hit ? rules.priority(hit.row) : 0);
-  const hashing = pass.flow.hashed ? pass.classifier.ruleMatchingOn(table, 'dp_hash') : undefined;
-  if (hashing !== undefined) giveUpOn(pass, 'dp_hash', hashing);
   if (!hit) {
     pass.events?.push({ kind: 'miss', table });
     // Open vSwitch still runs the action set.
     if (missDrops && pass.sw.dialect === 'openflow13') pass.actionSet = [];
     return;
   }
-  for (const row of hit.clauses) pass.events?.push({ kind: 'clause', table, row });
-  pass.events?.push({ kind: 'rule', table, row: hit.row });
-  pass.rules.push(...hit.clauses, hit.row);
-
   const { table: outerTable, row: outerRow } = pass;
   pass.table = table;
-  pass.row = hit.row;
-  runActions(pass, rules.actions(hit.row));
+  if ('row' in hit) {
+    for (const row of hit.clauses) pass.events?.push({ kind: 'clause', table, row });
+    pass.events?.push({ kind: 'rule', table, row: hit.row });
+    pass.rules.push(...hit.clauses, hit.row);
+    pass.row = hit.row;
+    runActions(pass, rules.actions(hit.row));
+  } else {
+    pass.events?.push({ kind: 'learned-rule', rule: hit });
+    relyOn(pass, hit.learnedBy);
+    pass.row = hit.learnedBy;
+    runActions(pass, hit.actions);
+  }
   pass.table = outerTable;
   pass.row = outerRow;
 }

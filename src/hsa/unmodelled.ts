@@ -4,7 +4,7 @@ import type { Network, Switch } from '../network/network.js';
 import type { RuleRef } from '../network/rule.js';
 
 interface UnmodelledRule extends RuleRef {
-  /** As in `Unmodelled`: `nat`, `learn`, `group:5000`. */
+  /** As in `Unmodelled`: `dscp_remark`, `group:5000`. */
   readonly what: readonly string[];
 }
 
@@ -18,10 +18,6 @@ interface MissingGroup {
 /** The name of an action whose effect is never predicted, whatever the packet. */
 export function unmodelledName(sw: Switch, action: Action): string | undefined {
   switch (action.type) {
-    case 'nat':
-      return action.addresses || action.ports ? 'nat' : undefined;
-    case 'bundle':
-    case 'multipath':
     case 'opaque_action':
     case 'opaque_instruction':
       return action.type;
@@ -55,19 +51,13 @@ export function unmodelledName(sw: Switch, action: Action): string | undefined {
 /** Every rule that uses something which is not modelled, itself or through its groups. */
 export function unmodelledRules(network: Network): UnmodelledRule[] {
   const found: UnmodelledRule[] = [];
-  const { matches } = network.pool;
-  const hashMatches = new Set<number>();
-  for (let id = 0; id < matches.size; id++) {
-    if (matches.get(id).some(({ field }) => field === 'dp_hash')) hashMatches.add(id);
-  }
   for (const sw of network.switches.values()) {
     const { rules } = sw;
     const byActions: (string[] | undefined)[] = [];
     for (let row = 0; row < rules.size; row++) {
-      let what = (byActions[rules.actionsId(row)] ??= [
+      const what = (byActions[rules.actionsId(row)] ??= [
         ...new Set(namesIn(sw, rules.actions(row))),
       ]);
-      if (hashMatches.size > 0 && hashMatches.has(rules.matchId(row))) what = [...what, 'dp_hash'];
       if (what.length > 0) found.push({ switch: sw.name, row, what });
     }
   }
@@ -90,7 +80,7 @@ export function missingGroups(network: Network): MissingGroup[] {
 
 function* namesIn(sw: Switch, actions: Actions, visited = new Set<number>()): Generator<string> {
   for (const action of allActions(actions)) {
-    const name = action.type === 'learn' ? 'learn' : unmodelledName(sw, action);
+    const name = unmodelledName(sw, action);
     if (name !== undefined) yield name;
     if (action.type !== 'group' || visited.has(action.id)) continue;
     visited.add(action.id);

@@ -9,6 +9,7 @@ import { diffDocument } from '../report/diff.js';
 import type { CheckDocument } from '../report/documents/check.js';
 import type { DiffDocument } from '../report/documents/diff.js';
 import type { TraceDocument } from '../report/documents/trace.js';
+import { conversationDocument } from '../report/trace-conversation.js';
 import { traceDocument } from '../report/trace.js';
 import { modelOf, origins } from './handles.js';
 import type { NetworkSource } from './network.js';
@@ -33,15 +34,20 @@ export type PacketOptions =
     }
   | { readonly from: string; readonly frame: string; readonly packet?: undefined };
 
-/** Predicts one packet's way, rule by rule. Nothing is sent. */
+/** Predicts one packet's way, rule by rule; with `conversation`, the reply's and the next too. Nothing is sent. */
 export async function trace(
   source: NetworkSource,
-  options: PacketOptions & WorkOptions,
+  options: PacketOptions & WorkOptions & { readonly conversation?: boolean },
 ): Promise<TraceDocument> {
   const { network } = await modelOf(source, options);
   return inStep('tracing', options, () => {
     const arrival = parseArrival(network, options);
-    const report = asJson(traceDocument(network, arrival, new Predictor(network).explain(arrival)));
+    const predictor = new Predictor(network);
+    const report = asJson(
+      options.conversation
+        ? conversationDocument(predictor, arrival)
+        : traceDocument(network, arrival, predictor.explain(arrival)),
+    );
     origins.set(report, network);
     return report;
   });

@@ -1,10 +1,18 @@
 import { ETH_TYPE, FRAG, type Headers, IP_PROTO, VLAN_PRESENT } from '../network/fields.js';
 import { writeValue } from './bytes.js';
-import { onesSum, pseudoHeaderSum, sctpChecksum } from './checksum.js';
+import { adjustChecksum, onesSum, pseudoHeaderSum, sctpChecksum } from './checksum.js';
 import { EXTENSION_FLAGS, FRAGMENT_HEADER } from './ipv6-extensions.js';
-import { ETHERNET_IPV4_ARP, MIN_ETH_TYPE, isLaterFragment, isMpls } from './parse.js';
+import { ETHERNET_IPV4_ARP, MIN_ETH_TYPE, dissect, isLaterFragment, isMpls } from './parse.js';
 
 const EMPTY = Buffer.alloc(0);
+
+/** What a transport header holds that no rule can match. */
+export interface TransportNumbers {
+  readonly sequence?: number;
+  readonly acknowledgment?: number;
+  /** The second word of an ICMP message: an echo's identifier and sequence number, or an MTU. */
+  readonly icmpWord?: number;
+}
 
 /**
  * A frame with these header fields, zero in those left out, and valid lengths and checksums.
@@ -20,6 +28,22 @@ export function buildFrame(headers: Headers, payload: Buffer = EMPTY): Buffer {
   if (tci & VLAN_PRESENT) writeValue(frame, 12, 4, (ETH_TYPE.vlan << 16n) | (tci & ~VLAN_PRESENT));
   frame.writeUInt16BE(type < MIN_ETH_TYPE ? Math.min(body.length, 1500) : Number(type), start - 2);
   return frame;
+}
+
+/** A frame that `buildFrame` has made, with these numbers. */
+export function withNumbers(frame: Buffer, numbers: TransportNumbers): Buffer {
+  const { headers, transport } = dissect(frame);
+  const isTcp = headers.tcp_flags !== undefined;
+  if (transport === undefined || (!isTcp && headers.icmp_type === undefined)) return frame;
+  const { sequence = 0, acknowledgment = 0, icmpWord = 0 } = numbers;
+  const copy = Buffer.from(frame);
+  const [start, checksum] = [transport + 4, transport + (isTcp ? 16 : 2)];
+  copy.writeUInt32BE(isTcp ? sequence : icmpWord, start);
+  if (isTcp) copy.writeUInt32BE(acknowledgment, start + 4);
+  const sumOf = (bytes: Buffer): number => onesSum(bytes, start, start + (isTcp ? 8 : 4));
+  const adjusted = adjustChecksum(frame.readUInt16BE(checksum), sumOf(frame), sumOf(copy));
+  copy.writeUInt16BE(adjusted, checksum);
+  return copy;
 }
 
 function buildBody(headers: Headers, payload: Buffer): Buffer {

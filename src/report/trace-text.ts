@@ -1,20 +1,27 @@
 import { formatPort } from '../network/ports.js';
-import type { TraceDocument, TraceEvent, TraceOutcome } from './documents/trace.js';
+import type { Conversation, TraceDocument, TraceEvent, TraceOutcome } from './documents/trace.js';
 import { formatPathDocument } from './path.js';
 import { printable } from './wording.js';
 
 /** Beyond these, an outcome is given by its path alone. */
 const DETAILED_OUTCOMES = 8;
 
+/** The `ct` event says all of these in one line. */
+const TRACKER_FIELD = /^ct_/;
+
 export function formatTrace(trace: TraceDocument): string {
-  const { outcomes, sent } = trace;
+  const { outcomes, conversations, sent } = trace;
   const sections = [[row('packet', `${trace.packet}  from ${trace.from}`)]];
   outcomes.slice(0, DETAILED_OUTCOMES).forEach((outcome, index) => {
     if (outcomes.length > 1) sections.push([`Outcome ${index + 1} of ${outcomes.length}`]);
     sections.push(...outcome.hops.map(hopLines));
+    sections.push(...(conversations?.[index]?.steps ?? []).flatMap(stepSections));
   });
 
-  const summary = outcomes.map((outcome, index) => row(index ? 'or' : 'path', pathOf(outcome)));
+  const summary = outcomes.flatMap((outcome, index) => [
+    row(index ? 'or' : 'path', pathOf(outcome)),
+    ...conversationSummary(conversations?.[index]),
+  ]);
   if (outcomes.length > DETAILED_OUTCOMES) {
     summary.push(row('note', '--format json gives the rules of every outcome.'));
   }
@@ -37,6 +44,31 @@ export function formatTrace(trace: TraceDocument): string {
   return `${[...sections, summary].map((lines) => lines.map(printable).join('\n')).join('\n\n')}\n`;
 }
 
+function stepSections({ kind, packet, from, outcomes }: Conversation['steps'][number]): string[][] {
+  const ways = outcomes
+    .slice(0, DETAILED_OUTCOMES)
+    .flatMap(({ hops }, index) => [
+      ...(outcomes.length > 1 ? [[`Way ${index + 1} of ${outcomes.length} of this packet`]] : []),
+      ...hops.map(hopLines),
+    ]);
+  return [[row(stepName(kind), `${packet}  from ${from}`)], ...ways];
+}
+
+function conversationSummary(conversation: Conversation | undefined): string[] {
+  if (!conversation) return [];
+  const { steps, problem } = conversation;
+  return [
+    ...steps.map(({ kind, outcomes }) =>
+      row(`  ${stepName(kind)}`, [...new Set(outcomes.map(pathOf))].join('  or  ')),
+    ),
+    row('  result', problem ? `no connection: ${problem}.` : 'the conversation completes.'),
+  ];
+}
+
+function stepName(kind: string): string {
+  return kind === 'established' ? 'third' : kind;
+}
+
 function pathOf({ hops, exits, repeats }: TraceOutcome): string {
   const ends = [
     ...exits.map((exit) => (exit.optional ? { ...exit, port: `${exit.port}?` } : exit)),
@@ -56,7 +88,9 @@ function hopLines({
   const port = formatPort(inPort);
   return [
     `${name}, in by port ${port}${beside.join('')}`,
-    ...events.map((event) => `  ${eventLine(event)}`),
+    ...events
+      .filter((event) => event.kind !== 'rewrite' || !TRACKER_FIELD.test(event.field))
+      .map((event) => `  ${eventLine(event)}`),
   ];
 }
 
@@ -75,6 +109,21 @@ function eventLine(event: TraceEvent): string {
       return row(
         '  set',
         `${event.field} = ${event.to}${event.from ? ` (was ${event.from})` : ''}`,
+      );
+    case 'ct': {
+      const entry = event.connection ? `; ${event.change ?? 'known as'} ${event.connection}` : '';
+      return row('  ct', `zone ${event.zone}: ${event.state}${entry}`);
+    }
+    case 'nat': {
+      const range = event.range ? `, or any of ${event.range}` : '';
+      return row('  nat', `${event.side} = ${event.to}${range} (was ${event.from})`);
+    }
+    case 'learn':
+      return row('  learn', event.rule);
+    case 'learned-rule':
+      return row(
+        `table ${event.table}`,
+        `${event.rule}   learned${event.place ? ` by ${event.place}` : ''}`,
       );
     case 'output':
       return row('  output', event.optional ? `${event.port}, perhaps` : event.port);

@@ -2,11 +2,14 @@ import { formatActions, formatRule, formatValue } from '../formats/flow-text/ind
 import { guessesAbout } from '../formats/guesses.js';
 import type { PipelineEvent } from '../hsa/pass.js';
 import type { ExplainedStep, PredictedTrajectory, Prediction } from '../hsa/predictor.js';
+import { isSameTuple } from '../hsa/conntrack/tuple.js';
+import { OPEN_CHOICE } from '../hsa/step.js';
 import { formatPlace, present } from '../network/errors.js';
 import { type Network, placeOfRule, switchOf } from '../network/network.js';
 import { portAddress } from '../network/ports.js';
 import { type Arrival, ingressOf } from '../network/trajectory.js';
 import type { TraceDocument, TraceEvent, TraceOutcome } from './documents/trace.js';
+import { formatConnection, formatCtState, formatEnd, formatRange } from './state-text.js';
 import { formatPacket, trajectoryDocument } from './trajectory.js';
 
 export function traceDocument(
@@ -17,6 +20,7 @@ export function traceDocument(
   const notModelled = new Map<string, TraceDocument['notModelled'][number]>();
   for (const { switch: name, step } of outcomes.flatMap(({ hops }) => hops)) {
     for (const { rule: row, what } of step.unmodelled) {
+      if (what === OPEN_CHOICE) continue;
       notModelled.set(`${row} ${what} ${name}`, {
         switch: name,
         what,
@@ -61,7 +65,9 @@ function outcomeDocument(
     hops: outcome.hops.map(({ switch: name, step, optional }, index) => ({
       ...present(hops[index]),
       optional: optional ? true : undefined,
-      events: step.events.map((event) => eventDocument(network, name, event)),
+      events: step.events
+        .filter((event) => event.kind !== 'unmodelled' || event.what !== OPEN_CHOICE)
+        .map((event) => eventDocument(network, name, event)),
     })),
     exits: outcome.exits.map(({ optional }, index) => ({
       ...present(exits[index]),
@@ -86,6 +92,20 @@ function eventDocument(network: Network, name: string, event: PipelineEvent): Tr
       const before = from === undefined ? undefined : formatValue(field, from);
       return { kind: 'rewrite', field, from: before, to: formatValue(field, to) };
     }
+    case 'ct':
+      return trackingDocument(event);
+    case 'nat': {
+      const { side, from, to, action } = event;
+      const range = action?.direction === side ? formatRange(action) : undefined;
+      return { kind: 'nat', side, from: formatEnd(from, side), to: formatEnd(to, side), range };
+    }
+    case 'learn':
+      return { kind: 'learn', rule: formatRule(event.rule) };
+    case 'learned-rule': {
+      const { table, learnedBy } = event.rule;
+      const { place } = cite(network, name, learnedBy);
+      return { kind: 'learned-rule', table, rule: formatRule(event.rule), place };
+    }
     case 'output': {
       const port = portAddress({ switch: name, port: event.port });
       return { kind: 'output', port, optional: event.optional ? true : undefined };
@@ -95,6 +115,18 @@ function eventDocument(network: Network, name: string, event: PipelineEvent): Tr
     case 'unmodelled':
       return { kind: 'not-modelled', what: event.what };
   }
+}
+
+function trackingDocument(event: Extract<PipelineEvent, { kind: 'ct' }>): TraceEvent {
+  const { zone, flags, connection, before } = event;
+  const document = { kind: 'ct', zone, state: formatCtState(flags) } as const;
+  if (!connection) return document;
+  const text = formatConnection(connection);
+  const old = before.find(
+    (each) => each.zone === zone && isSameTuple(each.original, connection.original),
+  );
+  if (old && formatConnection(old) === text) return { ...document, connection: text };
+  return { ...document, connection: text, change: old ? 'updated' : 'committed' };
 }
 
 function cite(network: Network, name: string, row: number): { rule: string; place?: string } {

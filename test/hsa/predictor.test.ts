@@ -47,6 +47,24 @@ describe('choices', () => {
     expect(await ways(['actions=group:1'], 'udp', { groups, ports })).toEqual(['2', '3']);
   });
 
+  test.each([
+    ['bundle(eth_src,0,hrw,ofport,members:2,9,3)', ['2', '3']],
+    ['bundle(eth_src,0,active_backup,ofport,members:9,3,2)', ['3']],
+    ['bundle_load(eth_src,0,hrw,ofport,reg0[0..15],members:2,3),output:reg0[0..15]', ['2', '3']],
+    ['load:2->reg0[],multipath(eth_src,0,modulo_n,2,0,reg0[0]),output:reg0[0..1]', ['2', '3']],
+    ['group:1', ['2', '3']],
+    ['learn(table=2,eth_src,output:in_port),load:2->in_port[],resubmit(,2)', ['', '1']],
+  ])('%s may go to %j', async (actions, expected) => {
+    const flows = [
+      `actions=${actions}`,
+      'table=1,dp_hash=0/1 actions=2',
+      'table=1,dp_hash=1/1 actions=3',
+    ];
+    const groups = ['group_id=1,type=select,bucket=resubmit(,1)'];
+    const ports = { 1: {}, 2: {}, 3: {}, 9: { down: true } };
+    expect(await ways(flows, 'udp', { groups, ports })).toEqual(expected);
+  });
+
   test('too many are cut short, and said to be', async () => {
     const flows = [
       'actions=' + 'resubmit(,1),'.repeat(12),
@@ -95,18 +113,19 @@ describe('what is not modelled', () => {
   const learn = 'learn(table=1,NXM_OF_ETH_DST[]=NXM_OF_ETH_SRC[],output:NXM_OF_IN_PORT[])';
 
   test.each([
-    ['ct(commit,nat(src=192.0.2.1)),2', 'udp', '2 !nat'],
+    ['ct(commit,nat(src=192.0.2.1)),2', 'udp', '2'],
+    ['ct(commit,nat(src=192.0.2.1:1024-2047)),2', 'udp', '2 !nat(range)'],
+    ['ct(commit,nat(src=192.0.2.1)),mod_nw_src:192.0.2.2,2', 'udp', '2 !nat(rewritten)'],
+    ['clone(resubmit(,2)),2', 'udp', '2 !nat(copy)'],
     ['ct(nat),2', 'udp', '2'],
     ['ct(table=1)', 'udp,ip_frag=first', '3 !ct(fragment)'],
-    ['bundle(eth_src,0,hrw,ofport,members:2,3)', 'udp', '2 !bundle'],
-    ['multipath(eth_src,0,modulo_n,2,0,reg0[0..1]),2', 'udp', '2 !multipath'],
     ['group:9', 'udp', '!group:9'],
     ['controller(pause),2', 'udp', 'CONTROLLER !controller(pause)'],
     [`${learn},resubmit(,1)`, 'udp', '3'],
-    [`${learn},resubmit(,1)`, 'udp,dl_src=02:00:00:00:00:01,dl_dst=02:00:00:00:00:01', '3 !learn'],
     ['ct(table=0)', 'udp', '!recirculation-depth'],
   ])('%s for %s', async (actions, packet, expected) => {
-    expect(await ways([`ip actions=${actions}`, 'table=1 actions=3'], packet)).toEqual([expected]);
+    const others = ['table=1 actions=3', 'table=2,ip actions=ct(commit,nat(dst=192.0.2.9))'];
+    expect(await ways([`ip actions=${actions}`, ...others], packet)).toEqual([expected]);
   });
 
   test('is listed rule by rule, through groups', async () => {
@@ -115,7 +134,7 @@ describe('what is not modelled', () => {
     const { network } = await setUp({ s1: { ports: [1, 2], flows, groups } });
     expect(unmodelledRules(network)).toEqual([
       { switch: 's1', row: 1, what: ['group:9'] },
-      { switch: 's1', row: 2, what: ['learn', 'group:9'] },
+      { switch: 's1', row: 2, what: ['group:9'] },
     ]);
     expect(missingGroups(network)).toEqual([{ switch: 's1', group: 9, rows: [1, 2] }]);
   });

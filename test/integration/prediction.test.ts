@@ -7,6 +7,7 @@ import { PORT } from '../../src/network/ports.js';
 import { Random } from '../../src/network/random.js';
 import { drawHeaders } from '../../src/packet/draw.js';
 import { makePacket } from '../../src/packet/packet.js';
+import { compareConversations } from '../support/conversation-agreement.js';
 import { type DummySwitch, startDummySwitch } from '../support/dummy-switch.js';
 import { compareWithOvs, describeOutput } from '../support/ovs-agreement.js';
 import { PIPELINE_PORTS, pipelineNetwork } from '../support/random-pipeline.js';
@@ -17,6 +18,14 @@ test('random pipelines send what Open vSwitch sends', async () => {
   expect(compared).toBeGreaterThanOrEqual(2000);
   expect(planned).toBeGreaterThan(200);
   expect(forwarded).toBeGreaterThan(compared / 2);
+});
+
+test('random conversations through trackers, NAT and learned rules do too', async () => {
+  const { conversations, metState, translated, disagreements } = await compareConversations(300, 0);
+  expect(disagreements.slice(0, 1)).toEqual([]);
+  expect(conversations).toBeGreaterThanOrEqual(300);
+  expect(metState).toBeGreaterThan(conversations);
+  expect(translated).toBeGreaterThan(conversations / 3);
 });
 
 const SELECT = 'group_id=1,type=select,bucket=output:3';

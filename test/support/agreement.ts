@@ -47,6 +47,8 @@ export function compareEvaluators(network: Network, random: Random, mostPerPort:
       const steps = predictor.step({ ...arrival, ...makePacket(headers, random.bytes(32)) });
       const treatments = origin.treatments.filter(({ guard }) => space.bdd.has(guard, values));
       if ([...steps, ...treatments].some(({ unmodelled }) => unmodelled.length > 0)) continue;
+      // Only the concrete evaluator knows a packet that has been turned into its own reply.
+      if (steps.some(({ state }) => state?.connections.some(({ replied }) => replied))) continue;
       if (treatments.some(({ loss }) => loss?.cause === 'table-loop')) continue;
       compared++;
       const concrete = {

@@ -43,7 +43,9 @@ export async function startDummySwitch(ports: readonly Port[]) {
   let injected = 0;
   const header = Buffer.alloc(RECORD_HEADER);
 
-  return {
+  const forget = () => ovs.appctl('dpctl/flush-conntrack');
+
+  const dummy = {
     ovs,
 
     /** The assertion that `ovs-vswitchd` failed, if that is how it ended. */
@@ -63,9 +65,17 @@ export async function startDummySwitch(ports: readonly Port[]) {
       await ovs.appctl('revalidator/purge');
     },
 
+    removeRules: (table: number) => ovs.ofctl(['del-flows', name, `table=${table}`]),
+
     /** What the switch sends for these packets, at most 100, starting with no known connection. */
     async receive(...arrivals: Pick<Arrival, 'inPort' | 'frame'>[]) {
-      const requests = [ovs.appctl('dpctl/flush-conntrack')];
+      await forget();
+      return dummy.receiveNext(...arrivals);
+    },
+
+    /** The same, with the connections that earlier packets have left. */
+    async receiveNext(...arrivals: Pick<Arrival, 'inPort' | 'frame'>[]) {
+      const requests: Promise<string>[] = [];
       for (const { number } of ports) {
         const frames = arrivals
           .filter(({ inPort }) => inPort === number)
@@ -103,4 +113,5 @@ export async function startDummySwitch(ports: readonly Port[]) {
       await ovs.stop();
     },
   };
+  return dummy;
 }

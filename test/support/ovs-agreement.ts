@@ -33,13 +33,15 @@ export interface Tally {
   setAside: Record<string, number>;
   /** Pipelines that ended early because `ovs-vswitchd` aborted, by its assertion. */
   aborted: Record<string, number>;
-  disagreements: {
-    seed: number;
-    pipeline: Pipeline;
-    arrival: Arrival;
-    predicted: string[][];
-    sent: string[];
-  }[];
+  disagreements: Disagreement[];
+}
+
+export interface Disagreement {
+  seed: number;
+  pipeline: Pipeline;
+  arrival: Arrival;
+  predicted: string[][];
+  sent: string[];
 }
 
 const PACKETS_PER_PIPELINE = 100;
@@ -60,15 +62,29 @@ export async function compareWithOvs(packets: number, firstSeed: number) {
     aborted: {},
     disagreements: [],
   };
+  await onDummySwitch(
+    tally.aborted,
+    () => tally.compared < packets && tally.pipelines < packets,
+    (real) => comparePipeline(real, firstSeed + tally.pipelines++, tally),
+  );
+  return tally;
+}
+
+/** Repeats the work while `isNeeded`. A switch that aborts is counted, and replaced. */
+export async function onDummySwitch(
+  aborted: Record<string, number>,
+  isNeeded: () => boolean,
+  work: (real: DummySwitch) => Promise<void>,
+) {
   let real = await startDummySwitch(PIPELINE_PORTS);
   try {
-    while (tally.compared < packets && tally.pipelines < packets) {
+    while (isNeeded()) {
       try {
-        await comparePipeline(real, firstSeed + tally.pipelines++, tally);
+        await work(real);
       } catch (error) {
         const assertion = real.failedAssertion();
         if (assertion === undefined) throw error;
-        count(tally.aborted, assertion);
+        count(aborted, assertion);
         await real.stop();
         real = await startDummySwitch(PIPELINE_PORTS);
       }
@@ -76,7 +92,6 @@ export async function compareWithOvs(packets: number, firstSeed: number) {
   } finally {
     await real.stop();
   }
-  return tally;
 }
 
 async function comparePipeline(real: DummySwitch, seed: number, tally: Tally) {
@@ -123,10 +138,7 @@ async function comparePipeline(real: DummySwitch, seed: number, tally: Tally) {
     if (sent.length > 0) tally.forwarded++;
     if (steps.length === 1 && !steps[0].outputs.some(({ optional }) => optional)) tally.definite++;
     if (steps.some((step) => allows(step, sent))) continue;
-    const predicted = steps.map(({ outputs }) =>
-      outputs.map((output) => describeOutput(output) + (output.optional ? '?' : '')),
-    );
-    tally.disagreements.push({ seed, pipeline, arrival, predicted, sent });
+    tally.disagreements.push({ seed, pipeline, arrival, predicted: describeSteps(steps), sent });
   }
 }
 
@@ -141,6 +153,12 @@ function plannedArrivals(network: Network, random: Random): Arrival[] {
       inPort: from.port,
       ...makePacket(drawHeaders(match, random), random.bytes(32)),
     }));
+}
+
+export function describeSteps(steps: readonly Step[]) {
+  return steps.map(({ outputs }) =>
+    outputs.map((output) => describeOutput(output) + (output.optional ? '?' : '')),
+  );
 }
 
 export function describeOutput({ port, frame }: Output) {
@@ -160,7 +178,7 @@ export function allows({ outputs }: Step, sent: readonly string[]) {
   return left.length === 0;
 }
 
-function count(counts: Record<string, number>, name: string) {
+export function count(counts: Record<string, number>, name: string) {
   counts[name] = (counts[name] ?? 0) + 1;
 }
 

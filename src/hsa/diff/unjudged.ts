@@ -35,7 +35,9 @@ export function unjudgedRules(
   );
   const opaque = new Set(unmodelledRules(model).map(keyOf));
   const tracks = ({ switch: name, row }: RuleRef): boolean =>
-    [...allActions(switchOf(model, name).rules.actions(row))].some(({ type }) => type === 'ct');
+    [...allActions(switchOf(model, name).rules.actions(row))].some(({ type }) =>
+      ['ct', 'learn', 'bundle', 'multipath'].includes(type),
+    );
   return open.filter(
     (rule) =>
       !dead.has(keyOf(rule)) &&

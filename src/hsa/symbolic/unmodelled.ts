@@ -15,7 +15,11 @@ const SHORT_FRAME_BYTES = 256;
 
 export function unmodelledNames(sw: Switch, action: Action): string[] {
   const parts = action.type === 'ct' ? action.actions : [action];
-  return parts.flatMap((part) => unmodelledName(sw, part) ?? []);
+  return parts.flatMap((part) => {
+    const translates = part.type === 'nat' && (part.addresses ?? part.ports) !== undefined;
+    const isChosen = translates || part.type === 'bundle' || part.type === 'multipath';
+    return isChosen ? part.type : (unmodelledName(sw, part) ?? []);
+  });
 }
 
 /** Runs an action whose result lies outside the tables. It returns nothing for any other. */

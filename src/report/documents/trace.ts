@@ -24,6 +24,27 @@ const event = z.discriminatedUnion('kind', [
     from: z.string().optional().describe('Left out if the packet had no such field.'),
     to: z.string(),
   }),
+  z.object({
+    kind: z.literal('ct'),
+    zone: z.int(),
+    state: z.string().describe('The flags of ct_state that are set.'),
+    connection: z.string().optional().describe("The tracker's entry, as the packet leaves it."),
+    change: z.enum(['committed', 'updated']).optional().describe('What became of the entry.'),
+  }),
+  z.object({
+    kind: z.literal('nat'),
+    side: z.enum(['src', 'dst']),
+    from: z.string(),
+    to: z.string(),
+    range: z.string().optional().describe('The switch picks from this; "to" is an example.'),
+  }),
+  z.object({ kind: z.literal('learn'), rule }),
+  z.object({
+    kind: z.literal('learned-rule'),
+    table: z.int(),
+    rule,
+    place: place.describe('FILE:LINE of the rule that made it.'),
+  }),
   z.object({ kind: z.literal('output'), port: z.string(), optional }),
   z.object({ kind: z.literal('drop'), reason: z.string() }),
   z.object({ kind: z.literal('not-modelled'), what: z.string() }),
@@ -39,6 +60,22 @@ const outcome = z.object({
     .describe('Where a hop sends the packet to a port that it has already passed.'),
 });
 
+const conversation = z.object({
+  completes: z.boolean().describe('The reply and the third packet both get to where they belong.'),
+  problem: z.string().optional().describe('Why it does not complete.'),
+  steps: z
+    .array(
+      z.object({
+        kind: z.string().describe('"reply", then "established".'),
+        from: z.string(),
+        packet: z.string(),
+        frame: hexSchema,
+        outcomes: z.array(outcome),
+      }),
+    )
+    .describe('The packets after the first, as far as they are sent.'),
+});
+
 export const traceSchema = z.object({
   version: z.literal(1),
   from: z.string(),
@@ -51,6 +88,10 @@ export const traceSchema = z.object({
     .array(z.object({ switch: z.string(), what: z.string(), rule: rule.optional(), place }))
     .describe('Unless this is empty, the packet may rightly go another way.'),
   guesses: z.array(z.string()).optional().describe('What was made up about the ports concerned.'),
+  conversations: z
+    .array(conversation)
+    .optional()
+    .describe('With --conversation: what follows each of the outcomes, in their order.'),
   sent: z
     .object({ actual: trajectorySchema, agrees: z.boolean(), seed: z.int() })
     .optional()
@@ -59,4 +100,5 @@ export const traceSchema = z.object({
 
 export type TraceDocument = z.infer<typeof traceSchema>;
 export type TraceOutcome = z.infer<typeof outcome>;
+export type Conversation = z.infer<typeof conversation>;
 export type TraceEvent = z.infer<typeof event>;
