@@ -1,6 +1,7 @@
 import type { Duplex } from 'node:stream';
 import type { Actions } from '../network/actions.js';
 import { UnavailableError, present } from '../network/errors.js';
+import type { TunnelOption } from '../network/geneve-options.js';
 import type { Group, Meter } from '../network/groups.js';
 import { PORT } from '../network/ports.js';
 import type { RuleList } from '../network/rule-list.js';
@@ -32,8 +33,7 @@ export interface PacketOut {
   readonly actions: Actions;
 }
 
-/** Ties a Geneve option of `length` bytes to the field `tun_metadata<index>`. */
-export type TunnelOption = MessageOf<'nx_tlv_table_mod'>['mappings'][number];
+export type { TunnelOption };
 
 /**
  * A switch, in the network model's terms, over any version that is spoken. Whatever changes the

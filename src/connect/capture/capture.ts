@@ -2,13 +2,12 @@ import { describePorts } from '../../formats/topology/bundle/describe-ports.js';
 import { type HostSwitches, addVirtualLinks } from '../../formats/topology/bundle/virtual-links.js';
 import { Topology } from '../../formats/topology/topology.js';
 import { InputError, UnavailableError, present } from '../../network/errors.js';
-import type { InputNote, Network, Switch } from '../../network/network.js';
+import { formatOptionMap } from '../../network/geneve-options.js';
+import type { InputNote, Network } from '../../network/network.js';
 import { PORT } from '../../network/ports.js';
 import type { WorkOptions } from '../../network/progress.js';
 import { RuleList, RulePool } from '../../network/rule-list.js';
 import { isDown } from '../../openflow/bodies/ports.js';
-import { undecodedIn } from '../../openflow/actions/action-list.js';
-import type { UnreadableRule } from '../../openflow/rule-reader.js';
 import type { Connections } from '../connections.js';
 import type { Database } from '../ovsdb.js';
 import { isOpenVswitch } from '../live-switch.js';
@@ -16,6 +15,7 @@ import { type ReportedTables, readReportedTables } from '../reported-tables.js';
 import { type IgnoreList, isIgnored } from '../../detection/ignore.js';
 import { addControllerLinks, fetchTopology } from './controller-topology.js';
 import { type Source, namesOf, sourcesOf } from './sources.js';
+import { undecodedOf, unreadableEntryOf } from './undecoded.js';
 
 interface CaptureOptions extends WorkOptions {
   /** Adds cabled links, by sending frames. Without it, nothing is sent and nothing installed. */
@@ -82,24 +82,20 @@ export async function capture(
         [...reported.rules].filter((rule) => !isIgnored(ignore, rule)),
         pool,
       );
-      return [name, { rules, groups: reported.groups, meters: reported.meters }];
+      const unreadable = reported.unreadable
+        .filter(({ table, cookie }) => !isIgnored(ignore, { table, options: { cookie } }))
+        .map(unreadableEntryOf);
+      const { groups, meters } = reported;
+      return [name, { rules, groups, meters, ...(unreadable.length > 0 && { unreadable }) }];
     }),
   );
-  for (const [name, { reported }] of switches) {
-    const unreadable = reported.unreadable.filter(
-      ({ table, cookie }) => !isIgnored(ignore, { table, options: { cookie } }),
-    );
-    failures.push(
-      ...unreadable.map((rule) => unreadableOf(name, rule)),
-      ...undecodedOf(name, present(tables.get(name))),
-    );
-  }
   if (options.discoverLinks) {
     onProgress?.({ task: 'discovering links' });
     await options.discoverLinks(topology, topology.toNetwork(pool, tables), switches);
   }
 
   const network = topology.toNetwork(pool, tables);
+  failures.push(...undecodedOf(network));
   const connected = [...network.switches].map(([name, sw]) => {
     return [name, { ...sw, ...present(switches.get(name)).identity }] as const;
   });
@@ -109,6 +105,8 @@ export async function capture(
 export interface ReadSwitch extends Source {
   readonly reported: ReportedTables;
   readonly dpid?: bigint;
+  /** Its map of Geneve options. */
+  readonly optionMap: string;
   /** What the switch calls itself. */
   readonly ownName?: string;
   readonly identity: { readonly connect: string; readonly dialect: 'ovs' | 'openflow13' };
@@ -133,6 +131,7 @@ async function readSource(source: Source, pool: RulePool): Promise<ReadSwitch> {
     reported,
     dpid,
     ownName,
+    optionMap: formatOptionMap((isOvs ? await client.readTunnelOptions() : undefined) ?? []),
     identity: { connect, dialect: isOvs ? 'ovs' : 'openflow13' },
   };
 }
@@ -151,7 +150,9 @@ function addSwitch(topology: Topology, name: string, sw: ReadSwitch): void {
   const interfaces = bridge?.interfaces.map((each) => ({ ...each, place })) ?? [];
   const numbers = new Map(interfaces.map((each) => [each.name, each.number ?? 0]));
   for (const port of describePorts(shown, interfaces, numbers, topology)) {
-    topology.addPort({ switch: name, port: port.number }, port);
+    const hasMap = port.type === 'geneve' && sw.optionMap !== '';
+    const options = hasMap ? { ...port.options, tlv_map: sw.optionMap } : port.options;
+    topology.addPort({ switch: name, port: port.number }, { ...port, options });
   }
   if (!bridge && sw.identity.dialect === 'ovs') {
     topology.assume(
@@ -165,42 +166,6 @@ function addSwitch(topology: Topology, name: string, sw: ReadSwitch): void {
       place,
     );
   }
-}
-
-/** Each thing that could not be decoded, with one place at which it stands. */
-function undecodedOf(
-  name: string,
-  { rules, groups }: Pick<Switch, 'rules' | 'groups'>,
-): UnavailableError[] {
-  const places = new Map<string, string[]>();
-  const note = (place: string, found: readonly string[]): void => {
-    for (const what of new Set(found))
-      places
-        .set(what, places.get(what) ?? [])
-        .get(what)
-        ?.push(place);
-  };
-  const byActions: (string[] | undefined)[] = [];
-  for (let row = 0; row < rules.size; row++) {
-    const found = (byActions[rules.actionsId(row)] ??= undecodedIn(rules.actions(row)));
-    if (found.length > 0)
-      note(`the rule of priority ${rules.priority(row)} in table ${rules.table(row)}`, found);
-  }
-  for (const { id, buckets } of groups.values()) {
-    note(`group ${id}`, undecodedIn(buckets.flatMap(({ actions }) => actions)));
-  }
-  return [...places].map(([what, [first = '', ...others]]) => {
-    const more = others.length > 0 ? ` and ${others.length} more` : '';
-    return new UnavailableError(
-      `${name} has ${what}, which cannot be decoded, in ${first}${more}.`,
-      'It is kept as bytes, and what it does is not predicted.',
-    );
-  });
-}
-
-function unreadableOf(name: string, { table, priority, reason }: UnreadableRule): UnavailableError {
-  const what = `The rule of priority ${priority} in table ${table} of ${name} cannot be read: ${reason}.`;
-  return new UnavailableError(what, 'It was left out.');
 }
 
 function hostsOf(switches: ReadonlyMap<string, ReadSwitch>): HostSwitches[] {

@@ -1,3 +1,4 @@
+import { parseOptionMap } from '../../network/geneve-options.js';
 import { MAX_PORT, type Port } from '../../network/ports.js';
 import { quoted } from '../suggestion.js';
 import {
@@ -40,7 +41,11 @@ const settings = refined(
     ),
     options: described(
       "The interface's options in OVSDB, such as key and remote_ip.",
-      refined(mapOf(text, optionValue), (entries) => Object.fromEntries(entries)),
+      refined(mapOf(text, optionValue), (entries, node) => {
+        const options: Port['options'] = Object.fromEntries(entries);
+        if (parseOptionMap(options.tlv_map ?? '')) return options;
+        return refuse(node, 'tlv_map must be like {class=0x102,type=0x80,len=4}->tun_metadata0.');
+      }),
     ),
   }),
   ({ down, ...rest }): Settings => ({ ...rest, ...(down && { down }) }),

@@ -122,7 +122,10 @@ function unwrap(
   metadata.tun_flags = outer.readUInt8(header + 1) & GENEVE_OAM ? 1n : 0n;
   for (let at = header + 8; at < end;) {
     const length = 4 * (outer.readUInt8(at + 3) & 0x1f);
-    const option = options.find(({ optionType }) => optionType === outer.readUInt8(at + 2));
+    const option = options.find(
+      ({ optionClass, optionType }) =>
+        optionClass === outer.readUInt16BE(at) && optionType === outer.readUInt8(at + 2),
+    );
     const value = BigInt(`0x0${outer.toString('hex', at + 4, at + 4 + length)}`);
     if (option) metadata[`tun_metadata${option.index}`] = value;
     at += 4 + length;

@@ -1,6 +1,6 @@
 import { fieldOf } from '../../network/fields.js';
+import { type TunnelOption, optionMapOf } from '../../network/geneve-options.js';
 import type { Network } from '../../network/network.js';
-import type { TunnelOption } from '../../openflow/switch-client.js';
 import { mentionedSubfields } from '../mentions.js';
 
 /** With these, `tun_metadata0` is the option that OVN uses. */
@@ -8,8 +8,14 @@ const OPTION_CLASS = 0x0102;
 const FIRST_TYPE = 0x80;
 const PREFIX = 'tun_metadata';
 
-/** A dump does not hold its switch's option map. This one is wide enough for every rule. */
+/**
+ * One map for all bridges: the one that the Geneve ports declare, as far as they agree. A dump
+ * holds none, so the other fields get options that are wide enough for every rule.
+ */
 export function tunnelOptionsOf(network: Network): TunnelOption[] {
+  const declared = [...network.switches.values()].flatMap(({ ports }) =>
+    [...ports.values()].flatMap(optionMapOf),
+  );
   const widths = new Map<number, number>();
   for (const { field, offset, bits } of mentionedSubfields(network)) {
     if (!field.startsWith(PREFIX)) continue;
@@ -17,10 +23,21 @@ export function tunnelOptionsOf(network: Network): TunnelOption[] {
     const needed = bits === fieldOf(field).bits ? 1 : offset + bits;
     widths.set(index, Math.max(widths.get(index) ?? 0, needed));
   }
-  return [...widths].map(([index, bits]) => ({
+  for (const { index, length } of declared)
+    widths.set(index, Math.max(widths.get(index) ?? 0, 8 * length));
+  const madeUp = [...widths].map(([index, bits]) => ({
     optionClass: OPTION_CLASS,
     optionType: FIRST_TYPE + index,
     length: Math.ceil(bits / 32) * 4,
     index,
   }));
+  const real = madeUp.map((option) => ({
+    ...option,
+    ...declared.find(({ index }) => index === option.index),
+    length: option.length,
+  }));
+  const identities = new Set(
+    real.map(({ optionClass, optionType }) => `${optionClass}/${optionType}`),
+  );
+  return identities.size === real.length ? real : madeUp;
 }
