@@ -1,4 +1,5 @@
 import type { Command } from 'commander';
+import { parseFailedPorts } from '../formats/failed-ports.js';
 import { loadNetwork } from '../formats/network-file.js';
 import { pairVersions } from '../formats/version-pair.js';
 import { diffNetworks } from '../hsa/diff/diff.js';
@@ -7,11 +8,13 @@ import { formatDiff } from '../report/diff-text.js';
 import { diffDocument } from '../report/diff.js';
 import { withColouredVerdict } from './colour.js';
 import { EXIT_OF_VERDICT } from './exit-status.js';
+import { type FailureFlags, failOption, failuresOption } from './failure-options.js';
 import { formatOption } from './options.js';
 import { printNotes, printResult } from './output.js';
 
 const HELP = `
-Exits 0 if every packet goes the same way, and 1 if some do not. No packet is sent.
+Exits 0 if every packet goes the same way, 1 if some do not, and 3 if a difference is neither
+shown to matter nor proved harmless. No packet is sent.
 
 Examples:
   wedgetail diff yesterday/network.yaml today/network.yaml
@@ -23,6 +26,8 @@ export function addDiffCommand(program: Command): void {
     .description('show which packets a change sends another way')
     .argument('<old>', 'a network file, or the flow dump of one switch')
     .argument('<new>', 'the same network after the change')
+    .addOption(failOption())
+    .addOption(failuresOption())
     .addOption(formatOption('text', 'json'))
     .addHelpText('after', HELP)
     .action(diff);
@@ -31,10 +36,11 @@ export function addDiffCommand(program: Command): void {
 async function diff(
   oldPath: string,
   newPath: string,
-  { format }: { format: 'text' | 'json' },
+  { format, fail, failures }: FailureFlags & { format: 'text' | 'json' },
 ): Promise<void> {
   const networks = await pairVersions(await load(oldPath), await load(newPath));
-  const document = diffDocument(networks, diffNetworks(networks.before, networks.after));
+  const options = { fail: parseFailedPorts(fail, networks.before), failures };
+  const document = diffDocument(networks, diffNetworks(networks.before, networks.after, options));
   const status = EXIT_OF_VERDICT[document.verdict];
   process.exitCode = status;
   printResult(document, format, () => withColouredVerdict(formatDiff(document), status));

@@ -1,5 +1,10 @@
 import { InvalidArgumentError, Option } from 'commander';
 
+export interface FailureFlags {
+  readonly fail?: readonly string[];
+  readonly failures?: number;
+}
+
 /** `--fail`, whose addresses `parseFailedPorts` resolves once the network is loaded. */
 export function failOption(): Option {
   return new Option(

@@ -1,6 +1,5 @@
 import { formatGroup, formatMeter, formatRule } from '../formats/flow-text/index.js';
-import { changedRows } from '../hsa/diff/changed-rules.js';
-import { diffNetworks } from '../hsa/diff/diff.js';
+import { unprovedDifferences } from '../hsa/diff/equivalence.js';
 import { Predictor } from '../hsa/predictor.js';
 import { type Actions, allActions } from '../network/actions.js';
 import type { Place } from '../network/errors.js';
@@ -195,27 +194,4 @@ function describePort({ number, type, tag, trunks, down, options }: Port): strin
     ...Object.entries(options).map((pair) => pair.join('=')),
     ...(down ? ['down'] : []),
   ].join(' ');
-}
-
-function unprovedDifferences(before: Network, after: Network, { signal }: WorkOptions) {
-  signal?.throwIfAborted();
-  const { changes, unjudged, limits } = diffNetworks(before, after);
-  const isSame = changes.length + unjudged.before.length + unjudged.after.length === 0;
-  const rows = changedRows(before, after);
-  const refs = (side: 'before' | 'after'): RuleRef[] =>
-    isSame
-      ? []
-      : [...rows[side]].flatMap(([name, own]) => Array.from(own, (row) => ({ switch: name, row })));
-  const all = (part: 'groups' | 'meters'): { switch: string; id: number }[] =>
-    [before, after].flatMap(({ switches }) =>
-      [...switches.values()].flatMap((sw) =>
-        Array.from(sw[part].keys(), (id) => ({ switch: sw.name, id })),
-      ),
-    );
-  return {
-    rules: { before: refs('before'), after: refs('after') },
-    groups: all('groups'),
-    meters: all('meters'),
-    limits,
-  };
 }

@@ -70,6 +70,8 @@ export function holds(
     port.switch === target.switch &&
     (target.port === undefined ? port.port !== PORT.CONTROLLER : port.port === target.port);
   switch (claim) {
+    // A first packet can show only that a handshake fails at its start.
+    case 'connects':
     case 'reaches':
       return trajectory.exits.some(isAtTarget);
     case 'never_reaches':

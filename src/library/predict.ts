@@ -1,4 +1,5 @@
 import { parseArrival } from '../formats/packet-text.js';
+import { parseFailedPorts } from '../formats/failed-ports.js';
 import { pairVersions } from '../formats/version-pair.js';
 import { checkNetwork } from '../hsa/check/check.js';
 import { diffNetworks } from '../hsa/diff/diff.js';
@@ -53,14 +54,21 @@ export async function trace(
   });
 }
 
+/** Ports that are down, as `SWITCH:PORT`. With `failures: 1`, each link and watched port also fails in turn. */
+interface FailureOptions extends WorkOptions {
+  readonly fail?: readonly string[];
+  readonly failures?: 0 | 1;
+}
+
 /** Finds loops, black holes, dead rules, overlaps and failed expectations. Nothing is sent. */
 export async function check(
   source: NetworkSource,
-  options: WorkOptions = {},
+  options: FailureOptions = {},
 ): Promise<CheckDocument> {
   const { network, notes } = await modelOf(source, options);
+  const settings = { ...options, fail: parseFailedPorts(options.fail, network) };
   return inStep('checking', options, () =>
-    asJson(checkDocument(network, checkNetwork(network, notes))),
+    asJson(checkDocument(network, checkNetwork(network, notes, settings))),
   );
 }
 
@@ -68,10 +76,11 @@ export async function check(
 export async function diff(
   before: NetworkSource,
   after: NetworkSource,
-  options: WorkOptions = {},
+  options: FailureOptions = {},
 ): Promise<DiffDocument> {
   const pair = await pairVersions(await modelOf(before, options), await modelOf(after, options));
+  const settings = { ...options, fail: parseFailedPorts(options.fail, pair.before) };
   return inStep('comparing', options, () =>
-    asJson(diffDocument(pair, diffNetworks(pair.before, pair.after))),
+    asJson(diffDocument(pair, diffNetworks(pair.before, pair.after, settings))),
   );
 }

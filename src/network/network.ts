@@ -74,8 +74,8 @@ export interface Expectation {
   /** A switch stands for each of its edge ports; none, for every edge port of the network. */
   readonly from: readonly Endpoint[];
   readonly packet: Match;
-  /** `reaches` and `never_reaches` speak of leaving the network at `target`. */
-  readonly claim: 'reaches' | 'never_reaches' | 'passes_through';
+  /** All but `passes_through` speak of leaving the network at `target`; `connects` of a handshake. */
+  readonly claim: 'reaches' | 'never_reaches' | 'passes_through' | 'connects';
   readonly target: Endpoint;
   readonly place?: Place;
 }

@@ -1,3 +1,4 @@
+import type { Obstacle } from '../hsa/symbolic/obstacles.js';
 import type { Match } from '../network/match.js';
 import type { PortRef } from '../network/ports.js';
 import type { RuleRef } from '../network/rule.js';
@@ -32,12 +33,15 @@ export interface Plan {
 
 export interface UntestableRule extends RuleRef {
   /**
-   * - `unreachable`: no packet from an edge port hits it.
+   * - `unreachable`: no packet hits it, by any port and in any state.
    * - `loops`: every packet that hits it would loop.
    * - `stateful`: only later packets of a connection, or learned state, lead to it.
    * - `not-modelled`: it lies behind an action whose result is not predicted.
+   * - `port-state`: packets reach it only while some port is up, or down, that is not now.
+   * - `unusual-packet`: no probe imitates what reaches it, or what its counters show: a frame with
+   *   two tags or IP protocol 0, a packet that the host has marked, one from the controller.
    */
-  readonly reason: 'unreachable' | 'loops' | 'stateful' | 'not-modelled';
+  readonly reason: Obstacle | 'loops';
 }
 
 export interface PlannedLoop {

@@ -1,7 +1,8 @@
 import { HeaderSpace } from '../hsa/symbolic/header-space.js';
 import { type Limits, withinLimits } from '../hsa/symbolic/limits.js';
+import { obstaclesOf } from '../hsa/symbolic/obstacles.js';
 import { ReachGraph } from '../hsa/symbolic/reach-graph.js';
-import { obstaclesOf, reachedRules } from '../hsa/symbolic/reached-rules.js';
+import { reachedRules } from '../hsa/symbolic/reached-rules.js';
 import { SymbolicNetwork } from '../hsa/symbolic/symbolic-network.js';
 import { matchOf } from '../hsa/symbolic/ways.js';
 import type { Network } from '../network/network.js';
@@ -100,7 +101,7 @@ export class Planning {
     }
     this.#untestable = [
       ...draft.rules.missing().map((rule) => ({ ...rule, reason: 'loops' as const })),
-      ...obstaclesOf(fromEdge.graph, unreached, this.#limits, options),
+      ...obstaclesOf([fromEdge.graph, fromLocal.graph], unreached, this.#limits, options).rules,
     ];
   }
 

@@ -1,27 +1,43 @@
 import { formatPlace } from '../network/errors.js';
+import { causeOf, unreachableBlocks } from './dead-rules-text.js';
 import type { CheckDocument, ProblemDocument } from './documents/check.js';
-import { labelled, pathLines, ruleLines } from './example.js';
+import { labelled, pathLines, ruleLines, withDown } from './example.js';
 import { counted, printable } from './wording.js';
 
-/** The text shows this many warnings of each kind, and this many loops. */
+/** The text shows this many loops or expectations, and this many warnings of each other kind. */
+const SHOWN_ERRORS = 50;
 const SHOWN_PER_KIND = 10;
 const SHOWN_LOOP_RULES = 8;
+/** More rules than this that no packet gets to are summed up. */
+const SHOWN_UNREACHABLE = 3;
+
+const NOUNS: Partial<Record<string, string>> = {
+  'no-reply': 'unanswered connection',
+  'never-sent': 'unsent rewrite',
+};
 
 export function formatCheck(document: CheckDocument): string {
   const byKind = new Map<string, ProblemDocument[]>();
   for (const problem of document.problems) {
     if (!byKind.get(problem.kind)?.push(problem)) byKind.set(problem.kind, [problem]);
   }
-  const blocks = [...byKind].flatMap(([kind, problems]) => {
-    const shown = kind.endsWith('expectation') ? problems : problems.slice(0, SHOWN_PER_KIND);
+  const unreachable = document.problems.filter(({ cause }) => cause === 'unreachable');
+  const summed = unreachable.length > SHOWN_UNREACHABLE ? unreachableBlocks(unreachable) : [];
+  const blocks = [...byKind].flatMap(([kind, all]) => {
+    const problems = summed.length > 0 ? all.filter(({ cause }) => cause !== 'unreachable') : all;
+    const most = kind === 'dead-rule' && summed.length > 0 ? SHOWN_UNREACHABLE : SHOWN_PER_KIND;
+    const shown =
+      kind.endsWith('expectation') || kind === 'loop'
+        ? problems.slice(0, SHOWN_ERRORS)
+        : problems.slice(0, most);
     const rest = problems.length - shown.length;
     const more =
       rest > 0 ? [[`${counted(rest, `more ${nounOf(kind)}`)}; --format json lists them all.`]] : [];
     return [...shown.map((problem) => problemLines(document, problem)), ...more];
   });
   const counts = Array.from(byKind, ([kind, { length }]) => counted(length, nounOf(kind)));
-  const text = [...blocks, summaryLines(document, counts)].map((lines) =>
-    lines.map(printable).join('\n'),
+  const text = [...blocks, ...summed.slice(0, SHOWN_PER_KIND), summaryLines(document, counts)].map(
+    (lines) => lines.map(printable).join('\n'),
   );
   return `${text.join('\n\n')}\n`;
 }
@@ -34,6 +50,7 @@ function problemLines({ expectations }: CheckDocument, problem: ProblemDocument)
       ? [
           ...labelled('rule', ruleLines(rules.slice(0, 1))),
           ...labelled('taken by', ruleLines(rules.slice(1))),
+          ...labelled('cause', problem.cause === 'unreachable' ? [causeOf(problem.unmet)] : []),
         ]
       : labelled(
           'rule',
@@ -41,20 +58,33 @@ function problemLines({ expectations }: CheckDocument, problem: ProblemDocument)
         );
   return [
     `${severity}: ${summary}`,
-    ...labelled('packet', from === undefined ? [] : [`${packet || '(any)'}  from ${from}`]),
+    ...labelled(
+      problem.step || kind === 'no-reply' ? 'opened by' : 'packet',
+      from === undefined ? [] : [`${packet || '(any)'}  from ${from}`],
+    ),
     ...labelled('path', pathLines(outcomes)),
+    ...labelled('taken by', takersOf(problem)),
     ...cited,
+    ...labelled('group', problem.group === undefined ? [] : [problem.group]),
     ...labelled('expect', file === undefined ? [] : [formatPlace({ file, line })]),
   ];
+}
+
+/** The packets that take a loop, unless its example says it all. */
+function takersOf({ packet, packets = [], morePackets }: ProblemDocument): string[] {
+  if (packets.length === 1 && packets[0] === packet) return [];
+  return [...packets.map((each) => each || 'every packet'), ...(morePackets ? ['and others'] : [])];
 }
 
 function summaryLines(document: CheckDocument, counts: readonly string[]): string[] {
   const { network, verdict, rules, switches, edgePorts, expectations, notModelled, limits } =
     document;
   const proved = expectations.filter(({ result }) => result === 'holds').length;
+  const packets = document.conversations ? 'first packets and their handshakes' : 'first packets';
   const lines = [
-    `Checked ${network}: ${counted(rules, 'rule')} on ${counted(switches, 'switch', 'switches')}, for first packets from ${counted(edgePorts, 'edge port')}.`,
+    `Checked ${network}: ${counted(rules, 'rule')} on ${counted(switches, 'switch', 'switches')}, for ${packets} from ${counted(edgePorts, 'edge port')} and LOCAL${withDown(document.failed)}.`,
   ];
+  if (document.failures) lines.push(`Tried ${counted(document.failures, 'single failure')}.`);
   if (expectations.length > 0) {
     lines.push(`Proved ${counted(proved)} of ${counted(expectations.length, 'expectation')}.`);
   }
@@ -72,5 +102,5 @@ function summaryLines(document: CheckDocument, counts: readonly string[]): strin
 }
 
 function nounOf(kind: string): string {
-  return kind.replace('-', ' ');
+  return NOUNS[kind] ?? kind.replace('-', ' ');
 }

@@ -1,9 +1,9 @@
 import { unreadableLimits } from '../formats/dump/unreadable.js';
 import { guessesAboutSwitches } from '../formats/guesses.js';
-import { formatMatch } from '../formats/flow-text/index.js';
+import { formatGroup, formatMatch } from '../formats/flow-text/index.js';
 import type { CheckResult } from '../hsa/check/check.js';
 import type { Problem } from '../hsa/check/problems.js';
-import { Predictor } from '../hsa/predictor.js';
+import type { Predictor } from '../hsa/predictor.js';
 import { present } from '../network/errors.js';
 import {
   type Endpoint,
@@ -14,21 +14,32 @@ import {
 } from '../network/network.js';
 import { portAddress } from '../network/ports.js';
 import type { CheckDocument, ProblemDocument } from './documents/check.js';
-import { arrivalOf, citations, outcomeDocuments } from './example.js';
+import {
+  arrivalOf,
+  citations,
+  failedDocument,
+  outcomeDocuments,
+  packetsAt,
+  predictorsOf,
+  stepDocument,
+  withDown,
+} from './example.js';
 import { counted } from './wording.js';
 
 const ERRORS: ReadonlySet<Problem['kind']> = new Set(['loop', 'table-loop', 'failed-expectation']);
 
 export function checkDocument(network: Network, result: CheckResult): CheckDocument {
-  const predictor = new Predictor(network);
-  const problems = result.problems.map((problem) => problemDocument(predictor, problem));
+  const predictorFor = predictorsOf(network);
+  const problems = result.problems.map((problem) =>
+    problemDocument(predictorFor(problem.failed ?? result.failed), problem),
+  );
   const expectations = network.expectations.map((expectation, index) => {
-    const kind = problems.find((problem) => problem.expectation === index)?.kind;
+    const kinds = problems.filter((each) => each.expectation === index).map(({ kind }) => kind);
     const outcome =
-      kind === undefined ? 'holds' : kind === 'failed-expectation' ? 'fails' : 'undecided';
+      kinds.length === 0 ? 'holds' : kinds.includes('failed-expectation') ? 'fails' : 'undecided';
     return { name: nameOf(expectation), result: outcome, ...expectation.place } as const;
   });
-  const limits = result.edgePorts > 0 ? [...result.limits] : [NO_EDGE_PORTS];
+  const limits = result.hasWayIn ? [...result.limits] : [NO_EDGE_PORTS];
   limits.push(...unreadableLimits(network));
   const concerned = result.problems.flatMap(({ rules }) => rules.map((rule) => rule.switch));
   const guesses = guessesAboutSwitches(network, concerned);
@@ -41,6 +52,9 @@ export function checkDocument(network: Network, result: CheckResult): CheckDocum
     switches: network.switches.size,
     rules: countRules(network),
     edgePorts: result.edgePorts,
+    conversations: result.conversations || undefined,
+    failed: failedDocument(result.failed),
+    failures: result.failures || undefined,
     problems,
     expectations,
     notModelled: [...result.notModelled],
@@ -63,16 +77,40 @@ function problemDocument(predictor: Predictor, problem: Problem): ProblemDocumen
   const isInTables = problem.kind === 'table-loop';
   return {
     kind: isInTables ? 'loop' : problem.kind,
-    severity: ERRORS.has(problem.kind) ? 'error' : 'warning',
+    severity: ERRORS.has(problem.kind) && !problem.isUnlikely ? 'error' : 'warning',
     cause: isInTables ? 'resubmit' : 'cause' in problem ? problem.cause : undefined,
-    summary: summaryOf(network, problem),
+    summary: summaryOf(network, problem) + withDown(failedDocument(problem.failed)),
     packet: formatMatch(example?.packet ?? unmet),
     from: example && portAddress(example.from),
     outcomes: example ? outcomeDocuments(predictor, arrivalOf(network, example)) : [],
     ...citations(network, problem.rules),
-    cycle: problem.kind === 'loop' ? problem.cycle.map(portAddress) : undefined,
+    ...detailsOf(network, problem),
+    step: stepDocument(problem.step),
+    failed: failedDocument(problem.failed),
     expectation,
   };
+}
+
+/** What only one kind of problem has. */
+function detailsOf(network: Network, problem: Problem): Partial<ProblemDocument> {
+  switch (problem.kind) {
+    case 'loop':
+      return {
+        cycle: problem.cycle.map(portAddress),
+        packets: problem.packets.matches.map((match) => formatMatch(match)),
+        morePackets: problem.packets.isWhole ? undefined : true,
+      };
+    case 'dead-rule': {
+      const { switch: name, row } = present(problem.rules[0]);
+      return { table: switchOf(network, name).rules.table(row), unmet: problem.unmet };
+    }
+    case 'never-sent': {
+      const group = problem.group && switchOf(network, problem.switch).groups.get(problem.group.id);
+      return { group: group && formatGroup(group) };
+    }
+    default:
+      return {};
+  }
 }
 
 const BLACK_HOLES = {
@@ -81,23 +119,36 @@ const BLACK_HOLES = {
   'dead-group': 'that it sends to a group which is missing or has no live bucket',
 } as const;
 
+const LOST = {
+  first: '',
+  reply: ': the reply does not get back as it should',
+  established: ': the packet after the reply does not arrive',
+} as const;
+
 const UNDECIDED = {
-  unpredicted: 'it depends on what NORMAL has learned, or on an action that is not modelled',
+  unpredicted: 'it depends on what a switch has learned, or on something that is not modelled',
   'no-packets': 'no packet of its match can enter at its ports',
   limit: 'the analysis met a limit',
 } as const;
 
 function summaryOf(network: Network, problem: Problem): string {
   const name = problem.rules[0]?.switch ?? '';
+  const packets = packetsAt(problem.step) + (problem.isUnlikely ? ' from a LOCAL port' : '');
   switch (problem.kind) {
     case 'loop':
-      return `packets loop through ${problem.cycle.map(portAddress).join(' → ')}`;
+      return `${packets} loop through ${problem.cycle.map(portAddress).join(' → ')}`;
     case 'table-loop':
-      return `${problem.switch} resubmits packets until it gives up and drops them`;
+      return `${problem.switch} resubmits ${packets} until it gives up and drops them`;
     case 'black-hole':
       return problem.cause === 'table-miss'
         ? `${problem.switch} loses packets that are sent to its table ${problem.table} and match no rule there`
         : `${problem.switch} loses packets ${BLACK_HOLES[problem.cause]}`;
+    case 'no-reply':
+      return `connections from ${portAddress(problem.from)} to ${portAddress(problem.to)} are committed, but no reply gets back`;
+    case 'never-sent':
+      return problem.group
+        ? `${problem.switch}'s group ${problem.group.id} has ${counted(problem.group.buckets.length, 'bucket')} in which a packet is rewritten and never sent`
+        : `${problem.switch} has a rule that rewrites a packet and never sends it`;
     case 'dead-rule':
       return problem.cause === 'shadowed'
         ? `${name} has a rule whose packets are all taken by higher ones`
@@ -109,7 +160,7 @@ function summaryOf(network: Network, problem: Problem): string {
     case 'failed-expectation': {
       const [first, ...others] = problem.origins.map(portAddress);
       const more = others.length > 0 ? ` and ${counted(others.length, 'other port')}` : '';
-      return `"${nameOf(present(network.expectations[problem.expectation]))}" fails from ${first ?? ''}${more}`;
+      return `"${nameOf(present(network.expectations[problem.expectation]))}" fails from ${first ?? ''}${more}${LOST[problem.step ?? 'first']}`;
     }
     case 'undecided-expectation':
       return `"${nameOf(present(network.expectations[problem.expectation]))}" is undecided: ${UNDECIDED[problem.cause]}`;
@@ -119,7 +170,10 @@ function summaryOf(network: Network, problem: Problem): string {
 function nameOf({ name, packet, from, claim, target }: Expectation): string {
   const source = from.length > 0 ? ` from ${from.map(formatEndpoint).join(', ')}` : '';
   const traffic = packet.length > 0 ? formatMatch(packet) : 'every packet';
-  return name ?? `${traffic}${source} ${claim.replace('_', ' ')} ${formatEndpoint(target)}`;
+  return (
+    name ??
+    `${traffic}${source} ${claim === 'connects' ? 'connects with' : claim.replace('_', ' ')} ${formatEndpoint(target)}`
+  );
 }
 
 function formatEndpoint({ switch: name, port }: Endpoint): string {

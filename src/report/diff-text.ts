@@ -1,6 +1,7 @@
 import { listOf } from './diff.js';
-import type { ChangeDocument, DiffDocument } from './documents/diff.js';
-import { labelled, pathLines, ruleLines } from './example.js';
+import type { ChangeDocument, DiffDocument, EntryChange } from './documents/diff.js';
+import { labelled, pathLines, ruleLines, withDown } from './example.js';
+import type { RuleDocument } from './documents/audit.js';
 import { changedFields } from './finding.js';
 import { counted, printable } from './wording.js';
 
@@ -8,7 +9,7 @@ const SHOWN_CHANGES = 50;
 const SHOWN_PORTS = 8;
 const SHOWN_UNJUDGED = 10;
 
-export function formatDiff({ verdict, changes, unjudged, limits }: DiffDocument): string {
+export function formatDiff({ verdict, changes, unjudged, limits, failed }: DiffDocument): string {
   const blocks = changes.slice(0, SHOWN_CHANGES).map(changeLines);
   if (changes.length > SHOWN_CHANGES) {
     blocks.push([
@@ -17,9 +18,13 @@ export function formatDiff({ verdict, changes, unjudged, limits }: DiffDocument)
   }
   if (unjudged.before.length + unjudged.after.length > 0) {
     blocks.push([
-      'These rules differ where the effect is not predicted: in later packets, or in actions that are not modelled.',
-      ...labelled('removed', ruleLines(unjudged.before, undefined, SHOWN_UNJUDGED)),
-      ...labelled('added', ruleLines(unjudged.after, undefined, SHOWN_UNJUDGED)),
+      'These differ in what no path shows, such as a rate, a queue or a later packet, and are not proved harmless.',
+      ...differenceLines(
+        { rules: unjudged.before },
+        { rules: unjudged.after },
+        unjudged.entries,
+        SHOWN_UNJUDGED,
+      ),
     ]);
   }
   const switches = counted(
@@ -28,7 +33,7 @@ export function formatDiff({ verdict, changes, unjudged, limits }: DiffDocument)
     'switches',
   );
   const findings = {
-    same: 'every first packet from an edge port goes the same way',
+    same: `every packet from an edge port or LOCAL goes the same way${withDown(failed)}`,
     different: `${counted(changes.length, 'change')} on ${switches}`,
     inconclusive: 'no change found, but not all could be compared',
   };
@@ -42,13 +47,44 @@ function changeLines(change: ChangeDocument): string[] {
   return [
     summary,
     ...labelled('packets', [`${within ? `within ${within}, ` : ''}entering by ${ports}`]),
-    ...labelled('example', [`${packet || '(any)'}  from ${from}`]),
-    ...labelled('before', pathLines(before.outcomes)),
-    ...labelled('after', pathLines(after.outcomes)),
+    ...labelled(change.step ? 'opened by' : 'example', [`${packet || '(any)'}  from ${from}`]),
+    ...(change.step ? [] : labelled('before', pathLines(before.outcomes))),
+    ...(change.step ? [] : labelled('after', pathLines(after.outcomes))),
     ...labelled('frame', fieldChanges(change)),
-    ...labelled('removed', ruleLines(before.rules, before.ruleCount)),
-    ...labelled('added', ruleLines(after.rules, after.ruleCount)),
+    ...differenceLines(before, after, change.entries),
   ];
+}
+
+interface Cited {
+  readonly rules: readonly RuleDocument[];
+  readonly ruleCount?: number;
+}
+
+/** A rule that both versions have is cited only because it leads to a group or meter that differs. */
+function differenceLines(
+  before: Cited,
+  after: Cited,
+  entries: readonly EntryChange[] = [],
+  shown?: number,
+): string[] {
+  const keysOf = ({ rules }: Cited): Set<string> => new Set(rules.map(keyOf));
+  const [old, now] = [keysOf(before), keysOf(after)];
+  const kept = before.rules.filter((rule) => now.has(keyOf(rule)));
+  const own = ({ rules, ruleCount = rules.length }: Cited, others: Set<string>): string[] =>
+    ruleLines(
+      rules.filter((rule) => !others.has(keyOf(rule))),
+      ruleCount - kept.length,
+      shown,
+    );
+  return [
+    ...labelled('rule', ruleLines(kept, undefined, shown)),
+    ...labelled('removed', [...own(before, now), ...entries.flatMap((each) => each.before ?? [])]),
+    ...labelled('added', [...own(after, old), ...entries.flatMap((each) => each.after ?? [])]),
+  ];
+}
+
+function keyOf({ switch: name, rule }: RuleDocument): string {
+  return `${rule} ${name}`;
 }
 
 /** How the example's frame differs at the first port that both versions send it to or out of. */

@@ -1,8 +1,11 @@
 import { formatMatch } from '../formats/flow-text/index.js';
 import { parsePacket } from '../formats/packet-text.js';
-import type { Predictor } from '../hsa/predictor.js';
+import { Predictor } from '../hsa/predictor.js';
+import type { Step } from '../hsa/symbolic/conversations.js';
 import type { Example } from '../hsa/symbolic/examples.js';
+import { withFailedPorts } from '../network/failures.js';
 import { type Network, switchOf } from '../network/network.js';
+import { type PortRef, portAddress } from '../network/ports.js';
 import type { RuleRef } from '../network/rule.js';
 import type { Arrival } from '../network/trajectory.js';
 import { rowLine, ruleLine } from './audit-text.js';
@@ -17,6 +20,36 @@ const MAX_OUTCOMES = 16;
 /** How many paths or rules the text shows under one heading. */
 const SHOWN = 3;
 const MAX_PATH_LENGTH = 200;
+
+/** Gives the predictor of the network with some ports down. */
+export function predictorsOf(network: Network): (failed: readonly PortRef[]) => Predictor {
+  let last: [string, Predictor] | undefined;
+  return (failed) => {
+    const key = failed.map(portAddress).join();
+    if (last?.[0] !== key) last = [key, new Predictor(withFailedPorts(network, failed))];
+    return last[1];
+  };
+}
+
+export function failedDocument(failed: readonly PortRef[] = []): string[] | undefined {
+  return failed.length > 0 ? failed.map(portAddress) : undefined;
+}
+
+export function stepDocument(step: Step | undefined): Exclude<Step, 'first'> | undefined {
+  return step === 'first' ? undefined : step;
+}
+
+/** `, with s1:2 down`, or nothing. */
+export function withDown(failed: readonly string[] = []): string {
+  return failed.length > 0 ? `, with ${failed.join(' and ')} down` : '';
+}
+
+/** What to call the packets at a step of their conversations. */
+export function packetsAt(step: Step = 'first'): string {
+  return { first: 'packets', reply: 'replies', established: 'packets of established connections' }[
+    step
+  ];
+}
 
 /** The very packet that `trace` makes of the example's text. */
 export function arrivalOf(network: Network, { from, packet }: Example): Arrival {

@@ -11,7 +11,9 @@ import { everyPacket, randomNetworkFile } from '../support/random-network.js';
 
 async function check(file: object, limits?: Limits) {
   const { network, notes } = await parseNetwork(JSON.stringify(file));
-  const document = checkSchema.parse(checkDocument(network, checkNetwork(network, notes, limits)));
+  const document = checkSchema.parse(
+    checkDocument(network, checkNetwork(network, notes, { limits })),
+  );
   const problems = document.problems.map((problem) => ({
     ...problem,
     paths: problem.outcomes.map(formatPathDocument),
@@ -238,9 +240,9 @@ describe('expectations', () => {
   test.each([
     ['NORMAL', one(['actions=NORMAL']), { packet: 'dl_dst=02:00:00:00:00:01', reaches: 's:2' }],
     [
-      'NAT',
+      'NAT to a wide range',
       one([
-        'ip actions=ct(commit,table=1,nat(dst=192.0.2.9))',
+        'ip actions=ct(commit,table=1,nat(dst=192.0.2.1-192.0.2.200))',
         'table=1,ip,nw_dst=192.0.2.9 actions=output:2',
       ]),
       { packet: 'udp,tp_src=9,tp_dst=9', never_reaches: 's:2' },

@@ -144,12 +144,16 @@ test('untestable rules are told apart by what keeps a first packet from them', a
     'table=1,priority=2,ct_state=+est+trk,ip actions=output:2',
     'table=1,priority=1,ct_state=+new+trk,ip actions=ct(commit,table=2,nat(dst=192.0.2.9))',
     'table=2,ip,nw_dst=192.0.2.9 actions=output:2',
+    'priority=2,ip,nw_proto=0 actions=drop',
+    'priority=2,udp actions=controller(pause),resubmit(,3)',
+    'table=3,reg0=1 actions=drop',
   );
   const reasons = probe(network).plan.untestable.map(({ row, reason }) => [row, reason]);
   expect(reasons.sort()).toEqual([
     [1, 'unreachable'],
     [2, 'stateful'],
-    [4, 'not-modelled'],
+    [5, 'unusual-packet'],
+    [7, 'not-modelled'],
   ]);
 });
 

@@ -16,7 +16,7 @@ import {
   text,
 } from './shapes.js';
 
-const CLAIMS = ['reaches', 'never_reaches', 'passes_through'] as const;
+const CLAIMS = ['reaches', 'never_reaches', 'passes_through', 'connects'] as const;
 
 const endpoint = described(
   'A switch, SWITCH:PORT, or a host.',
@@ -39,6 +39,7 @@ const keys = object({
   reaches: endpoint,
   never_reaches: endpoint,
   passes_through: endpoint,
+  connects: endpoint,
 });
 
 export const expectationList = listOf(

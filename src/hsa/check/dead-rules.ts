@@ -1,23 +1,27 @@
-import { termOf } from '../../network/match.js';
+import type { BaseFieldName } from '../../network/fields.js';
 import { switchOf } from '../../network/network.js';
-import { PORT, type PortRef, portAddress } from '../../network/ports.js';
 import type { RuleRef } from '../../network/rule.js';
 import type { Examples } from '../symbolic/examples.js';
-import { ReachGraph } from '../symbolic/reach-graph.js';
-import { obstaclesOf, reachedRules } from '../symbolic/reached-rules.js';
+import { unreachableAmong } from '../symbolic/obstacles.js';
+import type { ReachGraph } from '../symbolic/reach-graph.js';
+import { lookupsOf, reachedRules } from '../symbolic/reached-rules.js';
 import type { Problem } from './problems.js';
 import { findRules } from './sightings.js';
 
-/** The rules that no packet can hit, whatever its connection and whatever has been learned. */
+/** The rules that no packet can hit, by any way in and in any state. */
 export function deadRules(graph: ReachGraph, examples: Examples, limits: Set<string>): Problem[] {
-  const unreached = obstaclesOf(graph, reachedRules(graph).missing(), limits)
-    .filter(({ reason }) => reason === 'unreachable')
-    .map(({ switch: name, row }) => ({ switch: name, row }));
-  const dead = notHitFromInside(graph, unreached, limits);
+  const { rules: dead, widest } = unreachableAmong(
+    graph.network,
+    reachedRules(graph).missing(),
+    limits,
+  );
+  if (!widest) return [];
   const matching = findRules(graph, dead, ({ levels }) => levels.flatMap(({ rules }) => rules));
+  const unmetOf = unmetFields(widest);
   return dead.map((rule) => {
     const place = matching(rule);
-    if (!place) return { kind: 'dead-rule', cause: 'unreachable', rules: [rule] };
+    if (!place)
+      return { kind: 'dead-rule', cause: 'unreachable', unmet: unmetOf(rule), rules: [rule] };
     const way = examples.wayTo(graph, place.ingress, place.set);
     const winners = place.view.hitBy(way.values);
     return {
@@ -29,22 +33,25 @@ export function deadRules(graph: ReachGraph, examples: Examples, limits: Set<str
   });
 }
 
-/** Where a rule matches `LOCAL` or `CONTROLLER` as its ingress port, packets enter there too. */
-function notHitFromInside(
-  { network }: ReachGraph,
-  rules: RuleRef[],
-  limits: Set<string>,
-): RuleRef[] {
-  const inner = new Map<string, PortRef>();
-  for (const { switch: name, row } of rules) {
-    const port = Number(termOf(switchOf(network.model, name).rules.match(row), 'in_port')?.value);
-    if (port !== PORT.LOCAL && port !== PORT.CONTROLLER) continue;
-    inner.set(portAddress({ switch: name, port }), { switch: name, port });
-  }
-  if (inner.size === 0) return rules;
-  const graph = new ReachGraph(network, [...inner.values()], { assumption: 'any-state' });
-  for (const limit of graph.limits) limits.add(limit);
-  if (graph.limits.size > 0) return [];
-  const reached = reachedRules(graph);
-  return rules.filter((rule) => !reached.has(rule));
+/**
+ * What keeps packets from a rule: `table` if none gets to its table, or else the first field of its
+ * match at which none is left. Nothing, if some match it and higher rules take them.
+ */
+function unmetFields(graph: ReachGraph): (rule: RuleRef) => BaseFieldName | 'table' | undefined {
+  const { model, space } = graph.network;
+  const lookups = lookupsOf(graph);
+  return ({ switch: name, row }) => {
+    const { rules } = switchOf(model, name);
+    const views = [...(lookups.get(name) ?? [])].filter(
+      ([{ table }]) => table === rules.table(row),
+    );
+    if (views.length === 0) return 'table';
+    const match = rules.match(row);
+    return match.find((_, index) =>
+      views.every(
+        ([{ packet }, guard]) =>
+          !space.bdd.meets(guard, packet.matching(match.slice(0, index + 1))),
+      ),
+    )?.field;
+  };
 }

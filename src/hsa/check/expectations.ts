@@ -1,5 +1,6 @@
 import { present } from '../../network/errors.js';
 import { NONE } from '../symbolic/bdd.js';
+import { STEPS } from '../symbolic/conversations.js';
 import type { Examples } from '../symbolic/examples.js';
 import { judge } from '../symbolic/expectations.js';
 import { withinLimits } from '../symbolic/limits.js';
@@ -20,9 +21,15 @@ export function expectationProblem(
     for (const limit of graph.limits) limits.add(limit);
     const failing = graph.origins.filter((origin) => judgement.failing(origin) !== NONE);
     if (failing[0]) {
-      const example = examples.at(graph, failing[0], judgement.failing(failing[0]));
+      const set = judgement.failing(failing[0]);
+      const way = examples.wayTo(graph, failing[0], set);
+      const example = examples.of(graph, way, set);
+      // The last packet of a conversation that is sent at all is the one that goes astray.
+      const step = STEPS.findLast((each) =>
+        way.stops.some(({ ingress }) => ingress.conversation?.step === each),
+      );
       const origins = failing.map(({ port }) => port);
-      return [{ kind: 'failed-expectation', expectation, origins, rules: [], example }];
+      return [{ kind: 'failed-expectation', expectation, origins, rules: [], example, step }];
     }
     if (graph.limits.size > 0) return [{ ...undecided, cause: 'limit' }];
     if (graph.origins.every(({ injected }) => injected === NONE)) {

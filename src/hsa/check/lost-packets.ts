@@ -4,35 +4,8 @@ import type { Examples } from '../symbolic/examples.js';
 import { certainly, comingFrom, leadingTo, treated } from '../symbolic/fixpoints.js';
 import type { Loops } from '../symbolic/loops.js';
 import type { Ingress, ReachGraph } from '../symbolic/reach-graph.js';
-import type { Stop } from '../symbolic/ways.js';
 import type { Loss } from '../symbolic/branch.js';
 import type { Problem } from './problems.js';
-
-/** Cycles of links, and of tables within one switch. */
-export function loopProblems(graph: ReachGraph, loops: Loops, examples: Examples): Problem[] {
-  const problems = loops.cycles(examples.sampler).map(({ ports, example, ingresses }): Problem => ({
-    kind: 'loop',
-    cycle: ports,
-    rules: rulesOf(example.stops.filter(({ ingress }) => ingresses.has(ingress))),
-    example: examples.of(graph, example, loops.from(example.origin)),
-  }));
-  const reported = new Set<string>();
-  for (const ingress of graph.ingresses) {
-    const { switch: name } = ingress.port;
-    const endless = ingress.treatments.find(({ loss }) => loss?.cause === 'table-loop');
-    if (!endless || reported.has(name)) continue;
-    reported.add(name);
-    const way = examples.wayTo(graph, ingress, endless.guard);
-    const rules = rulesOf(way.stops.filter((stop) => stop.ingress === ingress));
-    problems.push({
-      kind: 'table-loop',
-      switch: name,
-      rules,
-      example: examples.of(graph, way, endless.guard),
-    });
-  }
-  return problems;
-}
 
 /** Where packets vanish, of which no copy leaves the network, though no rule says to drop them. */
 export function blackHoles(graph: ReachGraph, loops: Loops, examples: Examples): Problem[] {
@@ -91,11 +64,4 @@ export function blackHoles(graph: ReachGraph, loops: Loops, examples: Examples):
 function sentOn(graph: ReachGraph, { incoming }: Ingress, { cause, table }: Loss): PacketSet {
   const isNormalAtEdge = cause === 'ingress-port' || (cause === 'table-miss' && table === 0);
   return isNormalAtEdge ? graph.network.space.bdd.union(incoming.map(({ set }) => set)) : ALL;
-}
-
-function rulesOf(stops: readonly Stop[]): RuleRef[] {
-  const refs = stops.flatMap(({ ingress, hits }) =>
-    hits.map(({ entry }) => ({ switch: ingress.port.switch, row: entry.row })),
-  );
-  return [...new Map(refs.map((ref) => [`${ref.row} ${ref.switch}`, ref])).values()];
 }

@@ -1,21 +1,21 @@
 import { present } from '../../network/errors.js';
 import type { Match } from '../../network/match.js';
+import { PORT, type PortRef } from '../../network/ports.js';
 import type { RuleRef } from '../../network/rule.js';
 import { NONE, type PacketSet } from '../symbolic/bdd.js';
 import type { Treatment } from '../symbolic/branch.js';
+import type { Step } from '../symbolic/conversations.js';
 import type { Divergence } from '../symbolic/differences.js';
 import { type Example, Examples } from '../symbolic/examples.js';
 import type { HeaderSpace } from '../symbolic/header-space.js';
 import type { Ingress, ReachGraph } from '../symbolic/reach-graph.js';
+import type { SymbolicNetwork } from '../symbolic/symbolic-network.js';
 import { type Visit, Visits } from '../symbolic/visits.js';
-
-export interface Sides<T> {
-  readonly before: T;
-  readonly after: T;
-}
+import { type ChangedEntries, type Rows, changedEntriesBehind } from './changed-rules.js';
+import { type Sides, onEachSide } from './sides.js';
 
 /** Packets that one switch sends to the same ports as each other, in each version. */
-export interface Change {
+export interface Change extends ChangedEntries {
   readonly switch: string;
   readonly inPorts: readonly number[];
   /** Where it sends them. Left out for a version in which they cannot enter. */
@@ -25,9 +25,16 @@ export interface Change {
   /** The rules that they hit in one version, and that the other lacks. */
   readonly rules: Sides<readonly RuleRef[]>;
   readonly example: Example;
+  /** The packet of the example's conversation that goes another way; the first, if left out. */
+  readonly step?: Step;
+  /** The ports that are down. */
+  readonly failed: readonly PortRef[];
 }
 
+type Found = Omit<Change, 'failed'>;
+
 interface Group {
+  readonly step?: Step;
   readonly switch: string;
   readonly ports: Sides<readonly number[]>;
   readonly sets: Map<Ingress, PacketSet>;
@@ -38,12 +45,14 @@ interface Group {
 export class Changes {
   readonly #groups = new Map<string, Group>();
   readonly #examples: Examples;
+  private readonly space: HeaderSpace;
 
   constructor(
-    private readonly space: HeaderSpace,
-    private readonly changedRows: Sides<ReadonlyMap<string, ReadonlySet<number>>>,
+    private readonly networks: Sides<SymbolicNetwork>,
+    private readonly changedRows: Sides<Rows>,
   ) {
-    this.#examples = new Examples(space);
+    this.space = networks.before.space;
+    this.#examples = new Examples(this.space);
   }
 
   note(
@@ -54,9 +63,11 @@ export class Changes {
     const { bdd } = this.space;
     const { switch: name } = ingress.port;
     const ports = { before: portsOf([before]), after: portsOf([after]) };
-    const key = `${ports.before.join()} ${ports.after.join()} ${name}`;
+    const step = ingress.conversation?.step;
+    const key = `${ports.before.join()} ${ports.after.join()} ${step ?? ''} ${name}`;
     const group = this.#groups.get(key) ?? {
       switch: name,
+      step,
       ports,
       sets: new Map<Ingress, PacketSet>(),
       visits: { before: new Visits(bdd), after: new Visits(bdd) },
@@ -71,16 +82,23 @@ export class Changes {
   }
 
   /** The changes that were noted while `graph` was explored. */
-  list(graph: ReachGraph): Change[] {
-    return Array.from(this.#groups.values(), (group) => ({
-      ...this.#describe(graph, group.sets),
-      ports: group.ports,
-      rules: { before: this.#rules(group, 'before'), after: this.#rules(group, 'after') },
-    }));
+  list(graph: ReachGraph): Found[] {
+    const models = onEachSide((side) => this.networks[side].model);
+    return Array.from(this.#groups.values(), (group) => {
+      const rules = onEachSide((side) => this.#rules(group, side));
+      const { step, ports, sets } = group;
+      return {
+        ...this.#describe(graph, sets),
+        step,
+        ports,
+        rules,
+        ...changedEntriesBehind(models, rules),
+      };
+    });
   }
 
   /** One change for each origin that forwards something, and is an edge port on this side alone. */
-  ofEdgePorts(graph: ReachGraph, side: keyof Sides<unknown>): Change[] {
+  ofEdgePorts(graph: ReachGraph, side: keyof Sides<unknown>): Found[] {
     return graph.origins.flatMap((origin) => {
       const sending = origin.treatments.filter(({ outputs }) => outputs.length > 0);
       if (sending.length === 0) return [];
@@ -90,6 +108,8 @@ export class Changes {
         ...described,
         ports: { [side]: portsOf(sending) },
         rules: { before: [], after: [] },
+        groups: [],
+        meters: [],
       };
     });
   }
@@ -97,8 +117,10 @@ export class Changes {
   #describe(
     graph: ReachGraph,
     sets: ReadonlyMap<Ingress, PacketSet>,
-  ): Omit<Change, 'ports' | 'rules'> {
-    const [ingress, set] = present([...sets][0]);
+  ): Pick<Change, 'switch' | 'inPorts' | 'within' | 'example'> {
+    const [ingress, set] = present(
+      [...sets].find(([{ port }]) => port.port !== PORT.LOCAL) ?? [...sets][0],
+    );
     return {
       switch: ingress.port.switch,
       inPorts: distinct(Array.from(sets.keys(), ({ port }) => port.port)),

@@ -2,18 +2,26 @@ import type { Action, Actions, CtAction } from '../../network/actions.js';
 import { present } from '../../network/errors.js';
 import { PORT } from '../../network/ports.js';
 import { actsetOutput, orderActionSet } from '../action-set.js';
-import { bucketChoices, hashesInDatapath } from '../buckets.js';
+import { hashesInDatapath } from '../buckets.js';
+import { asksOnlyReach, includes } from './assumptions.js';
 import { type Branch, type Context, notModelled } from './branch.js';
-import { tracked, untracked } from './connections.js';
-import { withUnknown } from './labels.js';
+import { bucketsToRun } from './choices.js';
+import { inAnyConnection, tracked, untracked } from './connections.js';
+import { requestedActions } from './controller-requests.js';
+import { bucketEffect, withEffect, withEffectsOf, withResultsNamed } from './effects.js';
+import type { LiveBits } from './liveness.js';
+import { behindTracker, withTranslations } from './nat.js';
 import type { Pipeline } from './pipeline.js';
 import { rewrite } from './rewrites.js';
 import { reparsed } from './tags.js';
-import { runUnmodelled, unmodelledNames } from './unmodelled.js';
+import { HEADER_FIELDS, withUnknown } from './unknowns.js';
+import { mayDoAnything, runUnmodelled, unmodelledNames } from './unmodelled.js';
 
 export interface Position {
   readonly table: number;
   readonly depth: number;
+  /** What is read once that which runs here has ended. */
+  readonly live: LiveBits;
 }
 
 type Jump = (branches: Branch[], to: Position) => void;
@@ -27,11 +35,12 @@ export class ActionRunner {
     let live = branches;
     let stopped: Branch[] = [];
     for (const [index, action] of actions.entries()) {
-      const names = unmodelledNames(this.pipeline.sw.model, action);
-      for (const name of names) live = live.map((each) => notModelled(each, name));
-      const after = this.#runOne(action, live, at, index === actions.length - 1 ? jump : undefined);
-      live = after.filter(({ stop }) => !stop);
-      stopped = stopped.concat(after.filter(({ stop }) => stop));
+      const here = { ...at, live: this.pipeline.liveness.behind(actions, index, at.live) };
+      live = this.#runNoting(action, live, here, index === actions.length - 1 ? jump : undefined);
+      if (live.some(({ stop }) => stop)) {
+        stopped = stopped.concat(live.filter(({ stop }) => stop));
+        live = live.filter(({ stop }) => !stop);
+      }
       if (live.length === 0) break;
     }
     return live.concat(stopped.map((each) => resumed(each, 'list')));
@@ -46,19 +55,39 @@ export class ActionRunner {
     });
   }
 
+  /** Runs an action, and notes what the model does not capture of it. */
+  #runNoting(action: Action, branches: Branch[], at: Position, jump?: Jump): Branch[] {
+    const { pipeline } = this;
+    const { assumption, liveness, sw } = pipeline;
+    const names = unmodelledNames(sw.model, action, assumption);
+    if (asksOnlyReach(assumption)) {
+      if (mayDoAnything(sw.model, action))
+        for (const each of branches) pipeline.escape(each, names);
+      return this.#runOne(action, branches, at, jump);
+    }
+    const marked = names.reduce(
+      (all, name) => all.map((each) => notModelled(each, name)),
+      branches,
+    );
+    if (assumption !== 'comparison') return this.#runOne(action, marked, at, jump);
+    const reads = liveness.ofAction(action);
+    const noted = marked.flatMap((each) =>
+      withEffectsOf(each, action, sw.model, liveness.pruned(each.packet, reads)),
+    );
+    return this.#runOne(action, noted, at, jump).map(withResultsNamed);
+  }
+
   #runOne(action: Action, branches: Branch[], at: Position, jump?: Jump): Branch[] {
     const { pipeline } = this;
-    const { sender, model } = pipeline.sw;
+    const { sender } = pipeline;
     switch (action.type) {
       case 'goto_table':
         return this.#goTo(branches, at, action.table, jump);
       case 'resubmit': {
         const { table = at.table, port } = action;
-        const marked = action.ct
-          ? branches.map((each) => notModelled(each, 'resubmit(ct)'))
-          : branches;
-        if (port === undefined || port === PORT.IN_PORT) return this.#goTo(marked, at, table, jump);
-        return pipeline.lookUp(marked, next(at, table), port);
+        if (port === undefined || port === PORT.IN_PORT)
+          return this.#goTo(branches, at, table, jump);
+        return pipeline.lookUp(branches, next(at, table), port);
       }
       case 'output':
       case 'output_truncated':
@@ -70,9 +99,7 @@ export class ActionRunner {
       case 'group':
         return this.#group(action.id, branches, at);
       case 'clone':
-        return this.#aside(branches, 'clone', (copies) =>
-          this.runActionSets(this.run(action.actions, copies, at), at),
-        );
+        return this.#clone(action.actions, branches, at);
       case 'ct':
         return this.#track(action, branches, at, jump);
       case 'ct_clear':
@@ -88,10 +115,13 @@ export class ActionRunner {
           stop: 'pipeline',
         }));
       default:
+        if (action.type === 'controller' && pipeline.assumption === 'any-packet') {
+          this.#sendAsController(requestedActions(action), branches, at);
+        }
         return branches.flatMap(
           (each) =>
             runUnmodelled(each, action, at.table, pipeline) ??
-            rewrite(each, action, at.table, model.dialect),
+            rewrite(each, action, at.table, pipeline.sw.model.dialect),
         );
     }
   }
@@ -102,15 +132,39 @@ export class ActionRunner {
     return [];
   }
 
-  #group(id: number, branches: Branch[], { table, depth }: Position): Branch[] {
-    const { model } = this.pipeline.sw;
+  #clone(actions: Actions, branches: Branch[], at: Position): Branch[] {
+    const inside = { ...at, live: 0n };
+    return this.#aside(branches, 'clone', at, (copies) =>
+      this.runActionSets(this.run(actions, copies, inside), inside),
+    );
+  }
+
+  /** The controller answers with a frame of its own, and the packet's metadata. */
+  #sendAsController(actions: Actions, branches: Branch[], at: Position): void {
+    const last = actions.at(-1);
+    if (last?.type !== 'resubmit' || last.table === undefined) return;
+    const live = this.pipeline.liveness.ofTable(last.table);
+    for (const each of this.run(actions.slice(0, -1), branches, { ...at, live })) {
+      const packet = withUnknown(each.packet, HEADER_FIELDS).with([
+        'in_port',
+        BigInt(PORT.CONTROLLER),
+      ]);
+      this.pipeline.resume({ ...each, packet, stack: [], actionSet: [] }, last.table);
+    }
+  }
+
+  #group(id: number, branches: Branch[], at: Position): Branch[] {
+    const { pipeline } = this;
+    const { assumption, liveness } = pipeline;
+    const { model } = pipeline.sw;
+    const { table, depth } = at;
     const group = model.groups.get(id);
     const loss = { cause: 'dead-group', table } as const;
     if (!group) return branches.map((each) => ({ ...each, loss, stop: 'list' }));
-    const inside = { table, depth: depth + 1 };
-    const [live, tooDeep] = this.pipeline.descend(branches, inside);
+    const inside = { table, depth: depth + 1, live: 0n };
+    const [live, tooDeep] = pipeline.descend(branches, inside);
     if (live.length === 0) return tooDeep;
-    const choices = bucketChoices(model, group);
+    const choices = bucketsToRun(model, group, assumption);
     const isHashed = hashesInDatapath(model, group);
     const entering = live.map((each) => ({
       ...each,
@@ -121,45 +175,80 @@ export class ActionRunner {
         }),
       byChance: each.byChance || choices.length > 1,
     }));
+    pipeline.noteChoice(group, choices.length, live);
+    const reads = liveness.ofAction({ type: 'group', id });
     return choices.flatMap((buckets) => {
+      const effect = assumption === 'comparison' ? bucketEffect(model, group, buckets) : undefined;
+      const chosen =
+        effect === undefined
+          ? entering
+          : entering.map((each) =>
+              withResultsNamed(withEffect(each, effect, liveness.pruned(each.packet, reads))),
+            );
       if (buckets.length === 0 && group.buckets.length > 0) {
-        return entering.map((each) => ({ ...each, loss }));
+        return chosen.map((each) => ({ ...each, loss }));
       }
-      return buckets.reduce((before, bucket) => {
+      return buckets.reduce((before, bucket, index) => {
         const actions = orderActionSet(bucket.actions, (action) => action, model.dialect);
-        return this.#aside(before, 'bucket', (copies) => this.run(actions, copies, inside));
-      }, entering);
+        const after = { ...at, live: index < buckets.length - 1 ? at.live | reads : at.live };
+        return this.#aside(before, 'bucket', after, (copies) => this.run(actions, copies, inside));
+      }, chosen);
     });
   }
 
   /** With a table, a tracked copy goes on there. The packet itself goes on untracked. */
   #track(action: CtAction, branches: Branch[], at: Position, jump?: Jump): Branch[] {
     const { table } = action;
-    const { assumption, isOutermost, sw } = this.pipeline;
-    const goOn = (copies: Branch[], onward?: Jump): Branch[] => {
-      const all = copies
-        .flatMap((each) => tracked(each, action, assumption))
-        .map((each) =>
-          sw.model.dialect === 'ovs' ? { ...each, packet: reparsed(each.packet) } : each,
-        );
-      if (table === undefined) return all;
-      const held = all.filter(({ stop }) => stop);
-      return held.concat(
-        this.#goTo(
-          all.filter(({ stop }) => !stop),
-          at,
-          table,
-          onward,
-        ),
-      );
-    };
-    // Where nothing is left for the original to do, the copy can take its place in the queue.
-    const isLast = jump && isOutermost && branches.every((each) => each.actionSet.length === 0);
-    if (isLast && table !== undefined) return goOn(branches, jump);
-    const after = this.#aside(branches, 'fork', (copies) =>
-      table === undefined ? goOn(copies) : this.runActionSets(goOn(copies), at),
+    const { pipeline } = this;
+    const { assumption, isOutermost } = pipeline;
+    const results = branches.flatMap((branch) =>
+      this.#tracked(branch, action).map((copy) => {
+        const packet = untracked(behindTracker(branch.packet, copy.packet));
+        return { copy, original: { ...copy, packet } };
+      }),
     );
-    return after.map((each) => ({ ...each, packet: untracked(each.packet) }));
+    const originals = results.map(({ original }) => original);
+    if (table === undefined || assumption !== 'first-packet') {
+      // A comparison has noted all that the copy starts with, and meets it again as an arrival.
+      if (table !== undefined && asksOnlyReach(assumption)) {
+        for (const { copy } of results) if (!copy.stop) pipeline.resume(copy, table);
+      }
+      return pipeline.merged(
+        originals.map((each) => resumed(each, 'pipeline')),
+        at.live,
+      );
+    }
+    const goOn = (copies: Branch[], from: Position, onward?: Jump): Branch[] => [
+      ...copies.filter(({ stop }) => stop),
+      ...this.#goTo(
+        copies.filter(({ stop }) => !stop),
+        from,
+        table,
+        onward,
+      ),
+    ];
+    // Where nothing is left for the original to do, the copy can take its place in the queue.
+    const copies = results.map(({ copy }) => copy);
+    const isLast = jump && isOutermost && branches.every((each) => each.actionSet.length === 0);
+    if (isLast) return goOn(copies, at, jump);
+    const inside = { ...at, live: 0n };
+    const going = originals.map((each) => resumed(each, 'pipeline'));
+    return this.#aside(going, 'fork', at, (forks) => {
+      const ready = forks.map(({ saved }, n) => ({ ...present(copies[n]), saved }));
+      return this.runActionSets(goOn(ready, inside), inside);
+    });
+  }
+
+  #tracked(branch: Branch, action: CtAction): Branch[] {
+    const { assumption, sw } = this.pipeline;
+    const packet = withTranslations(branch.packet);
+    const results = includes(assumption, 'any-state')
+      ? inAnyConnection(packet, action, sw.translates).map((each) => ({ ...branch, packet: each }))
+      : tracked({ ...branch, packet }, action, this.pipeline.trackerFor(action));
+    // The last of them includes the others, and a comparison needs one result for one effect.
+    const kept = assumption === 'comparison' ? results.slice(-1) : results;
+    if (sw.model.dialect !== 'ovs') return kept;
+    return kept.map((each) => ({ ...each, packet: reparsed(each.packet) }));
   }
 
   /**
@@ -169,13 +258,16 @@ export class ActionRunner {
   #aside(
     branches: Branch[],
     kind: 'clone' | 'bucket' | 'fork',
+    { live }: Position,
     work: (copies: Branch[]) => Branch[],
   ): Branch[] {
+    const { pipeline } = this;
     const failed = branches.filter(({ stop }) => stop);
     const copies = branches
       .filter(({ stop }) => !stop)
       .map((each) => {
-        const { packet, stack, actionSet, recirculated } = each;
+        const { stack, actionSet, recirculated } = each;
+        const packet = pipeline.liveness.pruned(each.packet, live);
         return { ...each, saved: [{ packet, stack, actionSet, recirculated }, ...each.saved] };
       });
     const restored = work(copies).map((each) => {
@@ -187,7 +279,7 @@ export class ActionRunner {
         saved,
       };
     });
-    return this.pipeline.merged([...restored, ...failed]);
+    return pipeline.merged([...restored, ...failed], live);
   }
 }
 
@@ -199,8 +291,8 @@ function afterClone(branch: Branch, { recirculated }: Context): Branch {
     : { ...branch, stop: branch.stop ?? 'pipeline' };
 }
 
-function next({ table, depth }: Position, to: number): Position {
-  return { table: to, depth: to > table ? depth : depth + 1 };
+function next({ table, depth, live }: Position, to: number): Position {
+  return { table: to, depth: to > table ? depth : depth + 1, live };
 }
 
 function resumed(branch: Branch, after: Branch['stop']): Branch {

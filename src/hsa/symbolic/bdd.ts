@@ -88,6 +88,20 @@ export class Bdd {
     return this.#node(top, this.union(lows), this.union(highs));
   }
 
+  /** What the set allows for some values of the variables from `first` on. `known` keeps results. */
+  truncated(set: PacketSet, first: number, known: Map<PacketSet, PacketSet>): PacketSet {
+    if (set <= ALL) return set;
+    const top = this.top(set);
+    if (top >= first) return ALL;
+    let result = known.get(set);
+    if (result === undefined) {
+      const low = this.truncated(this.#cell(set, LOW), first, known);
+      const high = this.truncated(this.#cell(set, HIGH), first, known);
+      known.set(set, (result = this.#same(set, top, low, high) || this.#node(top, low, high)));
+    }
+    return result;
+  }
+
   /** The first variable that the set depends on. */
   top(set: PacketSet): number {
     return this.#cell(set, 0);

@@ -3,22 +3,37 @@ import { type Bdd, NONE, type PacketSet } from './bdd.js';
 import type { SymbolicPacket } from './symbolic-packet.js';
 import type { Bit, Word } from './words.js';
 
-/**
- * How much an analysis assumes. Each includes the one before it.
- *
- * - `first-packet`: no connection is known and nothing is learned; a packet is followed only as
- *   far as its way is predicted.
- * - `any-result`: an action that is not modelled may have any result.
- * - `any-state`: the packet may belong to any connection, and anything may have been learned.
- */
-export type Assumption = 'first-packet' | 'any-result' | 'any-state';
-
 export interface SymbolicOutput {
   readonly port: number;
   /** As the far end receives it. */
   readonly packet: SymbolicPacket;
   /** The switch may leave it out, as `NORMAL` does once it has learned the address. */
   readonly optional: boolean;
+  /** It is no output: the packet goes on in the same switch. */
+  readonly resume?: Resumption;
+  /** It is no output: something that a comparison has to find on both sides. */
+  readonly effect?: string;
+}
+
+/** What a packet takes along when it passes through the datapath, and comes back to a table. */
+export interface Resumption extends Pick<Branch, 'stack' | 'actionSet' | 'connections'> {
+  readonly table: number;
+}
+
+/** An entry of a switch's connection tracker. */
+export interface Connection {
+  readonly owner: number;
+  readonly zone: Word;
+  /** Its first packet, as it came to the tracker. */
+  readonly opener: SymbolicPacket;
+  /** The addresses and ports of that packet, before NAT and after. */
+  readonly original: readonly Word[];
+  readonly translated: readonly Word[];
+  /** `snat` or `dnat` of `ct_state`, if its first commit asked for either. */
+  readonly flags: bigint;
+  readonly mark: Word;
+  readonly label: Word;
+  readonly isAnswered: boolean;
 }
 
 /** Why a packet went no further, where no rule said to drop it. */
@@ -37,6 +52,8 @@ export interface Treatment {
   /** The switch could have chosen another way, in a select group or among equal priorities. */
   readonly byChance: boolean;
   readonly loss?: Loss;
+  /** What the trackers know afterwards, where a conversation is followed. */
+  readonly connections?: readonly Connection[];
 }
 
 /** What `clone`, a bucket and `ct` put back when they end. */
@@ -50,12 +67,7 @@ export interface Context {
 
 /** A treatment that is still under way. */
 export interface Branch extends Treatment, Context {
-  /** The marks and labels that the packet has given its own connections. */
-  readonly commits: readonly {
-    readonly connection: string;
-    readonly mark: Word;
-    readonly label: Word;
-  }[];
+  readonly connections: readonly Connection[];
   readonly saved: readonly Context[];
   /** `list` ends the current action list, `pipeline` all of them, and `error` undoes the outputs. */
   readonly stop?: 'list' | 'pipeline' | 'error';
@@ -87,21 +99,44 @@ export function merge<T extends Treatment>(bdd: Bdd, items: T[], keyOf: (item: T
   return [...byKey.values()];
 }
 
-export function treatmentKey({ outputs, unmodelled, byChance, loss }: Treatment): string {
-  const sent = outputs.map(
-    ({ port, packet, optional }) => `${port}${optional ? '?' : ' '}${packet.key}`,
-  );
-  const lost = loss && outputs.length === 0 ? `${loss.cause}${loss.table}` : '';
-  return `${sent.join(';')}|${unmodelled.join()}|${Number(byChance)}|${lost}`;
+export function treatmentKey({
+  outputs,
+  unmodelled,
+  byChance,
+  loss,
+  connections,
+}: Treatment): string {
+  let key = `${unmodelled.join()}|${Number(byChance)}|`;
+  for (const { port, packet, optional, effect, resume } of outputs) {
+    key += `${effect ?? port}${optional ? '?' : ' '}${packet.key}${resumptionKey(resume)};`;
+  }
+  if (loss && outputs.length === 0) key += `${loss.cause}${loss.table}`;
+  return connections?.length ? `${key}|${connectionsKey(connections)}` : key;
 }
 
 export function branchKey(branch: Branch): string {
-  const contexts = [branch, ...branch.saved].map(
-    ({ packet, stack, actionSet, recirculated }) =>
-      `${packet.key}|${recirculated}|${stack.join(';')}|${dataKey(actionSet)}`,
-  );
-  const commits = branch.commits.map(
-    ({ connection, mark, label }) => `${connection}:${mark.id}:${label.id}`,
-  );
-  return `${treatmentKey(branch)}|${commits.join()}|${branch.stop ?? ''}|${contexts.join('|')}`;
+  let key = `${treatmentKey(branch)}|${branch.stop ?? ''}|${contextKey(branch)}`;
+  for (const context of branch.saved) key += `|${contextKey(context)}`;
+  return key;
+}
+
+export function resumptionKey(resume: Resumption | undefined): string {
+  if (!resume) return '';
+  const { table, stack, actionSet, connections } = resume;
+  return `@${table}|${stack.join(';')}|${dataKey(actionSet)}|${connectionsKey(connections)}`;
+}
+
+export function connectionsKey(connections: readonly Connection[]): string {
+  const keys = connections.map(({ owner, zone, mark, label, original, translated, ...rest }) => {
+    const words = [zone, mark, label, ...original, ...translated].map(({ id }) => id);
+    return `${words.join()} ${rest.flags} ${Number(rest.isAnswered)} ${owner}`;
+  });
+  return keys.sort().join(';');
+}
+
+function contextKey({ packet, stack, actionSet, recirculated }: Context): string {
+  const key = `${packet.key} ${recirculated}`;
+  return stack.length + actionSet.length > 0
+    ? `${key}|${stack.join(';')}|${dataKey(actionSet)}`
+    : key;
 }

@@ -1,9 +1,9 @@
 import { ALL, type Bdd, NONE, type PacketSet } from './bdd.js';
 import type { SymbolicOutput, Treatment } from './branch.js';
 import type { SymbolicPacket } from './symbolic-packet.js';
-import { UNKNOWN, type Word } from './words.js';
+import type { Word } from './words.js';
 
-/** Two treatments that are not alike, and the packets that get one before and the other after. */
+/** Two treatments, and the packets that get one before and the other after. */
 export interface Divergence {
   readonly before: Treatment;
   readonly after: Treatment;
@@ -11,21 +11,16 @@ export interface Divergence {
 }
 
 /**
- * Beyond this many bits, two different variable words count as unequal. The set in which two
- * addresses happen to be equal is a vanishing share of the packets, and has no small diagram.
- */
-const MAX_COMPARED_VARIABLES = 12;
-
-/**
  * Compares two sets of ways for the same packets. A packet diverges if one side may treat it in a
- * way that the other cannot. `sameLink` says whether a port leads to the same place on both.
+ * way that the other cannot; `alike` has the pairs that agree. `sameLink` says whether a port leads
+ * to the same place on both.
  */
 export function divergences(
   bdd: Bdd,
   befores: readonly Treatment[],
   afters: readonly Treatment[],
   sameLink: (port: number) => boolean = () => true,
-): Divergence[] {
+): { found: Divergence[]; alike: Divergence[] } {
   const pairs = befores.flatMap((before) =>
     afters
       .filter((after) => bdd.meets(before.guard, after.guard))
@@ -40,12 +35,17 @@ export function divergences(
       matched.set(side, bdd.or(matched.get(side) ?? NONE, pair.alike));
     }
   }
-  return pairs
+  const found = pairs
     .map(({ before, after, both }) => {
       const common = bdd.and(matched.get(before) ?? NONE, matched.get(after) ?? NONE);
       return { before, after, set: bdd.without(both, common) };
     })
     .filter(({ set }) => set !== NONE);
+  const agreeing = pairs.filter((pair) => pair.alike !== NONE);
+  return {
+    found,
+    alike: agreeing.map(({ before, after, alike: set }) => ({ before, after, set })),
+  };
 }
 
 /** The packets for which both send the same frames to the same ports. */
@@ -53,43 +53,52 @@ function alike(a: Treatment, b: Treatment, sameLink: (port: number) => boolean):
   if (a.outputs.length !== b.outputs.length || a.unmodelled.join() !== b.unmodelled.join()) {
     return NONE;
   }
-  const others = byPort(b.outputs);
+  const others = inOrder(b.outputs);
   let set = ALL;
-  for (const [index, { port, optional, packet }] of byPort(a.outputs).entries()) {
+  for (const [index, { port, optional, packet, effect }] of inOrder(a.outputs).entries()) {
     const other = others[index];
-    if (other?.port !== port || other.optional !== optional || !sameLink(port)) return NONE;
+    if (other?.port !== port || other.optional !== optional || other.effect !== effect) return NONE;
+    if (!sameLink(port)) return NONE;
     set = packet.space.bdd.and(set, equalPackets(packet, other.packet));
   }
   return set;
 }
 
-function byPort(outputs: readonly SymbolicOutput[]): SymbolicOutput[] {
-  return outputs.toSorted((a, b) => a.port - b.port || a.packet.key.localeCompare(b.packet.key));
+/** The order of outputs matters only as far as an effect, such as a meter's, lies between them. */
+function inOrder(outputs: readonly SymbolicOutput[]): SymbolicOutput[] {
+  let turn = 0;
+  return outputs
+    .map((output) => ({ output, turn: output.effect === undefined ? turn : (turn += 2) - 1 }))
+    .sort(
+      (a, b) =>
+        a.turn - b.turn ||
+        a.output.port - b.output.port ||
+        a.output.packet.key - b.output.packet.key,
+    )
+    .map(({ output }) => output);
 }
 
 function equalPackets(a: SymbolicPacket, b: SymbolicPacket): PacketSet {
   if (a.key === b.key) return ALL;
-  const { bdd } = a.space;
+  const { bdd, words } = a.space;
   const layers = (packet: SymbolicPacket): string =>
-    [packet.covered.tags, ...packet.covered.labels].map(({ length }) => length).join();
+    [
+      packet.covered.tags,
+      packet.covered.unread,
+      packet.covered.translated,
+      ...packet.covered.labels,
+    ]
+      .map(({ length }) => length)
+      .join();
   if (layers(a) !== layers(b)) return NONE;
   const fields = [...new Set([...a.changed.keys(), ...b.changed.keys()])];
   const wordsOf = ({ get, covered }: SymbolicPacket): Word[] => [
     ...fields.map(get),
     ...covered.tags,
+    ...covered.unread,
+    ...covered.translated.flatMap(({ seen, real }) => [seen, real]),
     ...covered.labels.flat(),
   ];
   const others = wordsOf(b);
-  return bdd.intersection(wordsOf(a).map((word, n) => equalWords(bdd, word, others[n] ?? word)));
-}
-
-function equalWords(bdd: Bdd, a: Word, b: Word): PacketSet {
-  const length = Math.max(a.bits.length, b.bits.length);
-  const unequal = Array.from(
-    { length },
-    (_, n) => [a.bits[n] ?? NONE, b.bits[n] ?? NONE] as const,
-  ).filter(([x, y]) => x !== y);
-  if (unequal.flat().includes(UNKNOWN)) return NONE;
-  if (unequal.filter(([x, y]) => x > ALL && y > ALL).length > MAX_COMPARED_VARIABLES) return NONE;
-  return unequal.reduce((set, [x, y]) => bdd.without(set, bdd.xor(x, y)), ALL);
+  return bdd.intersection(wordsOf(a).map((word, n) => words.equal(word, others[n] ?? word)));
 }

@@ -4,6 +4,7 @@ import { termOf } from '../../network/match.js';
 import type { WorkOptions } from '../../network/progress.js';
 import { ALL, NONE, type PacketSet } from './bdd.js';
 import type { SymbolicOutput, Treatment } from './branch.js';
+import { hasHost } from './conversations.js';
 import { type SetAt, leadingTo, solveBackward, treated } from './fixpoints.js';
 import { type Ingress, ReachGraph } from './reach-graph.js';
 import type { SymbolicNetwork } from './symbolic-network.js';
@@ -30,6 +31,7 @@ export function judge(
   const graph = new ReachGraph(network, originsOf(network, claim.from), {
     signal: work.signal,
     packets: (packet) => bdd.and(packet.matching(claim.packet), sensible(packet, claim)),
+    answersAt: claim.claim === 'connects' ? (exit) => isAt(exit, claim.target) : undefined,
   });
   const [failing, doubtful] = JUDGES[claim.claim](graph, claim.target);
   return {
@@ -43,9 +45,17 @@ export function judge(
   };
 }
 
-const JUDGES = { reaches, never_reaches: neverReaches, passes_through: passesThrough };
+const JUDGES = {
+  reaches,
+  connects: reaches,
+  never_reaches: neverReaches,
+  passes_through: passesThrough,
+};
 
-/** Whatever the switches choose, a copy leaves at the target. */
+/**
+ * Whatever the switches choose, a copy leaves at the target. In a conversation, its answer then has
+ * to get back, and the answer to that has to leave at the target too.
+ */
 function reaches(graph: ReachGraph, target: Endpoint): [SetAt, SetAt] {
   const { bdd } = graph.network.space;
   const missing = (isHopeful: boolean): SetAt => {
@@ -54,7 +64,19 @@ function reaches(graph: ReachGraph, target: Endpoint): [SetAt, SetAt] {
         if (treatment.unmodelled.length > 0) return isHopeful ? NONE : treatment.guard;
         const delivered = treatment.outputs.map((output) => {
           if (output.optional && !isHopeful) return NONE;
-          if (leavesAt(graph, ingress, output, target)) return ALL;
+          const { step = 'established' } = ingress.conversation ?? {};
+          if (step === 'established' && leavesAt(graph, ingress, output, target)) return ALL;
+          const answer = graph.answer(output);
+          if (answer) return bdd.and(answer.set, next(answer.to));
+          // The answer from behind a tunnel is not known.
+          const exit = { switch: ingress.port.switch, port: output.port };
+          if (
+            step === 'first' &&
+            isHopeful &&
+            leavesAt(graph, ingress, output, target) &&
+            !hasHost(graph.network.model, exit)
+          )
+            return ALL;
           const to = graph.follow(output);
           return to ? next(to) : NONE;
         });
@@ -135,7 +157,7 @@ function originsOf({ cabling }: SymbolicNetwork, from: readonly Endpoint[]): Por
 
 /** Nobody who says that traffic arrives means a packet that was sent with a TTL of 1, or from port 0. */
 function sensible(packet: SymbolicPacket, { claim, packet: match }: Expectation): PacketSet {
-  if (claim !== 'reaches') return ALL;
+  if (claim !== 'reaches' && claim !== 'connects') return ALL;
   const { bdd, words } = packet.space;
   const kinds = [
     ['nw_ttl', 'ip'],
@@ -150,5 +172,6 @@ function sensible(packet: SymbolicPacket, { claim, packet: match }: Expectation)
   const portless = (['tp_src', 'tp_dst'] as const)
     .filter((field) => !termOf(match, field))
     .map((field) => bdd.and(whole, packet.space.oneOf(field, 0n)));
-  return bdd.not(bdd.union([...shortLived, ...portless]));
+  const tagged = claim === 'connects' && !termOf(match, 'vlan_tci') ? packet.meeting('vlan') : NONE;
+  return bdd.not(bdd.union([...shortLived, ...portless, tagged]));
 }

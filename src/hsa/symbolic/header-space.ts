@@ -6,7 +6,7 @@ import { alternativesOf } from '../../network/prerequisites.js';
 import { Bdd, type PacketSet } from './bdd.js';
 import { DEFAULT_LIMITS, type Limits } from './limits.js';
 import { SetIndex } from './set-index.js';
-import { type Word, Words } from './words.js';
+import { type Bit, UNKNOWN, type Word, Words } from './words.js';
 
 /**
  * The order of the variables. Destinations come early because the largest tables match them,
@@ -37,6 +37,12 @@ export class HeaderSpace {
   readonly inputs = new Map<BaseFieldName, InputField>();
   readonly variables: number = 0;
   readonly #indexes = new Map<string, SetIndex>();
+  readonly #numbers = new Map<string, number>();
+  readonly #sets = new Map<string, PacketSet>();
+  readonly #unknowns = new Map<string, readonly Bit[]>();
+  readonly #unnamedSets = new Map<PacketSet, PacketSet>();
+  readonly #unnamedWords = new Map<Word, Word>();
+  #unknownVariables = 0;
 
   constructor(
     networks: readonly Network[],
@@ -74,6 +80,59 @@ export class HeaderSpace {
 
   meeting(prerequisite: Prerequisite, wordOf?: (field: BaseFieldName) => Word): PacketSet {
     return this.bdd.union(alternativesOf(prerequisite).map((kind) => this.matching(kind, wordOf)));
+  }
+
+  /** The tunnel fields that an injected packet can have. */
+  get tunnelFields(): BaseFieldName[] {
+    return [...this.inputs.keys()].filter((field) => field.startsWith('tun_'));
+  }
+
+  /** The header's variables, and those that have been made for unknown values. */
+  get allVariables(): number {
+    return this.variables + this.#unknownVariables;
+  }
+
+  /** Variables beyond the header's, the same for the same name. Least significant first. */
+  unknown(name: string, bits: number): readonly Bit[] {
+    let variables = this.#unknowns.get(name);
+    if (!variables) {
+      const last = this.allVariables + bits - 1;
+      variables = Array.from({ length: bits }, (_, n) => this.bdd.variable(last - n));
+      this.#unknowns.set(name, variables);
+      this.#unknownVariables += bits;
+    }
+    return variables;
+  }
+
+  /** The packets that are in the set for some value of the unknown variables. */
+  unnamed(set: PacketSet): PacketSet {
+    if (this.#unknownVariables === 0) return set;
+    return this.bdd.truncated(set, this.variables, this.#unnamedSets);
+  }
+
+  /** With unknown bits in place of those that depend on unknown variables. */
+  unnamedWord(word: Word): Word {
+    let result = this.#unnamedWords.get(word);
+    if (!result) {
+      const bits = word.bits.map((bit) =>
+        bit !== UNKNOWN && this.unnamed(bit) === bit ? bit : UNKNOWN,
+      );
+      this.#unnamedWords.set(word, (result = this.words.of(bits)));
+    }
+    return result;
+  }
+
+  /** Equal for equal texts, and shorter. */
+  numberOf(text: string): number {
+    let number = this.#numbers.get(text);
+    if (number === undefined) this.#numbers.set(text, (number = this.#numbers.size));
+    return number;
+  }
+
+  remembered(key: string, work: () => PacketSet): PacketSet {
+    let set = this.#sets.get(key);
+    if (set === undefined) this.#sets.set(key, (set = work()));
+    return set;
   }
 
   /** Switches that route the same prefixes share one index. */

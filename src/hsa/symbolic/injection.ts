@@ -1,21 +1,39 @@
-import { type BaseFieldName, ETH_TYPE, FRAG, IP_PROTO } from '../../network/fields.js';
+import {
+  type BaseFieldName,
+  ETH_TYPE,
+  FRAG,
+  IP_PROTO,
+  VLAN_PRESENT,
+} from '../../network/fields.js';
 import { type Port, isTunnel } from '../../network/ports.js';
 import { FRAGMENT_HEADER } from '../../packet/ipv6-extensions.js';
 import { MIN_ETH_TYPE, NO_ETH_TYPE } from '../../packet/parse.js';
 import { carriageOf, keyOf } from '../carriage.js';
-import type { PacketSet } from './bdd.js';
+import { ALL, type PacketSet } from './bdd.js';
 import type { HeaderSpace } from './header-space.js';
 import { SymbolicPacket } from './symbolic-packet.js';
+import { withUnknown } from './unknowns.js';
 
 const IPV6_FRAGMENT = BigInt(FRAGMENT_HEADER);
-/** Hop-by-hop options, routing, fragment, authentication, destination options. */
-const IPV6_EXTENSIONS = [0n, 43n, IPV6_FRAGMENT, 51n, 60n];
+/** Routing, fragment, authentication, destination options. A damaged packet reads as protocol 0. */
+const IPV6_EXTENSIONS = [43n, IPV6_FRAGMENT, 51n, 60n];
 
 /**
  * The frames that the analysis speaks of: those with at most one VLAN tag that `buildFrame` can
  * make and Open vSwitch reads back as they were meant.
  */
 export function wellFormed(space: HeaderSpace): PacketSet {
+  const { bdd } = space;
+  const unusual = bdd.union([
+    space.oneOf('eth_type', ETH_TYPE.vlan, ETH_TYPE.qinq),
+    bdd.and(space.meeting('ip'), space.oneOf('nw_proto', 0n)),
+    bdd.without(space.meeting('arp'), space.where({ field: 'arp_op', value: 0n, mask: 0xff00n })),
+  ]);
+  return bdd.without(possibleFrames(space), unusual);
+}
+
+/** All that a switch can read from any frame. */
+export function possibleFrames(space: HeaderSpace): PacketSet {
   const { bdd, words } = space;
   const implies = (a: PacketSet, b: PacketSet): PacketSet => bdd.or(bdd.not(a), b);
   const zero = (...fields: BaseFieldName[]): PacketSet =>
@@ -32,20 +50,18 @@ export function wellFormed(space: HeaderSpace): PacketSet {
     bdd.not(bdd.or(later, space.oneOf('nw_proto', ...IPV6_EXTENSIONS))),
   );
   const ip = bdd.intersection([
-    bdd.not(bdd.or(zero('nw_proto'), space.oneOf('ip_frag', FRAG.later))),
+    bdd.not(space.oneOf('ip_frag', FRAG.later)),
     // A table sees 0 in the ports of any fragment.
     bdd.or(whole, zero('tp_src', 'tp_dst', 'icmp_type', 'icmp_code')),
     implies(later, zero('tcp_flags')),
   ]);
   const hasNoOptions = bdd.without(space.oneOf('nw_proto', IP_PROTO.icmpv6), zero('icmp_code'));
   const ipv6 = bdd.and(ipv6Protocol, implies(hasNoOptions, zero('nd_target', 'nd_sll', 'nd_tll')));
-  const tags = space.oneOf('eth_type', ETH_TYPE.vlan, ETH_TYPE.qinq);
   return bdd.intersection([
-    bdd.or(bdd.without(typed, tags), space.oneOf('eth_type', NO_ETH_TYPE)),
+    bdd.or(typed, space.oneOf('eth_type', NO_ETH_TYPE)),
     bdd.or(zero('vlan_tci'), space.meeting('vlan')),
     implies(space.meeting('ip'), ip),
     implies(space.meeting('ipv6'), ipv6),
-    implies(space.meeting('arp'), space.where({ field: 'arp_op', value: 0n, mask: 0xff00n })),
   ]);
 }
 
@@ -62,4 +78,35 @@ export function injectedAt(space: HeaderSpace, port: Port | undefined): Symbolic
     exts: exts ?? '',
   };
   return packet.carrying(carriageOf({ ...port, options: farEnd }), (field) => space.input(field));
+}
+
+/**
+ * Every form in which a packet may enter by a port, with the packets that can have it: with a
+ * second tag, with the host's mark, and with whatever the port's options do not rule out.
+ */
+export function anyArrivalsAt(
+  space: HeaderSpace,
+  port: Port | undefined,
+): [SymbolicPacket, PacketSet][] {
+  const usual = injectedAt(space, port);
+  // A tunnel whose far end is not given may be a guess, in its type too.
+  const open =
+    !port || !isTunnel(port)
+      ? []
+      : space.tunnelFields.filter(
+          (field) =>
+            port.options.remote_ip === undefined ||
+            (field !== 'tun_id' && usual.get(field).constant === 0n),
+        );
+  const packet = withUnknown(usual, ['pkt_mark']).with(
+    ...open.map((field) => [field, space.input(field)] as const),
+  );
+  const inner = space.words.overwrite(space.words.of(space.unknown('inner tag', 16)), {
+    value: VLAN_PRESENT,
+    mask: VLAN_PRESENT,
+  });
+  return [
+    [packet, ALL],
+    [packet.covering({ tags: [inner] }), space.meeting('vlan')],
+  ];
 }

@@ -1,10 +1,11 @@
-import { type BaseFieldName, FIELDS, fieldOf } from '../../network/fields.js';
+import { type BaseFieldName, FIELDS } from '../../network/fields.js';
 import type { Dialect } from '../../network/network.js';
 import { OVS_LABELS } from '../encapsulation.js';
 import { ALL, NONE, type PacketSet } from './bdd.js';
 import { type Branch, notModelled, split } from './branch.js';
 import type { SymbolicPacket } from './symbolic-packet.js';
-import { type Word, unknownBits } from './words.js';
+import { withUnknown } from './unknowns.js';
+import type { Word } from './words.js';
 
 const LABEL_FIELDS = ['mpls_label', 'mpls_tc', 'mpls_bos', 'mpls_ttl'] as const;
 /** Deeper labels are forgotten, so that a loop which pushes one each time comes round. */
@@ -109,14 +110,4 @@ export function popMpls(branch: Branch, ethType: number): Branch[] {
 /** After an action on encapsulation that is not modelled. */
 export function withUnknownPayload(packet: SymbolicPacket): SymbolicPacket {
   return withUnknown(packet, ['eth_type', 'vlan_tci', ...PAYLOAD_FIELDS]);
-}
-
-export function withUnknown(
-  packet: SymbolicPacket,
-  fields: readonly BaseFieldName[],
-): SymbolicPacket {
-  const { words } = packet.space;
-  return packet.with(
-    ...fields.map((field) => [field, words.of(unknownBits(fieldOf(field).bits))] as const),
-  );
 }

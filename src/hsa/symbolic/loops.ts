@@ -1,8 +1,9 @@
 import { present } from '../../network/errors.js';
 import { type PortRef, portAddress } from '../../network/ports.js';
 import { type Assignment, type Bdd, NONE, type PacketSet } from './bdd.js';
+import { resumptionKey } from './branch.js';
 import type { SetAt } from './fixpoints.js';
-import type { Ingress, ReachGraph } from './reach-graph.js';
+import { type Ingress, type ReachGraph, conversationKey } from './reach-graph.js';
 import type { Sampler } from './samples.js';
 import { type Way, originOf, wayOf } from './ways.js';
 
@@ -20,6 +21,8 @@ interface Cycle {
   readonly example: Way;
   /** The ingresses that lie on the cycle. */
   readonly ingresses: ReadonlySet<Ingress>;
+  /** All that go round it. */
+  packets: PacketSet;
 }
 
 /** More cycles than this are not listed; a broadcast in a mesh has exponentially many. */
@@ -65,9 +68,12 @@ export class Loops {
           cycles.set(key, {
             ports,
             example,
+            packets: NONE,
             ingresses: new Set(ring.flatMap((place) => place.ingresses)),
           });
-        this.#explain(ring, explained);
+        const round = this.#explain(ring, explained);
+        const cycle = cycles.get(key);
+        if (cycle) cycle.packets = bdd.or(cycle.packets, round);
       }
     }
     return [...cycles.values()];
@@ -87,8 +93,8 @@ export class Loops {
     return path.slice(path.indexOf(place));
   }
 
-  /** Notes, at every place, the packets that get from there into this ring and go round it. */
-  #explain(ring: readonly Place[], explained: Map<Place, PacketSet>): void {
+  /** Returns the packets that go round a ring, and notes at every place those that get into it. */
+  #explain(ring: readonly Place[], explained: Map<Place, PacketSet>): PacketSet {
     const bdd = this.#bdd;
     const round = bdd.intersection(
       ring.map((place, n) => present(place.next.get(present(ring[(n + 1) % ring.length])))),
@@ -104,6 +110,7 @@ export class Loops {
         waiting.set(before, bdd.or(waiting.get(before) ?? NONE, coming));
       }
     }
+    return round;
   }
 
   #example({ ingresses }: Place, values: Assignment): Way | undefined {
@@ -120,7 +127,7 @@ function placesOf({ ingresses, network }: ReachGraph): Place[] {
   const places = ingresses.map((ingress) => {
     const { packet, address, reached } = ingress;
     const ageless = packet.reset((field) => field === 'nw_ttl' || field === 'mpls_ttl');
-    const key = `${address} ${ageless.key}`;
+    const key = `${ageless.key}${resumptionKey(ingress.resume)} ${conversationKey(ingress)} ${address}`;
     const place: Place = byKey.get(key) ?? {
       ingresses: [],
       next: new Map(),

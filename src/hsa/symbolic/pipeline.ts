@@ -1,13 +1,30 @@
-import type { Actions } from '../../network/actions.js';
+import { type Actions, type CtAction, dataKey } from '../../network/actions.js';
 import { present } from '../../network/errors.js';
+import { PORT } from '../../network/ports.js';
 import { MAX_DEPTH } from '../tables.js';
 import { ActionRunner, type Position } from './action-runner.js';
-import { NONE } from './bdd.js';
-import { type Assumption, type Branch, branchKey, merge, notModelled, split } from './branch.js';
+import { type Assumption, asksOnlyReach, includes } from './assumptions.js';
+import { NONE, type PacketSet } from './bdd.js';
+import {
+  type Branch,
+  type SymbolicOutput,
+  type Treatment,
+  branchKey,
+  merge,
+  notModelled,
+  split,
+} from './branch.js';
+import type { Tracker } from './connections.js';
+import { withEffect } from './effects.js';
 import type { HeaderSpace } from './header-space.js';
+import { hitLearned } from './learned-rules.js';
 import { LimitError } from './limits.js';
-import { writeUnknown } from './rewrites.js';
-import type { SymbolicSwitch } from './symbolic-switch.js';
+import type { LiveBits, Liveness } from './liveness.js';
+import type { Sender } from './sending.js';
+import { SymbolicPacket } from './symbolic-packet.js';
+import type { Choice, SymbolicSwitch } from './symbolic-switch.js';
+import type { TableView } from './table-view.js';
+import { HEADER_FIELDS, named, unnamed, unnamedBits, withUnknown } from './unknowns.js';
 import { Visits } from './visits.js';
 
 const TABLES = 256;
@@ -15,16 +32,26 @@ const TABLES = 256;
 /** One run of a set of packets through a switch's tables. */
 export class Pipeline {
   readonly visits: Visits;
+  readonly choices = new Map<object, Choice>();
+  /** Where only reach is asked: each copy that goes on from here, apart from its branch. */
+  readonly copies: Treatment[] = [];
+  readonly liveness: Liveness;
+  readonly sender: Sender;
   readonly #runner: ActionRunner;
   #lookups = 0;
   #nesting = 0;
+  #escaped = NONE;
 
   constructor(
     readonly sw: SymbolicSwitch,
     private readonly space: HeaderSpace,
     readonly assumption: Assumption,
+    /** The packets' place in a conversation, if they are followed as part of one. */
+    readonly turn?: 'first' | 'later',
   ) {
     this.visits = new Visits(space.bdd);
+    this.liveness = sw.liveness(assumption);
+    this.sender = sw.sender(assumption);
     this.#runner = new ActionRunner(this);
   }
 
@@ -33,10 +60,11 @@ export class Pipeline {
     return this.#nesting === 1;
   }
 
-  run(start: Branch): Branch[] {
-    const ended = this.lookUp([start], { table: 0, depth: 0 });
+  run(start: Branch, table: number): Branch[] {
+    const at = { table, depth: 0, live: 0n };
+    const ended = this.lookUp([start], at);
     this.#nesting++;
-    return this.#runner.runActionSets(ended, { table: 0, depth: 0 });
+    return this.merged(this.#runner.runActionSets(ended, at), 0n);
   }
 
   /**
@@ -44,28 +72,32 @@ export class Pipeline {
    * queued and not nested, so branches that part in one table and agree again meet in the next.
    */
   lookUp(branches: Branch[], start: Position, lookupPort?: number): Branch[] {
+    const { live: after } = start;
     const queue = new Map<number, Branch[]>();
     const jump = (jumping: Branch[], { table, depth }: Position): void => {
       const order = depth * TABLES + table;
-      if (jumping.length > 0) queue.set(order, (queue.get(order) ?? []).concat(jumping));
+      for (const each of jumping) if (!queue.get(order)?.push(each)) queue.set(order, [each]);
     };
-    let ended: Branch[] = [];
+    const ended: Branch[][] = [];
     let port = lookupPort;
     this.#nesting++;
     jump(branches, start);
     for (; queue.size > 0; port = undefined) {
       const order = Math.min(...queue.keys());
-      const at = { table: order % TABLES, depth: Math.floor(order / TABLES) };
-      const waiting = this.merged(present(queue.get(order)));
+      const at = { table: order % TABLES, depth: Math.floor(order / TABLES), live: after };
+      const waiting = this.merged(
+        present(queue.get(order)),
+        after | this.liveness.ofTable(at.table),
+      );
       queue.delete(order);
       const hits = new Map<Actions, Branch[]>();
       const [live, tooDeep] = this.descend(waiting, at);
-      ended = ended.concat(tooDeep, ...live.map((each) => this.#classify(each, at, port, hits)));
-      for (const [actions, hit] of hits)
-        ended = ended.concat(this.#runner.run(actions, hit, at, jump));
+      ended.push(tooDeep);
+      for (const each of live) ended.push(this.#classify(each, at, port, hits));
+      for (const [actions, hit] of hits) ended.push(this.#runner.run(actions, hit, at, jump));
     }
     this.#nesting--;
-    return this.merged(ended);
+    return this.merged(ended.flat(), after);
   }
 
   /** Counts a step down for each branch, and parts those that go on from those that went too deep. */
@@ -79,17 +111,69 @@ export class Pipeline {
     return [[], branches.map((branch) => ({ ...branch, stop: 'error', loss }))];
   }
 
-  merged(branches: Branch[]): Branch[] {
-    if (this.assumption === 'first-packet') return merge(this.space.bdd, branches, branchKey);
-    // A wider analysis asks only which rules can be hit. The less it keeps, the more branches join.
-    const bare = branches.map((branch) => ({
-      ...branch,
-      outputs: branch.outputs.filter(({ port }) => this.sw.sender.isLinked(port)),
-      unmodelled: [],
-      byChance: true,
-      loss: undefined,
-    }));
-    return merge(this.space.bdd, bare, branchKey);
+  /** Joins the branches that differ only in what is not `live`. */
+  merged(branches: Branch[], live: LiveBits): Branch[] {
+    const isBare = asksOnlyReach(this.assumption);
+    if (branches.length < 2 && !isBare) return branches;
+    const pruned = branches.map((branch): Branch => {
+      const packet = this.liveness.pruned(branch.packet, live);
+      if (!isBare) return packet === branch.packet ? branch : { ...branch, packet };
+      for (const output of branch.outputs) {
+        if (this.sender.isLinked(output.port)) this.#copy(branch.guard, output);
+      }
+      return { ...branch, packet, outputs: [], unmodelled: [], byChance: true, loss: undefined };
+    });
+    return merge(this.space.bdd, pruned, branchKey);
+  }
+
+  /** Leaves it to another run to take the branch on from a table, as the datapath does. */
+  resume({ guard, packet, stack, actionSet, connections }: Branch, table: number): void {
+    const unnamedStack = stack.map((bits) => unnamedBits(packet, bits));
+    this.#copy(guard, {
+      port: PORT.TABLE,
+      packet: this.liveness.pruned(packet, this.liveness.ofTable(table)),
+      optional: true,
+      resume: { table, stack: unnamedStack, actionSet, connections },
+    });
+  }
+
+  /** The branch has met an action that may send any packet to any table or port. */
+  escape({ guard }: Branch, names: readonly string[]): void {
+    const unnamedGuard = this.space.unnamed(guard);
+    this.copies.push({ guard: unnamedGuard, outputs: [], unmodelled: names, byChance: true });
+    if (this.space.bdd.without(guard, this.#escaped) === NONE) return;
+    this.#escaped = this.space.bdd.or(this.#escaped, guard);
+    const { tables, model } = this.sw;
+    const blank = new SymbolicPacket(this.space);
+    for (const table of tables.numbers) {
+      const anything = named(withUnknown(blank, [...tables.reads(table).keys()]), 'anything');
+      this.visits.add({ view: tables.view(table, anything), guard, certain: NONE });
+    }
+    const packet = withUnknown(blank, [...HEADER_FIELDS, ...this.space.tunnelFields, 'pkt_mark']);
+    for (const port of model.ports.keys()) {
+      if (this.sender.isLinked(port)) this.#copy(guard, { port, packet, optional: true });
+    }
+  }
+
+  /** Notes that a hash picks one of several ways for these branches, so that a planner can try each. */
+  noteChoice(chooser: object, ways: number, branches: readonly Branch[]): void {
+    if (ways < 2 || this.assumption !== 'first-packet') return;
+    const known = this.choices.get(chooser)?.guard ?? NONE;
+    const guard = this.space.bdd.union([known, ...branches.map((each) => each.guard)]);
+    this.choices.set(chooser, { chooser, ways, guard });
+  }
+
+  trackerFor({ table, actions }: CtAction): Tracker {
+    const live = actions.reduce(
+      (all, each) => all | this.liveness.ofAction(each),
+      table === undefined ? 0n : this.liveness.ofTable(table),
+    );
+    return { owner: this.sw.owner, keepsAll: this.turn !== undefined, live };
+  }
+
+  #copy(guard: PacketSet, output: SymbolicOutput): void {
+    const outputs = [{ ...output, packet: unnamed(output.packet) }];
+    this.copies.push({ guard: this.space.unnamed(guard), outputs, unmodelled: [], byChance: true });
   }
 
   /** Files the branch's packets in `hits` by what their rules do, and returns those that end here. */
@@ -99,48 +183,55 @@ export class Pipeline {
     port: number | undefined,
     hits: Map<Actions, Branch[]>,
   ): Branch[] {
+    const { bdd } = this.space;
     const { packet } = whole;
     const seen = port === undefined ? packet : packet.with(['in_port', BigInt(port)]);
     const view = this.sw.tables.view(table, seen);
-    const [inDoubt, clear] = split(whole, view.doubtful);
-    const doubted = inDoubt.map((branch) => ({
-      ...(branch.unmodelled.length > 0 ? branch : notModelled(branch, 'a rewritten field')),
-      byChance: true,
-    }));
-    const follows = this.assumption !== 'first-packet';
-    const ended: Branch[] = follows ? [] : doubted.map((each) => ({ ...each, stop: 'pipeline' }));
-    for (const branch of follows ? [...clear, ...doubted] : clear) {
+    const [ended, going] = this.#partDoubtful(whole, view);
+    for (const branch of going) {
       const { guard, byChance } = branch;
       this.visits.add({ view, guard, certain: byChance ? NONE : guard });
-      const [forked, settled] = split({ ...branch, loss: undefined }, view.forked);
-      for (const part of [...settled, ...forked.map((each) => ({ ...each, byChance: true }))]) {
-        for (const [actions, set] of view.byActions) {
-          const hit = { ...part, guard: this.space.bdd.and(part.guard, set) };
-          if (hit.guard !== NONE && !hits.get(actions)?.push(hit)) hits.set(actions, [hit]);
+      const [forked, settled] = split(
+        branch.loss ? { ...branch, loss: undefined } : branch,
+        view.forked,
+      );
+      for (const part of [...settled, ...forked]) {
+        for (const [actions, set] of view.dividing(part.guard)) {
+          const taken = set === part.guard ? part : { ...part, guard: set };
+          const hit = part === forked[0] ? this.#inTie(taken, actions) : taken;
+          if (!hits.get(actions)?.push(hit)) hits.set(actions, [hit]);
         }
       }
-      const missed = this.space.bdd.and(guard, view.missed);
+      const missed = bdd.and(guard, view.missed);
       // Open vSwitch still runs the action set after a miss.
       const actionSet = this.sw.model.dialect === 'ovs' ? branch.actionSet : [];
       const loss = { cause: 'table-miss', table } as const;
       if (missed !== NONE) ended.push({ ...branch, guard: missed, actionSet, loss });
     }
-    return this.assumption === 'any-state' ? [...ended, ...this.#hitLearned(whole, table)] : ended;
+    const mayHaveLearned = this.turn === 'later' || includes(this.assumption, 'any-state');
+    return mayHaveLearned ? [...ended, ...hitLearned(whole, view, this)] : ended;
   }
 
-  /** What the rules that `learn` adds to this table may do. */
-  #hitLearned(branch: Branch, table: number): Branch[] {
-    return this.sw.learns
-      .filter((learn) => learn.table === table)
-      .flatMap(({ specs }) =>
-        specs.reduce<Branch[]>(
-          (branches, spec) =>
-            branches.flatMap((each) => {
-              if (spec.kind === 'output') return this.sw.sender.outputAnywhere(each, table);
-              return spec.kind === 'load' ? writeUnknown(each, spec.target) : [each];
-            }),
-          [{ ...notModelled(branch, 'learn'), byChance: true }],
-        ),
-      );
+  /** A prediction ends where the winner depends on an unknown bit, other than a hash's. */
+  #partDoubtful(branch: Branch, view: TableView): [ended: Branch[], going: Branch[]] {
+    const [[doubted], clear] = split(branch, view.doubtful);
+    if (!doubted) return [[], clear];
+    const isByHash = [...this.sw.tables.reads(view.table)].every(
+      ([field, mask]) =>
+        field === 'dp_hash' || (branch.packet.get(field).unknownMask & mask) === 0n,
+    );
+    const chosen = { ...doubted, byChance: true };
+    if (asksOnlyReach(this.assumption) || (isByHash && this.assumption === 'first-packet')) {
+      this.noteChoice(view, view.byActions.size, [doubted]);
+      return [[], [...clear, chosen]];
+    }
+    const marked = chosen.unmodelled.length > 0 ? chosen : notModelled(chosen, 'a rewritten field');
+    return [[{ ...marked, stop: 'pipeline' }], clear];
+  }
+
+  #inTie(branch: Branch, actions: Actions): Branch {
+    const chosen = { ...branch, byChance: true };
+    if (this.assumption !== 'comparison') return chosen;
+    return withEffect(chosen, `tie ${dataKey(actions)}`, new SymbolicPacket(this.space));
   }
 }

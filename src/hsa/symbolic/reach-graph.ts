@@ -1,36 +1,39 @@
 import { type PortRef, portAddress } from '../../network/ports.js';
 import type { WorkOptions } from '../../network/progress.js';
+import type { Assumption } from './assumptions.js';
 import { ALL, NONE, type PacketSet } from './bdd.js';
 import {
-  type Assumption,
   type SymbolicOutput,
   type Treatment,
+  connectionsKey,
   merge,
+  resumptionKey,
   treatmentKey,
 } from './branch.js';
+import { answerTo, openers } from './conversations.js';
 import { LimitError, withinLimits } from './limits.js';
 import type { SymbolicNetwork } from './symbolic-network.js';
 import type { SymbolicPacket } from './symbolic-packet.js';
-import type { Transfer } from './symbolic-switch.js';
+import type { Arriving, Choice, Transfer } from './symbolic-switch.js';
 import { type Visit, Visits } from './visits.js';
 
 /** The packets that enter one port, having been rewritten in one way. */
-export interface Ingress {
+export interface Ingress extends Arriving {
   readonly id: number;
   readonly port: PortRef;
   /** Of the port. */
   readonly address: string;
-  readonly packet: SymbolicPacket;
   /** Those that start here. */
   injected: PacketSet;
   reached: PacketSet;
   treatments: Treatment[];
   visits: Visit[];
+  readonly choices: Choice[];
   readonly outgoing: Crossing[];
   readonly incoming: Crossing[];
 }
 
-/** The packets that may cross a link. */
+/** The packets that may cross a link, come back from the datapath, or be answered. */
 export interface Crossing {
   readonly from: Ingress;
   readonly to: Ingress;
@@ -39,14 +42,26 @@ export interface Crossing {
   certain: PacketSet;
 }
 
-interface ExploreOptions extends WorkOptions {
+/** Where the host's answer to an output enters, and the packets that it answers. */
+interface Answer {
+  readonly to: Ingress;
+  readonly set: PacketSet;
+}
+
+export interface ExploreOptions extends WorkOptions {
   readonly assumption?: Assumption;
   /** Leaves it to the caller to run `steps`. */
   readonly stepwise?: boolean;
   /** What enters at each origin; every packet, by default. */
   readonly packets?: (packet: SymbolicPacket) => PacketSet;
-  /** Returns the packets that are not to be followed beyond this switch. */
-  readonly holdBack?: (ingress: Ingress, guard: PacketSet, transfer: Transfer) => PacketSet;
+  /** Follows the packets that open a conversation, and those that answer them at these ports. */
+  readonly answersAt?: (exit: PortRef) => boolean;
+  /** Returns the treatments that are to be followed beyond this switch; all, by default. */
+  readonly onward?: (
+    ingress: Ingress,
+    guard: PacketSet,
+    transfer: Transfer,
+  ) => readonly Treatment[];
 }
 
 /**
@@ -56,11 +71,12 @@ interface ExploreOptions extends WorkOptions {
 export class ReachGraph {
   /** The origins first, then the others as they were found. */
   readonly ingresses: Ingress[] = [];
-  readonly origins: Ingress[];
+  readonly origins: Ingress[] = [];
   /** Unless this is empty, the graph is only a part of the truth. */
   readonly limits = new Set<string>();
   readonly #byKey = new Map<string, Ingress>();
   readonly #arrivals = new Map<SymbolicOutput, Ingress>();
+  readonly #answers = new Map<SymbolicOutput, Answer>();
   #current: [Ingress, PacketSet] | undefined;
   readonly #waiting = new Map<Ingress, PacketSet>();
 
@@ -70,11 +86,17 @@ export class ReachGraph {
     private readonly options: ExploreOptions = {},
   ) {
     const { bdd } = network.space;
-    this.origins = origins.map((port) => this.#ingress(port, network.injectedAt(port)));
+    const { assumption = 'first-packet', answersAt, packets } = options;
     withinLimits(this.limits, () => {
-      for (const origin of this.origins) {
-        origin.injected = bdd.and(network.universe, options.packets?.(origin.packet) ?? ALL);
-        if (origin.injected !== NONE) this.#waiting.set(origin, origin.injected);
+      for (const port of origins) {
+        const conversation = answersAt && { origin: port, step: 'first' as const, connections: [] };
+        for (const [packet, set] of network.arrivalsAt(port, assumption)) {
+          const origin = this.#ingress({ port, packet, conversation });
+          this.origins.push(origin);
+          const wanted = [packets?.(packet) ?? ALL, conversation ? openers(packet) : ALL];
+          origin.injected = bdd.intersection([set, ...wanted]);
+          if (origin.injected !== NONE) this.#waiting.set(origin, origin.injected);
+        }
       }
     });
     if (!options.stepwise) Array.from(this.steps());
@@ -102,6 +124,17 @@ export class ReachGraph {
     return this.#arrivals.get(output);
   }
 
+  /** What comes back for an output that leaves the network, where conversations are followed. */
+  answer(output: SymbolicOutput): Answer | undefined {
+    return this.#answers.get(output);
+  }
+
+  /** The names of what some packets meet, and are not followed beyond. */
+  get notModelled(): string[] {
+    const treatments = this.ingresses.flatMap((ingress) => ingress.treatments);
+    return [...new Set(treatments.flatMap(({ unmodelled }) => unmodelled))].sort();
+  }
+
   /** The packets that a limit kept from being followed beyond an ingress. */
   unexplored(ingress: Ingress): PacketSet {
     const interrupted = this.#current?.[0] === ingress ? this.#current[1] : NONE;
@@ -111,27 +144,47 @@ export class ReachGraph {
   #process(ingress: Ingress, guard: PacketSet): void {
     if (guard === NONE) return;
     const { bdd } = this.network.space;
-    const { assumption = 'first-packet', holdBack } = this.options;
-    const { port, packet } = ingress;
-    const transfer = this.network
-      .switch(port.switch)
-      .transfer(port.port, packet, guard, assumption);
-    const held = holdBack?.(ingress, guard, transfer) ?? NONE;
+    const { assumption = 'first-packet', onward } = this.options;
+    const transfer = this.network.switch(ingress.port.switch).transfer(ingress, guard, assumption);
+    const followed = onward?.(ingress, guard, transfer) ?? transfer.treatments;
     ingress.reached = bdd.or(ingress.reached, guard);
     ingress.treatments = merge(bdd, [...ingress.treatments, ...transfer.treatments], treatmentKey);
     const visits = new Visits(bdd);
     for (const visit of [...ingress.visits, ...transfer.visits]) visits.add(visit);
     ingress.visits = visits.all();
-    for (const treatment of transfer.treatments) {
-      const sent = bdd.without(treatment.guard, held);
-      for (const output of treatment.outputs) {
-        const peer = this.network.cabling.peer({ switch: port.switch, port: output.port });
-        if (!peer) continue;
-        const to = this.#ingress(peer, output.packet);
-        this.#arrivals.set(output, to);
-        this.#cross(ingress, to, sent, !treatment.byChance && !output.optional);
-      }
+    ingress.choices.push(...transfer.choices);
+    for (const treatment of followed) {
+      for (const output of treatment.outputs) this.#send(ingress, treatment, output);
     }
+  }
+
+  #send(
+    from: Ingress,
+    { guard, byChance, connections = [] }: Treatment,
+    output: SymbolicOutput,
+  ): void {
+    const { model, cabling, space } = this.network;
+    const { packet, resume } = output;
+    const exit = { switch: from.port.switch, port: output.port };
+    const conversation = from.conversation && { ...from.conversation, connections };
+    const isCertain = !byChance && !output.optional;
+    const port = resume ? from.port : cabling.peer(exit);
+    if (port) {
+      const to = this.#ingress({ port, packet, resume, conversation });
+      this.#arrivals.set(output, to);
+      this.#cross(from, to, guard, isCertain);
+      return;
+    }
+    if (!conversation || (conversation.step === 'first' && !this.options.answersAt?.(exit))) return;
+    const answer = answerTo(model, conversation, exit, packet);
+    if (!answer || !space.bdd.meets(guard, answer.set)) return;
+    const to = this.#ingress({
+      port: exit,
+      packet: answer.packet,
+      conversation: { ...conversation, step: answer.step },
+    });
+    this.#answers.set(output, { to, set: answer.set });
+    this.#cross(from, to, space.bdd.and(guard, answer.set), isCertain);
   }
 
   #cross(from: Ingress, to: Ingress, set: PacketSet, isCertain: boolean): void {
@@ -148,9 +201,9 @@ export class ReachGraph {
     this.#waiting.set(to, bdd.or(this.#waiting.get(to) ?? NONE, set));
   }
 
-  #ingress(port: PortRef, packet: SymbolicPacket): Ingress {
-    const address = portAddress(port);
-    const key = `${address} ${packet.key}`;
+  #ingress(arriving: Pick<Ingress, keyof Arriving>): Ingress {
+    const address = portAddress(arriving.port);
+    const key = `${arriving.packet.key}${resumptionKey(arriving.resume)} ${conversationKey(arriving)} ${address}`;
     const known = this.#byKey.get(key);
     if (known) return known;
     const { arrivals } = this.network.space.limits;
@@ -158,10 +211,17 @@ export class ReachGraph {
     if (id >= arrivals && this.#current) {
       throw new LimitError(arrivals, 'pairs of a port and a rewritten header');
     }
-    const unexplored = { treatments: [], visits: [], outgoing: [], incoming: [] };
-    const ingress = { id, port, address, packet, injected: NONE, reached: NONE, ...unexplored };
+    const unexplored = { treatments: [], visits: [], choices: [], outgoing: [], incoming: [] };
+    const ingress = { id, address, ...arriving, injected: NONE, reached: NONE, ...unexplored };
     this.ingresses.push(ingress);
     this.#byKey.set(key, ingress);
     return ingress;
   }
+}
+
+/** Equal for packets at the same point of conversations that have the same history. */
+export function conversationKey({ conversation }: Pick<Arriving, 'conversation'>): string {
+  if (!conversation) return '';
+  const { step, origin, connections } = conversation;
+  return `${step} ${connectionsKey(connections)} ${portAddress(origin)}`;
 }

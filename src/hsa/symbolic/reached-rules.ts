@@ -1,9 +1,6 @@
-import { allActions } from '../../network/actions.js';
-import type { PortRef } from '../../network/ports.js';
-import type { WorkOptions } from '../../network/progress.js';
 import type { RuleRef } from '../../network/rule.js';
 import { NONE, type PacketSet } from './bdd.js';
-import { ReachGraph } from './reach-graph.js';
+import type { ReachGraph } from './reach-graph.js';
 import type { SymbolicNetwork } from './symbolic-network.js';
 import type { TableView } from './table-view.js';
 
@@ -39,7 +36,7 @@ export class RuleSet {
 }
 
 /** For each switch, the packets that are looked up in each view, over all its ingresses. */
-function lookupsOf(graph: ReachGraph): Map<string, Map<TableView, PacketSet>> {
+export function lookupsOf(graph: ReachGraph): Map<string, Map<TableView, PacketSet>> {
   const { bdd } = graph.network.space;
   const lookups = new Map<string, Map<TableView, PacketSet>>();
   for (const { port, visits } of graph.ingresses) {
@@ -63,46 +60,4 @@ export function reachedRules(graph: ReachGraph, known?: RuleSet): RuleSet {
     }
   }
   return reached;
-}
-
-type Obstacle = 'not-modelled' | 'stateful' | 'unreachable';
-
-/**
- * Says why each of these rules is hit by no first packet of `graph`. If a limit is met it is added
- * to `limits`, and no rule is called unreachable.
- */
-export function obstaclesOf(
-  graph: ReachGraph,
-  rules: readonly RuleRef[],
-  limits: Set<string>,
-  options: WorkOptions = {},
-): (RuleRef & { reason: Obstacle })[] {
-  const origins: PortRef[] = graph.origins.map(({ port }) => port);
-  const hasUnmodelled = graph.ingresses.some(({ treatments }) =>
-    treatments.some(({ unmodelled }) => unmodelled.length > 0),
-  );
-  const assumptions = [
-    ['any-result', 'not-modelled', hasUnmodelled],
-    ['any-state', 'stateful', rules.length > 0 && keepsState(graph.network)],
-  ] as const;
-  const explained: (RuleRef & { reason: Obstacle })[] = [];
-  let open = rules;
-  for (const [assumption, reason, applies] of assumptions) {
-    if (!applies || open.length === 0) continue;
-    const wider = new ReachGraph(graph.network, origins, { signal: options.signal, assumption });
-    for (const limit of wider.limits) limits.add(limit);
-    const reached = wider.limits.size > 0 ? undefined : reachedRules(wider);
-    for (const rule of open) if (reached?.has(rule) ?? true) explained.push({ ...rule, reason });
-    open = open.filter((rule) => reached?.has(rule) === false);
-  }
-  return explained.concat(open.map((rule) => ({ ...rule, reason: 'unreachable' })));
-}
-
-function keepsState({ model: { pool, switches } }: SymbolicNetwork): boolean {
-  const lists = Array.from({ length: pool.actions.size }, (_, id) => pool.actions.get(id));
-  const groups = [...switches.values()].flatMap((each) => [...each.groups.values()]);
-  const buckets = groups.flatMap((group) => group.buckets.map(({ actions }) => actions));
-  return [...lists, ...buckets].some((actions) =>
-    [...allActions(actions)].some(({ type }) => type === 'ct' || type === 'learn'),
-  );
 }

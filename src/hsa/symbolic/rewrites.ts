@@ -4,9 +4,10 @@ import { type Constraint, lower } from '../../network/match.js';
 import type { Dialect } from '../../network/network.js';
 import { ALL, type PacketSet } from './bdd.js';
 import { type Branch, notModelled, split } from './branch.js';
-import { popMpls, pushMpls, withUnknown, withUnknownPayload } from './labels.js';
+import { popMpls, pushMpls, withUnknownPayload } from './labels.js';
 import type { SymbolicPacket } from './symbolic-packet.js';
 import { popVlan, pushVlan } from './tags.js';
+import { withUnknown } from './unknowns.js';
 import { type Bit, unknownBits } from './words.js';
 
 const WHOLE_PACKET = lower({ field: 'ip_frag', value: 0n });

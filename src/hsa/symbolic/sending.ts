@@ -1,6 +1,6 @@
 import type { Subfield } from '../../network/actions.js';
 import type { Cabling } from '../../network/cabling.js';
-import { VLAN_PRESENT, ones } from '../../network/fields.js';
+import { type BaseFieldName, VLAN_PRESENT, ones } from '../../network/fields.js';
 import { lower } from '../../network/match.js';
 import { type Network, type Switch, switchOf } from '../../network/network.js';
 import { PORT } from '../../network/ports.js';
@@ -12,10 +12,13 @@ import {
   normalOutputs,
 } from '../normal.js';
 import { canSend, floodPorts } from '../output-ports.js';
+import { type Assumption, asksOnlyReach, includes } from './assumptions.js';
 import { ALL, NONE, type PacketSet } from './bdd.js';
 import { type Branch, type Loss, notModelled, split } from './branch.js';
+import { withTranslations } from './nat.js';
 import { type SymbolicPacket, isHeader } from './symbolic-packet.js';
 import { withAllTags } from './tags.js';
+import { withUnknown } from './unknowns.js';
 import type { Bit } from './words.js';
 
 const VID_MASK = 0xfffn;
@@ -28,19 +31,32 @@ const NO_DESTINATION = (['tun_dst', 'tun_ipv6_dst'] as const).flatMap((field) =>
 /** One switch's ports, as actions use them. */
 export class Sender {
   readonly #switch: Switch;
+  readonly #heedsPortState: boolean;
 
   constructor(
     private readonly network: Network,
     private readonly cabling: Cabling,
-    name: string,
+    sw: Switch,
+    private readonly assumption: Assumption,
   ) {
-    this.#switch = switchOf(network, name);
+    this.#heedsPortState = !includes(assumption, 'any-ports');
+    const allUp = Array.from(
+      sw.ports,
+      ([number, port]) => [number, { ...port, down: false }] as const,
+    );
+    this.#switch = this.#heedsPortState ? sw : { ...sw, ports: new Map(allUp) };
   }
 
   output(branch: Branch, port: number, table: number): Branch[] {
     const { constant } = branch.packet.get('in_port');
-    if (constant === undefined) return [notModelled(branch, 'in_port')];
+    if (constant === undefined) {
+      const marked = notModelled(branch, 'in_port');
+      if (!asksOnlyReach(this.assumption)) return [marked];
+      return [marked, ...this.#toEachPort(marked, table)];
+    }
     const inPort = Number(constant);
+    // A comparison has noted the packet that is handed over, and the switch does the rest.
+    if (port === PORT.NORMAL && this.assumption === 'comparison') return [branch];
     if (port === PORT.NORMAL) return this.#normal(branch, inPort, table);
     if (port === PORT.IN_PORT) return this.#send(branch, inPort, table);
     if (port === PORT.FLOOD || port === PORT.ALL) {
@@ -79,9 +95,13 @@ export class Sender {
   }
 
   /** One way for each port that an action of unknown result could choose. */
-  outputAnywhere(branch: Branch, table: number, ports = [...this.#switch.ports.keys()]): Branch[] {
+  outputAnywhere(branch: Branch, table: number): Branch[] {
     const chosen = { ...branch, byChance: true };
-    return [chosen, ...ports.flatMap((port) => this.output(chosen, port, table))];
+    return [chosen, ...this.#toEachPort(chosen, table)];
+  }
+
+  #toEachPort(branch: Branch, table: number): Branch[] {
+    return [...this.#switch.ports.keys()].flatMap((port) => this.#send(branch, port, table));
   }
 
   #normal(branch: Branch, inPort: number, table: number): Branch[] {
@@ -90,7 +110,15 @@ export class Sender {
     // What becomes of a second tag depends on details that only the concrete evaluator follows.
     const hasTwoTags = packet.covered.tags.length + packet.covered.unread.length > 0;
     if (hasTwoTags || packet.get('eth_dst').unknownMask || packet.get('vlan_tci').unknownMask) {
-      return [notModelled(branch, 'NORMAL')];
+      if (!asksOnlyReach(this.assumption)) return [notModelled(branch, 'NORMAL')];
+      const anyTag = withUnknown(packet, ['vlan_tci']);
+      return [
+        branch,
+        ...this.#toEachPort({ ...branch, packet: anyTag }, table).map((each) => ({
+          ...each,
+          packet,
+        })),
+      ];
     }
     const reserved = bdd.union(RESERVED.map((match) => packet.matching(match)));
     const [dropped, [bridged]] = split(branch, reserved);
@@ -149,12 +177,15 @@ export class Sender {
   /** The packet as the port passes it on, and the injected packets for which it does. */
   #carry(packet: SymbolicPacket, number: number): [SymbolicPacket, PacketSet] {
     const { bdd } = packet.space;
-    const bare = withAllTags(packet).reset((field) => !isHeader(field));
+    const real = withAllTags(withTranslations(packet));
+    // A port's type may be a guess, and the host reads `pkt_mark`: all that could leave is compared.
+    if (this.assumption === 'comparison') return [real.reset(staysInside), ALL];
+    const bare = real.reset((field) => !isHeader(field));
     const port = this.#switch.ports.get(number);
     if (!port) return [bare, ALL];
     const peer = this.cabling.peer({ switch: this.#switch.name, port: number });
     const far = peer && switchOf(this.network, peer.switch).ports.get(peer.port);
-    if (far?.down) return [bare, NONE];
+    if (far?.down && this.#heedsPortState) return [bare, NONE];
     const carriage = carriageOf(port, far);
     const { needsDestination, requiredKey } = carriage;
     const carried = bare.carrying(carriage, packet.get);
@@ -162,6 +193,10 @@ export class Sender {
     const unaddressed = needsDestination ? packet.matching(NO_DESTINATION) : NONE;
     return [carried, bdd.without(carried.matching(key), unaddressed)];
   }
+}
+
+function staysInside(field: BaseFieldName): boolean {
+  return !isHeader(field) && field !== 'pkt_mark' && !field.startsWith('tun_');
 }
 
 /** The packet of VLAN `from`, as the port sends it. */

@@ -6,45 +6,72 @@ import { ALL, NONE, type PacketSet } from './bdd.js';
 import type { HeaderSpace } from './header-space.js';
 import type { Bit, Word } from './words.js';
 
-/** What the outermost VLAN tag and MPLS label hide, the nearest first. */
+/** What tables do not see. Tags and labels come the nearest first. */
 interface Covered {
   readonly tags: readonly Word[];
   /** What a switch that reads one tag does not see: the real Ethernet type, then the other tags. */
   readonly unread: readonly Word[];
   /** For each pushed label, the fields of the label below it, or else the Ethernet type. */
   readonly labels: readonly (readonly Word[])[];
+  /** The fields that NAT has changed in the frame, while tables still see them as they were. */
+  readonly translated: readonly { field: BaseFieldName; seen: Word; real: Word }[];
 }
+
+const UNCOVERED: Covered = { tags: [], unread: [], labels: [], translated: [] };
+/** The fields on which a prerequisite can depend. */
+const KINDS = ['eth_type', 'nw_proto', 'icmp_type', 'vlan_tci'] as const;
 
 /** A packet somewhere on its way, each field a function of the packet that was injected. */
 export class SymbolicPacket {
-  #key: string | undefined;
+  #key: number | undefined;
 
   /** `changed` leaves out the headers that are as injected, and the metadata that is 0. */
   constructor(
     readonly space: HeaderSpace,
     readonly changed: ReadonlyMap<BaseFieldName, Word> = new Map(),
-    readonly covered: Covered = { tags: [], unread: [], labels: [] },
+    readonly covered: Covered = UNCOVERED,
   ) {}
 
   /** Equal for equal packets. */
-  get key(): string {
+  get key(): number {
     if (this.#key !== undefined) return this.#key;
-    const fields = Array.from(this.changed, ([field, { id }]) => `${field}=${id}`);
-    const layers = [this.covered.tags, this.covered.unread, ...this.covered.labels];
-    const hidden = layers.map((words) => words.map(({ id }) => id).join());
-    return (this.#key = `${fields.sort().join()}/${hidden.join('/')}`);
+    const fields = Array.from(this.changed, ([field, { id }]) => id * 512 + fieldOf(field).order);
+    let text = fields.sort((a, b) => a - b).join();
+    if (this.covered !== UNCOVERED) {
+      const { tags, unread, labels, translated } = this.covered;
+      const moved = translated.flatMap(({ seen, real }) => [seen, real]);
+      const hidden = [tags, unread, moved, ...labels].map((words) => words.map(({ id }) => id));
+      if (hidden.some(({ length }) => length > 0)) text += `/${hidden.join('/')}`;
+    }
+    return (this.#key = this.space.numberOf(text));
   }
 
   readonly get = (field: BaseFieldName): Word => this.changed.get(field) ?? this.#original(field);
 
   with(...fields: (readonly [BaseFieldName, Word | bigint])[]): SymbolicPacket {
-    const changed = new Map(this.changed);
+    let changed: Map<BaseFieldName, Word> | undefined;
     for (const [field, value] of fields) {
       const word = typeof value === 'bigint' ? this.space.words.constant(value) : value;
+      if (!changed && word === this.get(field)) continue;
+      changed ??= new Map(this.changed);
       if (word === this.#original(field)) changed.delete(field);
       else changed.set(field, word);
     }
-    return new SymbolicPacket(this.space, changed, this.covered);
+    return changed ? new SymbolicPacket(this.space, changed, this.covered) : this;
+  }
+
+  /** With each word that is not as injected replaced. */
+  mapped(replace: (word: Word) => Word): SymbolicPacket {
+    const packet = this.with(
+      ...Array.from(this.changed, ([field, word]) => [field, replace(word)] as const),
+    );
+    if (this.covered === UNCOVERED) return packet;
+    const { tags, unread, labels } = this.covered;
+    return packet.covering({
+      tags: tags.map(replace),
+      unread: unread.map(replace),
+      labels: labels.map((words) => words.map(replace)),
+    });
   }
 
   /** Headers go back to what was injected, and metadata to 0. */
@@ -111,7 +138,15 @@ export class SymbolicPacket {
   }
 
   meeting(prerequisite: Prerequisite): PacketSet {
-    return this.space.meeting(prerequisite, this.get);
+    if (prerequisite === 'none') return ALL;
+    return this.remembered(prerequisite, KINDS, () => this.space.meeting(prerequisite, this.get));
+  }
+
+  /** A set that depends on these fields alone, and is worked out once for each of their values. */
+  remembered(name: string, fields: readonly BaseFieldName[], work: () => PacketSet): PacketSet {
+    let key = name;
+    for (const field of fields) key += `,${this.get(field).id}`;
+    return this.space.remembered(key, work);
   }
 
   #original(field: BaseFieldName): Word {

@@ -1,67 +1,148 @@
-import { type LearnAction, allActions } from '../../network/actions.js';
+import type { Action, LearnAction } from '../../network/actions.js';
 import type { Cabling } from '../../network/cabling.js';
-import { type Network, type Switch, switchOf } from '../../network/network.js';
+import { type Network, type Switch, actionsOf, switchOf } from '../../network/network.js';
 import { NO_ACTSET_OUTPUT } from '../action-set.js';
+import { type Assumption, asksOnlyReach } from './assumptions.js';
 import type { PacketSet } from './bdd.js';
-import { type Assumption, type Treatment, merge, treatmentKey } from './branch.js';
+import { type Branch, type Resumption, type Treatment, merge, treatmentKey } from './branch.js';
+import { inPossibleState } from './connections.js';
+import type { Conversation } from './conversations.js';
+import type { HeaderSpace } from './header-space.js';
+import { Liveness } from './liveness.js';
 import { Pipeline } from './pipeline.js';
 import { Sender } from './sending.js';
 import type { SymbolicPacket } from './symbolic-packet.js';
 import { Tables } from './tables.js';
 import { readOneTag } from './tags.js';
+import { named } from './unknowns.js';
 import type { Visit } from './visits.js';
+
+/** Packets as they come to a switch's tables. */
+export interface Arriving {
+  readonly port: { readonly port: number };
+  readonly packet: SymbolicPacket;
+  /** They have been in this switch already, and go on from one of its tables. */
+  readonly resume?: Resumption;
+  /** Their place in a conversation, and what the trackers know of it. */
+  readonly conversation?: Conversation;
+}
 
 /** All that one switch may do with a set of packets. */
 export interface Transfer {
   readonly treatments: readonly Treatment[];
   readonly visits: readonly Visit[];
+  readonly choices: readonly Choice[];
 }
+
+/** The packets for which a hash picks one of several ways. */
+export interface Choice {
+  /** The same for the same group, action or table. */
+  readonly chooser: object;
+  readonly ways: number;
+  readonly guard: PacketSet;
+}
+
+let switchesMade = 0;
 
 /** A switch as a function on sets of packets. */
 export class SymbolicSwitch {
   readonly model: Switch;
   readonly tables: Tables;
-  readonly sender: Sender;
+  /** Tells its connections from those of other switches, and of other versions of itself. */
+  readonly owner = ++switchesMade;
+  readonly #senders = new Map<Assumption, Sender>();
+  readonly #liveness = new Map<boolean, Liveness>();
+  #actions: Action[] | undefined;
   #learns: LearnAction[] | undefined;
+  #translates: boolean | undefined;
 
-  constructor(network: Network, cabling: Cabling, name: string) {
-    this.model = switchOf(network, name);
-    this.tables = new Tables(this.model.rules);
-    this.sender = new Sender(network, cabling, name);
+  constructor(
+    private readonly network: {
+      readonly model: Network;
+      readonly cabling: Cabling;
+      readonly space: HeaderSpace;
+    },
+    name: string,
+  ) {
+    this.model = switchOf(network.model, name);
+    this.tables = Tables.of(this.model.rules, network.space);
   }
 
-  /** The `learn` actions of its rules. */
+  get actions(): readonly Action[] {
+    return (this.#actions ??= actionsOf(this.model));
+  }
+
   get learns(): readonly LearnAction[] {
-    if (this.#learns) return this.#learns;
-    const { rules } = this.model;
-    const lists = new Set(Array.from({ length: rules.size }, (_, row) => rules.actions(row)));
-    const actions = [...lists].flatMap((list) => [...allActions(list)]);
-    return (this.#learns = actions.filter((action) => action.type === 'learn'));
+    return (this.#learns ??= this.actions.filter((action) => action.type === 'learn'));
   }
 
-  /** For the injected packets of `guard`, which arrive at `inPort` looking like `arriving`. */
-  transfer(
-    inPort: number,
-    arriving: SymbolicPacket,
-    guard: PacketSet,
-    assumption: Assumption,
-  ): Transfer {
-    const seen = this.model.dialect === 'ovs' ? readOneTag(arriving) : arriving;
-    const packet = seen.with(['in_port', BigInt(inPort)], ['actset_output', NO_ACTSET_OUTPUT]);
-    const pipeline = new Pipeline(this, arriving.space, assumption);
-    const empty = { outputs: [], unmodelled: [], stack: [], actionSet: [], saved: [], commits: [] };
-    const treatments = pipeline
-      .run({ ...empty, guard, packet, byChance: false, recirculated: 'no' })
-      .map(({ stop, outputs, ...rest }): Treatment => ({
-        guard: rest.guard,
-        outputs: stop === 'error' ? [] : outputs,
-        unmodelled: rest.unmodelled,
-        byChance: rest.byChance,
-        loss: rest.loss,
-      }));
+  /** Whether any of its connections can have been given other addresses or ports. */
+  get translates(): boolean {
+    return (this.#translates ??= this.actions.some(
+      (action) => action.type === 'nat' && action.direction !== undefined,
+    ));
+  }
+
+  sender(assumption: Assumption): Sender {
+    const { model: network, cabling } = this.network;
+    const { model } = this;
+    const sender = this.#senders.get(assumption) ?? new Sender(network, cabling, model, assumption);
+    this.#senders.set(assumption, sender);
+    return sender;
+  }
+
+  liveness(assumption: Assumption): Liveness {
+    const isStrict = assumption === 'comparison';
+    const liveness =
+      this.#liveness.get(isStrict) ?? new Liveness(this.model, this.tables, isStrict);
+    this.#liveness.set(isStrict, liveness);
+    return liveness;
+  }
+
+  /** For the injected packets of `guard`. */
+  transfer(arriving: Arriving, guard: PacketSet, assumption: Assumption): Transfer {
+    const { space } = arriving.packet;
+    const { conversation, resume } = arriving;
+    const turn = conversation && (conversation.step === 'first' ? 'first' : 'later');
+    const pipeline = new Pipeline(this, space, assumption, turn);
+    const ended = pipeline.run(this.#start(arriving, guard, assumption), resume?.table ?? 0);
+    const treatments = asksOnlyReach(assumption)
+      ? pipeline.copies
+      : ended.map((branch) => treatmentOf(branch, conversation !== undefined));
     return {
-      treatments: merge(arriving.space.bdd, treatments, treatmentKey),
+      treatments: merge(space.bdd, treatments, treatmentKey),
       visits: pipeline.visits.all(),
+      choices: [...pipeline.choices.values()],
     };
   }
+
+  #start(arriving: Arriving, guard: PacketSet, assumption: Assumption): Branch {
+    const { resume, conversation } = arriving;
+    let { packet } = arriving;
+    if (!resume) {
+      if (this.model.dialect === 'ovs') packet = readOneTag(packet);
+      packet = packet.with(
+        ['in_port', BigInt(arriving.port.port)],
+        ['actset_output', NO_ACTSET_OUTPUT],
+      );
+    }
+    if (assumption !== 'first-packet') packet = named(packet);
+    return {
+      ...{ outputs: [], unmodelled: [], saved: [], byChance: false, recirculated: 'no' },
+      guard: resume ? packet.space.bdd.and(guard, inPossibleState(packet)) : guard,
+      packet,
+      stack: resume?.stack ?? [],
+      actionSet: resume?.actionSet ?? [],
+      connections: (resume ?? conversation)?.connections ?? [],
+    };
+  }
+}
+
+function treatmentOf(branch: Branch, keepsConnections: boolean): Treatment {
+  const { guard, stop, unmodelled, byChance, loss, connections } = branch;
+  const outputs = stop === 'error' ? [] : branch.outputs;
+  if (!keepsConnections) return { guard, outputs, unmodelled, byChance, loss };
+  // A graph knows where an output arrives by the object, and that depends on the connections too.
+  const own = outputs.map((output) => ({ ...output }));
+  return { guard, outputs: own, unmodelled, byChance, loss, connections };
 }

@@ -45,7 +45,8 @@ export class TableView {
     readonly table: number,
     readonly rules: RuleList,
     rows: readonly (readonly number[])[],
-    packet: SymbolicPacket,
+    /** One of the packets that the table cannot tell apart. */
+    readonly packet: SymbolicPacket,
   ) {
     const { bdd } = (this.#space = packet.space);
     const hasUnknown = [...packet.changed.values()].some(({ unknownMask }) => unknownMask !== 0n);
@@ -91,6 +92,17 @@ export class TableView {
       const outcomes = Array.from(this.byActions.values(), (set) => ({ set }));
       this.forked = bdd.and(this.tied, unionAndOverlap(bdd, outcomes)[1]);
     }
+  }
+
+  /** Each thing that the table may do with some of these packets, and the packets. */
+  dividing(guard: PacketSet): [Actions, PacketSet][] {
+    const { bdd } = this.#space;
+    const parts: [Actions, PacketSet][] = [];
+    for (const [actions, set] of this.byActions) {
+      const part = bdd.and(guard, set);
+      if (part !== NONE) parts.push([actions, part]);
+    }
+    return parts;
   }
 
   /** The entries that one packet may hit. `holds` is as for `SetIndex.holding`. */

@@ -1,5 +1,7 @@
+import type { Actions } from '../../network/actions.js';
 import type { BaseFieldName } from '../../network/fields.js';
 import type { RuleList } from '../../network/rule-list.js';
+import type { HeaderSpace } from './header-space.js';
 import type { SymbolicPacket } from './symbolic-packet.js';
 import { TableView } from './table-view.js';
 
@@ -16,11 +18,35 @@ export class Tables {
   readonly #rows = new Map<number, number[]>();
   readonly #tables = new Map<number, Table>();
 
-  constructor(private readonly rules: RuleList) {
+  static readonly #known = new WeakMap<HeaderSpace, Map<RuleList, Tables>>();
+
+  /** Versions of a switch that differ only in their ports share their views. */
+  static of(rules: RuleList, space: HeaderSpace): Tables {
+    const known = Tables.#known.get(space) ?? new Map<RuleList, Tables>();
+    const tables = known.get(rules) ?? new Tables(rules);
+    Tables.#known.set(space, known.set(rules, tables));
+    return tables;
+  }
+
+  private constructor(private readonly rules: RuleList) {
     for (let row = 0; row < rules.size; row++) {
       const table = rules.table(row);
       if (!this.#rows.get(table)?.push(row)) this.#rows.set(table, [row]);
     }
+  }
+
+  /** The tables that have rules. */
+  get numbers(): number[] {
+    return [...this.#rows.keys()];
+  }
+
+  /** The bits that any rule of the table reads. */
+  reads(number: number): ReadonlyMap<BaseFieldName, bigint> {
+    return this.#table(number).reads;
+  }
+
+  actionLists(number: number): Set<Actions> {
+    return new Set(this.#rows.get(number)?.map((row) => this.rules.actions(row)));
   }
 
   view(number: number, packet: SymbolicPacket): TableView {

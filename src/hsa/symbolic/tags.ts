@@ -2,6 +2,7 @@ import { ETH_TYPE, VLAN_PRESENT } from '../../network/fields.js';
 import type { Dialect } from '../../network/network.js';
 import { NONE } from './bdd.js';
 import { type Branch, split } from './branch.js';
+import { withTranslations } from './nat.js';
 import type { SymbolicPacket } from './symbolic-packet.js';
 import type { Word } from './words.js';
 
@@ -42,7 +43,7 @@ export function popVlan(packet: SymbolicPacket): SymbolicPacket {
 
 /** The packet as Open vSwitch sees it when it has parsed the frame anew. */
 export function reparsed(packet: SymbolicPacket): SymbolicPacket {
-  return readOneTag(withAllTags(packet));
+  return readOneTag(withAllTags(withTranslations(packet)));
 }
 
 /** Open vSwitch reads one tag, and takes the type of a second for the frame's. */

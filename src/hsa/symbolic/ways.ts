@@ -1,5 +1,6 @@
 import type { BaseFieldName } from '../../network/fields.js';
 import { type Match, type Term, makeMatch } from '../../network/match.js';
+import { PORT } from '../../network/ports.js';
 import type { Assignment, PacketSet } from './bdd.js';
 import type { SetAt } from './fixpoints.js';
 import type { Crossing, Ingress, ReachGraph } from './reach-graph.js';
@@ -63,7 +64,8 @@ export function wayOf(graph: ReachGraph, origin: Ingress, values: Assignment): W
       if (!holds(guard)) continue;
       isForwarded ||= outputs.length > 0;
       for (const output of outputs) {
-        const to = graph.follow(output);
+        const answer = graph.answer(output);
+        const to = answer && holds(answer.set) ? answer.to : graph.follow(output);
         if (to && !found.has(to)) found.set(to, isCertain && !byChance && !output.optional);
       }
       if (!byChance) break;
@@ -87,9 +89,15 @@ export function originOf(
 ): Ingress | undefined {
   const { bdd } = graph.network.space;
   let origin: Ingress | undefined;
+  let local: Ingress | undefined;
   const found = new Set([target]);
   for (const ingress of found) {
-    if (bdd.has(ingress.injected, values)) origin = ingress;
+    // An edge port is the more telling start, however near a switch's own port is.
+    const isLocal = ingress.port.port === PORT.LOCAL;
+    if (bdd.has(ingress.injected, values)) {
+      if (isLocal) local ??= ingress;
+      else origin = ingress;
+    }
     if (origin && choice === 'nearest') break;
     for (const crossing of ingress.incoming) {
       if (bdd.has(over(crossing), values) && bdd.has(within(crossing.from), values)) {
@@ -97,7 +105,7 @@ export function originOf(
       }
     }
   }
-  return origin;
+  return origin ?? local;
 }
 
 /** The packets that go this way, with the tunnel fields that the origin brings. */

@@ -7,6 +7,12 @@ export type Bit = PacketSet;
 /** A bit that the analysis cannot know, such as one of an address that NAT chose. */
 export const UNKNOWN: Bit = -1;
 
+/**
+ * Beyond this many bits, two different variable words count as unequal. The set in which two
+ * addresses happen to be equal is a vanishing share of the packets, and has no small diagram.
+ */
+const MAX_COMPARED_VARIABLES = 12;
+
 /** A field's value as a function of the injected packet. Equal words are one object. */
 export interface Word {
   readonly id: number;
@@ -22,6 +28,7 @@ export interface Word {
 export class Words {
   readonly #byBits = new Map<string, Word>();
   readonly #byValue = new Map<bigint, Word>();
+  readonly #masked = new Map<string, Word>();
   readonly zero = this.of([]);
 
   constructor(private readonly bdd: Bdd) {}
@@ -56,6 +63,38 @@ export class Words {
     const [values, masks] = [bitsOf(value), bitsOf(mask)];
     const length = Math.max(word.bits.length, masks.length);
     return this.of(Array.from({ length }, (_, n) => (masks[n] ? values : word.bits)[n] ?? NONE));
+  }
+
+  /** The word with `filler` in the bits outside the mask, up to `length`. */
+  masked(word: Word, mask: bigint, filler: Bit, length = word.bits.length): Word {
+    const { constant } = word;
+    if (filler === NONE && constant !== undefined) {
+      return (constant & mask) === constant ? word : this.constant(constant & mask);
+    }
+    const key = `${word.id} ${filler} ${mask.toString(32)} ${length}`;
+    let result = this.#masked.get(key);
+    if (!result) {
+      const kept = bitsOf(BigInt.asUintN(length, mask));
+      result = this.of(
+        Array.from({ length }, (_, n) => (kept[n] ? (word.bits[n] ?? NONE) : filler)),
+      );
+      this.#masked.set(key, result);
+    }
+    return result;
+  }
+
+  /** The packets for which two words are known to be equal. */
+  equal(a: Word, b: Word): PacketSet {
+    if (a === b) return ALL;
+    if (a.constant !== undefined && b.constant !== undefined) return NONE;
+    const length = Math.max(a.bits.length, b.bits.length);
+    const unequal = Array.from(
+      { length },
+      (_, n) => [a.bits[n] ?? NONE, b.bits[n] ?? NONE] as const,
+    ).filter(([x, y]) => x !== y);
+    if (unequal.flat().includes(UNKNOWN)) return NONE;
+    if (unequal.filter(([x, y]) => x > ALL && y > ALL).length > MAX_COMPARED_VARIABLES) return NONE;
+    return unequal.reduce((set, [x, y]) => this.bdd.without(set, this.bdd.xor(x, y)), ALL);
   }
 
   /** The packets for which the word meets the term. An unknown bit meets anything. */

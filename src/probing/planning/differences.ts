@@ -1,5 +1,5 @@
 import { changedRows } from '../../hsa/diff/changed-rules.js';
-import type { Sides } from '../../hsa/diff/changes.js';
+import type { Sides } from '../../hsa/diff/sides.js';
 import { NONE, type PacketSet } from '../../hsa/symbolic/bdd.js';
 import { divergences } from '../../hsa/symbolic/differences.js';
 import type { Ingress } from '../../hsa/symbolic/reach-graph.js';
@@ -71,11 +71,9 @@ export class Differences {
     const known = this.#comparisons.get(ingress);
     if (known) return known;
     const { bdd } = this.reported.space;
-    const { port, packet, reached, treatments } = ingress;
-    const other = this.reported
-      .switch(port.switch)
-      .transfer(port.port, packet, reached, 'first-packet');
-    const sets = divergences(bdd, treatments, other.treatments).map(({ set }) => set);
+    const { port, reached, treatments } = ingress;
+    const other = this.reported.switch(port.switch).transfer(ingress, reached, 'first-packet');
+    const sets = divergences(bdd, treatments, other.treatments).found.map(({ set }) => set);
     const comparison = { differing: bdd.union(sets), visits: other.visits };
     this.#comparisons.set(ingress, comparison);
     return comparison;

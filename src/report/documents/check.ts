@@ -4,11 +4,20 @@ import { trajectorySchema } from './trajectory.js';
 
 export const rulesSchema = z.array(auditSchema.shape.findings.element.shape.rules.element);
 
+export const stepSchema = z
+  .enum(['reply', 'established'])
+  .optional()
+  .describe(
+    'It shows in this packet of the conversation that the example opens, not in the first.',
+  );
+
+export const failedSchema = z.array(z.string()).optional();
+
 const problem = z.object({
   kind: z
     .string()
     .describe(
-      'An open set: loop, failed-expectation, undecided-expectation, black-hole, dead-rule, ambiguous-overlap, missing-prerequisite.',
+      'An open set: loop, failed-expectation, undecided-expectation, black-hole, no-reply, never-sent, dead-rule, ambiguous-overlap, missing-prerequisite.',
     ),
   severity: z.enum(['error', 'warning']).describe('An error makes the verdict "faults".'),
   cause: z.string().optional().describe('An open set, which tells problems of one kind apart.'),
@@ -23,6 +32,23 @@ const problem = z.object({
   rules: rulesSchema.describe('The rules concerned; the first 100.'),
   ruleCount: z.int(),
   cycle: z.array(z.string()).optional().describe('For a loop, its ingress ports in order.'),
+  packets: z
+    .array(z.string())
+    .optional()
+    .describe(
+      'For a loop, matches that hold the packets which take it, as they enter; the first 64.',
+    ),
+  morePackets: z.literal(true).optional().describe('Other packets take the loop too.'),
+  table: z.int().optional().describe('For a dead rule, its table.'),
+  unmet: z
+    .string()
+    .optional()
+    .describe(
+      'For a rule that no packet gets to: "table", or the field of its match that none meets.',
+    ),
+  group: z.string().optional().describe('The group whose buckets never send.'),
+  step: stepSchema,
+  failed: failedSchema.describe('It needs these ports to be down.'),
   expectation: z.int().optional().describe('An index into expectations.'),
 });
 
@@ -32,7 +58,13 @@ export const checkSchema = z.object({
   verdict: z.enum(['clean', 'faults', 'inconclusive']).describe('Warnings leave it clean.'),
   switches: z.int(),
   rules: z.int(),
-  edgePorts: z.int().describe('The ports by which packets enter.'),
+  edgePorts: z.int().describe('The ports by which packets enter, beside LOCAL.'),
+  conversations: z
+    .literal(true)
+    .optional()
+    .describe('Replies and established connections were followed too.'),
+  failed: failedSchema.describe('The ports that were down throughout.'),
+  failures: z.int().optional().describe('How many further ports failed, each in its turn.'),
   problems: z.array(problem),
   expectations: z.array(
     z.object({

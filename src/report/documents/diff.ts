@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { rulesSchema } from './check.js';
+import { failedSchema, rulesSchema, stepSchema } from './check.js';
 import { hexSchema, trajectorySchema } from './trajectory.js';
 
 const side = z.object({
@@ -12,6 +12,18 @@ const side = z.object({
   ruleCount: z.int(),
 });
 
+const entries = z
+  .array(
+    z.object({
+      switch: z.string(),
+      kind: z.enum(['group', 'meter']),
+      id: z.int(),
+      before: z.string().optional().describe('In ovs-ofctl syntax. Left out where there is none.'),
+      after: z.string().optional(),
+    }),
+  )
+  .optional();
+
 const change = z.object({
   switch: z.string().describe('The first switch that treats these packets otherwise.'),
   inPorts: z.array(z.int()).describe('The ports by which they enter it.'),
@@ -22,19 +34,24 @@ const change = z.object({
   frame: hexSchema,
   before: side,
   after: side,
+  entries: entries.describe('The groups and meters that those rules lead to, and that differ.'),
+  step: stepSchema,
+  failed: failedSchema.describe('The ports that are down.'),
 });
 
 export const diffSchema = z.object({
   version: z.literal(1),
   verdict: z.enum(['same', 'different', 'inconclusive']),
+  failed: failedSchema.describe('The ports that were down throughout.'),
   changes: z.array(change),
   unjudged: z
-    .object({ before: rulesSchema, after: rulesSchema })
+    .object({ before: rulesSchema, after: rulesSchema, entries })
     .describe(
-      'Rules that differ where the effect is not predicted: in later packets, or behind NAT.',
+      'What differs, and is neither shown to send a packet another way nor proved harmless.',
     ),
   limits: z.array(z.string()).describe('Unless this is empty, there may be more changes.'),
 });
 
 export type DiffDocument = z.infer<typeof diffSchema>;
 export type ChangeDocument = z.infer<typeof change>;
+export type EntryChange = NonNullable<z.infer<typeof entries>>[number];

@@ -97,7 +97,7 @@ describe('an installed side that differs', () => {
     ]);
   });
 
-  test.failing('has a gap for a queue or a weight, and a note for what cannot matter', async () => {
+  test('has a gap for a queue or a weight, and a note for what cannot matter', async () => {
     const tables = (n: number) => ({
       ports: [1, 2, 3],
       flows: [
