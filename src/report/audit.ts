@@ -17,7 +17,8 @@ import { withVerdict } from './verdict.js';
 /** An audit as JSON. Every other format is made from this, so that none can say something else. */
 export function auditDocument(result: ResultWithShadow): AuditDocument {
   const { network, reported, shadow } = result;
-  const compared = result.differences && differencesDocument(result.differences);
+  const compared =
+    result.differences && differencesDocument(result.differences, result.level ?? 'rules');
   const facts: Omit<AuditDocument, 'verdict'> = {
     version: 1,
     subject: result.subject,
@@ -80,7 +81,7 @@ function coverageDocument(result: AuditResult): AuditDocument['coverage'] {
   return {
     complete: false,
     ...tally,
-    rules: { ...tally.rules, toController: excused.size },
+    rules: { ...tally.rules, toController: result.live && excused.size },
     level: result.level ?? 'rules',
     probes: result.probes,
     framesSent: result.framesSent,

@@ -1,5 +1,6 @@
 import { MAX_LISTED } from '../detection/coverage.js';
 import type { SettledDifference } from '../detection/differences.js';
+import type { CoverageLevel } from '../probing/plan.js';
 import type { AuditDocument, DifferenceDocument, RemarkDocument } from './documents/audit.js';
 import { counted } from './wording.js';
 
@@ -8,13 +9,14 @@ const OUTCOME_ORDER = ['open', 'confirmed', 'harmless'];
 /** What a report says of the differences between the intended and the installed side. */
 export function differencesDocument(
   all: readonly SettledDifference[],
+  level: CoverageLevel,
 ): Pick<AuditDocument, 'gaps' | 'notes'> & { differences: DifferenceDocument[] } {
   const listed = all
     .toSorted((a, b) => OUTCOME_ORDER.indexOf(a.outcome) - OUTCOME_ORDER.indexOf(b.outcome))
     .slice(0, MAX_LISTED);
   const differences = listed.map(differenceDocument);
   const gaps = listed.flatMap((each) =>
-    each.outcome === 'open' ? differenceGap(differenceDocument(each), causeOf(each)) : [],
+    each.outcome === 'open' ? differenceGap(differenceDocument(each), causeOf(each, level)) : [],
   );
   const unlisted = all.filter(({ outcome }) => outcome === 'open').length - gaps.length;
   if (unlisted > 0) {
@@ -58,7 +60,8 @@ function differenceDocument(difference: SettledDifference): DifferenceDocument {
   };
 }
 
-function causeOf({ loss }: SettledDifference): string {
+function causeOf({ loss }: SettledDifference, level: CoverageLevel): string {
+  if (!loss && level !== 'rules') return `and --coverage ${level} aims no probe at differences`;
   if (!loss) return 'and neither a probe nor analysis could tell whether that matters';
   const dump = `the ${loss.side === 'intended' ? 'intended' : 'installed'} dump`;
   return loss.protocol === 'OpenFlow10'

@@ -8,6 +8,7 @@ type Unjudged = Omit<AuditDocument, 'verdict'>;
 /** For the gaps whose own words do not say what to do. */
 const REMEDIES: Partial<Record<string, string>> = {
   refused: 'Mend it, or give --image an Open vSwitch that takes it',
+  unreadable: 'Audit that switch with --live, or leave the entry out of its file',
   'missing-group': 'Add what "ovs-ofctl -O OpenFlow15 dump-groups" prints',
   witness: 'Run the audit again, or choose another --witness',
   unconfirmed: 'Run the audit again with another --seed',
@@ -22,15 +23,14 @@ const REMEDIES: Partial<Record<string, string>> = {
 
 /** A report with the gaps that its coverage leaves, and the verdict that follows from all it holds. */
 export function withVerdict(audit: Unjudged, allowed: readonly UntestedReason[]): AuditDocument {
-  const { version, ...rest } = audit;
   const own = audit.gaps.filter((gap) => !isCoverageGap(gap));
   const gaps = [...own.map(withRemedy), ...coverageGaps(shortfallOf(audit, own), allowed)];
   const { missed, heldBack, leftOut } = audit.coverage.rules;
   const complete = gaps.length === 0 && missed + heldBack + leftOut === 0;
+  const verdict = verdictOf({ findings: audit.findings, gaps });
   return {
-    version,
-    verdict: verdictOf({ findings: audit.findings, gaps }),
-    ...rest,
+    // JSON shows the verdict first, in place of any that `audit` had.
+    ...Object.assign({ version: audit.version, verdict }, audit, { verdict }),
     gaps,
     coverage: { ...audit.coverage, complete, allowUntested: [...allowed] },
   };
@@ -40,7 +40,9 @@ function shortfallOf({ coverage, shard }: Unjudged, gaps: readonly RemarkDocumen
   const { rules, level, unseenPorts = [] } = coverage;
   // A shard's packets may meet no rule; whether any do is decided when the shards are merged.
   const isEmptyShard = shard !== undefined && shard.count > 1 && rules.unreachable === rules.total;
-  const isExplained = gaps.some(({ kind }) => kind === 'nothing-probed' || kind === 'interrupted');
+  const isExplained = gaps.some(({ kind }) =>
+    ['nothing-probed', 'interrupted', 'budget'].includes(kind),
+  );
   const asked = (count = 0): number => (level === 'rules' ? count : 0);
   return {
     tested: isEmptyShard || isExplained ? undefined : (rules.tested ?? rules.exercised),

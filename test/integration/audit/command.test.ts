@@ -205,7 +205,7 @@ describe('an audit cannot tell', () => {
 
   test('when no packet can enter', async () => {
     const closed = {
-      switches: { a: { ports: [1], flows: ['actions=in_port'] }, b: { ports: [1] } },
+      switches: { a: { ports: [1], flows: ['in_port=1 actions=in_port'] }, b: { ports: [1] } },
       links: [['a:1', 'b:1']],
     };
     const { exitCode, report } = await auditJson(write('closed.json', closed));

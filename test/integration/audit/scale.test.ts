@@ -63,7 +63,7 @@ describe('shards', () => {
     const { exitCode, report } = await merge(file(3));
     expect(audits[3].verdict).toBe('clean');
     expect(exitCode).toBe(3);
-    expect(report!.gaps).toEqual([
+    expect(report!.gaps).toMatchObject([
       { kind: 'missing-shard', message: 'there is no report of shard 2/2' },
     ]);
     expect(report!.coverage).toMatchObject({ complete: false, rules: { total: 19 } });
@@ -167,7 +167,9 @@ test('a lesser coverage does not vouch for tables that are known to differ', asy
     `--installed=${installed}`,
   );
   expect(exitCode).toBe(3);
-  expect(report.gaps).toMatchObject([{ kind: 'left-out' }]);
+  expect(report.gaps).toMatchObject([
+    { kind: 'difference', message: expect.stringContaining('--coverage') },
+  ]);
 });
 
 test('a budget that cuts the scan short is not clean', async () => {

@@ -136,7 +136,7 @@ test('a switch that does what Open vSwitch does, against the model, is not accus
   expect(report).toMatchObject({
     exitCode: 3,
     findings: [],
-    gaps: [{ kind: 'model-disagreement', switch: 's2' }],
+    gaps: [{ kind: 'model-disagreement', switch: 's2' }, { reason: 'missed' }],
   });
   expect(report.live?.disagreements[0]).toMatchObject({
     expected: [{ hops: [{ switch: 's2' }], exits: [] }],

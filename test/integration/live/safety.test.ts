@@ -35,7 +35,13 @@ test('a healthy network is clean beside traffic and another tool, and is left as
 
 test('a table that changes during the scan makes it inconclusive, and accuses nobody', async () => {
   lab = await startLab();
-  const running = wedgetail(['audit', await lab.file(), ...LIVE, '--rate', '300']);
+  const running = wedgetail([
+    'audit',
+    await lab.file(),
+    ...LIVE,
+    '--rate=300',
+    '--allow-untested=missed',
+  ]);
   await untilRulesStand('ovs-ofctl add-flow s2 priority=25,ip,actions=drop');
   expect(reportOf(await running)).toMatchObject({
     exitCode: 3,
@@ -89,8 +95,9 @@ test('probes reach no controller, teach no switch, and give no host anything to 
   const report = reportOf(await lab.inside(['audit', await lab.file(), ...LIVE]));
 
   expect(report).toMatchObject({
-    verdict: 'clean',
-    coverage: { complete: false, rules: { heldBack: 2, missed: 0 } },
+    verdict: 'inconclusive',
+    gaps: [{ reason: 'held-back', message: expect.stringMatching(/^1 rule .*--allow-untested/) }],
+    coverage: { complete: false, rules: { heldBack: 2, toController: 1, missed: 0 } },
   });
   expect(await lab.sh('cat $OVS_RUNDIR/*.seen')).not.toContain('PACKET_IN');
   expect((await lab.sh('ovs-appctl fdb/show s2')).split('\n')).toHaveLength(1);

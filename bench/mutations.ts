@@ -1,0 +1,69 @@
+/**
+ * Changes one thing in a network's tables, and audits that as --installed: `make mutations`.
+ * COUNT sets how many, SEED draws others, and PART=1/4 takes every fourth network. ONLY takes the
+ * networks whose names hold that text. The exit status is 1 after a false proof or accusation.
+ */
+import { type MutantResult, auditMutant } from '../test/support/mutations/audit-mutant.js';
+import { KeptShadows } from '../test/support/mutations/shadows.js';
+import { campusSubject, dumpSubjects, randomSubject } from '../test/support/mutations/subjects.js';
+
+const { COUNT = '1000', SEED = '1', PART = '1/1', ONLY = '' } = process.env;
+const [part, parts] = PART.split('/').map(Number);
+const MUTANTS_PER_PIPELINE = 10;
+
+const count = Number(COUNT);
+const dumps = await dumpSubjects();
+const pipelines = Math.floor((0.3 * count) / MUTANTS_PER_PIPELINE);
+const perDump = Math.floor((0.6 * count) / dumps.length);
+const plan = [
+  ...dumps.map((subject) => ({ subject, mutants: perDump })),
+  ...Array.from({ length: pipelines }, (_, n) => ({
+    subject: randomSubject(`${SEED}/${n}`),
+    mutants: MUTANTS_PER_PIPELINE,
+  })),
+  {
+    subject: await campusSubject(),
+    mutants: count - perDump * dumps.length - pipelines * MUTANTS_PER_PIPELINE,
+  },
+].filter(({ subject }, n) => n % parts === part % parts && subject.name.includes(ONLY));
+
+const results: (MutantResult & { source: string })[] = [];
+for (const { subject, mutants } of plan) {
+  await using shadows = new KeptShadows();
+  for (let n = 0; n < mutants; n++) {
+    const start = performance.now();
+    const found = await auditMutant(subject, `${SEED}/${subject.name}/${n}`, shadows);
+    const ms = Math.round(performance.now() - start);
+    console.error(JSON.stringify({ subject: subject.name, n, ms, ...found }));
+    if (!found) break;
+    results.push({ ...found, source: subject.source });
+    if (found.errors.length > 0) process.exitCode = 1;
+  }
+}
+
+const rows = [
+  ...[...new Set(results.map(({ source }) => source))].map(
+    (name) => [name, results.filter(({ source }) => source === name)] as const,
+  ),
+  ...[...new Set(results.map(({ kind }) => kind))]
+    .sort()
+    .map((name) => [name, results.filter(({ kind }) => kind === name)] as const),
+  ['all', results] as const,
+];
+console.table(Object.fromEntries(rows.map(([name, some]) => [name, rowOf(some)])));
+
+function rowOf(some: readonly MutantResult[]) {
+  const having = (wanted: MutantResult['result']) =>
+    some.filter(({ result }) => result === wanted).length;
+  const [convicted, inconclusive] = [having('convicted'), having('inconclusive')];
+  return {
+    mutants: some.length,
+    convicted,
+    inconclusive,
+    equivalent: having('equivalent'),
+    'convicted, % of the others':
+      Math.round((1000 * convicted) / (convicted + inconclusive || 1)) / 10,
+    'packets against proofs': some.reduce((sum, { challengedWith }) => sum + challengedWith, 0),
+    wrong: some.filter(({ errors }) => errors.length > 0).length,
+  };
+}
