@@ -3,7 +3,7 @@
 # Where scripts/provide.sh puts Node on a machine whose own is too old.
 export PATH := $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/wedgetail/node/bin:$(PATH)
 
-.PHONY: build modules lint lint-eslint lint-others format test demo clean schemas test-package
+.PHONY: build modules lint lint-eslint lint-others format test demo clean schemas test-package test-mysql
 .PHONY: bench soak agreement drills eval
 
 build: modules
@@ -48,6 +48,10 @@ schemas: modules
 test-package: build
 	WEDGETAIL_TEST_INSTALL=tarball npm run --silent jest -- test/integration/docs/package
 	WEDGETAIL_TEST_INSTALL=git npm run --silent jest -- test/integration/docs/package
+
+# The store and the service against MySQL 8.4 itself. It needs micromamba, or MYSQLD=PATH.
+test-mysql: build
+	@scripts/test-mysql.sh
 
 # bench/rows.ts lists the ROWS, and bench/soaks.ts the SOAKS.
 bench: build

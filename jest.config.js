@@ -14,12 +14,16 @@ export default {
       ...shared,
       displayName: 'unit',
       testMatch: ['<rootDir>/test/**/*.test.ts'],
-      testPathIgnorePatterns: ['<rootDir>/test/integration/'],
+      testPathIgnorePatterns: ['<rootDir>/test/integration/', '<rootDir>/test/mysql/'],
     },
     {
       ...shared,
       displayName: 'integration',
       testMatch: ['<rootDir>/test/integration/**/*.test.ts'],
     },
+    // Only where a server has been named: make test-mysql.
+    ...(process.env.MYSQLD
+      ? [{ ...shared, displayName: 'mysql', testMatch: ['<rootDir>/test/mysql/*.test.ts'] }]
+      : []),
   ],
 };

@@ -13,7 +13,8 @@ services:
       - --runtime=native
       # - --enforce
     environment:
-      WEDGETAIL_DB: mysql://wedgetail:${MYSQL_PASSWORD:?letters and digits}@mysql/wedgetail
+      # MySQL makes its own certificate, and takes a first login only over TLS.
+      WEDGETAIL_DB: mysql://wedgetail:${MYSQL_PASSWORD:?letters and digits}@mysql/wedgetail?sslMode=required
       WEDGETAIL_TOKEN: ${WEDGETAIL_TOKEN:?at least 16 characters}
       WEDGETAIL_WEBHOOK: ${WEDGETAIL_WEBHOOK:-}
     ports:

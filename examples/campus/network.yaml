@@ -8,20 +8,26 @@
 version: 1
 name: campus
 
+# Only "serve" needs each dpid: ovs-vsctl set bridge access other-config:datapath-id=0000000000000001
 switches:
   access:
+    dpid: '0000000000000001'
     ports: { 1: staff, 2: guests, 3: to-core }
     flows: flows/access.flows
   core:
+    dpid: '0000000000000002'
     ports: { 1: to-access, 2: to-firewall, 3: to-gateway }
     flows: flows/core.flows
   firewall:
+    dpid: '0000000000000003'
     ports: { 1: to-core, 2: to-servers }
     flows: flows/firewall.flows
   servers:
+    dpid: '0000000000000004'
     ports: { 1: to-firewall, 2: web, 3: database }
     flows: flows/servers.flows
   gateway:
+    dpid: '0000000000000005'
     ports: { 1: to-core, 2: internet }
     flows: flows/gateway.flows
 

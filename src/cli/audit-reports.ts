@@ -1,7 +1,6 @@
-import { type FileHandle, open } from 'node:fs/promises';
 import { resolve } from 'node:path';
 import { readTextFile } from '../formats/text-file.js';
-import { InputError, messageOf } from '../network/errors.js';
+import { InputError, UnavailableError, messageOf } from '../network/errors.js';
 import { formatAudit } from '../report/audit-formats.js';
 import { formatAuditPcap } from '../report/audit-pcap.js';
 import { checkBaseline, withBaseline } from '../report/baseline.js';
@@ -9,6 +8,7 @@ import type { AuditDocument } from '../report/documents/audit.js';
 import type { AuditFlags } from './audit.js';
 import { withColouredVerdict } from './colour.js';
 import { EXIT_OF_VERDICT } from './exit-status.js';
+import { checkWritable, writeAtomically } from './report-file.js';
 import type { ReportFlags } from './report-options.js';
 
 /** These change no probe, or are stated anew. A database's URL may also hold a password. */
@@ -38,10 +38,7 @@ export function reportAudit(
   });
 }
 
-/**
- * The baseline is read and the files are opened first, so that a bad path costs no audit; they
- * are opened for appending, so that a failed audit costs no file.
- */
+/** The baseline is read and the paths are checked first, so that a bad one costs no audit. */
 export async function writeReports(
   { subject, inputs }: Source,
   flags: ReportFlags,
@@ -53,22 +50,19 @@ export async function writeReports(
     ...(flags.pcap === undefined ? [] : [{ format: 'pcap', file: flags.pcap } as const]),
   ];
   refuseOverwriting(outputs, [...inputs, flags.baseline]);
-  const handles: FileHandle[] = [];
-  try {
-    for (const { file } of outputs) handles.push(await open(file, 'a').catch(unwritable(file)));
-    const audit = compare(await perform());
-    const text = await formatAudit(audit, flags.format);
-    process.stdout.write(
-      flags.format === 'text' ? withColouredVerdict(text, statusOf(audit)) : text,
-    );
-    for (const [index, { format, file }] of outputs.entries()) {
-      const data = format === 'pcap' ? formatAuditPcap(audit) : await formatAudit(audit, format);
-      await replace(handles[index], data).catch(unwritable(file));
-    }
-    return audit;
-  } finally {
-    await Promise.all(handles.map((handle) => handle.close()));
+  for (const { file } of outputs) await checkWritable(file);
+  const audit = compare(await perform());
+  const text = await formatAudit(audit, flags.format);
+  process.stdout.write(flags.format === 'text' ? withColouredVerdict(text, statusOf(audit)) : text);
+  const failures: string[] = [];
+  for (const { format, file } of outputs) {
+    const data = format === 'pcap' ? formatAuditPcap(audit) : await formatAudit(audit, format);
+    await writeAtomically(file, data).catch((error: unknown) => {
+      failures.push(`${file} could not be written (${messageOf(error)}).`);
+    });
   }
+  if (failures.length === 0) return audit;
+  throw new UnavailableError(failures.join(' '), 'Make room on the disk, or name another place.');
 }
 
 export function statusOf(audit: AuditDocument): number {
@@ -120,16 +114,4 @@ function repeatable(args: readonly string[], seed: number): string[] {
   }
   const end = kept.includes('--') ? kept.indexOf('--') : kept.length;
   return kept.toSpliced(end, 0, '--seed', String(seed));
-}
-
-async function replace(handle: FileHandle | undefined, data: string | Buffer): Promise<void> {
-  // A pipe or a device cannot be truncated.
-  if ((await handle?.stat())?.isFile()) await handle?.truncate();
-  await handle?.writeFile(data);
-}
-
-function unwritable(file: string): (error: unknown) => never {
-  return (error) => {
-    throw new InputError(`cannot be written (${messageOf(error)}).`, { file });
-  };
 }

@@ -1,7 +1,7 @@
 #!/usr/bin/env node
 import { createRequire } from 'node:module';
 import { Command, CommanderError } from 'commander';
-import { InputError, UnavailableError } from '../network/errors.js';
+import { InputError, UnavailableError, isSystemError, messageOf } from '../network/errors.js';
 import { EXIT } from './exit-status.js';
 import { withSuggestion } from './mistyped.js';
 
@@ -22,6 +22,8 @@ const VERBS = {
   doctor: async () => (await import('./doctor.js')).addDoctorCommand,
 };
 
+const FULL_DISK = /^(ENOSPC|EDQUOT)/;
+
 const HELP = `
 Start with:
   wedgetail doctor
@@ -38,7 +40,10 @@ const program: Command = new Command('wedgetail')
 
 // `wedgetail ... | head` closes the pipe early; the exit status should still be the verdict.
 process.stdout.on('error', (error: NodeJS.ErrnoException) => {
-  if (error.code !== 'EPIPE') process.exitCode = report(error);
+  if (error.code === 'EPIPE') return;
+  console.error(`wedgetail: standard output could not be written (${error.message}).`);
+  // The verb may yet set its verdict's status, and a result that was lost is not clean.
+  process.once('exit', () => (process.exitCode = EXIT.couldNotTell));
 });
 // Node's own status for a crash is 1, which would read as "faults found".
 process.on('uncaughtException', (error) => process.exit(report(error)));
@@ -62,6 +67,10 @@ function report(error: unknown): number {
   if (error instanceof InputError || error instanceof UnavailableError) {
     console.error(`wedgetail: ${error.message}`);
     return error instanceof InputError ? EXIT.badInput : EXIT.couldNotTell;
+  }
+  if (isSystemError(error) && FULL_DISK.test(messageOf(error))) {
+    console.error(`wedgetail: ${messageOf(error)}. Make room on the disk.`);
+    return EXIT.couldNotTell;
   }
   console.error('wedgetail: this is a bug in WedgeTail; please report it.\n', error);
   return EXIT.couldNotTell;

@@ -7,8 +7,8 @@ import { LastScans, assess } from './assessment.js';
 import { switchesOf } from './concurrent-changes.js';
 import type { Core } from './core.js';
 import { incidentOf } from './findings/findings.js';
-import type { Sighting } from './findings/life.js';
-import { sightingOnChannel, sightingsOfScan } from './findings/sightings.js';
+
+import { sightingOnChannel } from './findings/sightings.js';
 import type { ScanOutcome } from './jobs/scan-job.js';
 import type { WatchOptions } from './options.js';
 import type { RemoteProxy } from './proxy-process/remote-proxy.js';
@@ -82,7 +82,8 @@ export class Watch {
     const { proxy, core, scanner } = this;
     const { findings } = this.repositories;
     proxy.on('finding', (finding) => {
-      this.#see(sightingOnChannel(finding, proxy.snapshot('accepted')));
+      const raised = findings.see(sightingOnChannel(finding, proxy.snapshot('accepted')));
+      if (raised) this.responder.engine.respond(incidentOf(raised));
       // What the edit, or its undoing, does to packets is for a scan to show.
       if (finding.entries) scanner.scanSoon(finding.suspects);
     });
@@ -109,20 +110,13 @@ export class Watch {
     this.core.events.publish('changes', JSON.stringify({ switches }));
   }
 
-  #see(sighting: Sighting): void {
-    const raised = this.repositories.findings.see(sighting);
-    if (raised) this.responder.engine.respond(incidentOf(raised));
-  }
-
   #onScan(outcome: ScanOutcome, run: RunDocument): void {
     const { findings } = this.repositories;
     this.#lastScans.record(outcome.report, run.switches);
-    for (const sighting of sightingsOfScan(outcome, run.id)) this.#see(sighting);
-    for (const finding of findings.open) {
-      const isGone = outcome.refuted.includes(finding.id) && finding.scan !== run.id;
-      // An isolated switch is readmitted by its Test_Again alone.
-      if (isGone && !finding.suspects.some((name) => this.responder.isIsolated(name)))
-        findings.resolve(finding, 'scan');
-    }
+    // An isolated switch is readmitted by its Test_Again alone.
+    const raised = findings.takeScan(outcome, run.id, ({ suspects }) =>
+      suspects.some((name) => this.responder.isIsolated(name)),
+    );
+    for (const finding of raised) this.responder.engine.respond(incidentOf(finding));
   }
 }

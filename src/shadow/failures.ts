@@ -6,6 +6,9 @@ const PRIVILEGE =
   'Run as root with CAP_NET_ADMIN, CAP_NET_RAW and CAP_SYS_ADMIN, or use --runtime docker.';
 const MEMORY = 'Check that the machine has enough free memory, and run again.';
 
+/** A shell's, and Docker's, status for SIGKILL. */
+const KILLED = 137;
+
 /** By the cause that `mininet-scripts/` gives. */
 const REMEDIES: Readonly<Record<string, string>> = {
   ovs: `The shadow needs Open vSwitch. ${PACKAGES}`,
@@ -30,6 +33,9 @@ export function agentFailure(stderr: string, status: number | undefined): Unavai
   if (stderr.includes('No python3 with Mininet')) {
     return new UnavailableError('No python3 with Mininet was found.', PACKAGES);
   }
+  // unshare passes on the signal that ended its child, and complains that it cannot unblock SIGKILL.
+  if (status === KILLED || /^unshare: sigprocmask/m.test(stderr))
+    return new UnavailableError("The shadow's agent was killed.", MEMORY);
   if (/^(unshare|mount): /m.test(stderr)) {
     const reason = `The shadow cannot have namespaces of its own: ${sentence(stderr)}`;
     return new UnavailableError(reason, PRIVILEGE);

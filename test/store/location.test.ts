@@ -22,13 +22,26 @@ test('a MySQL URL gives all of its parts', () => {
     user: 'a b',
     password: 'p@/',
     database: 'net',
-    tls: { caFile: 'ca.pem' },
+    tls: { mode: 'verify_identity', caFile: 'ca.pem' },
   });
   expect(parseLocation('mysql://root@localhost/net?socketPath=/run/m.sock')).toMatchObject({
     port: 3306,
     socketPath: '/run/m.sock',
     tls: undefined,
   });
+});
+
+test.each([
+  ['', 'preferred'],
+  ['ssl=true', 'verify_identity'],
+  ['ssl=false', undefined],
+  ['ssl-mode=REQUIRED', 'required'],
+  ['sslMode=verify_ca&sslCa=ca.pem', 'verify_ca'],
+  ['sslMode=disabled', undefined],
+  ['sslCert=a.pem&sslKey=b.pem', 'required'],
+])('the parameters "%s" give the TLS mode %s', (query, mode) => {
+  const location = parseLocation(`mysql://user@db.example/net?${query}`);
+  expect(location.dialect === 'mysql' && location.tls?.mode).toBe(mode);
 });
 
 test.each([
@@ -44,6 +57,11 @@ test.each([
   'mysql://user:secret%@localhost/net',
   'mysql://user@localhost/net?password=secret',
   'mysql://user:secret@localhost/net?ssl=maybe',
+  'mysql://user:secret@localhost/net?sslMode=secret',
+  'mysql://user:secret@localhost/net?sslMode=verify_ca',
+  'mysql://user:secret@localhost/net?sslMode=required&sslCa=ca.pem',
+  'mysql://user:secret@localhost/net?ssl=false&sslCa=ca.pem',
+  'mysql://user:secret@localhost/net?sslCert=a.pem',
 ])('"%s" is refused without being repeated', (text) => {
   expect(() => parseLocation(text)).toThrow(InputError);
   expect(() => parseLocation(text)).not.toThrow(/secret/);

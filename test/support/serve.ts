@@ -51,7 +51,9 @@ export async function serve({ controller, args = [], files = {}, env }: ServeOpt
     url = '';
     createInterface(child.stderr).on('line', (line) => {
       logged.push(line);
-      url ||= /The API is at ([\d.:]+\d)/.exec(line)?.[1]?.replace(/^/, 'http://') ?? '';
+      const [, scheme = 'http://', address] =
+        /The API is at (https:..)?([\d.:]+\d)/.exec(line) ?? [];
+      if (address) url ||= scheme + address;
     });
     await until(() => url || child.exitCode !== null, 'the service', 100_000).catch(() =>
       child.kill('SIGKILL'),
@@ -86,13 +88,17 @@ export async function serve({ controller, args = [], files = {}, env }: ServeOpt
     await wait(async () => (await get<RunDocument>(`${kind}/${id}`)).endedAt, 'the end of a run');
     return get<AuditDocument>(`${kind}/${id}/report`);
   }
-  async function stop(signal: NodeJS.Signals = 'SIGTERM') {
+  /** With signal 0, it waits for the service to end by itself. */
+  async function stop(signal: NodeJS.Signals | 0 = 'SIGTERM') {
     child.kill(signal);
     return (await child).exitCode;
   }
 
   return {
     ...{ dir, listen, logged, get, post, findings, actions, switches, wait, report, stop },
+    get pid() {
+      return child.pid!;
+    },
     get url() {
       return url;
     },

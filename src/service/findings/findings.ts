@@ -3,6 +3,7 @@ import type { TableFindingKind } from '../../proxy/events.js';
 import type { Incident } from '../../response/matching.js';
 import { Collection } from '../collection.js';
 import type { Core } from '../core.js';
+import type { ScanOutcome } from '../jobs/scan-job.js';
 import {
   type LifeEvent,
   type Sighting,
@@ -12,6 +13,7 @@ import {
   stageOf,
   transition,
 } from './life.js';
+import { sightingsOfScan } from './sightings.js';
 import { decodeFinding, encodeFinding, recordOf } from './stored.js';
 
 type Parts = Pick<Core, 'records' | 'events' | 'metrics' | 'log'>;
@@ -63,6 +65,20 @@ export class Findings {
     this.parts.metrics.findings.inc({ kind: raised.kind });
     if (raised.count === 1 || raised.changedAt === raised.lastSeenAt)
       this.parts.log.warn(`Finding ${raised.id}: ${raised.summary}.`);
+    return raised;
+  }
+
+  /** Returns the findings that the scan raised. Those that it refuted are resolved, unless `stays`. */
+  takeScan(
+    outcome: ScanOutcome,
+    scan: string,
+    stays: (finding: TrackedFinding) => boolean,
+  ): TrackedFinding[] {
+    const raised = sightingsOfScan(outcome, scan).flatMap((sighting) => this.see(sighting) ?? []);
+    for (const finding of this.open) {
+      const isGone = outcome.refuted.includes(finding.id) && finding.scan !== scan;
+      if (isGone && !stays(finding)) this.resolve(finding, 'scan');
+    }
     return raised;
   }
 

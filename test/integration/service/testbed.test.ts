@@ -1,11 +1,16 @@
+import { once } from 'node:events';
 import { readFile } from 'node:fs/promises';
+import type { IncomingMessage } from 'node:http';
+import { type RequestOptions, get } from 'node:https';
 import { join } from 'node:path';
 import { afterAll, beforeAll, expect, test } from '@jest/globals';
 import { parseNetwork } from '../../../src/formats/network-file.js';
 import { switchOf } from '../../../src/network/network.js';
 import { auditSchema } from '../../../src/report/documents/audit.js';
 import { type RunDocument, runSchema } from '../../../src/report/documents/service.js';
+import { makeCertificates } from '../../support/certificates.js';
 import { wedgetail } from '../../support/cli.js';
+import { freePort } from '../../support/controllers.js';
 import { tablesText, until } from '../../support/proxy.js';
 import { type Served, TOKEN, serve } from '../../support/serve.js';
 
@@ -44,6 +49,7 @@ test('posted networks are audited in turn, and their reports outlast the process
     implants: ['s1:drop'],
     seed: 7,
   });
+  expect(clean.name).toBe('pair');
   expect(auditSchema.parse(await service.report('audits', clean)).verdict).toBe('clean');
   const report = await service.report('audits', drill);
   expect(report).toMatchObject({ verdict: 'faults', seed: 7 });
@@ -95,6 +101,7 @@ test('a network file is served, traced and exported', async () => {
   expect(tablesText(switchOf(network, 'of:2/a'))).toEqual(flows);
   await expect(service.get('switches/s9/flows')).rejects.toThrow('404');
   await expect(service.get('traces?from=s1:9&packet=tcp')).rejects.toThrow(/400.*not a port/);
+  await expect(service.get('traces?from=s1:1&packet=tcp,udp')).rejects.toThrow(/400.*udp/);
   await expect(service.get('findings?stat=open')).rejects.toThrow(/400.*stat/);
   await expect(service.post('scans')).rejects.toThrow(/409.*--controller/);
 });
@@ -128,10 +135,41 @@ test('without a given token, one is made; and SIGTERM ends the service cleanly',
   expect(plain.logged.join()).not.toContain(token);
 });
 
+test('the API speaks TLS, and can ask for certificates', async () => {
+  await using certificates = await makeCertificates();
+  const { path } = certificates;
+  await using secured = await serve({
+    args: [
+      ...['--http', 'ssl:127.0.0.1:0', '--http-ca', path('ca.pem')],
+      ...['--http-key', path('server.key'), '--http-cert', path('server.pem')],
+    ],
+  });
+  const [ca, key, cert] = await Promise.all(
+    ['ca.pem', 'client.key', 'client.pem'].map((file) => readFile(path(file))),
+  );
+  const statusWith = async (options: RequestOptions) => {
+    const request = get(`${secured.url}/api/v1/status`, { ca, agent: false, ...options });
+    const [response] = (await once(request, 'response')) as [IncomingMessage];
+    return response.resume().statusCode;
+  };
+  expect(await statusWith({ key, cert, headers: { origin: secured.url } })).toBe(200);
+  await expect(statusWith({})).rejects.toThrow(/certificate required|hang up|ECONNRESET/);
+});
+
+test('a service whose relay is killed ends with status 3, for its supervisor to start again', async () => {
+  const controller = { host: '127.0.0.1', port: await freePort() };
+  await using watching = await serve({ controller, args: ['--no-replica', '--db', ':memory:'] });
+  const children = await readFile(`/proc/${watching.pid}/task/${watching.pid}/children`, 'utf8');
+  process.kill(Number(children.split(' ')[0]), 'SIGKILL');
+  expect(await watching.stop(0)).toBe(3);
+  expect(watching.logged.join()).toContain('The process that relays has ended (SIGKILL)');
+});
+
 const PROXY = ['--listen', 'unix:in.sock', '--controller', 'unix:out.sock'];
 
 test.each([
   [['--listen', 'unix:in.sock'], '--listen needs --controller'],
+  [['--http-key', 'key.pem'], 'HTTPS takes all of'],
   [['--scan-every', '5'], 'as in 30s'],
   [['--token-file', 'pair.json.missing'], 'no such file'],
   [[...PROXY, '--policies', 'pair.json'], 'pair.json:1: '],

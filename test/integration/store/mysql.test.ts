@@ -1,10 +1,12 @@
 import { inspect } from 'node:util';
-import { afterAll, beforeAll, expect, test } from '@jest/globals';
+import { afterAll, beforeAll, describe, expect, test } from '@jest/globals';
 import { createConnection } from 'mysql2/promise';
 import { UnavailableError } from '../../../src/network/errors.js';
 import { openStore } from '../../../src/store/store.js';
 import { describeStore } from '../../store/contract.js';
 import { contentsOf, sampleNetwork } from '../../store/sample.js';
+import { testTlsModes } from '../../store/tls-contract.js';
+import { type Certificates, makeCertificates } from '../../support/certificates.js';
 import { startMariaDb } from '../../support/mariadb.js';
 
 let server: Awaited<ReturnType<typeof startMariaDb>>;
@@ -33,7 +35,7 @@ test.each<[string, (url: URL) => unknown, RegExp]>([
   ['a wrong password', (url) => (url.password = 'mistyped'), /Check the user and password/],
   ["another's database", (url) => (url.pathname = '/mysql'), /Grant the user/],
   ['a server that is away', (url) => (url.search += '.gone'), /Check that the server is running/],
-  ['a server without TLS', (url) => (url.search += '&ssl=true'), /Check ssl/],
+  ['a server without TLS', (url) => (url.search += '&ssl=true'), /Check sslMode/],
 ])('%s is explained without the password', async (_, spoil, remedy) => {
   const url = new URL(server.url);
   spoil(url);
@@ -60,4 +62,26 @@ test('a connection lost in mid-save stores nothing, and the next save succeeds',
   expect(contentsOf(await store.loadNetwork(await store.saveNetwork(many)))).toEqual(
     contentsOf(many),
   );
+});
+
+test('a server without TLS is used without it, unless the URL requires it', async () => {
+  const url = server.overTcp(server.url);
+  await (await openStore(url)).close();
+  await expect(openStore(`${url}?sslMode=required`)).rejects.toThrow('secure connection');
+});
+
+describe('with TLS', () => {
+  let certificates: Certificates;
+  let secured: typeof server;
+  beforeAll(async () => {
+    certificates = await makeCertificates();
+    secured = await startMariaDb(certificates);
+    await secured.query('alter user wedgetail@localhost require ssl');
+  });
+  afterAll(async () => {
+    await secured.stop();
+    await certificates[Symbol.asyncDispose]();
+  });
+
+  testTlsModes(() => ({ url: secured.overTcp(secured.url), certificates }));
 });
