@@ -1,4 +1,4 @@
-import type { Group, Meter, MeterBand } from '../network/groups.js';
+import type { Bucket, Group, Meter, MeterBand } from '../network/groups.js';
 import { restateActions } from './actions/restate.js';
 import type { WireGroup } from './bodies/groups.js';
 import { BAND_TYPE, type MeterConfig } from './bodies/meters.js';
@@ -6,6 +6,9 @@ import type { Body } from './messages.js';
 import { UnmodelledError } from './wire/errors.js';
 
 const METER_FLAG = { kbps: 1, pktps: 2, burst: 4, stats: 8 } as const;
+
+/** 1.5's ids only name buckets in later commands. They are kept apart, so that equal groups are equal. */
+export const BUCKET_IDS = new WeakMap<Bucket, number>();
 
 export function groupModAdding({ id, type, buckets, selection }: Group): Body {
   return {
@@ -28,12 +31,12 @@ export function groupOfWire({ group, groupType, buckets, selection }: WireGroup)
   return {
     id: group,
     type: groupType,
-    buckets: buckets.map(({ weight, watchPort, watchGroup, actions }) => ({
-      weight,
-      ...(watchPort !== undefined && { watchPort }),
-      ...(watchGroup !== undefined && { watchGroup }),
-      actions,
-    })),
+    buckets: buckets.map(({ id, weight, watchPort, watchGroup, actions }) => {
+      const watched = { ...(watchPort !== undefined && { watchPort }), ...(watchGroup !== undefined && { watchGroup }) };
+      const bucket = { weight, ...watched, actions };
+      if (id !== undefined) BUCKET_IDS.set(bucket, id);
+      return bucket;
+    }),
     ...(selection && { selection }),
   };
 }

@@ -112,7 +112,7 @@ export class SwitchClient {
   }
 
   async readMeters(): Promise<Meter[] | undefined> {
-    if (this.channel.version === OF10) return [];
+    if (this.channel.version === OF10) return undefined;
     const request = { type: 'meter_config_request', flags: 0, meter: ALL_METERS } as const;
     const parts = await this.#ask(request, 'meter_config_reply');
     try {

@@ -15,7 +15,7 @@ import { type RuleSelection, Snapshots } from './intent/snapshots.js';
 import type { Address, ProxyOptions } from './options.js';
 import { Paths } from './paths.js';
 import { type Block, Blocks } from './relay/blocks.js';
-import type { SideClient } from './relay/client-10.js';
+import type { SwitchClient } from '../openflow/switch-client.js';
 import { joinPeers } from './relay/handshake.js';
 import type { SideStream } from './relay/side-channels.js';
 import { SwitchRegistry } from './switch-registry.js';
@@ -154,7 +154,7 @@ class Proxy {
    * it, nor of rules that have a `CookieRange`'s cookie. Such a rule is refused if it would replace
    * one of the controller's. It gets the packet-ins of those rules, and those claimed as probes.
    */
-  async client(name: string): Promise<SideClient> {
+  async client(name: string): Promise<SwitchClient> {
     return this.registry.sessionOf(name).client();
   }
 

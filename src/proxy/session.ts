@@ -10,7 +10,7 @@ import type { Mod } from './intent/command.js';
 import { TableMonitor } from './intent/table-monitor.js';
 import type { SwitchTables } from './intent/switch-tables.js';
 import type { Blocks } from './relay/blocks.js';
-import type { SideClient } from './relay/client-10.js';
+import type { SwitchClient } from '../openflow/switch-client.js';
 import type { Connection } from './relay/handshake.js';
 import type { OwnRules } from './relay/own-rules.js';
 import { Relay, type Subject } from './relay/relay.js';
@@ -40,8 +40,8 @@ export class Session implements Subject {
   readonly relay: Relay;
   readonly tableMonitor: TableMonitor;
   /** For the proxy's users. Closing it does not disturb the proxy's own. */
-  readonly client: () => Promise<SideClient>;
-  readonly ownClient: () => Promise<SideClient>;
+  readonly client: () => Promise<SwitchClient>;
+  readonly ownClient: () => Promise<SwitchClient>;
   readonly #forgery: ForgeryDetector;
   #portsKnown = false;
   #portsChanged = false;
@@ -69,7 +69,7 @@ export class Session implements Subject {
       events,
       log,
       pollMs,
-      ledger: this.relay.ledger,
+      pending: this.relay.pending,
       client: this.ownClient,
     });
     this.#forgery = new ForgeryDetector({

@@ -6,7 +6,7 @@ import { peekType } from '../openflow/codec.js';
 import { Framer } from '../openflow/framer.js';
 import { tokensOf } from '../probing/token.js';
 import type { Proxy } from './proxy.js';
-import type { SideClient } from './relay/client-10.js';
+import type { SwitchClient } from '../openflow/switch-client.js';
 import { openSideClient } from './relay/side-channels.js';
 
 /** Where one side channel waits for its one client. */
@@ -83,7 +83,7 @@ export class SideSockets {
   }
 }
 
-export async function connectSideSocket({ name, path, version }: SideSocket): Promise<SideClient> {
+export async function connectSideSocket({ name, path, version }: SideSocket): Promise<SwitchClient> {
   const stream = connect(path);
   await once(stream, 'connect').catch((error: unknown) => {
     const reason = `The side channel to ${name} has ended (${messageOf(error)}).`;

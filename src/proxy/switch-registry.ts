@@ -80,7 +80,7 @@ export class SwitchRegistry implements Reception {
     const entry = { dpid, version: `1.${wireVersion - 1}` };
     this.unaudited.add(entry);
     this.state.options.log.warn(
-      `The switch with dpid ${formatDpid(dpid)} speaks OpenFlow ${entry.version}. It is relayed, but not audited. Limit it or its controller to OpenFlow 1.3.`,
+      `The switch with dpid ${formatDpid(dpid)} speaks OpenFlow ${entry.version}. It is relayed, but not audited. Limit it or its controller to OpenFlow 1.0, 1.3, 1.4 or 1.5.`,
     );
     return () => this.unaudited.delete(entry);
   }
@@ -154,7 +154,7 @@ export class SwitchRegistry implements Reception {
   /** A switch that restarts leaves a dead connection behind. A live one is another device's. */
   async #checkEarlier(earlier: Session, dpid: bigint): Promise<void> {
     // Its open mods are older than any of the new connection's, and must not count after them.
-    earlier.relay.ledger.giveUp();
+    earlier.relay.pending.giveUp();
     try {
       await (await earlier.ownClient()).barrier();
     } catch (error) {

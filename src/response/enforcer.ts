@@ -4,7 +4,7 @@ import { type Rule, ruleKey } from '../network/rule.js';
 import { HARD_TIMEOUT_S } from '../probing/witnesses/temporary-rules.js';
 import type { ProxyEvents } from '../proxy/events.js';
 import type { Block } from '../proxy/relay/blocks.js';
-import type { SideClient } from '../proxy/relay/client-10.js';
+import type { SwitchClient } from '../openflow/switch-client.js';
 import type { ResponseAction } from './action.js';
 import { type Effects, type PlacedRule, effectsOf } from './effects.js';
 import { RenewedRules, type WantedRule } from './renewed-rules.js';
@@ -13,7 +13,7 @@ import { RenewedRules, type WantedRule } from './renewed-rules.js';
 interface EnforcingProxy {
   on<T extends keyof ProxyEvents>(event: T, listener: (value: ProxyEvents[T]) => unknown): void;
   snapshot(rules: 'accepted'): Network;
-  client(name: string): Promise<SideClient>;
+  client(name: string): Promise<SwitchClient>;
   /** These replace the ports that are shown as down, and the blocks, of the last call. */
   restrict(portsDown: readonly PortRef[], blocks: readonly Block[]): Promise<void>;
 }

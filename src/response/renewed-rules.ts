@@ -3,7 +3,7 @@ import { formatRule } from '../formats/flow-text/index.js';
 import { messageOf } from '../network/errors.js';
 import { NO_OPTIONS, type Rule, ruleKey } from '../network/rule.js';
 import { CookieRange, HARD_TIMEOUT_S } from '../probing/witnesses/temporary-rules.js';
-import type { SideClient } from '../proxy/relay/client-10.js';
+import type { SwitchClient } from '../openflow/switch-client.js';
 
 export interface WantedRule {
   readonly rule: Rule;
@@ -24,7 +24,7 @@ export class RenewedRules {
 
   constructor(
     private readonly name: string,
-    private readonly access: () => Promise<SideClient>,
+    private readonly access: () => Promise<SwitchClient>,
   ) {}
 
   get rules(): Rule[] {
@@ -89,7 +89,7 @@ function stamp({ rule, untilMs }: WantedRule): Rule {
 
 /** By cookie, since a switch may report a match in another form than it was given. */
 async function removeOthers(
-  access: SideClient,
+  access: SwitchClient,
   wanted: ReadonlyMap<string, WantedRule>,
 ): Promise<void> {
   const kept = new Set(Array.from(wanted.keys(), cookieOf));

@@ -208,17 +208,17 @@ test('other versions pass unchanged, with a warning', async () => {
   ends.forEach((end, index) =>
     end.on('data', (chunk: Buffer) => (got[index] = got[index] + chunk.toString('hex'))),
   );
-  const [hello, requests] = ['0600000800000001', '0605000877000000060e000877000001'];
-  const features = '06060020770000000000000000000005'.padEnd(64, '0');
+  const [hello, requests] = ['0300000800000001', '0305000877000000030e000877000001'];
+  const features = '03060020770000000000000000000005'.padEnd(64, '0');
   ends[1].write(Buffer.from(hello + requests, 'hex'));
   await until(() => got[0] === hello + requests);
   ends[0].write(Buffer.from(hello + features, 'hex'));
   await until(() => got[1] === hello + features);
   expect(rig.proxy.status()).toMatchObject({
     switches: [],
-    unaudited: [{ dpid: 5n, version: '1.5' }],
+    unaudited: [{ dpid: 5n, version: '1.2' }],
   });
-  expect(rig.logged.join()).toMatch(/^warn: .*OpenFlow 1\.5.*not audited/);
+  expect(rig.logged.join()).toMatch(/^warn: .*OpenFlow 1\.2.*not audited/);
 });
 
 test('malformed input closes only its own connection, and failing listeners close none', async () => {

@@ -16,6 +16,8 @@ import { listenAsController, startWatchedProxy, tablesText } from './proxy.js';
 
 export type Rig = Awaited<ReturnType<typeof startRig>>;
 
+export type VersionName = '1.0' | '1.3' | '1.4' | '1.5';
+
 let bridges = 0;
 
 /** A bridge with dpid 1 and ports 1 to 3, and the path at which it looks for its controller. */
@@ -80,14 +82,14 @@ export async function addControlledBridge(ovs: Ovs, flowLimit?: number) {
 /** A real switch `s1`, the proxy, and a controller that the test plays. */
 export async function startRig(
   ovs: Ovs,
-  versionName: '1.0' | '1.3',
+  versionName: VersionName,
   {
     flowLimit,
     preload,
     ...options
   }: Partial<ProxyOptions> & { flowLimit?: number; preload?: string } = {},
 ) {
-  const version = versionName === '1.0' ? OF10 : OF13;
+  const version = Number(versionName.slice(2)) + 1;
   const sw = await addControlledBridge(ovs, flowLimit);
   const listener = await listenAsController();
   const watched = await startWatchedProxy({
@@ -124,16 +126,11 @@ export async function startRig(
           ? Buffer.concat([head(0), encodeMessage({ ...flowMod(version, rule), version, xid })])
           : head(index === 0 ? 0 : end === 'commit' ? 4 : 6);
         // The replies to opening and closing get an id that nothing waits for.
-        writer.bytes(
-          encodeMessage({
-            type: 'experimenter',
-            version,
-            xid: rule ? xid : 0,
-            experimenter: ONF,
-            subtype: rule ? 2301 : 2300,
-            data,
-          }),
-        );
+        const body: Body =
+          version === OF13
+            ? { type: 'experimenter', experimenter: ONF, subtype: rule ? 2301 : 2300, data }
+            : { type: 'unknown', code: rule ? 34 : 33, data };
+        writer.bytes(encodeMessage({ ...body, version, xid: rule ? xid : 0 }));
       });
     },
     async [Symbol.asyncDispose]() {
@@ -148,5 +145,5 @@ export function flowMod(version: number, text: string, command: 'add' | 'delete'
   const { table, priority, match, actions, options } = parseRule(text);
   const mod = { ...headOf(options), type: 'flow_mod', command, table, priority, actions } as const;
   if (version === OF10) return { ...mod, match: standardMatchOf(match)! };
-  return { ...mod, match: wireOfMatch(match, OF13) };
+  return { ...mod, match: wireOfMatch(match, version) };
 }

@@ -7,6 +7,8 @@ import type { Body } from '../../src/openflow/messages.js';
 import { headOf } from '../../src/openflow/rule-writer.js';
 import { ALL_METERS, ALL_TABLES, ANY_GROUP, OF10, OF13 } from '../../src/openflow/wire/numbers.js';
 import { standardMatchOf } from '../../src/openflow/match/to-standard.js';
+import { BUCKET } from '../../src/openflow/bodies/groups.js';
+import type { VersionName } from './proxy-rig.js';
 
 const PORTS = ['', 'in_port=1', 'in_port=2'];
 const HEADERS = [
@@ -50,8 +52,8 @@ const COMMANDS = [
 ] as const;
 
 /** A mod from a small world, so that mods meet each other, and the switch refuses some. */
-export function randomMod(random: Random, version: '1.0' | '1.3', withTimeouts: boolean): Body {
-  if (version === '1.3' && random.below(5) === 0) return groupOrMeterMod(random);
+export function randomMod(random: Random, version: VersionName, withTimeouts: boolean): Body {
+  if (version !== '1.0' && random.below(5) === 0) return groupOrMeterMod(random, version);
   const sometimes = <T>(value: T, otherwise: T) => (random.below(4) === 0 ? value : otherwise);
   const command = random.pick(COMMANDS);
   const isDelete = command.startsWith('delete');
@@ -72,7 +74,7 @@ export function randomMod(random: Random, version: '1.0' | '1.3', withTimeouts: 
     outGroup: isOld ? ANY_GROUP : sometimes(1, ANY_GROUP),
     actions: isDelete
       ? []
-      : parseActions(random.pick(version === '1.3' ? [...ACTIONS, ...ACTIONS_13] : ACTIONS)),
+      : parseActions(random.pick(version !== '1.0' ? [...ACTIONS, ...ACTIONS_13] : ACTIONS)),
   };
   if (!isOld) return { ...mod, type: 'flow_mod', match: wireOfMatch(match, OF13) };
   const standard = isNicira ? undefined : standardMatchOf(match);
@@ -85,7 +87,7 @@ export function randomMod(random: Random, version: '1.0' | '1.3', withTimeouts: 
   return { ...mod, type: 'nx_flow_mod', match: [...wireOfMatch(match, OF10), ...cookie] };
 }
 
-function groupOrMeterMod(random: Random): Body {
+function groupOrMeterMod(random: Random, version: VersionName): Body {
   const command = random.pick(['add', 'add', 'add', 'modify', 'delete'] as const);
   const isAll = command === 'delete' && random.below(4) === 0;
   const id = 1 + random.below(3);
@@ -104,11 +106,17 @@ function groupOrMeterMod(random: Random): Body {
       ? []
       : [
           {
+            id: random.below(6),
             weight: 0,
             watchPort: undefined,
             watchGroup: undefined,
             actions: parseActions(random.pick(ACTIONS)),
           },
         ];
+  if (version === '1.5' && command !== 'delete' && random.below(3) > 0) {
+    const bucket = random.pick([BUCKET.first, BUCKET.last, BUCKET.all, 0, 1, 2, 3]);
+    const edit = { type: 'group_mod', group: id, groupType: 'all', bucket } as const;
+    return command === 'add' ? { ...edit, command: 'insert_bucket', buckets } : { ...edit, command: 'remove_bucket', buckets: [] };
+  }
   return { type: 'group_mod', command, group: isAll ? 0xfffffffc : id, groupType: 'all', buckets };
 }

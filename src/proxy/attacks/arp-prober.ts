@@ -8,7 +8,7 @@ import { WHOLE_FRAME } from '../../openflow/wire/numbers.js';
 import { buildFrame } from '../../packet/build.js';
 import { CookieRange } from '../../probing/witnesses/temporary-rules.js';
 import { ethernetOf } from '../ethernet.js';
-import type { SideClient } from '../relay/client-10.js';
+import type { SwitchClient } from '../../openflow/switch-client.js';
 
 /** An ARP frame's sender says that this IPv4 address is at this MAC address. */
 export interface Claim {
@@ -37,7 +37,7 @@ export class ArpProber {
   readonly #cookies = new CookieRange();
   readonly #asked = new Set<{ claim: Claim; answer: AbortController }>();
 
-  constructor(private readonly clientOf: (name: string) => Promise<SideClient>) {}
+  constructor(private readonly clientOf: (name: string) => Promise<SwitchClient>) {}
 
   /** Returns whether the frame is one of these probes or an answer, which the controller is not to see. */
   claims(frame: Buffer): boolean {

@@ -5,6 +5,7 @@ import type { Group, Meter } from '../../network/groups.js';
 import { covers } from '../../network/match.js';
 import { PORT } from '../../network/ports.js';
 import type { Rule } from '../../network/rule.js';
+import { BUCKET } from '../../openflow/bodies/groups.js';
 import { decodeMessage, peekType } from '../../openflow/codec.js';
 import { groupOfWire, meterOfWire } from '../../openflow/group-mods.js';
 import type { MatchField } from '../../openflow/match/oxm.js';
@@ -12,6 +13,7 @@ import type { MessageOf } from '../../openflow/messages.js';
 import { ruleOfFlow } from '../../openflow/rule-reader.js';
 import { DecodeError, UnmodelledError } from '../../openflow/wire/errors.js';
 import { ALL_TABLES, ANY_GROUP, OF10 } from '../../openflow/wire/numbers.js';
+import type { BucketEdit } from './bucket-edits.js';
 
 /** A flow, group or meter mod, as the controller sent it. */
 export interface Mod {
@@ -30,7 +32,7 @@ type Verb = 'add' | 'modify' | 'delete';
 /** What a mod orders, in terms that no version shapes. */
 export type Command =
   | FlowCommand
-  | { readonly target: 'group'; readonly verb: Verb; readonly group: Group }
+  | { readonly target: 'group'; readonly verb: Verb; readonly group: Group; readonly edit?: BucketEdit }
   | { readonly target: 'meter'; readonly verb: Verb; readonly meter: Meter };
 
 export interface FlowCommand {
@@ -59,19 +61,16 @@ export function commandOf({
   tableIds,
 }: Pick<Mod, 'bytes' | 'tableIds'>): Command | undefined {
   try {
-    const isUpsert =
-      peekType(bytes) === 'group_mod' &&
-      bytes.length > 9 &&
-      bytes.readUInt16BE(8) === ADD_OR_MODIFY;
-    const message = decodeMessage(isUpsert ? Buffer.from(bytes).fill(0, 8, 10) : bytes);
+    // Over 1.0, a group mod is one of Nicira's messages.
+    const commandAt = bytes[0] === OF10 ? 16 : 8;
+    const isUpsert = peekType(bytes) === 'group_mod' && bytes.length > commandAt + 1 && bytes.readUInt16BE(commandAt) === ADD_OR_MODIFY;
+    const message = decodeMessage(isUpsert ? Buffer.from(bytes).fill(0, commandAt, commandAt + 2) : bytes);
     switch (message.type) {
       case 'flow_mod':
       case 'nx_flow_mod':
         return flowCommandOf(message, tableIds);
       case 'group_mod':
-        if (message.command === 'insert_bucket' || message.command === 'remove_bucket')
-          return undefined;
-        return { target: 'group', verb: message.command, group: groupOfWire(message) };
+        return groupCommandOf(message);
       case 'meter_mod':
         return { target: 'meter', verb: message.command, meter: meterOfWire(message) };
       default:
@@ -130,6 +129,14 @@ export function outputsOf(actions: Actions): number[] {
 
 export function idsUsed(actions: Actions, type: 'group' | 'meter'): number[] {
   return [...allActions(actions)].flatMap((action) => (action.type === type ? action.id : []));
+}
+
+function groupCommandOf(mod: MessageOf<'group_mod'>): Command {
+  const { command, bucket: at = BUCKET.all } = mod;
+  const group = groupOfWire(mod);
+  return command === 'insert_bucket' || command === 'remove_bucket'
+    ? { target: 'group', verb: 'modify', group, edit: { command, at } }
+    : { target: 'group', verb: command, group };
 }
 
 function flowCommandOf(mod: MessageOf<'flow_mod' | 'nx_flow_mod'>, tableIds: boolean): FlowCommand {

@@ -1,13 +1,13 @@
 import { type TableEntry, entryKey } from '../../detection/compare-tables.js';
 import type { Rule } from '../../network/rule.js';
-import { ALL_METERS, ALL_TABLES } from '../../openflow/wire/numbers.js';
+import { ALL_GROUPS, ALL_METERS, ALL_TABLES } from '../../openflow/wire/numbers.js';
+import { editBuckets } from './bucket-edits.js';
 import { type Command, type FlowCommand, idsUsed, selects } from './command.js';
 import { type Entry, type SwitchTables, mayHaveExpired } from './switch-tables.js';
 
 /** `unconfirmed`: it was sent, and the connection or the proxy ended before any answer. */
 export type Outcome = 'accepted' | 'refused' | 'unconfirmed';
 
-const ALL_GROUPS = 0xfffffffc;
 const EXPIRY_SLACK_MS = 2000;
 
 /**
@@ -138,6 +138,13 @@ function changeGroupOrMeter(
   }
   if (outcome === 'unconfirmed')
     for (const each of ids) tables.allow(`${target}/${each}`, current(each));
+  if (command.target === 'group' && command.edit) {
+    const before = tables.groups.get(id);
+    const [group, ...others] = before ? editBuckets(before, command.edit, command.group.buckets) : [];
+    for (const other of others) tables.allow(`group/${id}`, { group: other });
+    if (group) tables.put({ group }, at);
+    return undefined;
+  }
   if (verb !== 'delete') {
     tables.put(item, at);
     return undefined;

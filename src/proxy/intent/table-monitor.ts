@@ -4,9 +4,10 @@ import type { MessageOf } from '../../openflow/messages.js';
 import { UnmodelledError } from '../../openflow/wire/errors.js';
 import type { Events } from '../events.js';
 import type { Log } from '../options.js';
-import type { SideClient } from '../relay/client-10.js';
-import type { Ledger } from '../relay/ledger.js';
+import type { SwitchClient } from '../../openflow/switch-client.js';
+import type { PendingMods } from '../relay/pending-mods.js';
 import type { OwnRules } from '../relay/own-rules.js';
+import { learnBucketIds } from './bucket-edits.js';
 import { ruleOfFlow } from '../../openflow/rule-reader.js';
 import { type Difference, type Report, accept, compare } from './compare.js';
 import { CONFIRM_MS, TableFindings } from './table-findings.js';
@@ -15,8 +16,8 @@ import { type Entry, type SwitchTables, type Watch, mayHaveExpired } from './swi
 interface Parts {
   readonly tables: SwitchTables;
   readonly ownRules: OwnRules;
-  readonly ledger: Ledger;
-  readonly client: () => Promise<SideClient>;
+  readonly pending: PendingMods;
+  readonly client: () => Promise<SwitchClient>;
   readonly events: Events;
   readonly log: Log;
   readonly pollMs: number;
@@ -67,7 +68,7 @@ export class TableMonitor {
   }
 
   flowRemoved(message: MessageOf<'flow_removed' | 'nx_flow_removed'>): void {
-    const { tables, ledger } = this.parts;
+    const { tables, pending } = this.parts;
     const nowMs = Date.now();
     const entry = this.#entryOf(message);
     const rule = entry?.held;
@@ -80,7 +81,7 @@ export class TableMonitor {
     } else if (!this.#queried.has(entry)) {
       this.#queried.add(entry);
       // A delete that is still unconfirmed would explain it.
-      void ledger.settled().then(() => {
+      void pending.settled().then(() => {
         this.#queried.delete(entry);
         const key = entryKey({ rule });
         if (tables.entries.get(key)?.held === rule)
@@ -90,15 +91,17 @@ export class TableMonitor {
   }
 
   async #inspect(adopt: boolean): Promise<readonly Difference[]> {
-    const { tables, ledger, log, pollMs } = this.parts;
+    const { tables, pending, log, pollMs } = this.parts;
     const watch: Watch = { keys: new Set(), selectors: [] };
-    await ledger.settled();
+    await pending.settled();
     tables.watches.add(watch);
     try {
       const startMs = Date.now();
       const report = await this.#read();
-      await ledger.settled();
+      await pending.settled();
       const { differences, isWhole } = await compare(tables, report, watch);
+      const unchanged = report.groups?.filter((group) => !watch.keys.has(`group/${group.id}`));
+      learnBucketIds(tables.groups, unchanged ?? []);
       const size = report.rules.length + this.unreadableRules;
       const restMs = Math.min(REST_FACTOR * (Date.now() - startMs), MAX_REST_MS_PER_RULE * size);
       this.#dueMs = Date.now() + Math.max(pollMs, restMs);

@@ -1,11 +1,11 @@
 import type { Socket } from 'node:net';
 import { encodeMessage, peekType } from '../../openflow/codec.js';
 import { DecodeError } from '../../openflow/wire/errors.js';
-import { OF10, OF13 } from '../../openflow/wire/numbers.js';
+import { VERSIONS } from '../../openflow/wire/numbers.js';
 import type { Counters } from '../counters.js';
 import { HANDSHAKE_MS } from '../sockets.js';
 import { Peer } from './peer.js';
-import { LEDGER_LANE, proxyXid, xidOf } from './xids.js';
+import { MODS_LANE, proxyXid, xidOf } from './xids.js';
 
 /** A switch and the controller, joined. */
 export interface Connection {
@@ -35,7 +35,7 @@ export interface Reception {
 
 /** The same in every version, as is the place of the dpid in it. */
 const FEATURES_REPLY = 6;
-const OUR_XID = proxyXid(LEDGER_LANE, 0);
+const OUR_XID = proxyXid(MODS_LANE, 0);
 
 /**
  * Lets the two agree on a version by themselves. The controller's first message after that waits
@@ -127,5 +127,5 @@ export function joinPeers(
 }
 
 function isAudited(version: number | undefined): boolean {
-  return version === OF10 || version === OF13;
+  return version !== undefined && VERSIONS.includes(version);
 }

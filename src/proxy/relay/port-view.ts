@@ -2,12 +2,14 @@ import type { PortDescription } from '../../openflow/bodies/ports.js';
 import { decodeMessage, encodeMessage } from '../../openflow/codec.js';
 import type { Message } from '../../openflow/messages.js';
 import { DecodeError } from '../../openflow/wire/errors.js';
-import { OF10 } from '../../openflow/wire/numbers.js';
+import { OF10, OF14 } from '../../openflow/wire/numbers.js';
 
 const LINK_DOWN = 1;
-/** OpenFlow 1.3 alone has it. */
+/** OpenFlow 1.0 lacks it. */
 const LIVE = 4;
 const REASON = { delete: 1, modify: 2 };
+/** In a port status, and in a port description reply. */
+const FIRST_PORT_AT = 16;
 const MAX_PORTS = 65_536;
 
 /** A switch's ports as it describes them, and as the controller is shown them. */
@@ -29,12 +31,14 @@ export class PortView {
       this.onChange();
     } else this.note(ports);
     if (!ports.some(({ port }) => this.shownDown.has(port))) return bytes;
-    // In each such message the ports come last, and are of one size.
+    // In each such message the ports come last. From 1.4, each gives its own length.
     const [size, stateAt] = this.version === OF10 ? [48, 28] : [64, 36];
-    ports.forEach((port, index) => {
-      const at = bytes.length - (ports.length - index) * size + stateAt;
-      bytes.writeUInt32BE(this.#shown(port).state, at);
-    });
+    const isSized = this.version >= OF14;
+    let at = isSized ? FIRST_PORT_AT : bytes.length - ports.length * size;
+    for (const port of ports) {
+      bytes.writeUInt32BE(this.#shown(port).state, at + stateAt);
+      at += isSized ? bytes.readUInt16BE(at + 4) : size;
+    }
     return bytes;
   }
 

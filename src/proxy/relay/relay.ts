@@ -7,13 +7,13 @@ import type { Counters } from '../counters.js';
 import { BLOCKED, type Mod } from '../intent/command.js';
 import type { Blocks } from './blocks.js';
 import { type BundleStep, bundleStepOf } from './bundles.js';
-import { Concealment } from './concealment.js';
+import { StatisticsFilter } from './statistics-filter.js';
 import type { Connection, Handler } from './handshake.js';
-import { Ledger, type Posting } from './ledger.js';
+import { PendingMods, type SentMessage } from './pending-mods.js';
 import type { OwnRules } from './own-rules.js';
 import { PortView } from './port-view.js';
 import { SideChannels } from './side-channels.js';
-import { LEDGER_LANE, laneOf, renumber, xidOf } from './xids.js';
+import { MODS_LANE, laneOf, renumber, xidOf } from './xids.js';
 
 /** The switch whose messages are relayed, and what is to be told of them. */
 export interface Subject {
@@ -35,23 +35,24 @@ export interface Subject {
 }
 
 const MODS = new Set<Message['type']>(['flow_mod', 'nx_flow_mod', 'group_mod', 'meter_mod']);
+const BUNDLES = new Set<Message['type']>(['bundle_control', 'bundle_add', 'experimenter']);
 
-/** Passes the messages of one OpenFlow 1.0 or 1.3 connection, both ways. */
+/** Passes the messages of one connection, both ways. */
 export class Relay implements Handler {
-  readonly ledger: Ledger;
+  readonly pending: PendingMods;
   readonly side: SideChannels;
   readonly ports: PortView;
-  readonly #concealment: Concealment;
+  readonly #statistics: StatisticsFilter;
   readonly #bundles = new Map<number, Mod[]>();
 
   constructor(
     readonly connection: Connection,
     private readonly subject: Subject,
   ) {
-    this.ledger = new Ledger(connection, (mods, confirmed) => subject.settled(mods, confirmed));
+    this.pending = new PendingMods(connection, (mods, confirmed) => subject.settled(mods, confirmed));
     this.side = new SideChannels(connection, subject.name, subject.ownRules);
     this.ports = new PortView(connection.version, subject.shownDown, () => subject.portsChanged());
-    this.#concealment = new Concealment(subject.ownRules);
+    this.#statistics = new StatisticsFilter(subject.ownRules);
   }
 
   fromController(bytes: Buffer): void {
@@ -63,7 +64,7 @@ export class Relay implements Handler {
       this.#post(bytes, { mods: [mod] }, mod.refusal === undefined);
       return;
     }
-    const bundle = type === 'experimenter' ? bundleStepOf(bytes) : undefined;
+    const bundle = BUNDLES.has(type) ? bundleStepOf(type, bytes) : undefined;
     if (bundle) {
       this.#bundle(bytes, bundle);
       return;
@@ -85,12 +86,12 @@ export class Relay implements Handler {
         if (!subject.ownRules.mayExist) break;
         // It is still queued, and can be changed.
         this.#post(bytes, {});
-        this.#concealment.itemise(bytes, xidOf(bytes));
+        this.#statistics.itemise(bytes, xidOf(bytes));
         return;
       case 'table_stats_request':
         if (!subject.ownRules.mayExist) break;
         this.connection.switchPeer.send(
-          this.#concealment.censusRequest(this.connection.version, this.ledger.post({})),
+          this.#statistics.ownRulesRequest(this.connection.version, this.pending.post({})),
         );
         break;
       case 'echo_reply':
@@ -138,7 +139,7 @@ export class Relay implements Handler {
   }
 
   ended(): void {
-    this.ledger.giveUp();
+    this.pending.giveUp();
     this.side.end();
     this.subject.ended();
   }
@@ -146,27 +147,27 @@ export class Relay implements Handler {
   #reply(type: Message['type'], bytes: Buffer): void {
     const xid = xidOf(bytes);
     const lane = laneOf(xid);
-    if (lane !== undefined && lane !== LEDGER_LANE) {
+    if (lane !== undefined && lane !== MODS_LANE) {
       this.side.answer(lane, bytes);
       return;
     }
-    if (lane !== undefined && this.ledger.isOwn(xid)) {
-      if (type === 'flow_stats_reply') this.#concealment.takeCensus(bytes);
-      return void this.ledger.answer(bytes, xid);
+    if (lane !== undefined && this.pending.isOwn(xid)) {
+      if (type === 'flow_stats_reply') this.#statistics.countOwnRules(bytes);
+      return void this.pending.answer(bytes, xid);
     }
     if (type === 'features_reply' && bytes.readBigUInt64BE(8) !== this.connection.dpid) {
       throw new DecodeError('it has changed its dpid');
     }
     if (type === 'features_reply' || type === 'port_desc_reply') this.ports.filter(bytes);
-    const shown = this.#concealment.filter(type, bytes);
+    const shown = this.#statistics.filter(type, bytes);
     if (!shown) return;
     if (lane === undefined) {
       this.#toController(type, shown);
       return;
     }
     const error = type === 'error' ? decodeMessage(bytes) : undefined;
-    if (error) this.#concealment.forget(xid);
-    const restored = this.ledger.answer(
+    if (error) this.#statistics.forget(xid);
+    const restored = this.pending.answer(
       shown,
       xid,
       error?.type === 'error' ? errorName(error) : undefined,
@@ -225,8 +226,8 @@ export class Relay implements Handler {
     return { bytes, atMs: Date.now(), tableIds: this.side.tableIds, refusal };
   }
 
-  #post(bytes: Buffer, posting: Posting, isSent = true): void {
-    renumber(bytes, this.ledger.post(posting, xidOf(bytes)));
+  #post(bytes: Buffer, sent: SentMessage, isSent = true): void {
+    renumber(bytes, this.pending.post(sent, xidOf(bytes)));
     if (isSent) this.connection.switchPeer.send(bytes);
   }
 

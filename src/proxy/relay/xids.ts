@@ -1,5 +1,5 @@
 /**
- * The proxy's transaction ids begin 0x77. The next 4 bits are a lane, 0 for the ledger and the
+ * The proxy's transaction ids begin 0x77. The next 4 bits are a lane, 0 for pending mods and the
  * others for side channels, and the last 20 count. The controller keeps all other ids.
  */
 const PREFIX = 0x77;
@@ -7,7 +7,7 @@ const COUNT_BITS = 20;
 const COUNT_RANGE = 2 ** COUNT_BITS;
 
 export const LANES = 16;
-export const LEDGER_LANE = 0;
+export const MODS_LANE = 0;
 
 export function xidOf(bytes: Buffer): number {
   return bytes.readUInt32BE(4);

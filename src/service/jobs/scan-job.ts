@@ -7,7 +7,7 @@ import type { Calls } from '../../ipc/calls.js';
 import { UnavailableError } from '../../network/errors.js';
 import type { Network } from '../../network/network.js';
 import { freshSeed } from '../../network/random.js';
-import type { SideClient } from '../../proxy/relay/client-10.js';
+import type { SwitchClient } from '../../openflow/switch-client.js';
 import { type SideSocket, connectSideSocket } from '../../proxy/side-sockets.js';
 import { auditDocument } from '../../report/audit.js';
 import type { AuditDocument, FindingDocument } from '../../report/documents/audit.js';
@@ -88,7 +88,7 @@ async function reachSwitches(
 }
 
 /** A side channel has the controller's role, and a slave's packet-outs are refused. This one has no action. */
-async function checkMaySend(name: string, client: SideClient): Promise<void> {
+async function checkMaySend(name: string, client: SwitchClient): Promise<void> {
   const frame = Buffer.concat([Buffer.alloc(12), Buffer.from('88b5', 'hex'), randomBytes(46)]);
   const [refusal] = await client.packetOut([{ frame, actions: [] }]);
   if (!refusal) return;

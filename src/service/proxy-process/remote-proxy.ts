@@ -7,7 +7,7 @@ import { Intent } from '../../proxy/intent/intent.js';
 import { type RuleSelection, Snapshots } from '../../proxy/intent/snapshots.js';
 import type { Address, Log } from '../../proxy/options.js';
 import type { Block } from '../../proxy/relay/blocks.js';
-import type { SideClient } from '../../proxy/relay/client-10.js';
+import type { SwitchClient } from '../../openflow/switch-client.js';
 import { type SideSocket, connectSideSocket } from '../../proxy/side-sockets.js';
 import type { ProxyStatus } from '../../proxy/status.js';
 import type { Store } from '../../store/store.js';
@@ -25,7 +25,7 @@ export class RemoteProxy {
   readonly #intent = new Intent();
   readonly #snapshots: Snapshots;
   readonly #listeners = new Map<keyof ProxyEvents, ((value: never) => unknown)[]>();
-  readonly #clients = new Map<string, Promise<SideClient>>();
+  readonly #clients = new Map<string, Promise<SwitchClient>>();
   #networkId = 0;
   #address?: Address;
   #status?: ProxyStatus;
@@ -130,7 +130,7 @@ export class RemoteProxy {
   }
 
   /** This process's side channel to a switch. It is opened again after a reconnection. */
-  client(name: string): Promise<SideClient> {
+  client(name: string): Promise<SwitchClient> {
     let client = this.#clients.get(name);
     if (!client) {
       client = this.#child.call('offerSideChannel', name, 'rules').then(connectSideSocket);

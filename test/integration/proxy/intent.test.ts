@@ -1,11 +1,13 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { afterAll, beforeAll, expect, test } from '@jest/globals';
+import { parseActions, parseGroup } from '../../../src/formats/flow-text/index.js';
 import { switchOf } from '../../../src/network/network.js';
 import { Random } from '../../../src/network/random.js';
+import { groupModAdding } from '../../../src/openflow/group-mods.js';
 import { openStore } from '../../../src/store/store.js';
 import { startMariaDb } from '../../support/mariadb.js';
 import { type Ovs, startOvs } from '../../support/ovs.js';
-import { type Rig, startRig } from '../../support/proxy-rig.js';
+import { type Rig, type VersionName, startRig } from '../../support/proxy-rig.js';
 import { tablesText, until } from '../../support/proxy.js';
 import { randomMod } from '../../support/random-mods.js';
 
@@ -23,13 +25,13 @@ afterAll(() => Promise.all([ovs.stop(), mariaDb.stop()]));
 const intentOf = ({ proxy }: Rig, which?: 'accepted' | 'refused') =>
   tablesText(switchOf(proxy.snapshot(which), 's1'));
 
-/** These tests mostly wait, so both versions run at once. */
-function inBothVersions(name: string, run: (version: '1.0' | '1.3') => Promise<void>) {
-  test(name, () => Promise.all([run('1.0'), run('1.3')]));
+/** These tests mostly wait, so the versions run at once. */
+function inEachVersion(name: string, run: (version: VersionName) => Promise<void>) {
+  test(name, () => Promise.all((['1.0', '1.3', '1.4', '1.5'] as const).map(run)));
 }
 
 for (const database of ['SQLite', 'MySQL']) {
-  inBothVersions(
+  inEachVersion(
     `after random mods, ${database} holds the tables of the switch`,
     async (version) => {
       await using store = await openStore(
@@ -75,7 +77,7 @@ for (const database of ['SQLite', 'MySQL']) {
   );
 }
 
-inBothVersions(
+inEachVersion(
   'edits that pass the proxy by are found, and leave the intent as it is',
   async (version) => {
     await using rig = await startRig(ovs, version, {
@@ -109,7 +111,7 @@ inBothVersions(
   },
 );
 
-inBothVersions(
+inEachVersion(
   'a flow-removed message takes a rule out of the intent only if a timeout explains it',
   async (version) => {
     await using rig = await startRig(ovs, version);
@@ -130,8 +132,8 @@ inBothVersions(
   },
 );
 
-test('bundles count when they are committed, and all or not at all', async () => {
-  await using rig = await startRig(ovs, '1.3');
+test.each(['1.3', '1.4', '1.5'] as const)('bundles of %s count when they are committed, and all or not at all', async (version) => {
+  await using rig = await startRig(ovs, version);
   await rig.bundle(1, ['priority=1,actions=drop', 'priority=2,ip,actions=output:1'], 'commit');
   await rig.bundle(2, ['priority=3,actions=drop'], 'discard');
   await rig.bundle(3, ['priority=4,actions=drop', 'priority=5,actions=group:9'], 'commit');
@@ -155,4 +157,20 @@ test('rules that the switch learns as ordered are neither intent nor findings', 
   await until(async () => (await rig.switchText()).length === 2, 'the learned rule');
   expect(await rig.proxy.verify('s1')).toEqual([]);
   expect(intentOf(rig)).toHaveLength(1);
+});
+
+test.each(['1.0', '1.5'] as const)('groups over %s are followed bucket by bucket', async (version) => {
+  await using rig = await startRig(ovs, version);
+  const method = 'selection_method=hash,fields(tcp_dst,ip_src)';
+  const group = parseGroup(`group_id=1,type=select,${method},bucket=actions=1,bucket=actions=2`);
+  const edit = { type: 'group_mod', group: 1, groupType: 'select' } as const;
+  const third = { id: 9, weight: 5, actions: parseActions('output:3') };
+  const refusals = await rig.controller.send([
+    groupModAdding(group),
+    { ...edit, command: 'insert_bucket', bucket: 0, buckets: [third] },
+    { ...edit, command: 'remove_bucket', bucket: 0, buckets: [] },
+  ]);
+  expect(refusals).toEqual([]);
+  expect(await rig.proxy.verify('s1')).toEqual([]);
+  expect(intentOf(rig)).toEqual([expect.stringMatching(/selection_method=hash.*\),bucket=weight:5,actions=output:3,bucket=actions=output:2$/)]);
 });

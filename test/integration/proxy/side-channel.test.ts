@@ -61,7 +61,7 @@ async function counts({ controller, version }: Rig) {
   return [...told, nx.flowCount];
 }
 
-describe.each(['1.0', '1.3'] as const)('OpenFlow %s', (version) => {
+describe.each(['1.0', '1.3', '1.4', '1.5'] as const)('OpenFlow %s', (version) => {
   test("the controller sees nothing of WedgeTail's rules, requests and probes", async () => {
     await using rig = await startRig(ovs, version);
     await rig.add(

@@ -1,10 +1,10 @@
 import { encodeMessage } from '../../openflow/codec.js';
 import type { Mod } from '../intent/command.js';
 import type { Connection } from './handshake.js';
-import { LEDGER_LANE, countOf, proxyXid, renumber } from './xids.js';
+import { MODS_LANE, countOf, proxyXid, renumber } from './xids.js';
 
 /** A message that went to the switch under an id of the proxy's. */
-export interface Posting {
+export interface SentMessage {
   /** The mods that take effect with it, unless it is refused. */
   readonly mods?: readonly Mod[];
   /** A mod that it only puts into a bundle. */
@@ -24,15 +24,15 @@ const REMEMBERED = 65_536;
  * use one id for all, and an error would then fit any. A barrier follows, if need be the proxy's:
  * a mod that no error has named by its reply was accepted.
  */
-export class Ledger {
-  #open: Posting[] = [];
+export class PendingMods {
+  #open: SentMessage[] = [];
   /** The count of `#open[0]`. The handshake used 0. */
   #first = 1;
-  /** The controller's ids, by count. They outlast the postings, for replies that come late. */
+  /** The controller's ids, by count. They outlast the messages, for replies that come late. */
   readonly #originals = new Map<number, number>();
   #timer?: NodeJS.Timeout;
   #awaited?: number;
-  readonly #waiting = new WeakMap<Posting, { promise: Promise<void>; resolve: () => void }>();
+  readonly #waiting = new WeakMap<SentMessage, { promise: Promise<void>; resolve: () => void }>();
 
   constructor(
     private readonly connection: Connection,
@@ -40,13 +40,13 @@ export class Ledger {
   ) {}
 
   /** Returns the id to send the message under. */
-  post(posting: Posting, originalXid?: number): number {
-    const count = this.#first + this.#open.push(posting) - 1;
+  post(sent: SentMessage, originalXid?: number): number {
+    const count = this.#first + this.#open.push(sent) - 1;
     if (originalXid !== undefined) this.#originals.set(count % REMEMBERED, originalXid);
     else this.#originals.delete(count % REMEMBERED);
     this.#timer ??= setTimeout(() => this.#sendBarrier(), BARRIER_DELAY_MS);
     if (this.#open.length > MAX_OPEN) this.connection.controllerPeer.hold('unconfirmed', true);
-    return proxyXid(LEDGER_LANE, count);
+    return proxyXid(MODS_LANE, count);
   }
 
   /** Resolves when every mod so far is in the intent, confirmed or not. */
@@ -70,11 +70,11 @@ export class Ledger {
   /** Takes a reply under one of these ids, and returns it as the controller is to see it, if at all. */
   answer(bytes: Buffer, xid: number, refusal?: string): Buffer | undefined {
     const count = countOf(xid, this.#latest);
-    const posting = this.#open[count - this.#first];
+    const sent = this.#open[count - this.#first];
     // A switch that refuses barriers has still dealt with what came before.
-    if (posting?.isBarrier) this.#settle(count, true);
-    else if (posting && refusal !== undefined) {
-      for (const mod of posting.staged ? [posting.staged] : (posting.mods ?? [])) {
+    if (sent?.isBarrier) this.#settle(count, true);
+    else if (sent && refusal !== undefined) {
+      for (const mod of sent.staged ? [sent.staged] : (sent.mods ?? [])) {
         mod.refusal ??= refusal;
       }
     }
@@ -110,9 +110,9 @@ export class Ledger {
           ? undefined
           : setTimeout(() => this.#sendBarrier(), BARRIER_DELAY_MS);
     }
-    const mods = settled.flatMap((posting) => posting.mods ?? []);
+    const mods = settled.flatMap((sent) => sent.mods ?? []);
     if (mods.length > 0) this.onSettled(mods, confirmed);
-    for (const posting of settled) this.#waiting.get(posting)?.resolve();
+    for (const sent of settled) this.#waiting.get(sent)?.resolve();
     this.connection.controllerPeer.hold('unconfirmed', this.#open.length > MAX_OPEN);
   }
 }

@@ -1,10 +1,13 @@
 import { PORT } from '../../network/ports.js';
 import { MORE_PARTS } from '../../openflow/bodies/multipart.js';
+import { flowStatistics } from '../../openflow/bodies/oxs.js';
 import { encodeMessage, peekType } from '../../openflow/codec.js';
 import { ANY_PACKET } from '../../openflow/match/to-standard.js';
 import type { Message } from '../../openflow/messages.js';
 import { DecodeError } from '../../openflow/wire/errors.js';
-import { ALL_TABLES, ANY_GROUP, OF10 } from '../../openflow/wire/numbers.js';
+import { ALL_TABLES, ANY_GROUP, OF10, OF15 } from '../../openflow/wire/numbers.js';
+import { Reader } from '../../openflow/wire/reader.js';
+import { paddingOf } from '../../openflow/wire/writer.js';
 import type { OwnRules } from './own-rules.js';
 import { xidOf } from './xids.js';
 
@@ -20,12 +23,12 @@ const OUR_COOKIES = { cookie: 0x7774n << 48n, cookieMask: 0xffffn << 48n };
  * Keeps WedgeTail's rules out of the statistics that the controller reads. It works on the bytes,
  * so that what the codec does not know passes unchanged.
  */
-export class Concealment {
+export class StatisticsFilter {
   /** The aggregate requests that went out as flow requests, by id. */
   readonly #aggregates = new Map<number, Totals>();
   #counting = new Map<number, number>();
-  /** Our rules in each table, as of the last census. */
-  #census = new Map<number, number>();
+  /** Our rules in each table, as last counted. */
+  #ownCounts = new Map<number, number>();
 
   constructor(private readonly ownRules: OwnRules) {}
 
@@ -37,8 +40,8 @@ export class Concealment {
   }
 
   /** The request to send just before the controller's request for table statistics. */
-  censusRequest(version: number, xid: number): Buffer {
-    this.#census = new Map();
+  ownRulesRequest(version: number, xid: number): Buffer {
+    this.#ownCounts = new Map();
     const head = {
       type: 'flow_stats_request',
       version,
@@ -54,14 +57,14 @@ export class Concealment {
     );
   }
 
-  takeCensus(reply: Buffer): void {
+  countOwnRules(reply: Buffer): void {
     for (const entry of flowsOf(reply).entries) {
-      const table = entry.readUInt8(2);
+      const table = entry.readUInt8(reply[0] === OF15 && !isNicira(reply) ? 4 : 2);
       if (this.#isOurs(reply, entry))
         this.#counting.set(table, (this.#counting.get(table) ?? 0) + 1);
     }
     if (hasMore(reply)) return;
-    this.#census = this.#counting;
+    this.#ownCounts = this.#counting;
     this.#counting = new Map();
   }
 
@@ -83,11 +86,10 @@ export class Concealment {
       filtered.writeUInt16BE(filtered.length, 2);
       return filtered;
     }
-    const at = cookieOffset(reply);
-    for (const entry of kept) {
+    for (const { packetCount, byteCount } of kept.map((entry) => countsOf(reply, entry))) {
       totals.flowCount++;
-      totals.packetCount = add(totals.packetCount, entry.readBigUInt64BE(at + 8));
-      totals.byteCount = add(totals.byteCount, entry.readBigUInt64BE(at + 16));
+      totals.packetCount = add(totals.packetCount, packetCount);
+      totals.byteCount = add(totals.byteCount, byteCount);
     }
     if (hasMore(reply)) return undefined;
     this.forget(xid);
@@ -105,10 +107,10 @@ export class Concealment {
   #subtract(reply: Buffer): Buffer {
     const [start, size, activeAt] = reply[0] === OF10 ? [12, 64, 44] : [16, 24, 4];
     for (let at = start; at + size <= reply.length; at += size) {
-      const ours = this.#census.get(reply.readUInt8(at)) ?? 0;
+      const ours = this.#ownCounts.get(reply.readUInt8(at)) ?? 0;
       reply.writeUInt32BE(Math.max(0, reply.readUInt32BE(at + activeAt) - ours), at + activeAt);
     }
-    if (!hasMore(reply)) this.#census = new Map();
+    if (!hasMore(reply)) this.#ownCounts = new Map();
     return reply;
   }
 
@@ -130,9 +132,17 @@ function flowsOf(reply: Buffer): { head: Buffer; entries: Buffer[] } {
   return { head: reply.subarray(0, start), entries };
 }
 
-/** The packet and byte counts follow the cookie in every format. */
 function cookieOffset(reply: Buffer): number {
-  return reply[0] === OF10 && !isNicira(reply) ? 64 : 24;
+  if (isNicira(reply)) return 24;
+  return reply[0] === OF10 ? 64 : reply[0] === OF15 ? 16 : 24;
+}
+
+/** They follow the cookie, but in 1.5, which has the match between. */
+function countsOf(reply: Buffer, entry: Buffer): Omit<Totals, 'flowCount'> {
+  const reader = new Reader(entry, reply.readUInt8(0), cookieOffset(reply) + 8);
+  if (reader.version !== OF15 || isNicira(reply)) return { packetCount: reader.big(8), byteCount: reader.big(8) };
+  reader.skip(reader.peek16(2) + paddingOf(reader.peek16(2)));
+  return flowStatistics.read(reader);
 }
 
 function isNicira(reply: Buffer): boolean {

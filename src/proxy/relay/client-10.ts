@@ -1,1 +1,0 @@
-export type { SwitchClient as SideClient } from '../../openflow/switch-client.js';
