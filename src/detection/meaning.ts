@@ -31,7 +31,8 @@ export function groupMeaning({ type, selection, buckets }: Group): string {
   const watches = isSelect || type === 'ff';
   return dataKey([
     type,
-    isSelect && selection,
+    // A switch lists the hashed fields in an order of its own.
+    isSelect && selection && { ...selection, fields: selection.fields.map(dataKey).sort() },
     buckets.map(({ weight, watchPort, watchGroup, actions }) => [
       isSelect && weight,
       watches && [watchPort, watchGroup],

@@ -18,7 +18,9 @@ export function isHarmlessPortChange(sw: Switch, a?: Port, b?: Port): boolean {
 
 /** What a port adds to the frames that it sends: nothing, unless it is a tunnel. */
 export function tunnelOf(port: Port): string {
-  return isTunnel(port) ? JSON.stringify([port.type, Object.entries(port.options).sort()]) : '';
+  // Only a capture knows the map of Geneve options, and it checks that against the far end's.
+  const options = Object.entries(port.options).filter(([key]) => key !== 'tlv_map');
+  return isTunnel(port) ? JSON.stringify([port.type, options.sort()]) : '';
 }
 
 /** Nothing is sent to it, nothing watches it, and table 0 drops all that it brings. */

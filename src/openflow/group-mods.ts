@@ -32,7 +32,10 @@ export function groupOfWire({ group, groupType, buckets, selection }: WireGroup)
     id: group,
     type: groupType,
     buckets: buckets.map(({ id, weight, watchPort, watchGroup, actions }) => {
-      const watched = { ...(watchPort !== undefined && { watchPort }), ...(watchGroup !== undefined && { watchGroup }) };
+      const watched = {
+        ...(watchPort !== undefined && { watchPort }),
+        ...(watchGroup !== undefined && { watchGroup }),
+      };
       const bucket = { weight, ...watched, actions };
       if (id !== undefined) BUCKET_IDS.set(bucket, id);
       return bucket;

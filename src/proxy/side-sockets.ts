@@ -83,7 +83,11 @@ export class SideSockets {
   }
 }
 
-export async function connectSideSocket({ name, path, version }: SideSocket): Promise<SwitchClient> {
+export async function connectSideSocket({
+  name,
+  path,
+  version,
+}: SideSocket): Promise<SwitchClient> {
   const stream = connect(path);
   await once(stream, 'connect').catch((error: unknown) => {
     const reason = `The side channel to ${name} has ended (${messageOf(error)}).`;

@@ -116,7 +116,9 @@ function groupOrMeterMod(random: Random, version: VersionName): Body {
   if (version === '1.5' && command !== 'delete' && random.below(3) > 0) {
     const bucket = random.pick([BUCKET.first, BUCKET.last, BUCKET.all, 0, 1, 2, 3]);
     const edit = { type: 'group_mod', group: id, groupType: 'all', bucket } as const;
-    return command === 'add' ? { ...edit, command: 'insert_bucket', buckets } : { ...edit, command: 'remove_bucket', buckets: [] };
+    return command === 'add'
+      ? { ...edit, command: 'insert_bucket', buckets }
+      : { ...edit, command: 'remove_bucket', buckets: [] };
   }
   return { type: 'group_mod', command, group: isAll ? 0xfffffffc : id, groupType: 'all', buckets };
 }

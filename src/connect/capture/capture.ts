@@ -77,7 +77,7 @@ export async function capture(
     await fetchTopology(address).then((known) => addControllerLinks(topology, known), keep);
   }
   const tables = new Map(
-    [...switches].map(([name, { reported }]) => {
+    [...switches].map(([name, { reported, identity }]) => {
       const rules = RuleList.from(
         [...reported.rules].filter((rule) => !isIgnored(ignore, rule)),
         pool,
@@ -85,8 +85,14 @@ export async function capture(
       const unreadable = reported.unreadable
         .filter(({ table, cookie }) => !isIgnored(ignore, { table, options: { cookie } }))
         .map(unreadableEntryOf);
-      const { groups, meters } = reported;
-      return [name, { rules, groups, meters, ...(unreadable.length > 0 && { unreadable }) }];
+      const { groups, meters, protocol } = reported;
+      // Only Open vSwitch holds more than a version shows.
+      const dumpedOver =
+        identity.dialect === 'ovs' ? { rules: protocol, groups: protocol } : undefined;
+      return [
+        name,
+        { rules, groups, meters, dumpedOver, ...(unreadable.length > 0 && { unreadable }) },
+      ];
     }),
   );
   if (options.discoverLinks) {

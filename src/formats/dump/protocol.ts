@@ -30,7 +30,9 @@ export class ProtocolClues {
   }
 }
 
-/** Keeps, in a written file, that its entries were dumped over OpenFlow 1.0, which hides things. */
+/** Keeps, in a written file, that its entries were dumped over a version that hides things. */
 export function savedBanner(reply: 'FLOW' | 'GROUP_DESC', protocol?: DumpProtocol): string[] {
+  if (reply === 'GROUP_DESC' && protocol === 'OpenFlow13')
+    return ['# OFPST_GROUP_DESC reply (OF1.3) (xid=0x0):\n'];
   return protocol === 'OpenFlow10' ? [`# NXST_${reply} reply (xid=0x0):\n`] : [];
 }

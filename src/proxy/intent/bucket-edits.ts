@@ -13,7 +13,11 @@ export interface BucketEdit {
  * What the edit makes of a group. There are several answers only if it names a bucket of a group
  * that came from the database, which keeps no ids, and has not been read from the switch since.
  */
-export function editBuckets(group: Group, { command, at }: BucketEdit, inserted: readonly Bucket[]): Group[] {
+export function editBuckets(
+  group: Group,
+  { command, at }: BucketEdit,
+  inserted: readonly Bucket[],
+): Group[] {
   const { buckets } = group;
   if (at === BUCKET.all) return [command === 'remove_bucket' ? { ...group, buckets: [] } : group];
   const places = placesOf(buckets, at);
@@ -28,7 +32,10 @@ export function editBuckets(group: Group, { command, at }: BucketEdit, inserted:
 }
 
 /** Takes over the ids that a switch reports, for the buckets of the intent that have none. */
-export function learnBucketIds(intended: ReadonlyMap<number, Group>, reported: readonly Group[]): void {
+export function learnBucketIds(
+  intended: ReadonlyMap<number, Group>,
+  reported: readonly Group[],
+): void {
   for (const { id, buckets } of reported) {
     const own = intended.get(id)?.buckets ?? [];
     if (own.length !== buckets.length) continue;
@@ -42,7 +49,8 @@ export function learnBucketIds(intended: ReadonlyMap<number, Group>, reported: r
 function placesOf(buckets: readonly Bucket[], at: number): number[] {
   if (at === BUCKET.first) return [0];
   if (at === BUCKET.last) return [buckets.length - 1];
-  const withId = (id?: number): number[] => buckets.flatMap((bucket, index) => (BUCKET_IDS.get(bucket) === id ? index : []));
+  const withId = (id?: number): number[] =>
+    buckets.flatMap((bucket, index) => (BUCKET_IDS.get(bucket) === id ? index : []));
   const named = withId(at);
   return named.length > 0 ? named : withId(undefined);
 }

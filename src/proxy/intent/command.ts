@@ -32,7 +32,12 @@ type Verb = 'add' | 'modify' | 'delete';
 /** What a mod orders, in terms that no version shapes. */
 export type Command =
   | FlowCommand
-  | { readonly target: 'group'; readonly verb: Verb; readonly group: Group; readonly edit?: BucketEdit }
+  | {
+      readonly target: 'group';
+      readonly verb: Verb;
+      readonly group: Group;
+      readonly edit?: BucketEdit;
+    }
   | { readonly target: 'meter'; readonly verb: Verb; readonly meter: Meter };
 
 export interface FlowCommand {
@@ -63,8 +68,13 @@ export function commandOf({
   try {
     // Over 1.0, a group mod is one of Nicira's messages.
     const commandAt = bytes[0] === OF10 ? 16 : 8;
-    const isUpsert = peekType(bytes) === 'group_mod' && bytes.length > commandAt + 1 && bytes.readUInt16BE(commandAt) === ADD_OR_MODIFY;
-    const message = decodeMessage(isUpsert ? Buffer.from(bytes).fill(0, commandAt, commandAt + 2) : bytes);
+    const isUpsert =
+      peekType(bytes) === 'group_mod' &&
+      bytes.length > commandAt + 1 &&
+      bytes.readUInt16BE(commandAt) === ADD_OR_MODIFY;
+    const message = decodeMessage(
+      isUpsert ? Buffer.from(bytes).fill(0, commandAt, commandAt + 2) : bytes,
+    );
     switch (message.type) {
       case 'flow_mod':
       case 'nx_flow_mod':

@@ -140,7 +140,9 @@ function changeGroupOrMeter(
     for (const each of ids) tables.allow(`${target}/${each}`, current(each));
   if (command.target === 'group' && command.edit) {
     const before = tables.groups.get(id);
-    const [group, ...others] = before ? editBuckets(before, command.edit, command.group.buckets) : [];
+    const [group, ...others] = before
+      ? editBuckets(before, command.edit, command.group.buckets)
+      : [];
     for (const other of others) tables.allow(`group/${id}`, { group: other });
     if (group) tables.put({ group }, at);
     return undefined;

@@ -7,7 +7,10 @@ export type BundleStep = { readonly id: number } & (
 );
 
 /** The ONF's extension gives 1.3 the messages of 1.4, behind an experimenter's header. */
-const ONF_TYPES: Record<number, Message['type'] | undefined> = { 2300: 'bundle_control', 2301: 'bundle_add' };
+const ONF_TYPES: Record<number, Message['type'] | undefined> = {
+  2300: 'bundle_control',
+  2301: 'bundle_add',
+};
 const EXPERIMENTER_BYTES = 16;
 const STEPS: Record<number, 'commit' | 'discard' | undefined> = { 4: 'commit', 6: 'discard' };
 /** The bundle's id, a step or padding, and flags. */
@@ -15,7 +18,8 @@ const FIXED_BYTES = 8;
 
 export function bundleStepOf(type: Message['type'], bytes: Buffer): BundleStep | undefined {
   if (type !== 'experimenter') return stepOf(type, bytes.subarray(HEADER_BYTES));
-  if (bytes[0] === OF10 || bytes.length < EXPERIMENTER_BYTES || bytes.readUInt32BE(8) !== ONF) return;
+  if (bytes[0] === OF10 || bytes.length < EXPERIMENTER_BYTES || bytes.readUInt32BE(8) !== ONF)
+    return;
   return stepOf(ONF_TYPES[bytes.readUInt32BE(12)], bytes.subarray(EXPERIMENTER_BYTES));
 }
 

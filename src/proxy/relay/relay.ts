@@ -49,7 +49,9 @@ export class Relay implements Handler {
     readonly connection: Connection,
     private readonly subject: Subject,
   ) {
-    this.pending = new PendingMods(connection, (mods, confirmed) => subject.settled(mods, confirmed));
+    this.pending = new PendingMods(connection, (mods, confirmed) =>
+      subject.settled(mods, confirmed),
+    );
     this.side = new SideChannels(connection, subject.name, subject.ownRules);
     this.ports = new PortView(connection.version, subject.shownDown, () => subject.portsChanged());
     this.#statistics = new StatisticsFilter(subject.ownRules);

@@ -140,7 +140,8 @@ function cookieOffset(reply: Buffer): number {
 /** They follow the cookie, but in 1.5, which has the match between. */
 function countsOf(reply: Buffer, entry: Buffer): Omit<Totals, 'flowCount'> {
   const reader = new Reader(entry, reply.readUInt8(0), cookieOffset(reply) + 8);
-  if (reader.version !== OF15 || isNicira(reply)) return { packetCount: reader.big(8), byteCount: reader.big(8) };
+  if (reader.version !== OF15 || isNicira(reply))
+    return { packetCount: reader.big(8), byteCount: reader.big(8) };
   reader.skip(reader.peek16(2) + paddingOf(reader.peek16(2)));
   return flowStatistics.read(reader);
 }

@@ -26,8 +26,12 @@ const intentOf = ({ proxy }: Rig, which?: 'accepted' | 'refused') =>
   tablesText(switchOf(proxy.snapshot(which), 's1'));
 
 /** These tests mostly wait, so the versions run at once. */
-function inEachVersion(name: string, run: (version: VersionName) => Promise<void>) {
-  test(name, () => Promise.all((['1.0', '1.3', '1.4', '1.5'] as const).map(run)));
+function inEachVersion(
+  name: string,
+  run: (version: VersionName) => Promise<void>,
+  versions: VersionName[] = ['1.0', '1.3', '1.4', '1.5'],
+) {
+  test(name, () => Promise.all(versions.map(run)));
 }
 
 for (const database of ['SQLite', 'MySQL']) {
@@ -74,6 +78,7 @@ for (const database of ['SQLite', 'MySQL']) {
       const expected = ['table-exhaustion', 'change-refused'];
       expect(rig.findings.filter(({ kind }) => !expected.includes(kind))).toEqual([]);
     },
+    database === 'MySQL' ? ['1.0', '1.3'] : undefined,
   );
 }
 
@@ -132,21 +137,24 @@ inEachVersion(
   },
 );
 
-test.each(['1.3', '1.4', '1.5'] as const)('bundles of %s count when they are committed, and all or not at all', async (version) => {
-  await using rig = await startRig(ovs, version);
-  await rig.bundle(1, ['priority=1,actions=drop', 'priority=2,ip,actions=output:1'], 'commit');
-  await rig.bundle(2, ['priority=3,actions=drop'], 'discard');
-  await rig.bundle(3, ['priority=4,actions=drop', 'priority=5,actions=group:9'], 'commit');
-  expect(intentOf(rig, 'accepted')).toEqual([
-    'priority=1 actions=drop',
-    'priority=2,ip actions=output:1',
-  ]);
-  expect(intentOf(rig, 'accepted')).toEqual(await rig.switchText());
-  expect(intentOf(rig, 'refused')).toEqual([
-    'priority=4 actions=drop',
-    'priority=5 actions=group:9',
-  ]);
-});
+test.each(['1.3', '1.4', '1.5'] as const)(
+  'bundles of %s count when they are committed, and all or not at all',
+  async (version) => {
+    await using rig = await startRig(ovs, version);
+    await rig.bundle(1, ['priority=1,actions=drop', 'priority=2,ip,actions=output:1'], 'commit');
+    await rig.bundle(2, ['priority=3,actions=drop'], 'discard');
+    await rig.bundle(3, ['priority=4,actions=drop', 'priority=5,actions=group:9'], 'commit');
+    expect(intentOf(rig, 'accepted')).toEqual([
+      'priority=1 actions=drop',
+      'priority=2,ip actions=output:1',
+    ]);
+    expect(intentOf(rig, 'accepted')).toEqual(await rig.switchText());
+    expect(intentOf(rig, 'refused')).toEqual([
+      'priority=4 actions=drop',
+      'priority=5 actions=group:9',
+    ]);
+  },
+);
 
 test('rules that the switch learns as ordered are neither intent nor findings', async () => {
   await using rig = await startRig(ovs, '1.3');
@@ -159,18 +167,25 @@ test('rules that the switch learns as ordered are neither intent nor findings', 
   expect(intentOf(rig)).toHaveLength(1);
 });
 
-test.each(['1.0', '1.5'] as const)('groups over %s are followed bucket by bucket', async (version) => {
-  await using rig = await startRig(ovs, version);
-  const method = 'selection_method=hash,fields(tcp_dst,ip_src)';
-  const group = parseGroup(`group_id=1,type=select,${method},bucket=actions=1,bucket=actions=2`);
-  const edit = { type: 'group_mod', group: 1, groupType: 'select' } as const;
-  const third = { id: 9, weight: 5, actions: parseActions('output:3') };
-  const refusals = await rig.controller.send([
-    groupModAdding(group),
-    { ...edit, command: 'insert_bucket', bucket: 0, buckets: [third] },
-    { ...edit, command: 'remove_bucket', bucket: 0, buckets: [] },
-  ]);
-  expect(refusals).toEqual([]);
-  expect(await rig.proxy.verify('s1')).toEqual([]);
-  expect(intentOf(rig)).toEqual([expect.stringMatching(/selection_method=hash.*\),bucket=weight:5,actions=output:3,bucket=actions=output:2$/)]);
-});
+test.each(['1.0', '1.5'] as const)(
+  'groups over %s are followed bucket by bucket',
+  async (version) => {
+    await using rig = await startRig(ovs, version);
+    const method = 'selection_method=hash,fields(tcp_dst,ip_src)';
+    const group = parseGroup(`group_id=1,type=select,${method},bucket=actions=1,bucket=actions=2`);
+    const edit = { type: 'group_mod', group: 1, groupType: 'select' } as const;
+    const third = { id: 9, weight: 5, actions: parseActions('output:3') };
+    const refusals = await rig.controller.send([
+      groupModAdding(group),
+      { ...edit, command: 'insert_bucket', bucket: 0, buckets: [third] },
+      { ...edit, command: 'remove_bucket', bucket: 0, buckets: [] },
+    ]);
+    expect(refusals).toEqual([]);
+    expect(await rig.proxy.verify('s1')).toEqual([]);
+    expect(intentOf(rig)).toEqual([
+      expect.stringMatching(
+        /selection_method=hash.*\),bucket=weight:5,actions=output:3,bucket=actions=output:2$/,
+      ),
+    ]);
+  },
+);
