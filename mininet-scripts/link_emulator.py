@@ -30,6 +30,11 @@ class LinkEmulator:
                     struct.pack('16sH22x', name.encode(), TAP_WITHOUT_HEADER))
         self.loop.add_reader(self.tap, self.take)
 
+    def set(self, settings: Mapping[str, Any]) -> None:
+        self.settings = settings
+        if settings.get('loss') == 1:
+            self.held.clear()
+
     def take(self) -> None:
         delay = self.settings.get('delayMs', 0) / 1000
         for _ in range(FRAMES_PER_TURN):

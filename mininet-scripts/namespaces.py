@@ -7,7 +7,7 @@ from typing import Iterator, Optional
 
 NEW_MOUNTS, NEW_NAMES, NEW_NETWORK = 0x20000, 0x4000000, 0x40000000
 READ_ONLY, NO_SUID, NO_DEV, NO_EXEC = 1, 2, 4, 8
-REMOUNT, BIND, RECURSIVE = 32, 4096, 16384
+REMOUNT, BIND, RECURSIVE, PRIVATE = 32, 4096, 16384, 1 << 18
 PR_CAPBSET_DROP = 24
 OWN_NETWORK = '/proc/thread-self/ns/net'
 
@@ -15,9 +15,10 @@ libc = ctypes.CDLL(None, use_errno=True)
 HOME = os.open(OWN_NETWORK, os.O_RDONLY)
 
 
-def check(result: int) -> None:
+def check(result: int, path: Optional[str] = None) -> None:
     if result < 0:
-        raise OSError(ctypes.get_errno(), os.strerror(ctypes.get_errno()))
+        number = ctypes.get_errno()
+        raise OSError(number, os.strerror(number), path)
 
 
 def unshare(flags: int) -> None:
@@ -50,8 +51,15 @@ def inside(network: int) -> Iterator[None]:
 def mount(
     source: str, target: str, flags: int = 0, kind: Optional[str] = None
 ) -> None:
-    check(libc.mount(os.fsencode(source), os.fsencode(target),
-                     kind and kind.encode(), ctypes.c_ulong(flags), None))
+    result = libc.mount(os.fsencode(source), os.fsencode(target),
+                        kind and kind.encode(), ctypes.c_ulong(flags), None)
+    check(result, target)
+
+
+def own_mounts() -> None:
+    """From now on, no other process sees what this thread mounts."""
+    unshare(NEW_MOUNTS)
+    mount('none', '/', PRIVATE | RECURSIVE)
 
 
 def set_mount_flags(target: str, flags: int) -> None:

@@ -7,6 +7,7 @@ from typing import Any, Dict, List, Mapping, Optional, Sequence
 
 import files
 import filters
+import namespaces
 import ping
 from capture import Capture
 from commands import Commands
@@ -36,6 +37,8 @@ class Testbed:
 
     async def on_arrange(self, arguments: Arguments, data: bytes) -> None:
         try:
+            # A mount that a daemon writes to could not be made read-only.
+            namespaces.own_mounts()
             files.name_hosts(data.decode())
             files.open_network_settings()
             if arguments['protectMachine']:
@@ -89,7 +92,7 @@ class Testbed:
         name = arguments['name']
         if name not in self.emulators:
             self.emulators[name] = LinkEmulator(name)
-        self.emulators[name].settings = arguments
+        self.emulators[name].set(arguments)
 
     async def on_sniff(self, arguments: Arguments, data: bytes) -> None:
         loop, number = asyncio.get_running_loop(), arguments['number']

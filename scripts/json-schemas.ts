@@ -5,6 +5,7 @@ import { checkSchema } from '../src/report/documents/check.js';
 import { diffSchema } from '../src/report/documents/diff.js';
 import { doctorSchema } from '../src/report/documents/doctor.js';
 import { dryRunSchema } from '../src/report/documents/dry-run.js';
+import * as testbed from '../src/report/documents/testbed.js';
 import { traceSchema } from '../src/report/documents/trace.js';
 
 const DRAFT = 'https://json-schema.org/draft/2020-12/schema';
@@ -15,6 +16,15 @@ const DOCUMENTS = {
   diff: diffSchema,
   doctor: doctorSchema,
   'dry-run': dryRunSchema,
+  testbed: testbed.testbedSchema,
+  'testbed-exec': testbed.execSchema,
+  'testbed-link': testbed.linkSchema,
+  'testbed-ls': testbed.testbedsSchema,
+  'testbed-ping': testbed.pingSchema,
+  'testbed-send': testbed.sentSchema,
+  'testbed-capture': testbed.capturedSchema,
+  'testbed-dump': testbed.dumpSchema,
+  'testbed-implant': testbed.implantsSchema,
   trace: traceSchema,
 };
 

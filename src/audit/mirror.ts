@@ -15,6 +15,8 @@ export interface MirrorOptions
   readonly implants: readonly Implant[];
   /** Makes each shadow, for a caller that keeps some running. */
   readonly start?: typeof startShadow;
+  /** In place of stopping each. */
+  readonly stop?: () => Promise<void>;
 }
 
 interface Mirrored {
@@ -49,7 +51,7 @@ export async function mirrorAndScan(
       idle = idle.filter((implant) => stillIdle.includes(implant));
       return done;
     } finally {
-      await shadow.stop();
+      await (options.stop?.() ?? shadow.stop());
     }
   };
 

@@ -18,6 +18,7 @@ const VERBS = {
   report: async () => (await import('./report.js')).addReportCommand,
   import: async () => (await import('./import.js')).addImportCommand,
   capture: async () => (await import('./capture.js')).addCaptureCommand,
+  testbed: async () => (await import('./testbed/testbed.js')).addTestbedCommand,
   serve: async () => (await import('./serve.js')).addServeCommand,
   doctor: async () => (await import('./doctor.js')).addDoctorCommand,
 };

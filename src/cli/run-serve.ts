@@ -3,6 +3,7 @@ import { readFile } from 'node:fs/promises';
 import { resolve } from 'node:path';
 import { destination, pino, stdTimeFunctions } from 'pino';
 import { loadNetwork } from '../formats/network-file.js';
+import { parseControllerAddress } from '../lab/controllers/address.js';
 import { InputError, formatPlace, messageOf } from '../network/errors.js';
 import type { Address, Credentials, Log } from '../proxy/options.js';
 import { formatAddress } from '../proxy/sockets.js';
@@ -19,6 +20,12 @@ export async function runServe(path: string | undefined, flags: ServeFlags): Pro
   const httpTls = await httpTlsOf(flags);
   const log = jsonLog();
   const watch = await watchOptionsOf(flags);
+  const testbeds = {
+    most: flags.maxTestbeds,
+    lifetimeMs: flags.testbedLifetime,
+    allowsExec: flags.testbedExec ?? false,
+    controllers: (flags.testbedController ?? []).map(parseControllerAddress),
+  };
   const loaded = path === undefined ? undefined : await loadNetwork(path);
   for (const { place, message } of loaded?.notes ?? [])
     log.warn(`${formatPlace(place)}: ${message}`);
@@ -29,7 +36,7 @@ export async function runServe(path: string | undefined, flags: ServeFlags): Pro
   const stopped = nextStopSignal();
   const retentionMs = flags.retention || undefined;
   const common = { http, httpTls, token, db, journalDir, retentionMs, runtime, image, log };
-  const service = await startService({ ...common, network: loaded?.network, watch });
+  const service = await startService({ ...common, network: loaded?.network, watch, testbeds });
   // The switches' controller must not go away for a slip in some side task.
   process.on('unhandledRejection', (error) => log.error(`Internal error: ${messageOf(error)}`));
   if (service.watch)

@@ -23,6 +23,10 @@ export interface ServeFlags {
   readonly retention: number | false;
   readonly runtime?: 'docker' | 'native';
   readonly image?: string;
+  readonly maxTestbeds: number;
+  readonly testbedLifetime: number;
+  readonly testbedExec?: boolean;
+  readonly testbedController?: string[];
   readonly listen?: Endpoint;
   readonly controller?: Endpoint;
   readonly listenKey?: string;
@@ -90,6 +94,20 @@ export function addServeCommand(program: Command): void {
     )
     .addOption(runtimeOption())
     .addOption(imageOption())
+
+    .optionsGroup('Testbeds:')
+    .addOption(
+      parsed('--max-testbeds <number>', 'how many may run at once', wholeNumber(0, 1000), '4'),
+    )
+    .addOption(
+      parsed('--testbed-lifetime <time>', 'the longest that one may live', duration(), '1h'),
+    )
+    .option('--testbed-exec', 'let whoever has the token run commands on their hosts')
+    .option(
+      '--testbed-controller <address>',
+      'a controller that they may connect to; may be repeated',
+      (text, earlier: string[] | undefined) => [...(earlier ?? []), text],
+    )
 
     .optionsGroup('The proxy:')
     .option('--listen <address>', 'where switches connect: [ssl:]HOST:PORT or unix:PATH', endpoint)

@@ -1,4 +1,5 @@
 import type { AuditResult } from '../detection/result.js';
+import type { ControllerAddress } from '../lab/controllers/address.js';
 import type { Network } from '../network/network.js';
 import type { Address, Log, ProxyOptions } from '../proxy/options.js';
 import type { RuntimeName } from '../shadow/runtimes/runtime.js';
@@ -19,7 +20,17 @@ export interface ServiceOptions {
   readonly image?: string;
   /** Without it, the service only audits what is posted. */
   readonly watch?: WatchOptions;
+  readonly testbeds?: TestbedLimits;
   readonly log: Log;
+}
+
+export interface TestbedLimits {
+  /** At one time. */
+  readonly most: number;
+  readonly lifetimeMs: number;
+  readonly allowsExec: boolean;
+  /** The only ones that a testbed may connect to. */
+  readonly controllers: readonly ControllerAddress[];
 }
 
 export interface WatchOptions extends Pick<

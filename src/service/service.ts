@@ -21,6 +21,7 @@ import { RemoteProxy } from './proxy-process/remote-proxy.js';
 import { Records } from './records.js';
 import { addSamples } from './samples.js';
 import { removeStaleSocket } from './stale-socket.js';
+import { Testbeds } from './testbeds.js';
 import type { View } from './view.js';
 import { Watch } from './watch.js';
 
@@ -80,6 +81,8 @@ export async function startService(options: ServiceOptions): Promise<Service> {
       (await startWatch(options.watch, shared, core, repositories, stops));
     const predictions = new Predictions();
     stops.push(() => predictions.close());
+    const testbeds = new Testbeds(options);
+    stops.push(() => testbeds.close());
 
     const startedAt = new Date();
     const view: View = {
@@ -87,6 +90,7 @@ export async function startService(options: ServiceOptions): Promise<Service> {
       ...repositories,
       watch,
       predictions,
+      testbeds,
       declared: network,
       startedAt,
     };

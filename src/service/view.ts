@@ -6,12 +6,14 @@ import type { Predictions } from './jobs/predictions.js';
 import type { Repositories } from './repositories.js';
 import type { Core } from './core.js';
 import { HttpError } from './http-error.js';
+import type { Testbeds } from './testbeds.js';
 import type { Watch } from './watch.js';
 
 /** The service, as its API sees it. */
 export interface View extends Core, Repositories {
   readonly watch?: Watch;
   readonly predictions: Predictions;
+  readonly testbeds: Testbeds;
   readonly declared: Network;
   readonly startedAt: Date;
 }

@@ -17,7 +17,8 @@ const SETTABLE = /^(reg\d|tun_|metadata$|pkt_mark$)/;
 /** The Open vSwitch bridge that stands for one switch. */
 export class Bridge {
   private constructor(
-    readonly sw: Switch,
+    /** With the tables that it is taken to hold. */
+    public sw: Switch,
     readonly client: SwitchClient,
     readonly zones: Zones,
     private readonly agent: Agent,

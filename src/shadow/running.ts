@@ -163,6 +163,13 @@ export class RunningShadow implements Shadow {
     return this.#changeRules(() => changeTables(bridge, changes));
   }
 
+  assumeTables(network: Network): void {
+    for (const [name, bridge] of this.parts.bridges)
+      bridge.sw = present(network.switches.get(name));
+    this.#learners = undefined;
+    this.#saboteur.assumeTables(network);
+  }
+
   setImplants(implants: readonly Implant[]): Promise<void> {
     return this.#inTurn(() => this.#changeRules(() => this.#saboteur.setImplants(implants)));
   }

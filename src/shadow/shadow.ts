@@ -28,11 +28,6 @@ export interface ShadowOptions extends LaunchOptions {
   /** Gives the switches their own datapath ids, and `controlChannels`. */
   readonly controllable?: boolean;
   /**
-   * Leaves `ct` zones as they are, and so shared by all switches: for whoever reads or writes the
-   * tables through `client` or `controlChannels`. It is on by default where `controllable` is.
-   */
-  readonly sharedZones?: boolean;
-  /**
    * Whether the switches cache their decisions, as they do in production. Without it, counters
    * never lag and probes pass sooner. It is on by default for an `image`, whose cache is on trial.
    */
@@ -51,6 +46,8 @@ export interface Shadow extends Testbed, AsyncDisposable {
   changeTables(name: string, changes: readonly TableChange[]): Promise<string[]>;
   /** Unless it is on, as it is at first, nothing is kept for `exchange` to return. */
   setRecording(on: boolean): Promise<void>;
+  /** Tells it what its switches hold, after a controller has changed that. */
+  assumeTables(network: Network): void;
   /** Replaces the implants. */
   setImplants(implants: readonly Implant[]): Promise<void>;
   /** The implants that have done nothing to any frame since they were set. */
@@ -107,7 +104,7 @@ export async function openShadow(network: Network, options: ShadowOptions): Prom
     const controlChannels = options.controllable
       ? await listenForController(agent, network)
       : undefined;
-    const bridges = await openBridges(agent, network, options);
+    const bridges = await openBridges(agent, network);
     const tunnelOptions = tunnelOptionsOf(network);
 
     // All at once: a turn of the daemon takes 50 messages from each bridge, however long it lasts.
@@ -143,14 +140,8 @@ export async function openShadow(network: Network, options: ShadowOptions): Prom
   }
 }
 
-function openBridges(
-  agent: Agent,
-  { switches }: Network,
-  { controllable, sharedZones = controllable }: ShadowOptions,
-): Promise<Bridge[]> {
+function openBridges(agent: Agent, { switches }: Network): Promise<Bridge[]> {
   return Promise.all(
-    [...switches.values()].map((sw, index) =>
-      Bridge.open(agent, sw, index, new Zones(sw, sharedZones ? 0 : index)),
-    ),
+    [...switches.values()].map((sw, index) => Bridge.open(agent, sw, index, new Zones(sw, index))),
   );
 }

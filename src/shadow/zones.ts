@@ -11,8 +11,8 @@ const ZONE_BITS = 16;
 const SCRATCH = { field: 'tun_ipv6_src', offset: 0, bits: ZONE_BITS } as const;
 /** Set only during that lookup, so that its table need not be free of other rules. */
 const ASKING = 1n << 127n;
-const TABLE = 251;
-const COOKIE = 0x5a0e_5a0e_5a0e_5a0en;
+export const LOOKUP_TABLE = 251;
+export const LOOKUP_COOKIE = 0x5a0e_5a0e_5a0e_5a0en;
 
 /**
  * All bridges share one connection tracker. Each flips its own set of bits in every zone number,
@@ -28,6 +28,15 @@ export class Zones {
     this.#flips = index > 0 && canRenumber(sw) ? parseInt(reversed, 2) : 0;
   }
 
+  get renumbers(): boolean {
+    return this.#flips !== 0;
+  }
+
+  /** It is its own inverse. */
+  zoneFor(zone: number): number {
+    return zone ^ this.#flips;
+  }
+
   /** The same rows as the bridge is to hold them, and the rules that those need beside them. */
   rulesFor(given: RuleList): { rules: RuleList; lookups: Rule[] } {
     if (this.#flips === 0 || !hasZones(given.pool)) return { rules: given, lookups: [] };
@@ -36,18 +45,18 @@ export class Zones {
       rules.add({
         ...rule,
         match: this.matchFor(rule.match),
-        actions: this.#actions(rule.actions),
+        actions: this.actionsFor(rule.actions),
       });
     }
     const needsLookups = distinctActions(given).some(takesZoneFromField);
-    return { rules, lookups: needsLookups ? this.#lookups() : [] };
+    return { rules, lookups: needsLookups ? this.lookups() : [] };
   }
 
   groupFor(group: Group): Group {
     if (this.#flips === 0) return group;
     const buckets = group.buckets.map((each) => ({
       ...each,
-      actions: this.#actions(each.actions),
+      actions: this.actionsFor(each.actions),
     }));
     return { ...group, buckets };
   }
@@ -62,34 +71,48 @@ export class Zones {
   /** A rule of the bridge as the network has it, if it has it at all. */
   original(rule: Rule): Rule | undefined {
     if (this.#flips === 0) return rule;
-    if (rule.options.cookie === COOKIE) return undefined;
-    return { ...rule, match: this.matchFor(rule.match), actions: this.#restored(rule.actions) };
+    if (rule.options.cookie === LOOKUP_COOKIE) return undefined;
+    return {
+      ...rule,
+      match: this.matchFor(rule.match),
+      actions: this.originalActions(rule.actions),
+    };
   }
 
-  #actions(actions: Actions): Actions {
+  originalGroup(group: Group): Group {
+    const buckets = group.buckets.map((each) => ({
+      ...each,
+      actions: this.originalActions(each.actions),
+    }));
+    return { ...group, buckets };
+  }
+
+  actionsFor(actions: Actions): Actions {
     return actions.flatMap((action): Actions => {
       if (action.type !== 'ct') {
         return [
-          'actions' in action ? { ...action, actions: this.#actions(action.actions) } : action,
+          'actions' in action ? { ...action, actions: this.actionsFor(action.actions) } : action,
         ];
       }
       if (typeof action.zone === 'number') return [{ ...action, zone: action.zone ^ this.#flips }];
       return [
         { type: 'set_field', field: SCRATCH.field, value: ASKING },
         { type: 'move', source: action.zone, target: SCRATCH },
-        { type: 'resubmit', table: TABLE },
+        { type: 'resubmit', table: LOOKUP_TABLE },
         { ...action, zone: SCRATCH },
       ];
     });
   }
 
-  #restored(actions: Actions): Actions {
+  originalActions(actions: Actions): Actions {
     const restored: Action[] = [];
     for (const action of actions) {
       const move = restored.at(-2);
       if (action.type !== 'ct') {
         restored.push(
-          'actions' in action ? { ...action, actions: this.#restored(action.actions) } : action,
+          'actions' in action
+            ? { ...action, actions: this.originalActions(action.actions) }
+            : action,
         );
       } else if (typeof action.zone === 'number') {
         restored.push({ ...action, zone: action.zone ^ this.#flips });
@@ -101,18 +124,18 @@ export class Zones {
   }
 
   /** OpenFlow cannot flip a bit, so there is a rule for each value of the bits. */
-  #lookups(): Rule[] {
+  lookups(): Rule[] {
     const { field } = SCRATCH;
     const flips = BigInt(this.#flips);
     const mask = ASKING | flips;
     const values = [0n];
     for (let value = flips; value > 0n; value = (value - 1n) & flips) values.push(value);
     return values.map((value) => ({
-      table: TABLE,
+      table: LOOKUP_TABLE,
       priority: MAX_PRIORITY,
       match: makeMatch([{ field, value: ASKING | value, mask }]),
       actions: [{ type: 'set_field', field, value: value ^ flips, mask }],
-      options: { ...NO_OPTIONS, cookie: COOKIE },
+      options: { ...NO_OPTIONS, cookie: LOOKUP_COOKIE },
     }));
   }
 }
@@ -134,7 +157,7 @@ function canRenumber({ rules, groups }: Switch): boolean {
   return !fields.has(SCRATCH.field) || !lists.some(takesZoneFromField);
 }
 
-function takesZoneFromField(actions: Actions): boolean {
+export function takesZoneFromField(actions: Actions): boolean {
   return [...allActions(actions)].some(
     (each) => each.type === 'ct' && typeof each.zone !== 'number',
   );

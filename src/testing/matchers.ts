@@ -9,15 +9,17 @@ import { formatDiff } from '../report/diff-text.js';
 import type { AuditDocument } from '../report/documents/audit.js';
 import type { CheckDocument } from '../report/documents/check.js';
 import type { DiffDocument } from '../report/documents/diff.js';
+import type { PingDocument } from '../report/documents/testbed.js';
 import type { TraceDocument } from '../report/documents/trace.js';
 import type { TrajectoryDocument } from '../report/documents/trajectory.js';
 import { switchOfPort } from '../report/path.js';
+import { formatPing, formatSent } from '../report/testbed-text.js';
 import { formatTrace } from '../report/trace-text.js';
-import { printable } from '../report/wording.js';
 import type { SentPacket } from './started.js';
 
-interface NetworkMatchers<R> {
-  /** The packet leaves the network by this port, `SWITCH:PORT`, or by any port of this switch. */
+/** Jest's types have them already. Vitest's get them by `interface Matchers<T> extends NetworkMatchers<T> {}`. */
+export interface NetworkMatchers<R> {
+  /** The packet leaves the network by this port, `SWITCH:PORT`, to this host, or by any port of this switch. */
   toReach(target: string): R;
   /** The packet passes these switches, in this order. Others may lie between them. */
   toPassThrough(...switches: [string, ...string[]]): R;
@@ -25,6 +27,8 @@ interface NetworkMatchers<R> {
   toBeDropped(): R;
   /** An audit or a check is clean, or a diff finds no change. */
   toBeClean(): R;
+  /** Every ping was answered; under `.not`, none was. */
+  toBeAnswered(): R;
 }
 
 declare module 'expect' {
@@ -59,8 +63,8 @@ export const matchers = {
 
   toPassThrough(this: Context, received: unknown, ...switches: string[]): Result {
     const names = [...(origins.get(received as object)?.switches.keys() ?? switches)];
-    const stranger = switches.find((name) => !names.includes(name));
-    if (stranger !== undefined) throw new InputError(noSuchSwitch(stranger, names));
+    const unknown = switches.find((name) => !names.includes(name));
+    if (unknown !== undefined) throw new InputError(noSuchSwitch(unknown, names));
     return judge(this, received, `pass through ${switches.join(', then ')}`, ({ hops }) => {
       // For each hop, how many of the switches lie on the way to it.
       const passed: number[] = [];
@@ -82,6 +86,19 @@ export const matchers = {
       ({ exits }) => exits.filter(({ port }) => isOpen(port)),
     );
     return { pass: !pass, message };
+  },
+
+  toBeAnswered(this: Context, received: unknown): Result {
+    if (!has(received, 'pings')) throw misuse('the result of ping()', received);
+    const report = received as PingDocument;
+    const { isNot = false } = this;
+    // Switches that have lost their controller may drop what it would have let through.
+    const isBlocked = report.answered === 0 && report.withoutController.length === 0;
+    return {
+      pass: isNot ? !isBlocked : report.answered === report.sent,
+      message: () =>
+        `Expected ${isNot ? 'no' : 'every'} ping to be answered.\n\n${formatPing(report)}`,
+    };
   },
 
   toBeClean(this: Context, received: unknown): Result {
@@ -126,12 +143,11 @@ function packetOf(received: unknown): {
   describe: () => string;
 } {
   if (isSent(received)) {
-    const { actual, loops, packet, from, path } = received;
-    const lines = [`packet  ${packet}  from ${from}`, `actual  ${path.slice(0, 2000)}`];
+    const { actual, loops } = received;
     return {
       ways: [actual],
       doubt: loops ? 'it loops' : undefined,
-      describe: () => lines.map(printable).join('\n'),
+      describe: () => formatSent(received),
     };
   }
   if (!has(received, 'outcomes')) throw misuse('the result of send() or trace()', received);

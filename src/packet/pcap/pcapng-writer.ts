@@ -14,24 +14,42 @@ const MAX_OPTION = 0xffff;
 
 /** A pcapng file with an interface for each port, and times in whole microseconds. */
 export function writePcapng(frames: Iterable<CapturedFrame>): Buffer {
-  const blocks = [block(BLOCK.section, words(BYTE_ORDER_MAGIC, VERSION_1_0, ...UNKNOWN_LENGTH))];
-  const interfaces = new Map<string | undefined, number>();
-  const interfaceFor = (port: string | undefined): number => {
-    const known = interfaces.get(port);
+  const all = [...frames];
+  // libpcap refuses a file that describes no interface.
+  return new PcapngWriter([all[0]?.port]).encode(all);
+}
+
+/** Writes such a file piece by piece. */
+export class PcapngWriter {
+  readonly #interfaces = new Map<string | undefined, number>();
+  readonly #blocks = [
+    block(BLOCK.section, words(BYTE_ORDER_MAGIC, VERSION_1_0, ...UNKNOWN_LENGTH)),
+  ];
+
+  constructor(ports: readonly (string | undefined)[]) {
+    for (const port of ports) this.#interfaceFor(port);
+  }
+
+  /** The file's next bytes. */
+  encode(frames: Iterable<CapturedFrame>): Buffer {
+    for (const { frame, timeUs, port, comment } of frames) {
+      const time = Math.max(0, Math.round(timeUs));
+      const [high, low] = [Math.floor(time / 2 ** 32), time % 2 ** 32];
+      const head = words(this.#interfaceFor(port), high, low, frame.length, frame.length);
+      this.#blocks.push(
+        block(BLOCK.packet, head, aligned(frame), onlyOption(OPTION.comment, comment)),
+      );
+    }
+    return Buffer.concat(this.#blocks.splice(0));
+  }
+
+  #interfaceFor(port: string | undefined): number {
+    const known = this.#interfaces.get(port);
     if (known !== undefined) return known;
     const head = words(LINK_TYPE_ETHERNET, NO_SNAPSHOT_LIMIT);
-    blocks.push(block(BLOCK.interface, head, onlyOption(OPTION.name, port)));
-    return interfaces.set(port, interfaces.size).size - 1;
-  };
-  for (const { frame, timeUs, port, comment } of frames) {
-    const time = Math.max(0, Math.round(timeUs));
-    const [high, low] = [Math.floor(time / 2 ** 32), time % 2 ** 32];
-    const head = words(interfaceFor(port), high, low, frame.length, frame.length);
-    blocks.push(block(BLOCK.packet, head, aligned(frame), onlyOption(OPTION.comment, comment)));
+    this.#blocks.push(block(BLOCK.interface, head, onlyOption(OPTION.name, port)));
+    return this.#interfaces.set(port, this.#interfaces.size).size - 1;
   }
-  // libpcap refuses a file that describes no interface.
-  if (interfaces.size === 0) interfaceFor(undefined);
-  return Buffer.concat(blocks);
 }
 
 function block(type: number, ...parts: Buffer[]): Buffer {

@@ -15,6 +15,7 @@ import { describeRoutes } from './openapi.js';
 import { addActionRoutes, addFindingRoutes, addPolicyRoutes } from './response-routes.js';
 import { addRunRoutes } from './run-routes.js';
 import { addServiceRoutes } from './service-routes.js';
+import { addTestbedRoutes } from './testbed-routes.js';
 
 const ROUTES = [
   addServiceRoutes,
@@ -24,6 +25,7 @@ const ROUTES = [
   addFindingRoutes,
   addActionRoutes,
   addPolicyRoutes,
+  addTestbedRoutes,
 ];
 
 const BODY_BYTES = 64 * 2 ** 10;

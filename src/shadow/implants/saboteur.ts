@@ -30,10 +30,16 @@ export class Saboteur {
   #generation = 0;
 
   constructor(
-    private readonly network: Network,
+    private network: Network,
     private readonly bridges: ReadonlyMap<string, Bridge>,
     private readonly random: Random,
   ) {}
+
+  /** Implants that are set from now on act on these tables. */
+  assumeTables(network: Network): void {
+    this.network = network;
+    this.#tools = undefined;
+  }
 
   /** Replaces the implants that were there before. */
   async setImplants(all: readonly Implant[]): Promise<void> {
