@@ -66,13 +66,11 @@ export class HopPredictor {
 
   /** The harm that the probe could do at one switch of its way. */
   hazardOf(probe: Probe, prediction: HopPrediction): Hazard | undefined {
-    const { arrival, intended, reported, exits, actions } = prediction;
-    if (
-      exits.some(({ port }) => port === PORT.CONTROLLER) ||
-      this.#mayMissToController(prediction)
-    ) {
+    const { arrival, intended, reported, actions } = prediction;
+    const exits = prediction.exits.filter(({ port }) => port !== PORT.CONTROLLER);
+    const isToController = exits.length < prediction.exits.length;
+    if (isToController ? !this.#isIntercepted(prediction) : this.#mayMissToController(prediction))
       return 'controller';
-    }
     if (actions.some(({ type }) => type === 'learn')) return 'learning';
     if ([...intended, ...reported].some((step) => step.unmodelled.length > 0)) return 'unmodelled';
     if (actions.some(isNormal) && (actions.some(writesSource) || !teachesNothing(arrival.frame))) {
@@ -81,6 +79,16 @@ export class HopPredictor {
     const isHarmless = (exit: Output): boolean =>
       isForNobody(probe, exit) || hasBadChecksum(exit.frame);
     return exits.every(isHarmless) ? undefined : 'host';
+  }
+
+  /** The proxy knows a probe by its last bytes, and sees only what goes to the usual controller. */
+  #isIntercepted({ arrival, actions }: HopPrediction): boolean {
+    const connection = this.connections.get(arrival.switch);
+    return (
+      connection?.concealed === true &&
+      connection.abilities.sendsWholeFrames &&
+      actions.every((action) => action.type !== 'controller' || (action.id === 0 && !action.pause))
+    );
   }
 
   /**

@@ -1,7 +1,8 @@
-import type { PortRef } from '../network/ports.js';
+import { PORT, type PortRef } from '../network/ports.js';
 import { ingressOf } from '../network/trajectory.js';
 import type { Observation, Sighting } from '../probing/observation.js';
 import type { WitnessName } from '../probing/witnesses/witness.js';
+import { isDisputed } from './hazards.js';
 import type { LiveNetwork } from './live-network.js';
 import type { LiveProbe } from './live-probe.js';
 import { witnessAt } from './link-evidence.js';
@@ -16,17 +17,27 @@ export function observationAtHop(
   { cabling, links, taps }: LiveNetwork,
 ): Observation | undefined {
   const name = probe.arrival.switch;
+  const packetIns = outcome.caught.filter((seen) => seen.switch === name);
+  const isToController = prediction.exits.some(({ port }) => port === PORT.CONTROLLER);
   // A rule of an earlier round may linger in the switch's cache, and take the probe as it comes in.
-  if (!outcome.isWhole || outcome.caught.some((seen) => seen.switch === name)) return undefined;
+  const wasTaken = !isToController && packetIns.some(({ isMiss }) => !isMiss);
+  if (!outcome.isWhole || wasTaken) return undefined;
+  // A controller may have turned packet-ins off, or limited them, so silence alone accuses nobody.
+  const seesController = isToController && (packetIns.length > 0 || isDisputed(prediction));
 
   const witnessOf = (from: PortRef): WitnessName | undefined => {
+    if (from.port === PORT.CONTROLLER) return seesController ? 'postcards' : undefined;
     const peer = cabling.peer(from);
     if (!peer) return taps?.has(from) ? 'wire' : reading?.has(from.port) ? 'flow-stats' : undefined;
     const isWatched =
       !links.isBroken(from) && injection.watched.some((port) => port.switch === peer.switch);
     return isWatched ? witnessAt(links.setting.injector, peer) : undefined;
   };
-  const sightings: Sighting[] = [];
+  const sightings = (seesController ? packetIns : []).map(({ frame }): Sighting => ({
+    from: { switch: name, port: PORT.CONTROLLER },
+    frame,
+    sight: 'frame',
+  }));
   for (const seen of outcome.caught) {
     const from = cabling.peer(ingressOf(seen));
     if (from?.switch !== name || !witnessOf(from)) continue;

@@ -9,7 +9,7 @@ import {
   withMark,
 } from './harmless-frames.js';
 import { isNormal } from './hazards.js';
-import { isForNobody } from './labels.js';
+import { isForNobody, labelsOf, withSpareLabel } from './labels.js';
 import type { LiveNetwork } from './live-network.js';
 
 /** A probe for each switch on this one's way, as the packet should arrive there. */
@@ -45,9 +45,21 @@ export function madeHarmless(
   const way = reach === 'hop' ? [arrival] : expectedArrivals(probe);
   const predictions = way.map((hop) => hopPredictor.predict(hop));
   const actions = predictions.flatMap((each) => each.actions);
+  const rulesHit = (packet: Arrival): string =>
+    hopPredictor
+      .predict(packet)
+      .intended.map(({ rules }) => rules.join())
+      .join(';');
+  const hitsSameRules = (other: Buffer): boolean =>
+    rulesHit({ ...arrival, frame: other }) === rulesHit(arrival);
   let frame = withMark(arrival.frame, mark);
   // Connection tracking calls a packet with a bad checksum invalid.
   if (!actions.some(({ type }) => type === 'ct')) {
+    // Only here, since a probe with a real flow's addresses would change its tracked connection.
+    if (labelsOf(probe, arrival).length === 0 && takeSpareLabels(connections)) {
+      const labelled = withSpareLabel(frame);
+      if (hitsSameRules(labelled)) frame = labelled;
+    }
     frame = withBadTransportChecksum(frame);
     const isAddressed = predictions.some(({ exits }) =>
       exits.some((exit) => !isForNobody(probe, exit)),
@@ -56,13 +68,14 @@ export function madeHarmless(
     if (isAddressed && isPassedOn) frame = withBadIpv4Checksum(frame);
   }
   if (actions.some(isNormal)) {
-    const rulesHit = (packet: Arrival): string =>
-      hopPredictor
-        .predict(packet)
-        .intended.map(({ rules }) => rules.join())
-        .join(';');
     const unlearnable = withGroupSource(frame);
-    if (rulesHit({ ...arrival, frame: unlearnable }) === rulesHit(arrival)) frame = unlearnable;
+    if (hitsSameRules(unlearnable)) frame = unlearnable;
   }
   return maker.restart(probe, { ...arrival, frame });
+}
+
+/** Such a probe that went astray would teach a controller a real host's address at the wrong port. */
+function takeSpareLabels(connections: LiveNetwork['connections']): boolean {
+  const all = [...connections.values()];
+  return all.length > 0 && all.every((each) => each.concealed && each.abilities.matchesSpareFields);
 }

@@ -24,10 +24,15 @@ export interface Injection {
   readonly isSettled: (seen: Pick<InjectionResult, 'caught' | 'tapped'>) => boolean;
 }
 
+interface CaughtFrame extends SeenArrival {
+  /** The switch sent it to the controller because no rule, or only the table-miss rule, matched. */
+  readonly isMiss?: boolean;
+}
+
 export interface InjectionResult {
   readonly injection: Injection;
   sentAtUs: number;
-  readonly caught: SeenArrival[];
+  readonly caught: CaughtFrame[];
   readonly tapped: TappedFrame[];
   /** False if a witness failed, so that an absence proves nothing. */
   isWhole: boolean;

@@ -39,11 +39,11 @@ export class Injector {
     this.taps?.listen((tapped) => keep(this.#ownerOf(tapped)?.tapped, tapped));
     const reporters = [...this.connections.values()].filter(({ postcard }) => postcard);
     await all(reporters, async ({ name, client, roundTripUs }) => {
-      const stop = await client.onPacketIn(({ frame, inPort, metadata }) => {
+      const stop = await client.onPacketIn(({ frame, inPort, metadata, reason }) => {
         this.#received.set(name, (this.#received.get(name) ?? 0) + 1);
         const timeUs = nowUs() - roundTripUs / 2;
         const seen = { switch: name, inPort, frame, metadata, timeUs, sight: 'frame' } as const;
-        keep(this.#ownerOf(seen)?.caught, seen);
+        keep(this.#ownerOf(seen)?.caught, { ...seen, isMiss: reason === 'no_match' });
       });
       this.#stops.push(stop);
     });

@@ -1,7 +1,7 @@
 import type { Output } from '../hsa/step.js';
 import { matchKey } from '../network/match.js';
 import { switchOf } from '../network/network.js';
-import { type PortRef, isTunnel } from '../network/ports.js';
+import { PORT, type PortRef, isTunnel } from '../network/ports.js';
 import { type Arrival, ingressOf } from '../network/trajectory.js';
 import { type Probe, expectedArrivals } from '../probing/probe.js';
 import { hasBadChecksum } from './harmless-frames.js';
@@ -46,7 +46,10 @@ export function acrossHop(probe: Probe, live: LiveNetwork): LiveProbe | Hazard {
   if (!own?.length || others.some((labels) => labels.length === 0)) return 'unlabelled';
 
   const isSeen = (output: Output): boolean =>
-    !output.optional && (onward(output).length > 0 || taps?.has(from(output)) === true);
+    !output.optional &&
+    (output.port === PORT.CONTROLLER ||
+      onward(output).length > 0 ||
+      taps?.has(from(output)) === true);
   const awaited = Math.min(
     ...prediction.reported.map(({ outputs }) => outputs.filter(isSeen).length),
   );

@@ -1,7 +1,8 @@
 import { deviationsOf } from '../detection/deviation.js';
 import { present } from '../network/errors.js';
+import { switchOf } from '../network/network.js';
 import { portAddress } from '../network/ports.js';
-import type { RuleRef } from '../network/rule.js';
+import type { Rule, RuleRef } from '../network/rule.js';
 import { type Arrival, ingressOf } from '../network/trajectory.js';
 import type { Probe, ProbeMaker } from '../probing/probe.js';
 import {
@@ -28,6 +29,8 @@ export interface LiveProberOptions {
   readonly transportPorts: readonly number[];
   /** Probes only these switches. Their neighbours still catch. */
   readonly focus?: readonly string[];
+  /** No probe is sent that would hit such a rule. */
+  readonly spares?: (name: string, rule: Rule) => boolean;
   /** Whether Open vSwitch, given the intended rules, deviates in the same way. */
   readonly isModelAtFault?: (sent: Sent) => Promise<boolean>;
 }
@@ -128,6 +131,10 @@ export class LiveProber implements Prober {
     return this.untested.heldBackRules();
   }
 
+  leftOutRules(): RuleRef[] {
+    return this.untested.leftOutRules();
+  }
+
   hasChanged(arrival: Arrival): boolean {
     return this.live.tableWatch.affects(this.live.hopPredictor.predict(arrival));
   }
@@ -158,11 +165,22 @@ export class LiveProber implements Prober {
       const admitted = isPassive ? throughCache(probe, live) : acrossHop(probe, live);
       if (typeof admitted === 'string')
         untested.holdBack(live.hopPredictor.predict(probe.arrival), admitted);
+      else if (admitted && this.#hitsSparedRule(admitted.prediction))
+        untested.leaveOut(admitted.prediction);
       else if (admitted && live.tableWatch.affects(admitted.prediction))
         untested.forgoForChange(admitted.prediction);
       else if (admitted) return [admitted];
       return [];
     });
+  }
+
+  #hitsSparedRule({ arrival, intended }: LiveProbe['prediction']): boolean {
+    const { spares } = this.options;
+    if (!spares) return false;
+    const { rules } = switchOf(this.live.network, arrival.switch);
+    return intended.some((step) =>
+      step.rules.some((row) => spares(arrival.switch, rules.get(row))),
+    );
   }
 
   async #ruleOutOtherCauses(sent: readonly Sent[]): Promise<ProbeResult[]> {

@@ -29,16 +29,22 @@ export interface SwitchAbilities {
   readonly ignoresChecksums: boolean;
   readonly countsLocalPort: boolean;
   readonly hasDatapathCache: boolean;
+  /** Its packet-ins hold the whole frame, whatever length was asked for. */
+  readonly sendsWholeFrames: boolean;
+  /** It matches the TTL and ARP's hardware addresses, over any version. */
+  readonly matchesSpareFields: boolean;
 }
 
 const OPEN_VSWITCH: SwitchAbilities = {
   ...{ catchUpMs: 40, counterLagMs: 1200, actsInOrder: true },
   ...{ ignoresChecksums: true, countsLocalPort: true, hasDatapathCache: true },
+  ...{ sendsWholeFrames: true, matchesSpareFields: true },
 };
 /** What is safe to assume. Hardware has lagged behind a barrier by 400 ms. */
 const ANY_SWITCH: SwitchAbilities = {
   ...{ catchUpMs: 600, counterLagMs: 12_000, actsInOrder: false },
   ...{ ignoresChecksums: false, countsLocalPort: false, hasDatapathCache: false },
+  ...{ sendsWholeFrames: false, matchesSpareFields: false },
 };
 
 const MAX_FREE_ENTRIES = 2048;

@@ -10,6 +10,7 @@ import { type HopPrediction, HAZARDS, type Hazard, isDisputed } from './hazards.
 export class Untested {
   readonly #heldBack = new Map<Hazard, Set<string>>();
   readonly #heldBackRules = new Map<string, RuleRef>();
+  readonly #leftOutRules = new Map<string, RuleRef>();
   readonly #changed = new Set<string>();
   readonly #countedPorts = new Set<string>();
   /** By switch: a packet that its tables send another way, which no probe could show. */
@@ -23,6 +24,11 @@ export class Untested {
     for (const row of prediction.intended.flatMap(({ rules }) => rules))
       this.#heldBackRules.set(`${row} ${name}`, { switch: name, row });
     if (isDisputed(prediction)) this.#unproven.set(name, prediction.arrival);
+  }
+
+  leaveOut({ arrival: { switch: name }, intended }: HopPrediction): void {
+    for (const row of intended.flatMap(({ rules }) => rules))
+      this.#leftOutRules.set(`${row} ${name}`, { switch: name, row });
   }
 
   forgoForChange({ arrival }: HopPrediction): void {
@@ -95,6 +101,12 @@ export class Untested {
           ]
         : []),
       ...limit(
+        'spared',
+        new Set(this.leftOutRules().map((rule) => rule.switch)),
+        (list) =>
+          `idle rules of ${list} were left out: they have had no traffic since they were last probed`,
+      ),
+      ...limit(
         'changed',
         this.#changed,
         (list) => `probes for ${list} were not judged, since rules that match them changed`,
@@ -110,6 +122,10 @@ export class Untested {
         (list) => `no witness saw some of what should have left ${list}`,
       ),
     ];
+  }
+
+  leftOutRules(): RuleRef[] {
+    return [...this.#leftOutRules.values()];
   }
 
   /** The rules for which some probe was not safe to send. */

@@ -26,6 +26,8 @@ export interface Prober {
 
   /** The rules for which some probe was not safe to send. */
   heldBackRules?(): RuleRef[];
+  /** The rules for which some probe was not sent, because the caller asked for less. */
+  leftOutRules?(): RuleRef[];
   /** Whether the rules for this packet have changed under the scan. */
   hasChanged?(arrival: Arrival): boolean;
   /** What the links' queues have passed and lost, where that is counted outside the switches. */

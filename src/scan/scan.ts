@@ -93,6 +93,7 @@ export async function scanByPlan(
   const slowness = slownessOf(sender.timer.raisedAllowanceUs);
   const isDemanded = options.delayAllowanceMs !== undefined;
   const heldBack = prober.heldBackRules?.() ?? [];
+  const leftOut = prober.leftOutRules?.() ?? [];
   return {
     findings: [...sweep.findings(), ...predicted],
     gaps: [
@@ -104,7 +105,11 @@ export async function scanByPlan(
     ],
     notes: isDemanded ? [] : slowness,
     coverage: sender.coverage.summary(
-      [...plan.untested, ...heldBack.map((rule) => ({ ...rule, reason: 'held-back' as const }))],
+      [
+        ...plan.untested,
+        ...leftOut.map((rule) => ({ ...rule, reason: 'left-out' as const })),
+        ...heldBack.map((rule) => ({ ...rule, reason: 'held-back' as const })),
+      ],
       plan.level === 'rules' && overBudget.length === 0 ? 'missed' : 'left-out',
     ),
     unseenPorts: sweep.unseenPorts(),

@@ -22,7 +22,7 @@ interface ScannerParts {
   readonly enforcer: Enforcer;
   readonly findings: Findings;
   readonly queue: RunQueue;
-  readonly options: WatchOptions & Pick<ServiceOptions, 'runtime' | 'image'>;
+  readonly options: WatchOptions & Pick<ServiceOptions, 'runtime' | 'image' | 'network'>;
   readonly onOutcome: (outcome: ScanOutcome, run: RunDocument) => void;
   readonly onFailure: (error: unknown, run: RunDocument) => void;
 }
@@ -42,6 +42,8 @@ export class Scanner {
   readonly #schedule?: NodeJS.Timeout;
   #gathering?: NodeJS.Timeout;
   #concurrent?: ConcurrentChanges;
+  #idleCounts: ScanOrder['idleCounts'] = new Map();
+  #mayHaveNewLinks = true;
   #isClosed = false;
 
   constructor(private readonly parts: ScannerParts) {
@@ -49,9 +51,13 @@ export class Scanner {
     this.#ranking = new Zones(proxy);
     proxy.on('changes', (changes) => {
       for (const change of changes) this.#concurrent?.note(change);
+      this.#mayHaveNewLinks ||= changes.some(({ type }) => type === 'put-port');
       this.scanSoon(changes.flatMap(switchesOf));
     });
-    proxy.on('connect', (name) => this.scanSoon([name]));
+    proxy.on('connect', (name) => {
+      this.#mayHaveNewLinks = true;
+      this.scanSoon([name]);
+    });
     for (const event of ['disconnect', 'portStatus'] as const)
       proxy.on(event, (name) => this.noteChanged(name));
     if (options.scanEveryMs === undefined) return;
@@ -95,14 +101,18 @@ export class Scanner {
       const concurrent = (this.#concurrent = new ConcurrentChanges(network));
       const packed = packNetwork(network, (name) => enforcer.rulesOn(name));
       const order = this.#orderFor(run, extras);
+      this.#mayHaveNewLinks = false;
       const service: ScanService = {
         sideChannel: (name) => this.#sideChannel(name, network.switches.get(name)?.unread),
         explainedByChanges: (findings) => this.#explainedBy(concurrent, findings),
       };
       const outcome = await inJob((job) => job.call('scan', packed, order), signal, service);
+      this.#idleCounts = outcome.idleCounts;
+      await proxy.learnLinks(outcome.links);
       onOutcome(outcome, run);
       return outcome;
     } catch (error) {
+      this.#mayHaveNewLinks = true;
       onFailure(error, run);
       throw error;
     } finally {
@@ -133,7 +143,16 @@ export class Scanner {
       },
       earlier: earlier.map(({ id, kind, suspects, facts }) => ({ id, kind, suspects, facts })),
       required,
+      learning: this.#linkLearning([...network.switches.keys()]),
+      idleCounts: this.#idleCounts,
     };
+  }
+
+  /** A file that lists links is taken to list all of those between its own switches. */
+  #linkLearning(names: readonly string[]): ScanOrder['learning'] {
+    const { links: declared = [], switches } = this.parts.options.network ?? {};
+    const open = names.filter((name) => declared.length === 0 || !switches?.has(name));
+    return { switches: open, declared, isDue: this.#mayHaveNewLinks };
   }
 
   async #sideChannel(name: string, wasUnread = false): Promise<SideSocket> {

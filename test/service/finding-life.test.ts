@@ -72,7 +72,7 @@ async function start(network: Network, stored: Map<string, StoredRecord>) {
         report: { findings: documents } as AuditDocument,
         facts: found.map((finding) => factsOf(finding, result)),
         refuted: refuted.map((each) => each.id),
-        exercisedRequired: true,
+        ...{ exercisedRequired: true, links: [], idleCounts: new Map() },
       };
       findings.takeScan(outcome, id, () => false);
     },

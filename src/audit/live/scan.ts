@@ -10,7 +10,7 @@ import {
   type LiveNetworkOptions,
   readLiveNetwork,
 } from '../../live/live-network.js';
-import { LiveProber } from '../../live/prober.js';
+import { LiveProber, type LiveProberOptions } from '../../live/prober.js';
 import type { SwitchConnection } from '../../live/switch-connection.js';
 import type { Network } from '../../network/network.js';
 import { DEFAULT_PORTS } from '../../scan/plan.js';
@@ -21,6 +21,7 @@ import { ThirdOpinion, type ThirdOpinionOptions } from './third-opinion.js';
 export interface LiveScanOptions
   extends Omit<ScanOptions, 'reported' | 'traffic'>, LiveNetworkOptions, ThirdOpinionOptions {
   readonly allowUntested?: readonly UntestedReason[];
+  readonly spares?: LiveProberOptions['spares'];
   readonly notes?: readonly Note[];
   readonly limits?: readonly Note[];
 }
@@ -46,6 +47,7 @@ export async function scanLive(
   const prober = new LiveProber(live, {
     focus,
     transportPorts,
+    spares: options.spares,
     isModelAtFault: (sent) => thirdOpinion.sidesWithSwitch(sent),
   });
   const result = await scan(network, prober, { ...options, reported, onFinding }).finally(() =>

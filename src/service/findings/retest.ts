@@ -57,14 +57,14 @@ export function isRefuted(
 
 const LEAVES_EXPECTATIONS = new Set<string>(['analysis-limit', 'changed', 'interrupted']);
 
-export function wereExercised(
-  rules: readonly PlacedRule[],
-  { network, coverage }: AuditResult,
-): boolean {
-  const intended = new RuleIndex(network);
-  return rules.every((rule) => {
-    const mark = coverage.marks.rules.get(rule.switch)?.[intended.rowOf(rule) ?? -1];
-    const state = RULE_STATES[mark ?? -1];
+export function wereExercised(rules: readonly PlacedRule[], result: AuditResult): boolean {
+  const [intended, isExercised] = [new RuleIndex(result.network), exercisedIn(result)];
+  return rules.every((rule) => isExercised(rule.switch, intended.rowOf(rule) ?? -1));
+}
+
+export function exercisedIn({ coverage }: AuditResult): (name: string, row: number) => boolean {
+  return (name, row) => {
+    const state = RULE_STATES[coverage.marks.rules.get(name)?.[row] ?? -1];
     return state === 'exercised' || state === 'distinguished';
-  });
+  };
 }

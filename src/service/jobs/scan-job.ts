@@ -5,7 +5,7 @@ import type { AuditResult, Gap } from '../../detection/result.js';
 import { listed } from '../../formats/suggestion.js';
 import type { Calls } from '../../ipc/calls.js';
 import { UnavailableError } from '../../network/errors.js';
-import type { Network } from '../../network/network.js';
+import type { Link, Network } from '../../network/network.js';
 import { freshSeed } from '../../network/random.js';
 import type { SwitchClient } from '../../openflow/switch-client.js';
 import { type SideSocket, connectSideSocket } from '../../proxy/side-sockets.js';
@@ -15,6 +15,8 @@ import { findingDocument } from '../../report/finding.js';
 import type { PlacedRule } from '../../response/effects.js';
 import { type FindingFacts, factsOf } from '../findings/facts.js';
 import { type EarlierFinding, isRefuted, wereExercised } from '../findings/retest.js';
+import { type IdleCounts, countsAfter, isSpared, stillIdle } from './idle-rules.js';
+import { type LinkLearning, newLinks, withLinks } from './learn-links.js';
 
 export interface ScanOrder {
   readonly options: Omit<Parameters<typeof scanLive>[2], 'seed'>;
@@ -22,6 +24,8 @@ export interface ScanOrder {
   readonly earlier: readonly EarlierFinding[];
   /** The outcome says whether all of these were exercised. */
   readonly required: readonly PlacedRule[];
+  readonly learning: LinkLearning;
+  readonly idleCounts: IdleCounts;
 }
 
 export interface ScanOutcome {
@@ -31,6 +35,9 @@ export interface ScanOutcome {
   /** The ids of the earlier findings whose fault is gone. */
   readonly refuted: readonly string[];
   readonly exercisedRequired: boolean;
+  /** The links that the scan found, and counted with. */
+  readonly links: readonly Link[];
+  readonly idleCounts: IdleCounts;
 }
 
 /** What a scan may ask of the service. */
@@ -42,17 +49,27 @@ export interface ScanService {
 
 export async function scanThroughProxy(
   network: Network,
-  { options, earlier, required }: ScanOrder,
+  { options, earlier, required, learning, idleCounts }: ScanOrder,
   service: Calls<ScanService>,
   signal: AbortSignal,
 ): Promise<ScanOutcome> {
   const { switches, unreached } = await reachSwitches(network, service);
-  const scanned = await scanLive(network, switches, {
-    ...options,
-    unreached,
-    seed: freshSeed(),
-    signal,
-  });
+  const spared = await stillIdle(idleCounts, switches);
+  const scanWith = (added: readonly Link[]): Promise<AuditResult> =>
+    scanLive(withLinks(network, added), switches, {
+      ...options,
+      spares: (name, rule) => required.length === 0 && isSpared(spared, name, rule),
+      unreached,
+      seed: freshSeed(),
+      signal,
+    });
+  let links = learning.isDue ? await newLinks(network, switches, learning, signal) : [];
+  let scanned = await scanWith(links);
+  if (!learning.isDue && scanned.findings.some(({ kind }) => kind === 'cabling')) {
+    // A cable may have been moved with no word from its ports.
+    links = await newLinks(network, switches, learning, signal);
+    if (links.length > 0) scanned = await scanWith(links);
+  }
   const result = await withoutExplained(scanned, service);
   const reached = [...switches.keys()];
   const scope = { switches: reached.filter((name) => options.focus?.includes(name) ?? true) };
@@ -64,6 +81,8 @@ export async function scanThroughProxy(
       .filter((finding) => isRefuted(finding, result, { ...scope, isWhole }))
       .map(({ id }) => id),
     exercisedRequired: wereExercised(required, result),
+    links,
+    idleCounts: await countsAfter(result, spared, switches),
   };
 }
 
