@@ -1,4 +1,5 @@
 import { mergeCoverage, stateCode } from '../detection/coverage.js';
+import { joinOutcomes } from '../detection/expectation-outcome.js';
 import type { Finding } from '../detection/finding.js';
 import type { Gap, ScanResult } from '../detection/result.js';
 import { Cabling } from '../network/cabling.js';
@@ -120,6 +121,7 @@ function joined(
     gaps: [...sofar.gaps, ...gaps],
     loops: [...sofar.loops, ...loops],
     coverage: mergeCoverage(sofar.coverage, found.coverage),
+    expectations: sofar.expectations.map((each, n) => joinOutcomes(each, found.expectations[n])),
     notes: sofar.notes.length > 0 ? sofar.notes : found.notes,
     unseenPorts: distinct([...sofar.unseenPorts, ...found.unseenPorts]),
     probes: sofar.probes + found.probes,

@@ -1,8 +1,8 @@
-import { coverageLines } from '../report/audit-text.js';
+import { coverageLines } from '../report/audit-lines.js';
 import type { AuditDocument } from '../report/documents/audit.js';
 import { counted, printable } from '../report/wording.js';
-import { button, fill, h, panel, table } from './dom.js';
-import type { NetworkMap } from './network-map.js';
+import { button, fill, h, panel, scroller, table } from './dom.js';
+import type { NetworkMap } from './map/network-map.js';
 
 /** Coverage by switch: suspects first, then the least covered. */
 export function coveragePanel(audit: AuditDocument, map: NetworkMap): HTMLElement {
@@ -16,7 +16,7 @@ export function coveragePanel(audit: AuditDocument, map: NetworkMap): HTMLElemen
       (a, b) => Number(suspects.has(b.name)) - Number(suspects.has(a.name)) || a.share - b.share,
     );
 
-  const rows = h('div');
+  const rows = scroller();
   const show = (wanted: string): void => {
     const matching = switches.filter(({ name }) => name.toLowerCase().includes(wanted));
     const cells = matching.map(({ name, total, exercised, distinguished, share }) => [
@@ -34,6 +34,7 @@ export function coveragePanel(audit: AuditDocument, map: NetworkMap): HTMLElemen
   });
   filter.oninput = () => show(filter.value.trim().toLowerCase());
   show('');
+  addEventListener('beforeprint', () => show((filter.value = '')));
   return panel('Coverage', h('pre', {}, coverageLines(audit).join('\n')), filter, rows);
 }
 

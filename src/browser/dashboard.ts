@@ -1,28 +1,28 @@
-import { messageOf } from '../network/errors.js';
-import type { RunDocument } from '../report/documents/service.js';
-import { printable } from '../report/wording.js';
-import { actionList } from './dashboard/actions-view.js';
-import { followEvents, post, request, setToken } from './dashboard/api.js';
-import { type State, describeService, headlineOf, readState } from './dashboard/state.js';
+import type { FindingRecord, RunDocument } from '../report/documents/service.js';
+import { ActionsView } from './dashboard/actions-view.js';
+import { post, request } from './dashboard/api.js';
+import { Banner } from './dashboard/banner.js';
+import { listed, recordParticulars } from './dashboard/finding-records.js';
+import { poll } from './dashboard/poll.js';
+import { clearOutages, problemOf } from './dashboard/problems.js';
+import { type State, readState, topologyOf } from './dashboard/state.js';
 import { runTable, switchTable } from './dashboard/tables.js';
-import { timeOf } from './dashboard/time.js';
 import { tracePanel } from './dashboard/trace-form.js';
-import { button, fill, h, panel } from './dom.js';
+import { button, fill, h, panel, scroller } from './dom.js';
 import { FindingsView } from './findings-view.js';
-import { NetworkMap } from './network-map.js';
+import { NetworkMap } from './map/network-map.js';
 
-/** Events come in bursts. The service is read at most this often. */
-const REFRESH_MS = 500;
-
-const [headline, about] = [h('h1', {}, 'Connecting…'), h('p')];
-const problem = h('p', { className: 'problem', role: 'alert' });
-const banner = h('header', {}, h('div', {}, headline, about), tokenForm());
+const problem = h('div', { className: 'alert', role: 'alert' });
+const banner = new Banner(() => {
+  fill(problem);
+  refresh();
+});
 const [side, stage] = [h('div'), h('div')];
-const parts = { actions: h('div'), scans: h('div'), audits: h('div'), switches: h('div') };
+const parts = { scans: scroller(), audits: scroller(), switches: scroller() };
 const scanNow = button('Scan now', () => act(post('scans')));
 fill(
   document.body,
-  banner,
+  banner.element,
   problem,
   h(
     'main',
@@ -37,70 +37,43 @@ fill(
   ),
 );
 const map = new NetworkMap(stage);
-const findingsView = new FindingsView(map);
-fill(side, panel('Findings', findingsView.list), panel('Actions', parts.actions));
+const findingsView = new FindingsView<FindingRecord>(map, (finding) =>
+  recordParticulars(finding, act),
+);
+const actionsView = new ActionsView(act);
+fill(side, panel('Findings', findingsView.list), actionsView.element);
 stage.append(
   findingsView.detail,
-  tracePanel(({ outcomes, sent }) => {
+  tracePanel((trace) => {
     findingsView.choose();
-    map.showWays({ expected: outcomes, actual: sent?.actual });
+    map.show({ ways: trace && { expected: trace.outcomes, actual: trace.sent?.actual } });
   }),
 );
 
-/** What each part was last drawn from. Drawing it anew would lose its scroll position. */
+/** What each part was last drawn from. Drawing it anew would disturb a click or a selection. */
 const drawn = new Map<string, string>();
-let isStale = false;
-let isReading = false;
-void followEvents(refresh, showLoss);
-
-function refresh(): void {
-  isStale = true;
-  if (isReading) return;
-  [isReading, isStale] = [true, false];
-  readState()
-    .then(show)
-    .catch(showLoss)
-    .finally(() =>
-      setTimeout(() => {
-        isReading = false;
-        if (isStale) refresh();
-      }, REFRESH_MS),
-    );
-}
+const refresh = poll(readState, { show, showStale: (...args) => banner.showStale(...args) });
 
 function show(state: State): void {
-  const { status, switches, links, findings, actions } = state;
-  const { tone, text } = headlineOf(state);
-  banner.className = tone;
-  headline.textContent = text;
-  about.textContent = printable(describeService(state));
-  document.title = `${text} · WedgeTail`;
+  const { status, switches, findings, actions } = state;
+  banner.show(state);
+  clearOutages();
   scanNow.hidden = !status.proxy;
 
-  const topology = { switches: switches.map(({ name }) => name), links };
+  const topology = topologyOf(state);
   whenChanged('topology', topology, () => map.draw(topology));
-  const open = findings.filter((each) => each.state === 'open');
-  map.markSuspects(open.flatMap(({ suspects }) => suspects));
-  whenChanged('findings', findings, () =>
-    findingsView.setFindings(
-      [...open, ...findings.filter((each) => each.state !== 'open')].map((each) => ({
-        ...each,
-        badge: `${each.state} ${timeOf(each.resolvedAt ?? each.firstSeenAt)}`,
-      })),
-    ),
-  );
-  whenChanged('actions', actions, () =>
-    fill(
-      parts.actions,
-      actionList(actions, ({ id }, verb) => act(post(`actions/${id}/${verb}`))),
-    ),
-  );
+  whenChanged('findings', findings, () => {
+    const open = findings.filter((each) => each.state === 'open');
+    map.markSuspects(open.flatMap(({ suspects }) => suspects));
+    findingsView.setFindings(listed(findings));
+  });
+  whenChanged('actions', actions, () => actionsView.show(actions, findings));
   for (const kind of ['scans', 'audits'] as const) {
     const choices = {
       save: (run: RunDocument) => act(saveReport(kind, run)),
       cancel: ({ id }: RunDocument) => act(post(`${kind}/${id}/cancel`)),
     };
-    whenChanged(kind, state[kind], () => fill(parts[kind], runTable(state[kind], choices)));
+    whenChanged(kind, state[kind], () => fill(parts[kind], runTable(kind, state[kind], choices)));
   }
   const table = switchTable(switches, status.proxy !== undefined, map);
   whenChanged('switches', table.textContent, () => fill(parts.switches, table));
@@ -112,33 +85,23 @@ function whenChanged(part: string, data: unknown, draw: () => void): void {
   drawn.set(part, text);
 }
 
-/** A page that has lost its service must not go on looking clean. */
-function showLoss(error: unknown): void {
-  banner.className = 'inconclusive';
-  document.title = headline.textContent = 'Not connected: what is shown may be out of date';
-  about.textContent = messageOf(error);
-}
-
 function act(work: Promise<unknown>): void {
-  problem.textContent = '';
-  work.then(refresh, (error: unknown) => (problem.textContent = messageOf(error)));
+  fill(problem);
+  work.then(refresh, (error: unknown) =>
+    fill(
+      problem,
+      problemOf(
+        error,
+        button('Dismiss', () => fill(problem)),
+      ),
+    ),
+  );
 }
 
 /** A link could not carry the token. */
 async function saveReport(kind: string, { id }: RunDocument): Promise<void> {
-  const href = URL.createObjectURL(
-    await (await request(`${kind}/${id}/report?format=html`)).blob(),
-  );
+  const report = await request(`${kind}/${id}/report?format=html`);
+  const href = URL.createObjectURL(report);
   h('a', { href, download: `wedgetail-${id}.html` }).click();
   URL.revokeObjectURL(href);
-}
-
-function tokenForm(): HTMLElement {
-  const token = h('input', { type: 'password', size: 14, autocomplete: 'off' });
-  const onsubmit = (event: Event): void => {
-    event.preventDefault();
-    setToken(token.value.trim());
-    problem.textContent = '';
-  };
-  return h('form', { onsubmit }, h('label', {}, 'Token ', token), h('button', {}, 'Use'));
 }

@@ -1,4 +1,4 @@
-import type { Row } from '../report/audit-text.js';
+import type { Row } from '../report/audit-lines.js';
 import { counted, printable } from '../report/wording.js';
 
 export type Child = Node | string | false | undefined;
@@ -8,7 +8,7 @@ type Properties<Tag extends keyof HTMLElementTagNameMap> = Partial<
 >;
 
 /** A long list shows this many items at first. */
-const PAGE = 200;
+const PAGE = 100;
 
 /** Makes an element. A string only ever becomes a text node, so no name can be taken for markup. */
 export function h<Tag extends keyof HTMLElementTagNameMap>(
@@ -17,22 +17,33 @@ export function h<Tag extends keyof HTMLElementTagNameMap>(
   ...children: Child[]
 ): HTMLElementTagNameMap[Tag] {
   const element = Object.assign(document.createElement(tag), properties);
-  fill(element, ...children);
+  element.append(...existing(children));
+  return element;
+}
+
+export function svg<Tag extends keyof SVGElementTagNameMap>(
+  tag: Tag,
+  attributes: Record<string, string | number>,
+  ...children: Child[]
+): SVGElementTagNameMap[Tag] {
+  const element = document.createElementNS('http://www.w3.org/2000/svg', tag);
+  for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, String(value));
+  element.append(...existing(children));
   return element;
 }
 
 /** Replaces an element's children. The keyboard's focus stays on the one with the same id. */
 export function fill(element: Element, ...children: Child[]): void {
   const focused = document.activeElement?.id;
-  element.replaceChildren(...children.filter((child) => child !== false && child !== undefined));
+  element.replaceChildren(...existing(children));
   if (focused) document.getElementById(focused)?.focus({ preventScroll: true });
 }
 
 export function button(
   label: string,
-  onclick: () => void,
+  onclick: (event: MouseEvent) => void,
   more?: Properties<'button'>,
-): HTMLElement {
+): HTMLButtonElement {
   return h('button', { type: 'button', onclick, ...more }, label);
 }
 
@@ -40,14 +51,15 @@ export function panel(title: string, ...children: Child[]): HTMLElement {
   return h('section', { ariaLabel: title }, h('h2', {}, title), ...children);
 }
 
+/** A box that scrolls on a screen, and shows all on paper. */
+export function scroller(...children: Child[]): HTMLElement {
+  return h('div', { className: 'scroll', tabIndex: 0 }, ...children);
+}
+
 export function table(headings: readonly string[], rows: readonly Child[][]): HTMLElement {
   const head = h('tr', {}, ...headings.map((text) => h('th', { scope: 'col' }, text)));
   const body = rows.map((cells) => h('tr', {}, ...cells.map((cell) => h('td', {}, cell))));
-  return h(
-    'div',
-    { className: 'scroll', tabIndex: 0 },
-    h('table', {}, h('thead', {}, head), h('tbody', {}, ...body)),
-  );
+  return h('table', {}, h('thead', {}, head), h('tbody', {}, ...body));
 }
 
 /** Labelled lines, as the text report prints them. */
@@ -57,16 +69,45 @@ export function definitions(rows: readonly Row[]): HTMLElement {
 }
 
 /** A list that opens on demand, and grows by pages. Nothing, if it is empty. */
-export function foldedList(title: string, lines: readonly string[], open = false): Child {
+export function foldedList(
+  title: string,
+  lines: readonly string[],
+  { open = false, about = '', count = lines.length } = {},
+): Child {
   if (lines.length === 0) return undefined;
   const list = h('ul', { className: 'lines' });
+  const rest = h('small');
   const more = button('Show more', grow);
   function grow(): void {
     const shown = list.children.length;
-    list.append(...lines.slice(shown, shown + PAGE).map((line) => h('li', {}, printable(line))));
+    const page = lines.slice(shown, shown + PAGE);
+    list.append(...page.map((line) => h('li', {}, line.split('\n').map(printable).join('\n'))));
     more.hidden = list.children.length === lines.length;
+    const left = count - list.children.length;
+    rest.textContent = left > 0 ? `And ${counted(left)} more.` : '';
   }
   grow();
-  const summary = h('summary', {}, `${title} (${counted(lines.length)})`);
-  return h('details', { open }, summary, list, more);
+  const summary = h('summary', {}, `${title} (${counted(count)})`, about && h('small', {}, about));
+  return h('details', { open }, summary, scroller(list, rest, more));
+}
+
+export function commandLine(label: string, line: string | undefined): Child {
+  if (line === undefined) return undefined;
+  const code = h('code', {}, line);
+  const copy = (): void => {
+    // Where the page may not use the clipboard, the selection is left for Ctrl-C.
+    getSelection()?.selectAllChildren(code);
+    if (isSecureContext) navigator.clipboard.writeText(line).catch(() => undefined);
+  };
+  return h(
+    'div',
+    { className: 'command' },
+    h('span', {}, label),
+    code,
+    button('Copy', copy, { ariaLabel: `Copy the command to ${label}` }),
+  );
+}
+
+function existing(children: readonly Child[]): (Node | string)[] {
+  return children.filter((child) => child !== false && child !== undefined);
 }

@@ -1,52 +1,78 @@
-import { basisOf, findingRows, ruleLine } from '../report/audit-text.js';
+import { basisOf, findingRows, ruleLine } from '../report/audit-lines.js';
 import type { EvidenceDocument, FindingDocument } from '../report/documents/audit.js';
+import { withPortNames } from '../report/path.js';
 import { printable } from '../report/wording.js';
 import { type Child, button, definitions, fill, foldedList, h } from './dom.js';
-import type { NetworkMap } from './network-map.js';
+import type { Marks } from './map/arrangement.js';
+import type { NetworkMap } from './map/network-map.js';
 
-interface ListedFinding extends FindingDocument {
+export interface ListedFinding extends FindingDocument {
   /** It stays chosen when the list is replaced. */
   readonly id: string;
+  /** It heads the finding in place of a long summary. */
+  readonly title?: string;
   /** A few words on its standing: "known", "resolved". */
   readonly badge?: string;
 }
 
-/** Labelled command lines for a piece of evidence. */
-type Commands = (evidence?: EvidenceDocument) => [label: string, line: string | undefined][];
-
 /** A list of findings, and the particulars of the chosen one, which is also laid over the map. */
-export class FindingsView {
+export class FindingsView<Finding extends ListedFinding> {
   readonly list = h('ul', { className: 'findings' });
   readonly detail = h('section', { ariaLabel: 'The chosen finding', hidden: true });
-  #findings: readonly ListedFinding[] = [];
-  #chosen?: string;
+  #findings: readonly Finding[] = [];
+  #chosen?: Finding;
+  #piece = 0;
 
+  /** @param more what this page adds to the particulars. */
   constructor(
     private readonly map: NetworkMap,
-    private readonly commands: Commands = () => [],
+    private readonly more: (finding: Finding, evidence?: EvidenceDocument) => Child[],
   ) {}
 
-  setFindings(findings: readonly ListedFinding[]): void {
+  setFindings(findings: readonly Finding[]): void {
     this.#findings = findings;
-    if (this.#chosen !== undefined && !findings.some(({ id }) => id === this.#chosen))
-      this.choose();
-    else this.#fillList();
+    const fresh = findings.find(({ id }) => id === this.#chosen?.id);
+    if (JSON.stringify(fresh) === JSON.stringify(this.#chosen)) this.#fillList();
+    else this.choose(fresh?.id, fresh?.evidence[this.#piece] ? this.#piece : 0);
   }
 
   /** Without an id, none is chosen. */
   choose(id?: string, piece = 0): void {
-    this.#chosen = id;
-    this.#fillList();
     const finding = this.#findings.find((each) => each.id === id);
+    [this.#chosen, this.#piece] = [finding, piece];
+    this.#fillList();
     this.detail.hidden = !finding;
-    this.map.showWays(finding?.evidence[piece]);
-    fill(this.detail, ...(finding ? this.#particulars(finding, piece) : []));
+    this.map.show(finding && marksOf(finding, piece));
+    if (!finding) return fill(this.detail);
+    const pieces = finding.evidence.map((_, index) =>
+      button(`Packet ${index + 1}`, () => this.choose(id, index), {
+        id: `packet-${index}`,
+        ariaPressed: String(index === piece),
+      }),
+    );
+    fill(
+      this.detail,
+      h('header', {}, h('h2', {}, titleOf(finding)), ...(pieces.length > 1 ? pieces : [])),
+      ...this.particulars(finding, piece),
+    );
+  }
+
+  particulars(finding: Finding, piece = 0): Child[] {
+    const { rules, ruleCount } = finding;
+    const evidence = finding.evidence[piece];
+    const named = evidence && withPortNames(evidence, this.map.graph.portNames);
+    return [
+      definitions(findingRows(finding, named)),
+      ...this.more(finding, evidence),
+      rules.length > 1 &&
+        foldedList('Rules under which it showed', rules.map(ruleLine), { count: ruleCount }),
+    ];
   }
 
   #fillList(): void {
     const items = this.#findings.map((finding) => {
-      const { id, summary, badge } = finding;
-      const isChosen = id === this.#chosen;
+      const { id } = finding;
+      const isChosen = id === this.#chosen?.id;
       const choice = h(
         'button',
         {
@@ -54,45 +80,23 @@ export class FindingsView {
           ariaPressed: String(isChosen),
           onclick: () => this.choose(isChosen ? undefined : id),
         },
-        h('strong', {}, printable(summary)),
-        h('small', {}, [badge, basisOf(finding)].filter(Boolean).join(' · ')),
+        h('strong', {}, titleOf(finding)),
+        h('small', {}, standingOf(finding)),
       );
       return h('li', {}, choice);
     });
     fill(this.list, ...(items.length > 0 ? items : [h('li', { className: 'none' }, 'None.')]));
   }
-
-  #particulars(finding: ListedFinding, piece: number): Child[] {
-    const { id, summary, evidence, rules } = finding;
-    const pieces = evidence.map((_, index) =>
-      button(`Packet ${index + 1}`, () => this.choose(id, index), {
-        id: `packet-${index}`,
-        ariaPressed: String(index === piece),
-      }),
-    );
-    return [
-      h('header', {}, h('h2', {}, printable(summary)), ...(pieces.length > 1 ? pieces : [])),
-      definitions(findingRows(finding, evidence[piece])),
-      ...this.commands(evidence[piece]).map(
-        ([label, line]) => line !== undefined && commandLine(label, line),
-      ),
-      rules.length > 1 && foldedList('Rules under which it showed', rules.map(ruleLine)),
-    ];
-  }
 }
 
-function commandLine(label: string, line: string): HTMLElement {
-  const code = h('code', {}, line);
-  const copy = (): void => {
-    // Where the page may not use the clipboard, the selection is left for Ctrl-C.
-    getSelection()?.selectAllChildren(code);
-    if (isSecureContext) navigator.clipboard.writeText(line).catch(() => undefined);
-  };
-  return h(
-    'div',
-    { className: 'command' },
-    h('span', {}, label),
-    code,
-    button('Copy', copy, { ariaLabel: `Copy the command to ${label}` }),
-  );
+export function marksOf(finding: FindingDocument, piece = 0): Pick<Marks, 'ways' | 'accused'> {
+  return { ways: finding.evidence[piece], accused: finding };
+}
+
+export function titleOf({ title, summary }: ListedFinding): string {
+  return printable(title ?? summary);
+}
+
+export function standingOf(finding: ListedFinding): string {
+  return [finding.badge, basisOf(finding)].filter(Boolean).join(' · ');
 }

@@ -32,7 +32,7 @@ export function reportAudit(
     const found = await perform();
     return {
       ...found,
-      network: { ...found.network, file: path },
+      network: { ...found.network, file: path, installedFile: flags.installed },
       command: repeatable(process.argv.slice(2), found.seed),
     };
   });

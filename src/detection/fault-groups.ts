@@ -1,7 +1,7 @@
 import { present } from '../network/errors.js';
 import type { RuleRef } from '../network/rule.js';
 import type { CauseFinder } from './cause.js';
-import type { Deviation } from './deviation.js';
+import { type Deviation, deviationsOf } from './deviation.js';
 import { type Finding, type RetestRecord, evidenceOf, ruleOf } from './finding.js';
 
 /** The deviations that have one action, one set of suspects and one cause. */
@@ -13,13 +13,15 @@ export interface FaultGroup {
   readonly untested: Deviation[];
   /** Deviations that were, without showing again often enough. */
   readonly unconfirmed: { deviation: Deviation; isCleared: boolean }[];
-  /** A few deviations to show, and the rules under which any were seen. */
-  readonly examples: Deviation[];
+  /** A few deviations to show, the plainest first, and the rules under which any were seen. */
+  readonly examples: { deviation: Deviation; rank: number }[];
   readonly rules: Map<string, RuleRef>;
   confirmation?: Pick<Finding, 'retest' | 'witnesses'>;
 }
 
 const MAX_EXAMPLES = 3;
+/** The best example shows a whole way, and no fault but its own. */
+const RANKS = { plain: 0, retest: 1, touchedByAnother: 2 };
 
 /** Groups deviations by cause, so that one fault is one finding. */
 export class FaultGroups {
@@ -54,7 +56,8 @@ export class FaultGroups {
     group.confirmation ??= { retest, witnesses: [...witnesses] };
     // The first sighting shows the whole way to the suspect; the retest's begins at it.
     if (this.#groupOf(original) === group) keep(group, original);
-    for (const deviation of [proof, ...group.untested.splice(0)]) keep(group, deviation);
+    keep(group, proof, RANKS.retest);
+    for (const deviation of group.untested.splice(0)) keep(group, deviation);
     return isNew ? findingOf(group) : undefined;
   }
 
@@ -109,10 +112,16 @@ export class FaultGroups {
   }
 }
 
-function keep(group: FaultGroup, deviation: Deviation): void {
+function keep(group: FaultGroup, deviation: Deviation, least = RANKS.plain): void {
   const rule = ruleOf(deviation);
   if (rule) group.rules.set(`${rule.row} ${rule.switch}`, rule);
-  if (group.examples.length < MAX_EXAMPLES) group.examples.push(deviation);
+  const { examples, suspects } = group;
+  if (examples[MAX_EXAMPLES - 1]?.rank === RANKS.plain) return;
+  const isTouched = deviationsOf(deviation.result).some(
+    (other) => !other.suspects.some((name) => suspects.includes(name)),
+  );
+  examples.push({ deviation, rank: least + (isTouched ? RANKS.touchedByAnother : 0) });
+  examples.sort((a, b) => a.rank - b.rank).splice(MAX_EXAMPLES);
 }
 
 function vagueness(group: FaultGroup): number {
@@ -152,7 +161,7 @@ function findingOf(group: FaultGroup): Finding {
     ...(action === 'misreport' ? { kind: 'false-report' } : { kind: 'forwarding', action }),
     ...present(confirmation),
     suspects,
-    evidence: examples.map(evidenceOf),
+    evidence: examples.map(({ deviation }) => evidenceOf(deviation)),
     rules: [...rules.values()],
     reportedRule,
   };

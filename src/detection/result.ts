@@ -10,6 +10,7 @@ import type { WitnessName } from '../probing/witnesses/witness.js';
 import type { Coverage } from './coverage.js';
 import type { UntestedReason } from './untested-reasons.js';
 import type { SettledDifference } from './differences.js';
+import type { ExpectationOutcome } from './expectation-outcome.js';
 import type { Evidence, Finding } from './finding.js';
 
 /** What one scan of a testbed came to. */
@@ -18,6 +19,8 @@ export interface ScanResult {
   readonly gaps: readonly Gap[];
   readonly notes: readonly Note[];
   readonly coverage: Coverage;
+  /** For each of the network's, as far as no finding names it. */
+  readonly expectations: readonly ExpectationOutcome[];
   /** The ports by which some probe should have left, where no witness could see it. */
   readonly unseenPorts: readonly PortRef[];
   /** What it set out to cover; `rules`, by default. */

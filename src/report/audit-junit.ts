@@ -1,7 +1,8 @@
 import XMLBuilder from 'fast-xml-builder';
-import { coverageLines, describeSubject, findingLines, located } from './audit-text.js';
+import { findingLines, located, originRows, rowLine } from './audit-lines.js';
+import { formatAuditText } from './audit-text.js';
 import type { AuditDocument, FindingDocument } from './documents/audit.js';
-import { verdictLine } from './headline.js';
+import { auditCommand } from './reproduce.js';
 import { printable } from './wording.js';
 
 interface TestCase {
@@ -54,12 +55,9 @@ export function formatAuditJunit(audit: AuditDocument): string {
     '@errors': having('error'),
     '@time': (timings.mirrorMs + timings.scanMs) / 1000,
   };
-  const output = [
-    verdictLine(audit),
-    describeSubject(audit),
-    ...audit.warnings.map(({ message, packet }) => `Warning: ${message}: ${packet}`),
-    ...coverageLines(audit),
-  ];
+  const command = auditCommand(audit);
+  const origin = [...originRows(audit), ...(command ? [['repeat', command] as const] : [])];
+  const output = [formatAuditText(audit), ...origin.map(rowLine).map(printable)];
   const builder = new XMLBuilder({
     ignoreAttributes: false,
     attributeNamePrefix: '@',
@@ -74,8 +72,9 @@ export function formatAuditJunit(audit: AuditDocument): string {
       testsuite: {
         ...totals,
         '@skipped': having('skipped'),
+        '@timestamp': audit.madeAt?.slice(0, 19),
         testcase: cases,
-        'system-out': output.map(printable).join('\n'),
+        'system-out': output.join('\n'),
       },
     },
   });

@@ -1,36 +1,39 @@
-import { coverageLines, describeSubject, findingLines, located } from './audit-text.js';
+import {
+  coverageLines,
+  describeSubject,
+  findingLines,
+  originRows,
+  rowLine,
+} from './audit-lines.js';
+import { type Section, headingOf, sectionsOf } from './audit-sections.js';
 import type { AuditDocument, FindingDocument } from './documents/audit.js';
 import { verdictLine } from './headline.js';
 import { auditCommand } from './reproduce.js';
 import { counted, printable } from './wording.js';
 
 /** A job's summary and a comment on a merge request are both limited in size. */
-const MAX_ITEMS = 20;
+const MAX_ITEMS = { verdict: 32, expectations: 20, rules: 8, notes: 20 };
+const MAX_FINDINGS = 100;
 
 /** A summary for a CI job. Whatever a file or a switch has worded stands in code, where it is inert. */
 export function formatAuditMarkdown(audit: AuditDocument): string {
-  const { findings, warnings, baseline } = audit;
-  const gaps = audit.gaps.filter((gap) => !gap.known);
-  const fresh = findings.filter(({ known }) => !known);
-  const known = findings.filter((finding) => finding.known);
+  const fresh = audit.findings.filter(({ known }) => !known);
+  const known = audit.findings.filter((finding) => finding.known);
   const command = auditCommand(audit);
   const blocks = [
     `## WedgeTail: ${verdictLine(audit)}`,
-    fenced([describeSubject(audit)]),
-    ...section(baseline ? 'New findings' : 'Findings', fresh.map(findingBlock)),
-    ...section('Could not tell', gaps.map(located).map(listItem), '\n'),
-    ...section(
+    fenced([describeSubject(audit), ...originRows(audit).map(rowLine)]),
+    ...titled(audit.baseline ? 'New findings' : 'Findings', [
+      ...fresh.slice(0, MAX_FINDINGS).map(findingBlock),
+      ...andMore(fresh.length - MAX_FINDINGS),
+    ]),
+    ...titled(
       'Known findings',
-      known.map(({ summary }) => listItem(summary)),
-      '\n',
+      known.length > 0 ? [fenced(known.map(({ summary }) => summary))] : [],
     ),
-    ...section(
-      'Loops, whose packets were held back',
-      warnings.map((warning) => listItem(located(warning))),
-      '\n',
-    ),
-    ...section('Coverage', [fenced(coverageLines(audit))]),
-    ...section('To repeat this audit', command === undefined ? [] : [fenced([command])]),
+    ...sectionsOf(audit).flatMap(sectionBlocks),
+    ...titled('Coverage', [fenced(coverageLines(audit))]),
+    ...titled('To repeat this audit', command === undefined ? [] : [fenced([command])]),
   ];
   return `${blocks.join('\n\n')}\n`;
 }
@@ -39,18 +42,25 @@ function findingBlock(finding: FindingDocument): string {
   return `#### ${code(finding.summary)}\n\n${fenced(findingLines(finding))}`;
 }
 
-function section(title: string, items: readonly string[], between = '\n\n'): string[] {
-  if (items.length === 0) return [];
-  const rest = items.length - MAX_ITEMS;
-  return [
-    `### ${title}`,
-    items.slice(0, MAX_ITEMS).join(between),
-    ...(rest > 0 ? [`And ${counted(rest)} more, which the HTML and JSON reports list.`] : []),
-  ];
+function sectionBlocks(section: Section): string[] {
+  const shown = section.items.slice(0, MAX_ITEMS[section.topic]);
+  // A sentence wraps in a list, and would not in a block.
+  const body = shown.every((lines) => lines.length === 1)
+    ? shown
+        .flat()
+        .map((line) => `- ${code(line)}`)
+        .join('\n')
+    : fenced(shown.flat());
+  const title = printable(headingOf(section)).replace(/[\\`*_[\]<>&]/g, '\\$&');
+  return titled(title, [body, ...andMore(section.count - shown.length)]);
 }
 
-function listItem(text: string): string {
-  return `- ${code(text)}`;
+function titled(title: string, blocks: readonly string[]): string[] {
+  return blocks.length > 0 ? [`### ${title}`, ...blocks] : [];
+}
+
+function andMore(rest: number): string[] {
+  return rest > 0 ? [`And ${counted(rest)} more: see the HTML or JSON report.`] : [];
 }
 
 function code(text: string): string {

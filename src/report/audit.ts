@@ -3,16 +3,19 @@ import { type Coverage, MAX_LISTED } from '../detection/coverage.js';
 import type { AuditResult, Gap, Note } from '../detection/result.js';
 import { formatMatch, formatValue } from '../formats/flow-text/index.js';
 import { present } from '../network/errors.js';
+import type { Network } from '../network/network.js';
 import { portAddress } from '../network/ports.js';
 import type { RuleRef } from '../network/rule.js';
 import { ingressOf } from '../network/trajectory.js';
 import type { ResultWithShadow } from '../shadow/result.js';
 import { differencesDocument } from './differences.js';
 import type { AuditDocument } from './documents/audit.js';
+import { expectationDocuments } from './expectation.js';
 import { evidenceDocument, findingDocument, ruleDocument, whenDown } from './finding.js';
 import { packMarks, packStates } from './marks.js';
 import { formatPacket, trajectoryDocument } from './trajectory.js';
 import { withVerdict } from './verdict.js';
+import { VERSION } from './version.js';
 
 /** An audit as JSON. Every other format is made from this, so that none can say something else. */
 export function auditDocument(result: ResultWithShadow): AuditDocument {
@@ -22,10 +25,13 @@ export function auditDocument(result: ResultWithShadow): AuditDocument {
   const facts: Omit<AuditDocument, 'verdict'> = {
     version: 1,
     subject: result.subject,
+    madeAt: new Date().toISOString(),
+    toolVersion: VERSION,
     network: { name: network.name, switches: network.switches.size, links: network.links.length },
     topology: {
       switches: [...network.switches.keys()],
       links: network.links.map(([a, b]) => [portAddress(a), portAddress(b)]),
+      portNames: portNamesOf(network),
     },
     seed: result.seed,
     shadow: shadow && { ...shadow, implants: [...shadow.implants] },
@@ -40,6 +46,7 @@ export function auditDocument(result: ResultWithShadow): AuditDocument {
     },
     witnesses: [...result.witnesses],
     findings: result.findings.map((finding) => findingDocument(finding, network, reported)),
+    expectations: expectationDocuments(result),
     differences: compared?.differences,
     failures: result.failures?.length
       ? result.failures.map((ports) => ports.map(portAddress))
@@ -66,6 +73,18 @@ export function auditDocument(result: ResultWithShadow): AuditDocument {
     },
   };
   return withVerdict(facts, result.allowUntested);
+}
+
+function portNamesOf({ switches, hosts = [] }: Network): Record<string, string> {
+  const ports = [...switches.values()].flatMap((each) =>
+    Array.from(each.ports.values(), ({ number, name }) => ({
+      port: { switch: each.name, port: number },
+      name,
+    })),
+  );
+  return Object.fromEntries(
+    [...ports, ...hosts].flatMap(({ port, name }) => (name ? [[portAddress(port), name]] : [])),
+  );
 }
 
 function coverageDocument(result: AuditResult): AuditDocument['coverage'] {

@@ -5,15 +5,10 @@ import type { CheckResult } from '../hsa/check/check.js';
 import type { Problem } from '../hsa/check/problems.js';
 import type { Predictor } from '../hsa/predictor.js';
 import { present } from '../network/errors.js';
-import {
-  type Endpoint,
-  type Expectation,
-  type Network,
-  countRules,
-  switchOf,
-} from '../network/network.js';
+import { type Expectation, type Network, countRules, switchOf } from '../network/network.js';
 import { portAddress } from '../network/ports.js';
 import type { CheckDocument, ProblemDocument } from './documents/check.js';
+import { formatClaim } from './expectation.js';
 import {
   arrivalOf,
   citations,
@@ -167,15 +162,6 @@ function summaryOf(network: Network, problem: Problem): string {
   }
 }
 
-function nameOf({ name, packet, from, claim, target }: Expectation): string {
-  const source = from.length > 0 ? ` from ${from.map(formatEndpoint).join(', ')}` : '';
-  const traffic = packet.length > 0 ? formatMatch(packet) : 'every packet';
-  return (
-    name ??
-    `${traffic}${source} ${claim === 'connects' ? 'connects with' : claim.replace('_', ' ')} ${formatEndpoint(target)}`
-  );
-}
-
-function formatEndpoint({ switch: name, port }: Endpoint): string {
-  return port === undefined ? name : portAddress({ switch: name, port });
+function nameOf(expectation: Expectation): string {
+  return expectation.name ?? formatClaim(expectation);
 }

@@ -8,7 +8,7 @@ import { type Network, switchOf } from '../network/network.js';
 import { type PortRef, portAddress } from '../network/ports.js';
 import type { RuleRef } from '../network/rule.js';
 import type { Arrival } from '../network/trajectory.js';
-import { rowLine, ruleLine } from './audit-text.js';
+import { rowLine, ruleLine } from './audit-lines.js';
 import type { RuleDocument } from './documents/audit.js';
 import type { TrajectoryDocument } from './documents/trajectory.js';
 import { MAX_RULES, ruleDocument } from './finding.js';

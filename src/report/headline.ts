@@ -5,7 +5,12 @@ type Counts = readonly (readonly [count: number, what: string])[];
 
 /** The verdict, and how many rules it speaks for. Every format shows it. */
 export function verdictLine(audit: AuditDocument): string {
-  return `${verdictWords(audit)} ${scopeOf(audit)}`;
+  const { verdict, scope } = headlineOf(audit);
+  return `${verdict} ${scope}`;
+}
+
+export function headlineOf(audit: AuditDocument): { verdict: string; scope: string } {
+  return { verdict: verdictWords(audit), scope: scopeOf(audit) };
 }
 
 /** The rules that no probe hit, by reason. */

@@ -5,6 +5,7 @@ import {
   tallyOf,
   unjudgedReason,
 } from '../detection/coverage.js';
+import { joinOutcomes } from '../detection/expectation-outcome.js';
 import { UNTESTED_REASONS, type UntestedReason } from '../detection/untested-reasons.js';
 import { InputError, present } from '../network/errors.js';
 import { tallyDocument } from './audit.js';
@@ -53,6 +54,9 @@ export function mergeReports(
     command: undefined,
     witnesses: distinct(shards.flatMap((each) => each.witnesses)),
     findings,
+    expectations: first.expectations?.map((each, n) =>
+      shards.slice(1).reduce((all, shard) => joinOutcomes(all, shard.expectations?.[n]), each),
+    ),
     differences,
     failures: failures.length > 0 ? failures : undefined,
     gaps,

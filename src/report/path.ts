@@ -1,3 +1,4 @@
+import type { AuditDocument, EvidenceDocument } from './documents/audit.js';
 import type { TrajectoryDocument } from './documents/trajectory.js';
 
 /** `s1 → s3 → s4:1`. Copies stand in parentheses, and `✗` marks where a packet ends. */
@@ -17,4 +18,28 @@ export function formatPathDocument({ hops, exits }: TrajectoryDocument): string 
 
 export function switchOfPort(address: string): string {
   return address.slice(0, address.lastIndexOf(':'));
+}
+
+type PortNames = AuditDocument['topology']['portNames'];
+
+/** `s4:1 (web)` */
+export function namedPort(address: string, names: PortNames): string {
+  const name = names?.[address];
+  return name === undefined ? address : `${address} (${name})`;
+}
+
+/** For reading only: its ports are addresses no longer. */
+export function withPortNames(evidence: EvidenceDocument, names: PortNames): EvidenceDocument {
+  const { from, expected, actual, predicted } = evidence;
+  const named = ({ hops, exits }: TrajectoryDocument): TrajectoryDocument => ({
+    hops,
+    exits: exits.map((exit) => ({ ...exit, port: namedPort(exit.port, names) })),
+  });
+  return {
+    ...evidence,
+    from: from && namedPort(from, names),
+    expected: expected.map(named),
+    actual: named(actual),
+    predicted: predicted && named(predicted),
+  };
 }

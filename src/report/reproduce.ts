@@ -10,11 +10,13 @@ export function auditCommand({ command }: AuditDocument): string | undefined {
 export function traceCommand(
   file: string | undefined,
   { from, frame, packet, expected }: EvidenceDocument,
+  failedPorts: readonly string[] = [],
 ): string | undefined {
   if (file === undefined || from === undefined) return undefined;
   // Tunnel fields travel beside the frame, so its bytes alone would be another packet.
   const what = expected[0]?.hops[0]?.metadata ? ['--packet', packet] : ['--frame', frame];
-  return shellLine(['wedgetail', 'trace', file, '--from', from, ...what]);
+  const failures = failedPorts.flatMap((port) => ['--fail', port]);
+  return shellLine(['wedgetail', 'trace', file, '--from', from, ...what, ...failures]);
 }
 
 /** People paste this into a shell, and names come from files and switches. */

@@ -1,3 +1,4 @@
+import { predictedOutcomes } from '../detection/expectation-tally.js';
 import { predictedBreach } from '../detection/expectations.js';
 import type { Finding } from '../detection/finding.js';
 import type { Gap, Note, ScanResult } from '../detection/result.js';
@@ -112,6 +113,9 @@ export async function scanByPlan(
       ],
       plan.level === 'rules' && overBudget.length === 0 ? 'missed' : 'left-out',
     ),
+    expectations: followsWholeWays
+      ? sweep.expectations()
+      : predictedOutcomes(network.expectations, plan.probes),
     unseenPorts: sweep.unseenPorts(),
     level: plan.level,
     loops: plan.loops,

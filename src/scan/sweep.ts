@@ -1,5 +1,7 @@
 import { causeFinder } from '../detection/cause.js';
 import { type Deviation, deviationsOf } from '../detection/deviation.js';
+import type { ExpectationOutcome } from '../detection/expectation-outcome.js';
+import { ExpectationTally } from '../detection/expectation-tally.js';
 import { brokenExpectation } from '../detection/expectations.js';
 import { FaultGroups } from '../detection/fault-groups.js';
 import type { Finding } from '../detection/finding.js';
@@ -22,6 +24,7 @@ const FABRICATION_RETRIES = 4;
 export class Sweep {
   readonly #confirmer: Confirmer;
   readonly #brokenExpectations = new Map<number | undefined, Finding>();
+  readonly #expectations: ExpectationTally;
   readonly #unseenPorts = new Map<string, PortRef>();
   /** Switches that sent on a probe which they were not seen to receive. */
   readonly #unmatchedSenders = new Set<string>();
@@ -35,6 +38,7 @@ export class Sweep {
   ) {
     const groups = new FaultGroups(causeFinder(network, reported));
     this.#confirmer = new Confirmer(groups, sender, announce);
+    this.#expectations = new ExpectationTally(network.expectations, sender.cabling);
   }
 
   /** Returns the results of the probes themselves, without those of their follow-ups. */
@@ -81,6 +85,11 @@ export class Sweep {
     ];
   }
 
+  expectations(): ExpectationOutcome[] {
+    const { groups } = this.#confirmer;
+    return this.#expectations.outcomes((deviation) => groups.accountsFor(deviation, 'doubtful'));
+  }
+
   /** The ports by which some probe should have left, where no witness could see it. */
   unseenPorts(): PortRef[] {
     return [...this.#unseenPorts.values()];
@@ -100,6 +109,7 @@ export class Sweep {
       for (const { from } of result.unmatched) this.#unmatchedSenders.add(from.switch);
     }
 
+    this.#expectations.note(result, deviations);
     const broken = brokenExpectation(result, this.network.expectations, this.sender.cabling);
     if (broken && !this.#brokenExpectations.has(broken.expectation)) {
       this.#brokenExpectations.set(broken.expectation, broken);

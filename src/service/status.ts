@@ -1,14 +1,10 @@
-import { createRequire } from 'node:module';
 import { Cabling } from '../network/cabling.js';
 import { formatDpid } from '../network/network.js';
 import { portAddress } from '../network/ports.js';
 import { formatAddress } from '../proxy/sockets.js';
 import type { StatusDocument, SwitchDocument } from '../report/documents/service.js';
+import { VERSION } from '../report/version.js';
 import type { View } from './view.js';
-
-export const { version: VERSION } = createRequire(import.meta.url)('../../package.json') as {
-  version: string;
-};
 
 export function switchDocuments({ watch, declared }: View): SwitchDocument[] {
   const network = watch?.proxy.snapshot('accepted') ?? declared;

@@ -32,6 +32,7 @@ function reportOf(states: RuleState[], more: Partial<AuditResult> = {}) {
     ...{ probes: 1, framesSent: 1, baselineUs: 0, scanMs: 0, mirrorMs: 0, refusedRules: 0 },
     live: { ratePerSecond: 1, limits: [], disagreements: [] },
     notModelled: [],
+    expectations: [],
     ...more,
   });
 }

@@ -1,55 +1,61 @@
 const TOKEN_KEY = 'wedgetail-token';
-const RETRY_MS = 2000;
-/** The service sends a heartbeat three times as often. */
-const SILENCE_MS = 45_000;
+const PATIENCE_MS = 120_000;
 
-let following = new AbortController();
+/** The service did not answer. That ends by itself, unlike a refusal. */
+export class Outage extends Error {}
+
+/** Fires `refused` when the service calls the token wrong. The page then goes on without one. */
+export const tokenEvents = new EventTarget();
 
 /** It is kept for this tab alone, and sent only in a header. */
 export function setToken(token: string): void {
   sessionStorage.setItem(TOKEN_KEY, token);
-  following.abort();
+  // No header could carry it.
+  if (/[^!-~]/.test(token)) refuseToken();
 }
 
-export async function get<T>(path: string): Promise<T> {
-  return (await (await request(path)).json()) as T;
+export async function get<T>(path: string, patienceMs?: number): Promise<T> {
+  return JSON.parse(await (await request(path, {}, patienceMs)).text()) as T;
 }
 
 export async function post<T>(path: string, body: object = {}): Promise<T> {
-  return (await (await request(path, { method: 'POST', body: JSON.stringify(body) })).json()) as T;
+  const answer = await request(path, { method: 'POST', body: JSON.stringify(body) });
+  return JSON.parse(await answer.text()) as T;
 }
 
-/** Rejects with the service's own words. Paths are relative, as a proxy may add a prefix. */
-export async function request(path: string, init: RequestInit = {}): Promise<Response> {
+/** Rejects in words for an operator. Paths are relative, as a proxy may add a prefix. */
+export async function request(
+  path: string,
+  init: RequestInit = {},
+  patienceMs = PATIENCE_MS,
+): Promise<Blob> {
   const token = sessionStorage.getItem(TOKEN_KEY);
   const headers = token ? { authorization: `Bearer ${token}` } : undefined;
-  const response = await fetch(`api/v1/${path}`, { ...init, headers });
-  if (response.ok) return response;
-  const { error } = (await response.json().catch(() => ({}))) as { error?: string };
-  throw new Error(error ?? `The service answered ${response.status}.`);
+  const signal = AbortSignal.timeout(patienceMs);
+  let response, body;
+  try {
+    response = await fetch(`api/v1/${path}`, { ...init, headers, signal, cache: 'no-store' });
+    body = await response.blob();
+  } catch {
+    const fault = signal.aborted
+      ? `gave no answer within ${patienceMs / 1000} s`
+      : 'cannot be reached';
+    throw new Outage(`The service at ${location.host} ${fault}.`);
+  }
+  if (response.ok) return body;
+  if (response.status !== 401) throw await refusalOf(response.status, body);
+  if (!token) throw new Error("This needs the service's token. Enter it at the top of the page.");
+  if (token === sessionStorage.getItem(TOKEN_KEY)) refuseToken();
+  return request(path, init, patienceMs);
 }
 
-/** Calls back on connecting and at each event, for as long as the page is open. */
-export async function followEvents(
-  onNews: () => void,
-  onLoss: (error: unknown) => void,
-): Promise<never> {
-  for (;;) {
-    const attempt = (following = new AbortController());
-    let silence: number | undefined;
-    try {
-      // EventSource cannot send a token.
-      const reader = (await request('events', { signal: attempt.signal })).body?.getReader();
-      do {
-        onNews();
-        clearTimeout(silence);
-        silence = setTimeout(() => attempt.abort(), SILENCE_MS);
-      } while (reader && !(await reader.read()).done);
-      onLoss('The service closed the connection.');
-    } catch (error) {
-      onLoss(error);
-    }
-    clearTimeout(silence);
-    if (!attempt.signal.aborted) await new Promise((resolve) => setTimeout(resolve, RETRY_MS));
-  }
+function refuseToken(): void {
+  sessionStorage.removeItem(TOKEN_KEY);
+  tokenEvents.dispatchEvent(new Event('refused'));
+}
+
+async function refusalOf(status: number, body: Blob): Promise<Error> {
+  const { error } = (await new Response(body).json().catch(() => ({}))) as { error?: string };
+  if (error !== undefined) return new Error(error);
+  return new Outage(`A server in front of the service answered with status ${status}.`);
 }

@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { EXPECTATION_RESULTS } from '../../detection/expectation-outcome.js';
 import { UNTESTED_REASONS } from '../../detection/untested-reasons.js';
 import { hexSchema, trajectorySchema } from './trajectory.js';
 
@@ -109,12 +110,23 @@ const difference = z.object({
   installed: side.optional(),
 });
 
+const expectation = z.object({
+  name: z.string().optional(),
+  claim: z.string(),
+  result: z
+    .enum(EXPECTATION_RESULTS)
+    .describe('predicted: the intended rules keep it, and no probe went its whole way.'),
+  probes: count.describe('Those that were aimed at it, and were seen to keep it.'),
+});
+
 const verdict = z.enum(['clean', 'faults', 'inconclusive']);
 
 export const auditSchema = z.object({
   version: z.literal(1),
   verdict,
   subject: z.enum(['shadow', 'installed', 'live']),
+  madeAt: z.iso.datetime().optional(),
+  toolVersion: z.string().optional().describe('Of WedgeTail.'),
   baseline: z
     .object({
       file: z.string().optional(),
@@ -129,12 +141,17 @@ export const auditSchema = z.object({
   network: z.object({
     name: z.string(),
     file: z.string().optional(),
+    installedFile: z.string().optional(),
     switches: count,
     links: count,
   }),
   topology: z.object({
     switches: z.array(z.string()),
     links: z.array(z.tuple([z.string(), z.string()])).describe('Each end is SWITCH:PORT.'),
+    portNames: z
+      .record(z.string(), z.string())
+      .optional()
+      .describe("By SWITCH:PORT: the name of the port's host, or else its own."),
   }),
   command: z
     .array(z.string())
@@ -159,6 +176,10 @@ export const auditSchema = z.object({
     .optional(),
   witnesses: z.array(z.string()),
   findings: z.array(finding),
+  expectations: z
+    .array(expectation)
+    .optional()
+    .describe('Those of the network file, in its order.'),
   differences: z
     .array(difference)
     .optional()
@@ -296,3 +317,4 @@ export type EvidenceDocument = z.infer<typeof evidence>;
 export type RuleDocument = z.infer<typeof rule>;
 export type RemarkDocument = z.infer<typeof gap>;
 export type DifferenceDocument = z.infer<typeof difference>;
+export type ExpectationDocument = z.infer<typeof expectation>;

@@ -1,7 +1,7 @@
 import swagger from '@fastify/swagger';
 import { jsonSchemaTransform, jsonSchemaTransformObject } from 'fastify-type-provider-zod';
 import { z } from 'zod';
-import { VERSION } from '../status.js';
+import { VERSION } from '../../report/version.js';
 import type { Api } from './api.js';
 
 const FAILURE = z.object({ error: z.string() }).describe('Why the request was refused, or failed.');

@@ -36,7 +36,7 @@ test('an operator scans, reads the finding, traces, approves and undoes', async 
     });
     const page = await open(`${service.url}/`);
     const region = (name: string) => page.getByRole('region', { name, exact: true });
-    await page.getByRole('heading', { name: 'no scan yet' }).waitFor();
+    await page.locator('header.inconclusive').waitFor();
     await net.attach(service.listen);
     await service.ready(3, 2);
     await service.wait(() => hasSteadyRoutes(net, 's2'), 'steady routes');
@@ -61,7 +61,7 @@ test('an operator scans, reads the finding, traces, approves and undoes', async 
 
     await net.ofctl(['add-flow', 's2', 'priority=100,ip,actions=drop']);
     await page.getByRole('button', { name: 'Scan now' }).click();
-    await page.getByRole('alert').getByText('needs the token').waitFor();
+    await page.getByRole('alert').getByText("needs the service's token").waitFor();
     await page.getByLabel('Token').fill(TOKEN);
     await page.keyboard.press('Enter');
     await page.getByRole('button', { name: 'Scan now' }).click();
@@ -79,6 +79,7 @@ test('an operator scans, reads the finding, traces, approves and undoes', async 
     );
 
     await page.getByRole('button', { name: `Approve: Isolate ${middle}` }).press('Enter');
+    await page.getByRole('dialog').getByRole('button', { name: 'Isolate' }).click();
     await region('Switches').getByText('isolated').waitFor();
     await service.wait(
       async () =>
@@ -90,7 +91,7 @@ test('an operator scans, reads the finding, traces, approves and undoes', async 
     expect(await page.locator('body img, body script').count()).toBe(0);
 
     await service.stop();
-    await page.getByRole('heading', { name: 'Not connected' }).waitFor();
+    await page.getByRole('heading', { name: 'Out of date' }).waitFor();
   } finally {
     await Promise.all([net.stop(), controller.stop()]);
   }

@@ -104,7 +104,7 @@ describe('the HTML report', () => {
     const wordsOf = async (text: string) =>
       (await execa('sh', ['-c', `wedgetail() { printf '%s\\n' "$@"; }; ${text}`], { lines: true }))
         .stdout;
-    const [again, trace] = await Promise.all(lines.map(wordsOf));
+    const [trace, again] = await Promise.all(lines.map(wordsOf));
     expect(again).toEqual(made.report.command);
     const [{ expected }] = made.report.findings[0].evidence;
     const { stdout } = await wedgetail([...trace, '--format=json']);
