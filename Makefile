@@ -4,7 +4,7 @@
 export PATH := $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/wedgetail/node/bin:$(PATH)
 
 .PHONY: build modules lint lint-eslint lint-others format test demo clean schemas test-package test-mysql
-.PHONY: bench soak agreement drills eval
+.PHONY: bench soak agreement drills eval mutations
 
 build: modules
 	rm -rf dist
@@ -65,6 +65,9 @@ agreement: modules
 
 drills: modules
 	npx tsx bench/detection.ts $(DRILLS)
+
+mutations: modules
+	npx tsx bench/mutations.ts
 
 eval: modules
 	npx tsx bench/campaign.ts $(EVAL)

@@ -127,7 +127,15 @@ async function runOn(which: keyof typeof NETWORKS, name: string) {
   const run: Range['run'] = async (title, implants, options) => {
     const seed = random.below(2 ** 32);
     const outcome = await drill(network, shadow, implants, { seed, witnesses, ...options });
-    const { undetected, unlocalised, unclassified, falselyAccused, verdict, result } = outcome;
+    const {
+      undetected,
+      unlocalised,
+      unclassified,
+      falselyAccused,
+      wrongFindings,
+      verdict,
+      result,
+    } = outcome;
     const row = (table[`${which}: ${title}`] ??= newRow());
     const texts = implants.map((each) => (typeof each === 'string' ? each : each.text));
     console.error(
@@ -139,6 +147,7 @@ async function runOn(which: keyof typeof NETWORKS, name: string) {
     row.localised += implants.length - unlocalised.length;
     row.classified += implants.length - unclassified.length;
     row.falselyAccused += falselyAccused.length;
+    row.wrongFindings += wrongFindings.length;
     row.inconclusive += Number(verdict === 'inconclusive');
     row.meanScanMs = Math.round(row.meanScanMs + (result.scanMs - row.meanScanMs) / row.scans);
     if (unclassified.length + falselyAccused.length > 0 || verdict === 'inconclusive') {
@@ -164,6 +173,7 @@ function newRow() {
     localised: 0,
     classified: 0,
     falselyAccused: 0,
+    wrongFindings: 0,
     inconclusive: 0,
     meanScanMs: 0,
   };

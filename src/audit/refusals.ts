@@ -1,7 +1,7 @@
-import { effectKey } from '../detection/cause.js';
+import { ruleMeaning } from '../detection/compare-tables.js';
 import type { Gap } from '../detection/result.js';
 import { missingGroups } from '../hsa/unmodelled.js';
-import { type Network, placeOfRule } from '../network/network.js';
+import { type Network, placeOfRule, switchOf } from '../network/network.js';
 import { RuleList } from '../network/rule-list.js';
 import type { RuleRef } from '../network/rule.js';
 import type { Shadow } from '../shadow/shadow.js';
@@ -38,12 +38,12 @@ export function withoutRefused(
   const switches = new Map(network.switches);
   for (const sw of network.switches.values()) {
     const keys = new Set(
-      refused.filter((ref) => ref.switch === sw.name).map((ref) => effectKey(loaded, ref)),
+      refused
+        .filter((ref) => ref.switch === sw.name)
+        .map((ref) => ruleMeaning(switchOf(loaded, sw.name).rules.get(ref.row))),
     );
     if (keys.size === 0) continue;
-    const kept = [...sw.rules].filter(
-      (_, row) => !keys.has(effectKey(network, { switch: sw.name, row })),
-    );
+    const kept = [...sw.rules].filter((rule) => !keys.has(ruleMeaning(rule)));
     switches.set(sw.name, { ...sw, rules: RuleList.from(kept, network.pool) });
   }
   return { ...network, switches };

@@ -36,7 +36,9 @@ export async function readReportedTables(client: Client, pool: RulePool): Promis
     );
   }
   const rules = counted
-    .map(({ rule }) => rule)
+    .map(({ rule, packets }) =>
+      packets > 0 ? { ...rule, options: { ...rule.options, hasTraffic: true as const } } : rule,
+    )
     .filter(({ options }) => !isWitnessCookie(options.cookie));
   return {
     rules: RuleList.from(rules, pool),

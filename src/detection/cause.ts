@@ -1,8 +1,7 @@
 import { Predictor } from '../hsa/predictor.js';
-import { dataKey } from '../network/actions.js';
-import { matchKey } from '../network/match.js';
-import { type Network, switchOf } from '../network/network.js';
+import type { Network } from '../network/network.js';
 import type { RuleRef } from '../network/rule.js';
+import { twinFinder } from './compare-tables.js';
 import type { Deviation } from './deviation.js';
 
 /** Names the reported rule behind a deviation, if the reported tables hold one. */
@@ -15,29 +14,12 @@ export type CauseFinder = (deviation: Deviation) => RuleRef | undefined;
 export function causeFinder(intended: Network, reported: Network | undefined): CauseFinder {
   if (!reported) return () => undefined;
   const predictor = new Predictor(reported);
-  const intendedKeys = new Map<string, Set<string>>();
-  const isIntended = (ref: RuleRef): boolean => {
-    let keys = intendedKeys.get(ref.switch);
-    if (!keys) {
-      const { size } = switchOf(intended, ref.switch).rules;
-      keys = new Set(
-        Array.from({ length: size }, (_, row) => effectKey(intended, { ...ref, row })),
-      );
-      intendedKeys.set(ref.switch, keys);
-    }
-    return keys.has(effectKey(reported, ref));
-  };
+  const isIntended = twinFinder(intended);
   return ({ hop, action }) => {
     if (!hop || action === 'delay') return undefined;
     return predictor
       .step(hop.arrival)
       .flatMap(({ rules }) => rules.map((row) => ({ switch: hop.arrival.switch, row })))
-      .find((ref) => !isIntended(ref));
+      .find((ref) => !isIntended(reported, ref));
   };
-}
-
-/** Equal for rules that do the same to the same packets, in whichever network. */
-export function effectKey(network: Network, { switch: name, row }: RuleRef): string {
-  const { rules } = switchOf(network, name);
-  return `${rules.table(row)}|${rules.priority(row)}|${matchKey(rules.match(row))}|${dataKey(rules.actions(row))}`;
 }

@@ -3,7 +3,7 @@ import type { Group, Meter } from '../network/groups.js';
 import { type DumpProtocol, type Network, type Switch, switchOf } from '../network/network.js';
 import type { Port } from '../network/ports.js';
 import type { RuleList } from '../network/rule-list.js';
-import type { Rule } from '../network/rule.js';
+import type { Rule, RuleRef } from '../network/rule.js';
 import { premiseOf } from '../openflow/actions/restate.js';
 import { actionsMeaning, groupMeaning, matchMeaning, meterMeaning } from './meaning.js';
 import { tunnelOf } from './port-use.js';
@@ -74,6 +74,25 @@ export function isSameEntry(
 /** Equal for rules that do the same to the same packets. */
 export function ruleMeaning(rule: Omit<Rule, 'options'>): string {
   return `${placeKey(rule)}|${actionsMeaning(rule.actions, premiseOf(rule.match))}`;
+}
+
+/** Tells whether a network holds a rule that means the same as another's, among its rows that `counts`. */
+export function twinFinder(
+  holder: Network,
+  counts: (rules: RuleList, row: number) => boolean = () => true,
+): (network: Network, rule: RuleRef) => boolean {
+  const keys = new RuleKeys();
+  const held = new Map<string, Set<string>>();
+  return (network, { switch: name, row }) => {
+    let own = held.get(name);
+    if (!own) {
+      const { rules } = switchOf(holder, name);
+      held.set(name, (own = new Set()));
+      for (let each = 0; each < rules.size; each++)
+        if (counts(rules, each)) own.add(keys.of(rules, each));
+    }
+    return own.has(keys.of(switchOf(network, name).rules, row));
+  };
 }
 
 function placeKey({ table, priority, match }: Pick<Rule, 'table' | 'priority' | 'match'>): string {

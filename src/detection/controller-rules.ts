@@ -1,7 +1,7 @@
 import { type Actions, allActions } from '../network/actions.js';
 import { switchOf } from '../network/network.js';
 import { PORT } from '../network/ports.js';
-import { ruleMeaning } from './compare-tables.js';
+import { twinFinder } from './compare-tables.js';
 import type { UntestedRule } from './coverage.js';
 import type { AuditResult } from './result.js';
 
@@ -16,19 +16,13 @@ export function controllerOnlyRules({
   reported = network,
   coverage,
 }: Pick<AuditResult, 'network' | 'reported' | 'coverage'>): Set<UntestedRule> {
-  const held = new Map<string, Set<string>>();
-  const readsBack = ({ switch: name, row }: UntestedRule): boolean => {
-    const meanings =
-      held.get(name) ?? new Set(Array.from(switchOf(reported, name).rules, ruleMeaning));
-    held.set(name, meanings);
-    return meanings.has(ruleMeaning(switchOf(network, name).rules.get(row)));
-  };
+  const readsBack = twinFinder(reported);
   return new Set(
     coverage.untested.filter(
       (rule) =>
         rule.reason === 'held-back' &&
         onlySendsToController(switchOf(network, rule.switch).rules.actions(rule.row)) &&
-        readsBack(rule),
+        readsBack(network, rule),
     ),
   );
 }

@@ -2,12 +2,13 @@ import type { PredictedHop, PredictedTrajectory, Predictor } from '../hsa/predic
 import type { Step } from '../hsa/step.js';
 import { Cabling } from '../network/cabling.js';
 import { present } from '../network/errors.js';
-import { type Network, switchOf } from '../network/network.js';
+import type { Network } from '../network/network.js';
 import { MAX_PORT } from '../network/ports.js';
 import type { RuleRef } from '../network/rule.js';
 import { type Arrival, type Trajectory, ingressOf } from '../network/trajectory.js';
 import { samePacket } from '../probing/fingerprint.js';
 import type { UntestableRule } from '../probing/plan.js';
+import { twinFinder } from './compare-tables.js';
 import type { ProbeResult } from '../probing/result.js';
 
 /**
@@ -91,6 +92,8 @@ export class CoverageCounter {
   constructor(
     private readonly network: Network,
     private readonly predictor: Predictor,
+    /** The tables as the switches hold them, with their own counters. */
+    private readonly reported?: Network,
   ) {
     for (const { name, rules } of network.switches.values()) {
       this.#rules.set(name, new Uint8Array(rules.size));
@@ -154,11 +157,14 @@ export class CoverageCounter {
         name,
         marks.map((mark) => states[mark % TRY] ?? unhit),
       );
+    const hasCounted = twinFinder(this.reported ?? this.network, (list, row) =>
+      list.hasTraffic(row),
+    );
     for (const { switch: name, row, reason } of untestable) {
       const own = rules.get(name);
       if (own?.[row] !== unhit) continue;
       // Whatever analysis says, packets have reached a rule that has counted some.
-      const isUsed = reason === 'unreachable' && switchOf(this.network, name).rules.hasTraffic(row);
+      const isUsed = reason === 'unreachable' && hasCounted(this.network, { switch: name, row });
       own[row] = stateCode(isUsed ? 'unusual-packet' : reason);
     }
 

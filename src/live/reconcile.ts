@@ -1,4 +1,10 @@
-import { entryKey, isSameEntry } from '../detection/compare-tables.js';
+import {
+  type Difference,
+  compareTables,
+  entryKey,
+  isSameEntry,
+} from '../detection/compare-tables.js';
+import { type Sides, oldDumpNotes, withoutDumpLosses } from '../detection/dump-losses.js';
 import type { Finding } from '../detection/finding.js';
 import { type IgnoreList, isIgnored, withIgnoredAsFound } from '../detection/ignore.js';
 import type { Gap, Note } from '../detection/result.js';
@@ -15,6 +21,9 @@ export interface Reconciled {
   readonly network: Network;
   /** The same, with the tables that the switches say they hold. */
   readonly reported: Network;
+  /** The two before what the file's dumps hide was filled in, and how they differ. */
+  readonly asGiven: Sides;
+  readonly differences: readonly Difference[];
   /** Ports that are not where the file has them. */
   readonly misplaced: readonly { readonly ports: PortRef[]; readonly finding: Finding }[];
   readonly notes: readonly Note[];
@@ -56,10 +65,19 @@ export function reconcile(
       report.gaps.push({ kind: 'witness', message, switch: name });
     }
   }
+  const asGiven = {
+    intended: { ...given, switches: intended },
+    reported: { ...given, switches: reported, pool, expectations: [] },
+  };
+  const differences = compareTables(asGiven.intended, asGiven.reported);
+  const restored = withoutDumpLosses(differences, asGiven);
+  report.notes.push(...oldDumpNotes(given));
   return {
     ...report,
-    network: { ...given, switches: intended },
-    reported: { ...given, switches: reported, pool, expectations: [] },
+    network: restored.intended,
+    reported: restored.reported,
+    asGiven,
+    differences,
   };
 }
 

@@ -32,7 +32,7 @@ export class Sender {
     const predictor = new Predictor(network);
     this.cabling = new Cabling(network);
     this.maker = new ProbeMaker(predictor, random.fork('copies'), keepsState(network, reported));
-    this.coverage = new CoverageCounter(network, predictor);
+    this.coverage = new CoverageCounter(network, predictor, reported);
     this.timer = new HopTimer(tolerance.delayUs);
     this.fabrications = new Fabrications(this.cabling, random.fork('labels').bytes(16));
     this.#compare = (observation) => compare(observation, predictor, this.cabling);

@@ -1,4 +1,7 @@
 import type { ForwardingAction } from '../../src/detection/deviation.js';
+import { formatValue } from '../../src/formats/flow-text/index.js';
+import { termOf } from '../../src/network/match.js';
+import type { Network } from '../../src/network/network.js';
 import { Random } from '../../src/network/random.js';
 import { SCOPES, type Scope } from '../../src/shadow/implants/random.js';
 
@@ -46,4 +49,32 @@ export function attacksOf(seed: number): Attack[] {
     network,
     parts: [parts[n], ...Array.from({ length: size - 1 }, () => random.pick(parts))],
   }));
+}
+
+export const BLIND_SCOPES = [
+  'any ingress port',
+  'any share',
+  'any transport port',
+  'any host',
+] as const;
+
+/**
+ * An attack drawn without regard to what probes cover: the paper's mix of actions, on any switch,
+ * and with one condition whose value is drawn evenly from all that it can be.
+ */
+export function blindAttack(network: Network, number: number, random: Random) {
+  const { name, ports, rules } = random.pick([...network.switches.values()]);
+  const action = random.pick(
+    Object.entries(MIX).flatMap(([each, share]) => Array<string>(share).fill(each)),
+  );
+  const subnet = termOf(rules.match(random.below(rules.size)), 'nw_dst')!;
+  const host = subnet.value | (BigInt(random.below(2 ** 32)) & ~subnet.mask);
+  const scope = BLIND_SCOPES[number % BLIND_SCOPES.length];
+  const condition = {
+    'any ingress port': `in_port=${random.pick([...ports.keys()])}`,
+    'any share': `share=${(1 + random.below(1000)) / 1000}`,
+    'any transport port': `tp_dst=${1 + random.below(0xffff)}`,
+    'any host': `ip,nw_dst=${formatValue('nw_dst', host)}`,
+  }[scope];
+  return { scope, action, text: `${name}:${action},${condition}` };
 }

@@ -65,6 +65,17 @@ function score(implants: readonly Implant[], { findings }: ScanResult) {
     undetected: without('among'),
     unlocalised: without('alone'),
     unclassified: without('with its action'),
+    // A guilty switch that is also charged with something that it never did is a wrong finding too.
+    wrongFindings: chargesOf({
+      findings: findings.filter(
+        ({ suspects, action, kind }) =>
+          !implants.some(
+            (implant) =>
+              suspects.join() === implant.switch &&
+              (action === implant.action || (kind === 'false-report' && implant.lie !== undefined)),
+          ),
+      ),
+    }),
     falselyAccused: [...new Set(findings.flatMap(({ suspects }) => suspects))].filter(
       (name) => !guilty.has(name),
     ),

@@ -1,7 +1,7 @@
-import { comparePorts, compareTables } from '../../detection/compare-tables.js';
+import { comparePorts } from '../../detection/compare-tables.js';
 import { type SettledDifference, settleDifferences } from '../../detection/differences.js';
-import type { Sides } from '../../detection/dump-losses.js';
 import type { Finding } from '../../detection/finding.js';
+import type { Reconciled } from '../../live/reconcile.js';
 import { type Network, switchOf } from '../../network/network.js';
 
 /**
@@ -11,12 +11,12 @@ import { type Network, switchOf } from '../../network/network.js';
  */
 export function liveDifferences(
   file: Network,
-  networks: Sides,
+  { network, reported, asGiven, differences }: Reconciled,
   findings: readonly Finding[],
 ): SettledDifference[] {
   const extraPorts = [...file.switches.values()]
-    .flatMap((sw) => comparePorts(sw, switchOf(networks.reported, sw.name)))
+    .flatMap((sw) => comparePorts(sw, switchOf(reported, sw.name)))
     .filter(({ intended }) => intended === undefined);
-  const differences = [...compareTables(networks.intended, networks.reported), ...extraPorts];
-  return settleDifferences(differences, networks, { ...networks, findings });
+  const probed = { intended: network, reported, findings };
+  return settleDifferences([...differences, ...extraPorts], asGiven, probed);
 }

@@ -73,7 +73,7 @@ export async function scanLive(
       ...prober.untested.gaps(),
       ...thirdOpinion.gaps(),
     ],
-    differences: liveDifferences(given, { intended: network, reported }, findings),
+    differences: liveDifferences(given, live, findings),
     allowUntested: options.allowUntested ?? allowedByDefault(true),
     notModelled: unmodelledRules(network),
     refusedRules: 0,
