@@ -1,6 +1,6 @@
 import type { Action, Actions, NatAction } from '../network/actions.js';
 import type { Cabling } from '../network/cabling.js';
-import type { BaseFieldName } from '../network/fields.js';
+import type { BaseFieldName, Headers } from '../network/fields.js';
 import type { Network, Switch } from '../network/network.js';
 import type { Packet } from '../network/trajectory.js';
 import { dissect } from '../packet/parse.js';
@@ -25,6 +25,7 @@ export interface Pass {
   readonly seen: readonly Packet[] | undefined;
   /** The rules that earlier packets have taught. */
   readonly learnedBefore: readonly LearnedRule[];
+  readonly onLookup: ((lookup: Lookup) => void) | undefined;
   /** Picks one of `count` ways in which the switch is free to go. */
   readonly choose: (count: number) => number;
 
@@ -55,6 +56,13 @@ export interface Pass {
   readonly unmodelled: Unmodelled[];
   /** Kept only for an explanation. */
   readonly events: PipelineEvent[] | undefined;
+}
+
+/** A packet at a table. Its fields go on changing, so they are to be read at once. */
+export interface Lookup {
+  readonly switch: string;
+  readonly table: number;
+  readonly headers: Headers;
 }
 
 /** An action of the action set, and the rule that put it there. */

@@ -7,7 +7,14 @@ import { NO_ACTSET_OUTPUT } from './action-set.js';
 import { Classifier } from './classifier.js';
 import { Flow } from './flow.js';
 import { type Prediction, followPacket } from './outcomes.js';
-import { type Pass, type PipelineEvent, beginTranslation, discard, giveUpOn } from './pass.js';
+import {
+  type Lookup,
+  type Pass,
+  type PipelineEvent,
+  beginTranslation,
+  discard,
+  giveUpOn,
+} from './pass.js';
 import { runPipeline } from './pipeline.js';
 import {
   EMPTY_SWITCH_STATE,
@@ -19,6 +26,7 @@ import {
 import { OPEN_CHOICE, type Step } from './step.js';
 import { MAX_LOOKUPS } from './tables.js';
 
+export type { Lookup };
 export type { PredictedHop, PredictedTrajectory, Prediction } from './outcomes.js';
 
 /** A step with all that happened in the switch, in order. */
@@ -56,7 +64,10 @@ export class Predictor {
   readonly #classifiers = new Map<Switch, Classifier>();
   #last?: Parsed;
 
-  constructor(readonly network: Network) {
+  constructor(
+    readonly network: Network,
+    private readonly onLookup?: (lookup: Lookup) => void,
+  ) {
     this.#cabling = new Cabling(network);
   }
 
@@ -100,6 +111,7 @@ export class Predictor {
         received: arrival.frame,
         without,
         seen,
+        onLookup: this.onLookup,
         learnedBefore: (state ?? EMPTY_SWITCH_STATE).learned,
         choose: (count) => (choices[made++] ??= { taken: 0, count }).taken,
         flow: new Flow(sw.dialect, arrival.frame, parts, Object.assign(headers, arrival.metadata)),

@@ -33,8 +33,8 @@ export interface Connection {
    */
   readonly mayMissReplies?: boolean;
   readonly tcp?: TcpPeers;
-  /** The row of the rule that made the entry. */
-  readonly committedBy: number;
+  /** The row of the rule that made the entry, unless it was planted. */
+  readonly committedBy?: number;
   /** The row of the rule that last changed its mark or label. */
   readonly markedBy?: number;
 }

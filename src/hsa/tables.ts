@@ -18,6 +18,7 @@ export function runTable(pass: Pass, table: number, headers: Headers, missDrops:
     return;
   }
   const key = headers.ip_frag ? withoutPorts(headers) : headers;
+  pass.onLookup?.({ switch: pass.sw.name, table, headers: key });
   const own = lookUp(pass.classifier, table, key, pass.without);
   const hits = pass.state?.learned.length ? withLearned(pass, table, key, own) : own;
   const hit = hits[hits.length > 1 ? pass.choose(hits.length) : 0];

@@ -31,6 +31,11 @@ export function fieldsOf({ frame, metadata = {} }: Packet): Headers {
   return { ...Object.fromEntries(carried), ...parseFrame(frame) };
 }
 
+/** The field in which an answer has this one's value. */
+export function oppositeField(field: BaseFieldName): BaseFieldName {
+  return OPPOSITES.find((pair) => pair.includes(field))?.find((each) => each !== field) ?? field;
+}
+
 /** The fields of what a host sends back on receiving a packet with these. */
 export function answerFields(received: Headers): Headers {
   const answer = { ...received };

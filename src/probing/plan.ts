@@ -1,3 +1,5 @@
+import type { LaterStep } from '../hsa/conversation.js';
+import type { PlantedEntry } from '../hsa/planting.js';
 import type { Obstacle } from '../hsa/symbolic/obstacles.js';
 import type { Match } from '../network/match.js';
 import type { PortRef } from '../network/ports.js';
@@ -16,9 +18,20 @@ export interface ProbeClass {
    */
   readonly match: Match;
   readonly aim:
-    'rule' | 'port' | 'transport-port' | 'overlap' | 'difference' | 'expectation' | 'repeat';
+    | 'rule'
+    | 'port'
+    | 'transport-port'
+    | 'overlap'
+    | 'difference'
+    | 'expectation'
+    | 'repeat'
+    | 'conversation';
   /** For the aim `expectation`, an index into the network's expectations. */
   readonly expectation?: number;
+  /** What follows the first packet, if the class is one of conversations. */
+  readonly steps?: readonly LaterStep[];
+  /** With these, the first packet and its reply are shown only to the trackers; see `plant`. */
+  readonly planted?: readonly PlantedEntry[];
 }
 
 /** What to send, and what cannot be tested. */

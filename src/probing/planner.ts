@@ -1,3 +1,4 @@
+import { keepsState } from '../hsa/state.js';
 import { HeaderSpace } from '../hsa/symbolic/header-space.js';
 import { type Limits, withinLimits } from '../hsa/symbolic/limits.js';
 import { obstaclesOf } from '../hsa/symbolic/obstacles.js';
@@ -12,6 +13,7 @@ import type { Random } from '../network/random.js';
 import type { Steps } from './deadline.js';
 import { type HeaderRange, packetsInRange } from './header-range.js';
 import type { Plan, PlannedLoop, UntestableRule } from './plan.js';
+import { ConversationPlanner } from './planning/conversations.js';
 import { Course } from './planning/course.js';
 import { Differences } from './planning/differences.js';
 import { Draft } from './planning/draft.js';
@@ -29,6 +31,8 @@ export interface PlanOptions extends WorkOptions {
   readonly origins?: readonly PortRef[];
   /** Confines the plan to these packets. */
   readonly range?: HeaderRange;
+  /** Whether conversations may begin with entries put straight into the trackers. */
+  readonly mayPlant?: boolean;
   readonly limits?: Limits;
 }
 
@@ -45,6 +49,7 @@ export class Planning {
   readonly #limits = new Set<string>();
   #loops: PlannedLoop[] = [];
   #untestable: UntestableRule[] = [];
+  #conversations?: ConversationPlanner;
 
   constructor(
     network: Network,
@@ -62,8 +67,13 @@ export class Planning {
   }
 
   plan(): Plan {
-    const { classes } = this.#draft;
-    return { classes, untestable: this.#untestable, loops: this.#loops, limits: [...this.#limits] };
+    const conversations = this.#conversations;
+    return {
+      classes: this.#draft.classes.concat(conversations?.classes ?? []),
+      untestable: this.#untestable.filter((rule) => !conversations?.goals.isHit(rule)),
+      loops: this.#loops,
+      limits: [...this.#limits],
+    };
   }
 
   *#cover(): Steps {
@@ -103,6 +113,19 @@ export class Planning {
       ...draft.rules.missing().map((rule) => ({ ...rule, reason: 'loops' as const })),
       ...obstaclesOf([fromEdge.graph, fromLocal.graph], unreached, this.#limits, options).rules,
     ];
+    if (keepsState(model) || (reported && keepsState(reported))) yield* this.#coverConversations();
+  }
+
+  *#coverConversations(): Steps {
+    const { network, classes } = this.#draft;
+    const { random, onProgress } = this.options;
+    onProgress?.({ task: 'planning conversations' });
+    const wanted = this.#untestable.filter(
+      ({ reason }) => reason === 'stateful' || reason === 'not-modelled',
+    );
+    const options = { ...this.options, random: random.fork('conversations') };
+    this.#conversations = new ConversationPlanner(network.model, wanted, options);
+    yield* this.#conversations.cover(classes);
   }
 
   *#explore(origins: readonly PortRef[]): Steps<Course> {
