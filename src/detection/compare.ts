@@ -1,4 +1,11 @@
 import type { Predictor } from '../hsa/predictor.js';
+import {
+  NO_STATE,
+  type NetworkState,
+  type SwitchState,
+  stateAfter,
+  withSwitchState,
+} from '../hsa/state.js';
 import type { Output, Step } from '../hsa/step.js';
 import type { Cabling } from '../network/cabling.js';
 import { present } from '../network/errors.js';
@@ -29,6 +36,7 @@ class Reconstruction {
   readonly #hops: HopResult[] = [];
   readonly #exits: Exit[] = [];
   #unclaimed: Sighting[];
+  #state: NetworkState;
   /** Arrivals that have yet to claim their outputs. */
   readonly #pending: Pick<HopResult, 'parent' | 'arrival' | 'sight' | 'timeUs'>[];
 
@@ -39,6 +47,7 @@ class Reconstruction {
   ) {
     const { sightings, probe, sentAtUs } = observation;
     this.#unclaimed = sightings.toSorted((a, b) => (a.timeUs ?? 0) - (b.timeUs ?? 0));
+    this.#state = probe.conversation?.state ?? NO_STATE;
     this.#pending = [{ parent: null, arrival: probe.arrival, sight: 'frame', timeUs: sentAtUs }];
   }
 
@@ -48,7 +57,15 @@ class Reconstruction {
     } while (this.#attachOneExtra());
     const trajectory = { hops: this.#hops.map(hopOf), exits: this.#exits };
     const { probe, misreported, round } = this.observation;
-    return { probe, misreported, round, trajectory, hops: this.#hops, unmatched: this.#unclaimed };
+    return {
+      probe,
+      misreported,
+      round,
+      trajectory,
+      hops: this.#hops,
+      unmatched: this.#unclaimed,
+      state: this.#state,
+    };
   }
 
   #addHop(entry: Pick<HopResult, 'parent' | 'arrival' | 'sight' | 'timeUs'>): void {
@@ -56,7 +73,10 @@ class Reconstruction {
     const { parent, arrival, sight, timeUs } = entry;
     const { visibility } = this.observation;
     const isStopped = parent !== null && visibility.stops(arrival);
-    const fits = isStopped ? [] : this.#stepsAt(arrival).map((step) => this.#fit(arrival, step));
+    const state = this.#state.get(arrival.switch);
+    const fits = isStopped
+      ? []
+      : this.#stepsAt(arrival, state).map((step) => this.#fit(arrival, step));
     const best =
       fits.length > 0 ? fits.reduce((a, b) => (misfit(b) < misfit(a) ? b : a)) : undefined;
     const { step, pairs = [], missing = [], hidden = [] } = best ?? {};
@@ -65,15 +85,19 @@ class Reconstruction {
     const waitsForTurn = visibility.waitsForTurn?.(ingressOf(arrival)) ?? false;
     // prettier-ignore
     const hop: HopResult = {
-      parent, arrival, sight, timeUs, waitsForTurn, step, seen, missing, hidden, extra: [], hearsay: [],
+      parent, arrival, sight, timeUs, waitsForTurn, state, step, seen, missing, hidden, extra: [], hearsay: [],
     };
     this.#hops.push(hop);
+    if (best && fits.some((fit) => fit.step.state)) {
+      const alike = fits.filter((fit) => misfit(fit) === misfit(best)).map((fit) => fit.step);
+      this.#state = withSwitchState(this.#state, arrival.switch, stateAfter(alike));
+    }
     for (const { port } of missing) this.#noteHearsay(hop, port);
     this.#unclaimed = this.#unclaimed.filter((sighting) => !seen.includes(sighting));
     for (const [output, sighting] of pairs) this.#follow(index, sighting, output);
   }
 
-  #stepsAt(arrival: Arrival): readonly Step[] {
+  #stepsAt(arrival: Arrival, state: SwitchState | undefined): readonly Step[] {
     const { outcomes, truncated } = this.observation.probe.prediction;
     const known =
       outcomes.length === 1 && !truncated
@@ -85,7 +109,12 @@ class Reconstruction {
               hop.switch === arrival.switch,
           )
         : undefined;
-    return known ? [known.step] : this.predictor.step(arrival);
+    if (known && !known.step.open) return [known.step];
+    // What the datapath was free to choose, such as a NAT port, is bound by what was seen.
+    const seen = this.#unclaimed.filter(
+      ({ from, sight }) => sight === 'frame' && from.switch === arrival.switch,
+    );
+    return this.predictor.step(arrival, { state, seen });
   }
 
   #fit({ switch: name }: Arrival, step: Step): Fit {

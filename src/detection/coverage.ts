@@ -1,4 +1,9 @@
-import type { PredictedHop, PredictedTrajectory, Predictor } from '../hsa/predictor.js';
+import type {
+  PredictedHop,
+  PredictedTrajectory,
+  Predictor,
+  StepOptions,
+} from '../hsa/predictor.js';
 import type { Step } from '../hsa/step.js';
 import { Cabling } from '../network/cabling.js';
 import { present } from '../network/errors.js';
@@ -107,7 +112,7 @@ export class CoverageCounter {
 
   record({ hops, trajectory }: ProbeResult): void {
     this.#recordPaths(trajectory);
-    for (const { arrival, step, parent, hidden, seen } of hops) {
+    for (const { arrival, state, step, parent, hidden, seen } of hops) {
       if (parent !== null) this.#entered.get(arrival.switch)?.add(arrival.inPort);
       if (!step) continue;
       if (step.unmodelled.length > 0) this.#unjudgedHops++;
@@ -123,7 +128,9 @@ export class CoverageCounter {
       for (const row of step.rules) {
         let mark = (marks[row] ?? 0) | earned;
         if (judged && !(mark & DISTINGUISHED) && mark < MAX_TRIES * TRY) {
-          mark += this.#distinguishes(arrival, step, row) ? DISTINGUISHED : TRY;
+          mark += this.#distinguishes(arrival, step, { state, without: row, seen })
+            ? DISTINGUISHED
+            : TRY;
         }
         marks[row] = mark;
       }
@@ -185,9 +192,9 @@ export class CoverageCounter {
   }
 
   /** Whether no way that the switch could take without the rule would have passed for this one. */
-  #distinguishes(arrival: Arrival, step: Step, row: number): boolean {
+  #distinguishes(arrival: Arrival, step: Step, options: StepOptions): boolean {
     return this.predictor
-      .step(arrival, { without: row })
+      .step(arrival, options)
       .every((other) => other.unmodelled.length === 0 && !passesFor(other, step));
   }
 }

@@ -1,9 +1,7 @@
 import { formatGroup, formatMeter, formatRule } from '../formats/flow-text/index.js';
 import { unprovedDifferences } from '../hsa/diff/equivalence.js';
-import { Predictor } from '../hsa/predictor.js';
 import { type Actions, allActions } from '../network/actions.js';
 import type { Place } from '../network/errors.js';
-import { withFailedPorts } from '../network/failures.js';
 import { type Network, type Switch, placeOfRule, switchOf } from '../network/network.js';
 import type { Port } from '../network/ports.js';
 import type { WorkOptions } from '../network/progress.js';
@@ -98,7 +96,7 @@ function shownBy(probed: Probed, networks: Sides): (difference: Difference) => b
   const met = new Set<string>();
   for (const finding of probed.findings) {
     for (const side of ['intended', 'reported'] as const) {
-      for (const { switch: name, row } of rulesMet(finding, side, probed[side])) {
+      for (const { switch: name, row } of rulesMet(finding, side)) {
         const sw = switchOf(probed[side], name);
         met.add(`${name} ${ruleMeaning(sw.rules.get(row))}`);
         for (const part of partsUsed(sw, sw.rules.actions(row))) met.add(`${name} ${part}`);
@@ -129,21 +127,12 @@ function shownBy(probed: Probed, networks: Sides): (difference: Difference) => b
   };
 }
 
-function rulesMet(finding: Finding, side: keyof Sides, network: Network): RuleRef[] {
-  const { rules, reportedRule, evidence, suspects, action, failedPorts = [] } = finding;
+function rulesMet(
+  { rules, reportedRule, evidence, action }: Finding,
+  side: keyof Sides,
+): RuleRef[] {
   if (action === undefined || action === 'delay') return [];
-  const predictor = new Predictor(withFailedPorts(network, failedPorts));
-  const hit = evidence.flatMap(({ actual, expected }) =>
-    [actual, ...expected]
-      .flatMap(({ hops }) => hops)
-      .flatMap(({ frame, ...hop }) =>
-        frame && suspects.includes(hop.switch)
-          ? predictor
-              .step({ ...hop, frame })
-              .flatMap((step) => step.rules.map((row) => ({ switch: hop.switch, row })))
-          : [],
-      ),
-  );
+  const hit = evidence.flatMap((each) => each.rulesMet?.[side] ?? []);
   return side === 'intended' ? [...hit, ...rules] : reportedRule ? [...hit, reportedRule] : hit;
 }
 

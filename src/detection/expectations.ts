@@ -3,6 +3,7 @@ import { present } from '../network/errors.js';
 import type { Endpoint, Expectation } from '../network/network.js';
 import { PORT } from '../network/ports.js';
 import { type Exit, type Trajectory, ingressOf } from '../network/trajectory.js';
+import { conversationOf, kindOf } from '../probing/conversation.js';
 import type { Probe } from '../probing/probe.js';
 import type { ProbeResult } from '../probing/result.js';
 import { deviationsOf } from './deviation.js';
@@ -18,9 +19,11 @@ export function brokenExpectation(
   cabling: Cabling,
 ): Finding | undefined {
   const { probe, round, hops, trajectory } = result;
-  const { expectation, prediction } = probe;
-  if (expectation === undefined || !round.whole) return undefined;
-  const claim = present(expectations[expectation]);
+  const { prediction } = probe;
+  const { expectation } = conversationOf(probe).opening;
+  const claim =
+    expectation === undefined ? undefined : claimOf(probe, present(expectations[expectation]));
+  if (expectation === undefined || !claim || !round.whole) return undefined;
   const isClear = hops.every(
     ({ step, hidden }) => step?.unmodelled.length === 0 && hidden.length === 0,
   );
@@ -29,6 +32,16 @@ export function brokenExpectation(
   // An optional output that stayed away says nothing against the rules.
   if (prediction.outcomes.every((outcome) => holds(claim, outcome, cabling))) return undefined;
   return findingOf(expectation, probe, { actual: trajectory }, round.witnesses);
+}
+
+/** What an expectation asks of one packet. In a handshake, the reply must get back to the opener. */
+function claimOf(probe: Probe, expectation: Expectation): Expectation | undefined {
+  if (!probe.conversation) return expectation;
+  if (expectation.claim !== 'connects' || probe.conversation.underWay) return undefined;
+  const kind = kindOf(probe);
+  if (kind === 'reply')
+    return { ...expectation, target: ingressOf(probe.conversation.opening.arrival) };
+  return kind === 'established' ? expectation : undefined;
 }
 
 /** The same by the prediction alone, for a probe that cannot be sent its whole way. */
@@ -70,7 +83,6 @@ export function holds(
     port.switch === target.switch &&
     (target.port === undefined ? port.port !== PORT.CONTROLLER : port.port === target.port);
   switch (claim) {
-    // A first packet can show only that a handshake fails at its start.
     case 'connects':
     case 'reaches':
       return trajectory.exits.some(isAtTarget);

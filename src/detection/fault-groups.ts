@@ -1,8 +1,8 @@
 import { present } from '../network/errors.js';
 import type { RuleRef } from '../network/rule.js';
-import type { CauseFinder } from './cause.js';
+import type { Cause, CauseFinder } from './cause.js';
 import { type Deviation, deviationsOf } from './deviation.js';
-import { type Finding, type RetestRecord, evidenceOf, ruleOf } from './finding.js';
+import { type Evidence, type Finding, type RetestRecord, evidenceOf, ruleOf } from './finding.js';
 
 /** The deviations that have one action, one set of suspects and one cause. */
 export interface FaultGroup {
@@ -14,7 +14,7 @@ export interface FaultGroup {
   /** Deviations that were, without showing again often enough. */
   readonly unconfirmed: { deviation: Deviation; isCleared: boolean }[];
   /** A few deviations to show, the plainest first, and the rules under which any were seen. */
-  readonly examples: { deviation: Deviation; rank: number }[];
+  readonly examples: { evidence: Evidence; rank: number }[];
   readonly rules: Map<string, RuleRef>;
   confirmation?: Pick<Finding, 'retest' | 'witnesses'>;
 }
@@ -27,12 +27,13 @@ const RANKS = { plain: 0, retest: 1, touchedByAnother: 2 };
 export class FaultGroups {
   readonly #groups = new Map<string, FaultGroup>();
   readonly #confirmed: FaultGroup[] = [];
+  readonly #causes = new WeakMap<Deviation, Cause | undefined>();
 
-  constructor(private readonly causeOf: CauseFinder) {}
+  constructor(private readonly findCause: CauseFinder) {}
 
   add(deviation: Deviation): void {
     const group = this.#groupOf(deviation);
-    if (group.confirmation) keep(group, deviation);
+    if (group.confirmation) this.#keep(group, deviation);
     else group.untested.push(deviation);
   }
 
@@ -40,7 +41,7 @@ export class FaultGroups {
   accountsFor(deviation: Deviation, certainty: 'sure' | 'doubtful'): boolean {
     const group = this.#groupOf(deviation);
     if (!group.confirmation) return this.#confirmed.some((other) => explains(other, group));
-    if (certainty === 'sure') keep(group, deviation);
+    if (certainty === 'sure') this.#keep(group, deviation);
     return true;
   }
 
@@ -55,9 +56,9 @@ export class FaultGroups {
     if (!group.confirmation) this.#confirmed.push(group);
     group.confirmation ??= { retest, witnesses: [...witnesses] };
     // The first sighting shows the whole way to the suspect; the retest's begins at it.
-    if (this.#groupOf(original) === group) keep(group, original);
-    keep(group, proof, RANKS.retest);
-    for (const deviation of group.untested.splice(0)) keep(group, deviation);
+    if (this.#groupOf(original) === group) this.#keep(group, original);
+    this.#keep(group, proof, RANKS.retest);
+    for (const deviation of group.untested.splice(0)) this.#keep(group, deviation);
     return isNew ? findingOf(group) : undefined;
   }
 
@@ -94,9 +95,33 @@ export class FaultGroups {
     return confirmed.filter((group) => !isCovered(group)).map(findingOf);
   }
 
+  #causeOf(deviation: Deviation): Cause | undefined {
+    if (!this.#causes.has(deviation)) this.#causes.set(deviation, this.findCause(deviation));
+    return this.#causes.get(deviation);
+  }
+
+  #keep(
+    { rules, examples, suspects }: FaultGroup,
+    deviation: Deviation,
+    least = RANKS.plain,
+  ): void {
+    const cause = this.#causeOf(deviation);
+    for (const rule of [ruleOf(deviation, cause), cause?.missingRule])
+      if (rule) rules.set(`${rule.row} ${rule.switch}`, rule);
+    if (examples[MAX_EXAMPLES - 1]?.rank === RANKS.plain) return;
+    const isTouched = deviationsOf(deviation.result).some(
+      (other) => !other.suspects.some((name) => suspects.includes(name)),
+    );
+    examples.push({
+      evidence: evidenceOf(deviation, cause),
+      rank: least + (isTouched ? RANKS.touchedByAnother : 0),
+    });
+    examples.sort((a, b) => a.rank - b.rank).splice(MAX_EXAMPLES);
+  }
+
   #groupOf(deviation: Deviation): FaultGroup {
     const { action, suspects } = deviation;
-    const reportedRule = this.causeOf(deviation);
+    const reportedRule = this.#causeOf(deviation)?.reportedRule;
     const key = JSON.stringify([action, suspects, reportedRule]);
     let group = this.#groups.get(key);
     if (!group) {
@@ -110,18 +135,6 @@ export class FaultGroups {
     }
     return group;
   }
-}
-
-function keep(group: FaultGroup, deviation: Deviation, least = RANKS.plain): void {
-  const rule = ruleOf(deviation);
-  if (rule) group.rules.set(`${rule.row} ${rule.switch}`, rule);
-  const { examples, suspects } = group;
-  if (examples[MAX_EXAMPLES - 1]?.rank === RANKS.plain) return;
-  const isTouched = deviationsOf(deviation.result).some(
-    (other) => !other.suspects.some((name) => suspects.includes(name)),
-  );
-  examples.push({ deviation, rank: least + (isTouched ? RANKS.touchedByAnother : 0) });
-  examples.sort((a, b) => a.rank - b.rank).splice(MAX_EXAMPLES);
 }
 
 function vagueness(group: FaultGroup): number {
@@ -161,7 +174,7 @@ function findingOf(group: FaultGroup): Finding {
     ...(action === 'misreport' ? { kind: 'false-report' } : { kind: 'forwarding', action }),
     ...present(confirmation),
     suspects,
-    evidence: examples.map(({ deviation }) => evidenceOf(deviation)),
+    evidence: examples.map(({ evidence }) => evidence),
     rules: [...rules.values()],
     reportedRule,
   };

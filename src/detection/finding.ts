@@ -1,9 +1,13 @@
+import type { StepKind } from '../hsa/conversation.js';
 import type { Output } from '../hsa/step.js';
 import type { PortRef } from '../network/ports.js';
 import type { RuleRef } from '../network/rule.js';
 import type { Arrival, Trajectory } from '../network/trajectory.js';
+import { conversationOf, kindOf } from '../probing/conversation.js';
 import type { Sighting } from '../probing/observation.js';
+import type { SentPacket } from '../probing/probe.js';
 import type { WitnessName } from '../probing/witnesses/witness.js';
+import type { Cause } from './cause.js';
 import type { Deviation, ForwardingAction } from './deviation.js';
 
 /** A fault that was seen, and seen again. */
@@ -67,26 +71,39 @@ export interface Evidence {
   /** The hop of `actual` at which it leaves the prediction. */
   readonly hop?: number;
   readonly rule?: RuleRef;
+  /** For a later packet of a conversation: which it is, and the packets before it. */
+  readonly conversation?: { readonly step: StepKind; readonly earlier: readonly SentPacket[] };
+  /** The intended rules that committed, marked or learned what the packet should have met. */
+  readonly stateRules?: readonly RuleRef[];
+  readonly rulesMet?: Cause['rulesMet'];
   /** For a changed frame: what the switch should have sent, and what it did send. */
   readonly change?: { readonly expected: Buffer; readonly actual: Buffer };
 }
 
-export function evidenceOf({ result, hop, action }: Deviation): Evidence {
+export function evidenceOf({ result, hop, action }: Deviation, cause?: Cause): Evidence {
   const { arrival, prediction } = result.probe;
+  const { sent: earlier } = conversationOf(result.probe);
+  const atHop = (rows: readonly number[] = []): RuleRef[] =>
+    [...new Set(rows)].map((row) => ({ switch: hop?.arrival.switch ?? '', row }));
   return {
     frame: arrival.frame,
     sent: arrival,
     expected: prediction.outcomes,
     actual: result.trajectory,
     hop: hop && result.hops.indexOf(hop),
-    rule: ruleOf({ hop }),
+    rule: ruleOf({ hop }, cause),
+    conversation: earlier.length > 0 ? { step: kindOf(result.probe), earlier } : undefined,
+    stateRules: earlier.length > 0 ? atHop(hop?.step?.reliedOn) : undefined,
+    rulesMet: cause?.rulesMet,
     change:
       hop && action === 'generate' ? changeOf(hop.missing, hop.extra, hop.arrival) : undefined,
   };
 }
 
-/** The rule that ordered the missing output, or else the last that the packet should have hit. */
-export function ruleOf({ hop }: Pick<Deviation, 'hop'>): RuleRef | undefined {
+/** Of the rules that the packet should have hit: one that the switch lacks, the one that ordered the missing output, or the last. */
+export function ruleOf({ hop }: Pick<Deviation, 'hop'>, cause?: Cause): RuleRef | undefined {
+  if (cause?.missingRule && hop?.step?.rules.includes(cause.missingRule.row))
+    return cause.missingRule;
   const row = hop?.missing[0]?.rule ?? hop?.step?.rules.at(-1);
   return hop && row !== undefined ? { switch: hop.arrival.switch, row } : undefined;
 }

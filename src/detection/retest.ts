@@ -130,7 +130,8 @@ export function repeats(original: Deviation, { action, suspects, hop }: Deviatio
   if (action !== 'drop') return true;
   // The allowance is for one link: a flood has many chances to lose some copy.
   const port = original.hop?.missing[0]?.port;
-  return hop?.parent === null && hop.missing.some((output) => output.port === port);
+  const isAtEntry = hop?.parent === null || original.result.probe.conversation !== undefined;
+  return hop !== undefined && isAtEntry && hop.missing.some((output) => output.port === port);
 }
 
 /** A deviation of the commonest action, with the fewest suspects. Loss can disguise an action. */

@@ -43,7 +43,7 @@ const ATTEMPTS = 4;
  * all been ruled out as its cause.
  */
 export class LiveProber implements Prober {
-  readonly abilities = { isQuiet: false, followsWholeWays: false };
+  readonly abilities = { isQuiet: false, followsWholeWays: false, erasesState: false };
   readonly witnessGaps = new Set<string>();
   readonly untested = new Untested();
   /** The switches whose datapath caches were probed as they were found. */

@@ -1,19 +1,22 @@
+import { hasPorts, identify } from '../hsa/conntrack/tuple.js';
+import { type LaterStep, type SentStep, openingPacket } from '../hsa/conversation.js';
 import type { Prediction, Predictor } from '../hsa/predictor.js';
-import { allActions } from '../network/actions.js';
+import type { NetworkState } from '../hsa/state.js';
 import { present } from '../network/errors.js';
 import { type BaseFieldName } from '../network/fields.js';
 import { type Match, termOf } from '../network/match.js';
-import { type Network, actionListsOf } from '../network/network.js';
 import type { Random } from '../network/random.js';
-import type { Arrival } from '../network/trajectory.js';
+import type { Arrival, Exit, Hop } from '../network/trajectory.js';
+import { withNumbers } from '../packet/build.js';
 import { drawHeaders } from '../packet/draw.js';
 import { makePacket } from '../packet/packet.js';
 import { dissect, parseFrame } from '../packet/parse.js';
-import { rewriteField } from '../packet/rewrite.js';
+import { rewriteField, withField } from '../packet/rewrite.js';
+import { fingerprintOf } from './fingerprint.js';
 import type { ProbeClass } from './plan.js';
 import { withFreshToken } from './token.js';
 
-/** A packet to send, and the ways it may go. */
+/** A packet to send, the ways it may go, and the steps that are to follow it. */
 export interface Probe {
   readonly arrival: Arrival;
   readonly prediction: Prediction;
@@ -25,6 +28,32 @@ export interface Probe {
    * flow, as they enter the network.
    */
   readonly flow?: readonly Arrival[];
+  /** On the first packet of a conversation: the packets that follow, in order. */
+  readonly steps?: readonly LaterStep[];
+  /** On each later sending of one: what has come before. */
+  readonly conversation?: Conversation;
+}
+
+/** A conversation that is under way. */
+export interface Conversation {
+  readonly opening: Probe;
+  /** Which of the opening probe's steps is being sent; -1 for its own packet. */
+  readonly step: number;
+  /** The packets that have run their course. */
+  readonly sent: readonly SentPacket[];
+  /** What the switches remember by now. */
+  readonly state: NetworkState;
+  /** For a packet that is followed a switch at a time: its way so far, and where it has yet to be sent on. */
+  readonly underWay?: {
+    readonly packet: SentPacket;
+    readonly waiting: readonly (Hop & Arrival)[];
+  };
+}
+
+/** A packet of a conversation, and the way that it was seen to go. */
+export interface SentPacket extends SentStep {
+  readonly hops: readonly (Hop & Arrival)[];
+  readonly exits: readonly Exit[];
 }
 
 /** Keeps even an untagged ARP frame above Ethernet's minimum, so that nothing pads it. */
@@ -43,37 +72,79 @@ const SPARE_FIELDS: readonly BaseFieldName[] = [
   'tp_dst',
 ];
 
+/**
+ * What the switches remember of packets, which probes must then not share: nothing, what a prober
+ * can make them forget, or what lasts until it times out.
+ */
+export type SwitchMemory = 'none' | 'erasable' | 'lasting';
+
+/** Fields that tell connections apart. */
+const CONNECTION_FIELDS = ['tp_src', 'tp_dst', 'nw_src', 'ipv6_src', 'nw_dst', 'ipv6_dst'] as const;
+/** Above the well-known ports, and below those that hosts give their own connections. */
+const UNUSED_PORTS = { first: 1024, count: 31_744 };
+
 /** Makes probes: from a class, or from another probe. */
 export class ProbeMaker {
   constructor(
     private readonly predictor: Predictor,
     private readonly random: Random,
-    /** Whether the switches remember addresses and connections, which copies must then not share. */
-    private readonly stateful: boolean,
+    private readonly memory: SwitchMemory = 'none',
   ) {}
 
-  draw({ from, match, expectation }: ProbeClass): Probe {
+  draw({ from, match, expectation, steps }: ProbeClass): Probe {
     const { random } = this;
     const spread = random.below(16) === 0 ? MAX_PAYLOAD - MIN_PAYLOAD : 64;
     const payload = random.bytes(MIN_PAYLOAD + random.below(spread));
-    const { frame, metadata } = makePacket(drawHeaders(match, random), payload);
+    const headers = drawHeaders(match, random);
+    const { frame, metadata } =
+      this.memory === 'none' ? makePacket(headers, payload) : openingPacket(from, headers, payload);
     const arrival = { switch: from.switch, inPort: from.port, frame, metadata };
-    return { arrival, prediction: this.predictor.predict(arrival), pinned: match, expectation };
+    return {
+      arrival,
+      prediction: this.predictor.predict(arrival),
+      pinned: match,
+      expectation,
+      steps,
+    };
   }
 
-  /** The same headers, sent from a point on the probe's way. */
+  /** The same headers, sent from a point on the probe's way, as a packet on its own. */
   restart({ pinned, flow }: Probe, from: Arrival): Probe {
     const { switch: name, inPort, metadata } = from;
     const frame = flow ? from.frame : withFreshToken(from.frame, this.random);
     const arrival = { switch: name, inPort, frame, metadata };
-    return { arrival, prediction: this.predictor.predict(arrival), pinned, flow };
+    const probe = { arrival, prediction: this.predictor.predict(arrival), pinned, flow };
+    return this.memory === 'lasting' ? this.#inNewConnection(probe) : probe;
+  }
+
+  /** A later sending of a conversation. Its headers follow from the earlier ones, so none is left to chance. */
+  continue(conversation: Conversation, from: Arrival): Probe {
+    const { switch: name, inPort, metadata } = from;
+    const arrival = {
+      switch: name,
+      inPort,
+      frame: withFreshToken(from.frame, this.random),
+      metadata,
+    };
+    const prediction = this.predictor.predict(arrival, conversation.state);
+    return { arrival, prediction, pinned: fingerprintOf(arrival).match, conversation };
+  }
+
+  payload(): Buffer {
+    return this.random.bytes(MIN_PAYLOAD + this.random.below(64));
   }
 
   /**
    * Up to `count` packets that the rules treat as they do this probe at `from`, and that a witness
-   * can tell apart. There are fewer when the probe leaves nothing to vary.
+   * can tell apart. There are fewer when the probe leaves nothing to vary. For a later sending of a
+   * conversation, each copy is the whole conversation up to it.
    */
   copies(probe: Probe, from: Arrival, count: number): Probe[] {
+    if (probe.conversation) {
+      const { opening, step } = probe.conversation;
+      const steps = opening.steps?.filter(({ kind }, n) => n <= step || kind === 'close');
+      return this.copies(opening, opening.arrival, count).map((copy) => ({ ...copy, steps }));
+    }
     const first = this.restart(probe, from);
     if (first.prediction.loops) return [];
     const others = probe.flow ? this.#flowMates(first, probe.flow) : this.#twins(first, count);
@@ -88,7 +159,7 @@ export class ProbeMaker {
     const rules = rulesOf(probe);
     const open = SPARE_FIELDS.filter((field) => field in headers && isOpen(probe.pinned, field));
     const choices = open.map((field) => [field]);
-    if (this.stateful && open.length > 1) choices.unshift(open.slice(0, 2));
+    if (this.memory !== 'none' && open.length > 1) choices.unshift(open.slice(0, 2));
     for (const fields of choices) {
       const start = this.random.below(0xffff - count);
       for (let n = 1; n <= count; n++) {
@@ -104,6 +175,25 @@ export class ProbeMaker {
     }
   }
 
+  /** An earlier probe with these headers may have left an entry in a tracker, which this one must not meet. */
+  #inNewConnection(probe: Probe): Probe {
+    const field = commits(probe) ? connectionFieldOf(probe) : undefined;
+    if (!field) return probe;
+    const { frame: original } = probe.arrival;
+    const low = UNUSED_PORTS.first + this.random.below(UNUSED_PORTS.count);
+    const frame =
+      field === 'icmp_id'
+        ? withNumbers(original, { icmpWord: low * 0x10000 })
+        : withField(
+            original,
+            field,
+            ((parseFrame(original)[field] ?? 0n) & ~0xffffn) | BigInt(low),
+          );
+    const arrival = { ...probe.arrival, frame };
+    const changed = { ...probe, arrival, prediction: this.predictor.predict(arrival) };
+    return rulesOf(changed) === rulesOf(probe) && !changed.prediction.loops ? changed : probe;
+  }
+
   *#flowMates(probe: Probe, flow: readonly Arrival[]): Generator<Probe> {
     const { switch: name, inPort, frame } = probe.arrival;
     for (const mate of flow) {
@@ -116,12 +206,26 @@ export class ProbeMaker {
   }
 }
 
-/** Whether the rules of any of these keep state: tracked connections or learned rules. */
-export function keepsState(...networks: (Network | undefined)[]): boolean {
-  for (const actions of networks.flatMap((each) => (each ? [...actionListsOf(each)] : []))) {
-    for (const { type } of allActions(actions)) if (type === 'ct' || type === 'learn') return true;
-  }
-  return false;
+/** Whether the probe may leave an entry in some switch's connection tracker. */
+export function commits({ prediction }: Probe): boolean {
+  return prediction.outcomes.some(({ state }) =>
+    [...state.values()].some(({ connections }) => connections.length > 0),
+  );
+}
+
+/** A part of the probe's connection that was left to chance, so that no real connection shares it. */
+export function connectionFieldOf({
+  arrival,
+  pinned,
+}: Probe): (typeof CONNECTION_FIELDS)[number] | 'icmp_id' | undefined {
+  const parts = dissect(arrival.frame);
+  const identity = identify(arrival.frame, parts);
+  if (identity?.tuple.id !== undefined && !identity.related) return 'icmp_id';
+  const isTracked = (field: string): boolean =>
+    !field.startsWith('tp_') || (identity !== undefined && hasPorts(identity.tuple));
+  return CONNECTION_FIELDS.find(
+    (field) => field in parts.headers && isTracked(field) && isOpen(pinned, field),
+  );
 }
 
 /** Whether the low 16 bits of a field were left to chance. */

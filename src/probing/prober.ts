@@ -24,6 +24,8 @@ export interface Prober {
    */
   send(probes: readonly Probe[], profile: CaptureProfile, compare: Compare): AsyncIterable<Round>;
 
+  /** Changes a conversation's later packet as `stages` did its first. */
+  prepare?(probe: Probe, maker: ProbeMaker): Probe;
   /** The rules for which some probe was not safe to send. */
   heldBackRules?(): RuleRef[];
   /** The rules for which some probe was not sent, because the caller asked for less. */
@@ -39,6 +41,8 @@ export interface Abilities {
   readonly isQuiet: boolean;
   /** Whether a probe goes on to the network's edge. If not, it is caught behind its first switch. */
   readonly followsWholeWays: boolean;
+  /** Whether it makes the switches forget earlier probes before it sends any but a conversation's later packets. */
+  readonly erasesState: boolean;
 }
 
 export interface Stage {

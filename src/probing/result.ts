@@ -1,3 +1,4 @@
+import type { NetworkState, SwitchState } from '../hsa/state.js';
 import type { Output, Step } from '../hsa/step.js';
 import type { Arrival, Trajectory } from '../network/trajectory.js';
 import type { Observation, Sighting } from './observation.js';
@@ -10,6 +11,8 @@ export interface ProbeResult extends Pick<Observation, 'probe' | 'misreported' |
   readonly hops: readonly HopResult[];
   /** Sightings from switches that the probe was not seen to reach. */
   readonly unmatched: readonly Sighting[];
+  /** What the switches remember afterwards. */
+  readonly state: NetworkState;
 }
 
 /** A hop, and what the switch did with it. */
@@ -21,6 +24,8 @@ export interface HopResult {
   readonly timeUs?: number;
   /** Whether it came over a cable, and so waited for a turn of the switches' process. */
   readonly waitsForTurn: boolean;
+  /** What the switch remembered when the packet came. */
+  readonly state?: SwitchState;
   /** The predicted step that fits best. There is none where a witness stopped the packet. */
   readonly step?: Step;
   /** Outputs that the step orders and that were seen. */

@@ -101,10 +101,18 @@ function evidenceRows({
   predicted,
   changes = [],
   rule,
+  conversation,
 }: EvidenceDocument): Row[] {
   const ways = [...new Set(expected.map(formatPathDocument))].slice(0, MAX_WAYS);
   return [
-    ['packet', from ? `${packet}  from ${from}` : packet],
+    ...(conversation?.earlier ?? []).map((each): Row => [
+      'after',
+      `${each.step}: ${each.packet}  from ${each.from}: ${formatPathDocument(each.actual)}`,
+    ]),
+    [
+      'packet',
+      `${conversation ? `${conversation.step}: ` : ''}${packet}${from ? `  from ${from}` : ''}`,
+    ],
     ...ways.map((way, n): Row => [n === 0 ? 'expected' : 'or', way]),
     predicted
       ? ['predicted', `${formatPathDocument(predicted)}  (not sent)`]
@@ -114,6 +122,7 @@ function evidenceRows({
       (before ?? after) ? `${field} is ${after ?? 'absent'}, not ${before ?? 'absent'}` : field,
     ]),
     ...(rule ? [['rule', ruleLine(rule)] as const] : []),
+    ...(conversation?.stateRules ?? []).map((each): Row => ['state by', ruleLine(each)]),
   ];
 }
 

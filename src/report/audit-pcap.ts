@@ -5,7 +5,9 @@ import type { AuditDocument } from './documents/audit.js';
 export function formatAuditPcap({ findings }: AuditDocument): Buffer {
   const frames: CapturedFrame[] = [];
   const pieces = findings.flatMap(({ summary, evidence }) =>
-    evidence.map(({ actual }) => ({ summary, actual })),
+    evidence
+      .flatMap((each) => [...(each.conversation?.earlier ?? []), each])
+      .map(({ actual }) => ({ summary, actual })),
   );
   pieces.forEach(({ summary, actual }, second) => {
     const seen = [

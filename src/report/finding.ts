@@ -81,7 +81,18 @@ export function summaryOf(
 }
 
 export function evidenceDocument(
-  { frame, sent, expected, actual, predicted, hop, rule, change }: Evidence,
+  {
+    frame,
+    sent,
+    expected,
+    actual,
+    predicted,
+    hop,
+    rule,
+    change,
+    conversation,
+    stateRules,
+  }: Evidence,
   network: Network,
 ): EvidenceDocument {
   return {
@@ -93,6 +104,17 @@ export function evidenceDocument(
     predicted: predicted && trajectoryDocument(predicted),
     hop,
     rule: rule && ruleDocument(network, rule),
+    conversation: conversation && {
+      step: conversation.step,
+      earlier: conversation.earlier.map(({ kind, arrival, ...way }) => ({
+        step: kind,
+        frame: arrival.frame.toString('hex'),
+        packet: formatPacket(arrival),
+        from: portAddress(ingressOf(arrival)),
+        actual: trajectoryDocument(way),
+      })),
+      stateRules: (stateRules ?? []).map((ref) => ruleDocument(network, ref)),
+    },
     changes: change && changesBetween(change.expected, change.actual),
   };
 }

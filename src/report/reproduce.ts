@@ -9,14 +9,27 @@ export function auditCommand({ command }: AuditDocument): string | undefined {
 /** The command line that shows, rule by rule, where a piece of evidence should have gone. */
 export function traceCommand(
   file: string | undefined,
-  { from, frame, packet, expected }: EvidenceDocument,
+  evidence: EvidenceDocument,
   failedPorts: readonly string[] = [],
 ): string | undefined {
+  const first = evidence.conversation?.earlier[0];
+  const { from, frame, packet } = first ?? evidence;
   if (file === undefined || from === undefined) return undefined;
   // Tunnel fields travel beside the frame, so its bytes alone would be another packet.
-  const what = expected[0]?.hops[0]?.metadata ? ['--packet', packet] : ['--frame', frame];
+  const what = (first?.actual ?? evidence.expected[0])?.hops[0]?.metadata
+    ? ['--packet', packet]
+    : ['--frame', frame];
   const failures = failedPorts.flatMap((port) => ['--fail', port]);
-  return shellLine(['wedgetail', 'trace', file, '--from', from, ...what, ...failures]);
+  return shellLine([
+    'wedgetail',
+    'trace',
+    file,
+    '--from',
+    from,
+    ...what,
+    ...(first ? ['--conversation'] : []),
+    ...failures,
+  ]);
 }
 
 /** People paste this into a shell, and names come from files and switches. */

@@ -102,7 +102,9 @@ export class Confirmer {
       if (!peer || !hop.hearsay.includes(port)) return [];
       const entry = { switch: peer.switch, inPort: peer.port, frame, metadata };
       if (this.sender.maker.restart(result.probe, entry).prediction.loops) return [];
-      return [{ action: 'misreport', suspects: [peer.switch], entry, result }];
+      // Whether an arrival is reported does not depend on the conversation that it is part of.
+      const alone = { ...result, probe: { ...result.probe, conversation: undefined } };
+      return [{ action: 'misreport', suspects: [peer.switch], entry, result: alone }];
     });
   }
 
@@ -113,7 +115,8 @@ export class Confirmer {
   async #narrow(retested: Confirmed): Promise<void> {
     const { proof } = retested;
     const { chain = [] } = proof;
-    if (chain.length < 2) return this.#confirm(retested, proof);
+    // A conversation cannot begin further on.
+    if (chain.length < 2 || proof.result.probe.conversation) return this.#confirm(retested, proof);
     if (this.groups.accountsFor(proof, 'sure')) return;
     const first = { ...proof, ...suspectsOf(chain.slice(0, 1)) };
     const rest = { ...proof, ...suspectsOf(chain.slice(1)) };

@@ -51,12 +51,10 @@ export async function siftDelays(
   for (let looks = 1; ; looks++) {
     const open = doubts.filter((doubt) => !groups.accountsFor(doubt, 'doubtful'));
     if (looks === LOOKS || open.length === 0) return confirm(open);
-    const again = open
-      .map(({ result, entry }) => maker.restart(result.probe, entry))
-      .filter(({ prediction }) => !prediction.loops);
+    const again = open.flatMap(({ result, entry }) => maker.copies(result.probe, entry, 1));
     doubts = (await look(again, 'timing'))
       .flatMap((timing) => timing.doubts)
-      .filter(({ result, entry }) => entry === result.probe.arrival);
+      .filter(({ result: { probe }, entry }) => probe.conversation ?? entry === probe.arrival);
   }
 }
 

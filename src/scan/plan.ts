@@ -1,6 +1,7 @@
 import type { UntestedRule } from '../detection/coverage.js';
 import type { Gap } from '../detection/result.js';
 import { Predictor } from '../hsa/predictor.js';
+import { keepsState } from '../hsa/state.js';
 import { type Network, countRules, switchOf } from '../network/network.js';
 import { PORT, type PortRef } from '../network/ports.js';
 import type { WorkOptions } from '../network/progress.js';
@@ -10,7 +11,7 @@ import { type HeaderRange, isInRange } from '../probing/header-range.js';
 import { PathPlanner } from '../probing/path-planner.js';
 import type { CoverageLevel, Plan, ProbeClass } from '../probing/plan.js';
 import { Planning } from '../probing/planner.js';
-import { type Probe, ProbeMaker, keepsState } from '../probing/probe.js';
+import { type Probe, ProbeMaker } from '../probing/probe.js';
 import { topUp } from '../probing/schedule.js';
 import { type RecordedFrame, type SortedTraffic, servicePortsOf } from '../probing/traffic.js';
 import { planTraffic } from './traffic.js';
@@ -67,8 +68,8 @@ export async function planScan(network: Network, options: ScanPlanOptions): Prom
   const deadline = start + PLANNING_SHARE * budgetMs;
   const random = new Random(options.seed).fork('probes');
   const predictor = new Predictor(network);
-  const isStateful = keepsState(network, reported);
-  const maker = new ProbeMaker(predictor, random.fork('frames'), isStateful);
+  const isStateful = [network, reported ?? network].some(keepsState);
+  const maker = new ProbeMaker(predictor, random.fork('frames'), isStateful ? 'erasable' : 'none');
   const seenPorts = typeof traffic === 'object' ? servicePortsOf(traffic) : [];
   const transportPorts = [...new Set([...(options.ports ?? DEFAULT_PORTS), ...seenPorts])];
   // Traffic from the edge may not reach a switch in focus, as when it is isolated.

@@ -1,11 +1,15 @@
 import { type Deviation, deviationsOf } from '../detection/deviation.js';
 import type { RetestRecord } from '../detection/finding.js';
 import { Retest, clearestOf, isTampering, repeats } from '../detection/retest.js';
+import type { Timing } from '../detection/timing.js';
 import type { Cabling } from '../network/cabling.js';
 import { present } from '../network/errors.js';
 import { portAddress } from '../network/ports.js';
 import { ingressOf } from '../network/trajectory.js';
+import { conversationOf, kindOf } from '../probing/conversation.js';
+import type { Probe } from '../probing/probe.js';
 import type { CaptureProfile } from '../probing/prober.js';
+import type { ProbeResult } from '../probing/result.js';
 import type { QueueCounts } from '../probing/testbed.js';
 import type { Sender } from './sender.js';
 
@@ -72,12 +76,18 @@ async function sendRound(open: readonly Open[], sender: Sender): Promise<void> {
     .sort((a, b) => a.turn - b.turn)
     .map(({ copy }) => copy);
   const sent = await sender.send(probes, profileFor(present(open[0]).deviation));
-  const timings = new Map(sent.map((result) => [result.probe, timer.time(result)]));
+  const timings = new Map<Probe, Timing[]>();
+  for (const result of sent) {
+    const { opening } = conversationOf(result.probe);
+    timings.set(opening, [...(timings.get(opening) ?? []), timer.time(result)]);
+  }
 
   open.forEach((each, n) => {
     const { deviation, retest } = each;
     const { action } = deviation;
-    const told = present(samples[n]).flatMap((copy) => timings.get(copy) ?? []);
+    const told = present(samples[n]).flatMap(
+      (copy) => timings.get(copy)?.find(({ result }) => isAlike(deviation, result)) ?? [],
+    );
     if (told.length === 0) retest.abandon();
     if (action === 'drop') each.delay ??= told.flatMap(({ delays }) => delays)[0];
     retest.addRound(
@@ -90,6 +100,19 @@ async function sendRound(open: readonly Open[], sender: Sender): Promise<void> {
         ),
     );
   });
+}
+
+/** Of a conversation that is held again, only the same packet at the same port can show the deviation. */
+function isAlike({ result: original, entry }: Deviation, { probe, hops }: ProbeResult): boolean {
+  if (!original.probe.conversation) return true;
+  return (
+    kindOf(probe) === kindOf(original.probe) &&
+    conversationOf(probe).sent.length === original.probe.conversation.sent.length &&
+    hops.some(
+      ({ step, arrival }) =>
+        step && arrival.switch === entry.switch && arrival.inPort === entry.inPort,
+    )
+  );
 }
 
 /** The share lost between two readings by the queues that a dropped packet came in and went out by. */

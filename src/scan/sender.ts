@@ -1,15 +1,20 @@
 import { compare } from '../detection/compare.js';
 import { CoverageCounter } from '../detection/coverage.js';
+import { deviationsOf } from '../detection/deviation.js';
 import { Fabrications } from '../detection/fabrication.js';
 import type { Tolerance } from '../detection/retest.js';
 import { HopTimer } from '../detection/timing.js';
 import { Predictor } from '../hsa/predictor.js';
+import { keepsState } from '../hsa/state.js';
 import { Cabling } from '../network/cabling.js';
+import { present } from '../network/errors.js';
 import type { Network } from '../network/network.js';
 import type { Random } from '../network/random.js';
-import { type Probe, ProbeMaker, keepsState } from '../probing/probe.js';
+import { isConversation, nextSending, stateKeysOf } from '../probing/conversation.js';
+import { type Probe, ProbeMaker } from '../probing/probe.js';
 import type { CaptureProfile, Compare, Prober } from '../probing/prober.js';
 import type { ProbeResult } from '../probing/result.js';
+import { packByKeys } from '../probing/rounds.js';
 import type { WitnessName } from '../probing/witnesses/witness.js';
 
 /** Observes and compares. Every probe of a scan goes through here, so all count towards its totals. */
@@ -21,6 +26,7 @@ export class Sender {
   readonly fabrications: Fabrications;
   readonly witnesses = new Set<WitnessName>();
   readonly #compare: Compare;
+  readonly #isStateful: boolean;
 
   constructor(
     network: Network,
@@ -31,16 +37,58 @@ export class Sender {
   ) {
     const predictor = new Predictor(network);
     this.cabling = new Cabling(network);
-    this.maker = new ProbeMaker(predictor, random.fork('copies'), keepsState(network, reported));
+    this.#isStateful = [network, reported ?? network].some(keepsState);
+    const memory = prober.abilities.erasesState ? 'erasable' : 'lasting';
+    this.maker = new ProbeMaker(
+      predictor,
+      random.fork('copies'),
+      this.#isStateful ? memory : 'none',
+    );
     this.coverage = new CoverageCounter(network, predictor, reported);
     this.timer = new HopTimer(tolerance.delayUs);
     this.fabrications = new Fabrications(this.cabling, random.fork('labels').bytes(16));
     this.#compare = (observation) => compare(observation, predictor, this.cabling);
   }
 
-  /** The results are in no order, and a probe that told nothing has none. */
+  /** Sends the probes, and each conversation's later packets. A sending that told nothing has no result. */
   async send(probes: readonly Probe[], profile: CaptureProfile): Promise<ProbeResult[]> {
-    if (probes.length === 0) return [];
+    const sendings: ProbeResult[][] = [];
+    for (let due of this.#isStateful ? packByKeys(probes, stateKeysOf) : [probes]) {
+      while (due.length > 0) {
+        const results = await this.#sendOnce(due, profile);
+        sendings.push(results);
+        due = this.#nextSendings(due, results);
+      }
+    }
+    return sendings.flat();
+  }
+
+  /** A conversation ends where a switch has deviated, since nobody knows what that switch now remembers. */
+  #nextSendings(sent: readonly Probe[], results: readonly ProbeResult[]): Probe[] {
+    const conversations = sent.filter(isConversation);
+    if (conversations.length === 0) return [];
+    const byProbe = new Map(results.map((result) => [result.probe, result]));
+    return conversations.flatMap((probe) => {
+      const result = byProbe.get(probe) ?? this.#assumed(probe);
+      if (!result?.round.whole || deviationsOf(result).length > 0) return [];
+      const next = nextSending(result, this.maker, this.cabling);
+      return next ? (this.prober.prepare?.(next, this.maker) ?? next) : [];
+    });
+  }
+
+  /** A switch that was not probed, and would remember nothing of the packet, is passed by prediction. */
+  #assumed(probe: Probe): ProbeResult | undefined {
+    const result = this.#compare({
+      ...{ probe, sentAtUs: 0, sightings: [], misreported: [] },
+      round: { witnesses: [], whole: true, isPassive: false },
+      visibility: { witnessOf: () => undefined, stops: () => true },
+    });
+    const { state, step, arrival } = present(result.hops[0]);
+    const isCertain = step?.unmodelled.length === 0 && result.state.get(arrival.switch) === state;
+    return isCertain ? result : undefined;
+  }
+
+  async #sendOnce(probes: readonly Probe[], profile: CaptureProfile): Promise<ProbeResult[]> {
     const rounds = [];
     for await (const round of this.prober.send(probes, profile, this.#compare)) {
       rounds.push(round);

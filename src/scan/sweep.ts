@@ -129,6 +129,7 @@ export class Sweep {
 
   /** Probes for the hops that a probe should have made, or might have, and did not. */
   #behind({ probe, hops: made }: ProbeResult): Probe[] {
+    if (probe.conversation) return [];
     const { outcomes } = probe.prediction;
     const wentWrong = made.some(
       ({ step, missing, hidden }) => !step || missing.length + hidden.length > 0,

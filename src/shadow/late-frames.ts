@@ -1,6 +1,7 @@
 import { Predictor } from '../hsa/predictor.js';
 import type { Network } from '../network/network.js';
 import type { Packet } from '../network/trajectory.js';
+import { replayAt } from '../probing/conversation.js';
 import type { CaptureProfile, Round } from '../probing/prober.js';
 import type { HopResult } from '../probing/result.js';
 import type { Capture, ExchangeOptions, Testbed } from '../probing/testbed.js';
@@ -79,12 +80,16 @@ export class LateFrames {
   /** The hops that have sent less than they should, unless the reported tables say that they will. */
   #awaitedIn({ results }: Round, { lost, stopped }: Capture): HopResult[] {
     if (lost > 0 || stopped) return [];
-    const isOrdered = ({ arrival, seen, hidden, extra }: HopResult): boolean =>
-      this.#reported
-        ?.step(arrival)
-        .some(({ outputs }) => outputs.length <= seen.length + hidden.length + extra.length) ??
-      false;
-    return results.flatMap(({ hops }) => hops.filter((hop) => isShort(hop) && !isOrdered(hop)));
+    const reported = this.#reported;
+    return results.flatMap(({ probe, hops }) =>
+      hops.filter((hop, n) => {
+        if (!isShort(hop) || !reported) return isShort(hop);
+        const { state } = replayAt(hop.arrival.switch, probe, reported, hops.slice(0, n));
+        return reported
+          .step(hop.arrival, { state })
+          .every(({ outputs }) => outputs.length > countSent(hop));
+      }),
+    );
   }
 
   #withoutOverdue(capture: Capture): Capture {
@@ -99,8 +104,12 @@ export class LateFrames {
   }
 }
 
-function isShort({ step, seen, hidden, extra }: HopResult): boolean {
-  return step !== undefined && seen.length + hidden.length + extra.length < step.outputs.length;
+function isShort(hop: HopResult): boolean {
+  return hop.step !== undefined && countSent(hop) < hop.step.outputs.length;
+}
+
+function countSent({ seen, hidden, extra }: HopResult): number {
+  return seen.length + hidden.length + extra.length;
 }
 
 function countSeen({ results }: Round): number {

@@ -1,13 +1,15 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { ScanResult } from '../detection/result.js';
 import { type ToleranceOptions, toleranceOf } from '../detection/retest.js';
+import { keepsState } from '../hsa/state.js';
 import { Cabling } from '../network/cabling.js';
 import type { Network } from '../network/network.js';
 import { Random } from '../network/random.js';
 import { frameLabel } from '../packet/label.js';
 import { collate } from '../probing/collate.js';
+import { isConversation } from '../probing/conversation.js';
 import { Identifier } from '../probing/identify.js';
-import { type Probe, type ProbeMaker, keepsState } from '../probing/probe.js';
+import { type Probe, type ProbeMaker } from '../probing/probe.js';
 import {
   type Abilities,
   type CaptureProfile,
@@ -18,7 +20,7 @@ import {
   SWEEP,
   type Stage,
 } from '../probing/prober.js';
-import { packRounds } from '../probing/rounds.js';
+import { packByKeys } from '../probing/rounds.js';
 import { acrossEachSwitch } from '../probing/schedule.js';
 import type { Capture, QueueCounts, Testbed } from '../probing/testbed.js';
 import { type WitnessChoice, chooseWitnesses } from '../probing/witnesses/choice.js';
@@ -71,11 +73,11 @@ export class ShadowProber implements Prober {
     private readonly options: ShadowProberOptions,
   ) {
     const taps = network.links.flat().map((end) => testbed.hasTap(end));
-    this.abilities = { isQuiet: testbed.quiet, followsWholeWays: true };
+    this.abilities = { isQuiet: testbed.quiet, followsWholeWays: true, erasesState: true };
     this.#cabling = new Cabling(network);
     this.#choice = chooseWitnesses(taps, testbed.quiet, options.witnesses);
     this.#labelKey = new Random(options.seed).fork('labels').bytes(16);
-    this.#isStateful = keepsState(network, options.reported);
+    this.#isStateful = [network, options.reported ?? network].some(keepsState);
     this.#delayUs = toleranceOf(testbed.quiet, options).delayUs;
     this.#late = new LateFrames(testbed, this.#delayUs, options.reported);
   }
@@ -92,10 +94,15 @@ export class ShadowProber implements Prober {
     profile: CaptureProfile,
     compare: Compare,
   ): AsyncGenerator<Round> {
-    let splits = 0;
+    // A conversation's packet cannot be sent twice, and what the packets before it left must stay.
+    const keepsMemory = probes.some(isConversation);
+    let splits = keepsMemory ? MAX_SPLITS : 0;
+    if (probes.some(({ conversation }) => conversation)) await this.testbed.settleCounters();
+    else if (keepsMemory) await this.testbed.forget();
     let witnesses = this.#witnessesFor(profile);
     const rounds = this.#pack(probes, witnesses);
     for (let due = rounds.shift(); due; due = rounds.shift()) {
+      if (this.#isStateful && !keepsMemory) await this.testbed.forget();
       const { round, capture } = await this.#sendRound(due, witnesses, profile, compare);
       this.#hasLooped ||= capture.stopped;
       if (this.#witnessesFor(profile).length > witnesses.length) {
@@ -138,12 +145,10 @@ export class ShadowProber implements Prober {
 
   /** Probes that share a claim go in different rounds. */
   #pack(probes: readonly Probe[], witnesses: readonly Witness[]): Probe[][] {
-    const claimed = probes.map((probe) => {
-      const claims = witnesses.flatMap((witness) => [...witness.claims(probe)]);
-      if (probe.flow) claims.push(frameLabel(this.#labelKey, probe.arrival.frame));
-      return { probe, claims };
-    });
-    return packRounds(claimed, () => new ClaimedRound()).map((round) => round.probes);
+    return packByKeys(probes, (probe) => [
+      ...witnesses.flatMap((witness) => [...witness.claims(probe)]),
+      ...(probe.flow ? [frameLabel(this.#labelKey, probe.arrival.frame)] : []),
+    ]);
   }
 
   async #sendRound(
@@ -155,7 +160,6 @@ export class ShadowProber implements Prober {
     const { testbed } = this;
     const { purpose, isPassive, lingerMs = 0 } = profile;
     this.options.signal?.throwIfAborted();
-    if (this.#isStateful) await testbed.forget();
     const installed: InstalledWitness[] = [];
     try {
       for (const witness of witnesses) installed.push(await witness.install(probes));
@@ -186,17 +190,5 @@ export class ShadowProber implements Prober {
     } finally {
       await Promise.all(installed.map((witness) => witness.remove()));
     }
-  }
-}
-
-class ClaimedRound {
-  readonly probes: Probe[] = [];
-  readonly #claims = new Set<string>();
-
-  admit({ probe, claims }: { probe: Probe; claims: readonly string[] }): boolean {
-    if (claims.some((claim) => this.#claims.has(claim))) return false;
-    for (const claim of claims) this.#claims.add(claim);
-    this.probes.push(probe);
-    return true;
   }
 }

@@ -15,7 +15,7 @@ const shardsOf = (network: Network, count: number) =>
 
 function probesOf(network: Network, range?: ReturnType<typeof cutShard>['range']) {
   const random = new Random(1);
-  const maker = new ProbeMaker(new Predictor(network), random, false);
+  const maker = new ProbeMaker(new Predictor(network), random);
   return planProbes(network, { random, range }).classes.flatMap((each) =>
     Array.from({ length: 4 }, () => maker.draw(each).arrival),
   );

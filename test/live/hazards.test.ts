@@ -15,7 +15,7 @@ async function probeFor(rule: string, packet: string) {
   const predictor = new Predictor(
     (await parseNetwork(text, { file: 'net.json', allowFiles: false })).network,
   );
-  const maker = new ProbeMaker(predictor, new Random(1), false);
+  const maker = new ProbeMaker(predictor, new Random(1));
   const connections = new Map<string, never>();
   const hopPredictor = new HopPredictor(predictor, predictor, connections);
   const drawn = maker.draw({

@@ -1,4 +1,5 @@
 import { Predictor } from '../../src/hsa/predictor.js';
+import type { SwitchState } from '../../src/hsa/state.js';
 import { Cabling } from '../../src/network/cabling.js';
 import { UnavailableError } from '../../src/network/errors.js';
 import type { Network } from '../../src/network/network.js';
@@ -49,13 +50,18 @@ export class MemoryProber implements Prober {
   readonly #predictor: Predictor;
   readonly #cabling: Cabling;
   readonly #random = new Random('memory prober');
+  readonly #memory = new Map<string, SwitchState | undefined>();
   #sendings = 0;
 
   constructor(
     held: Network,
     private readonly options: MemoryOptions = {},
   ) {
-    this.abilities = { isQuiet: options.isQuiet ?? true, followsWholeWays: true };
+    this.abilities = {
+      isQuiet: options.isQuiet ?? true,
+      followsWholeWays: true,
+      erasesState: true,
+    };
     this.#predictor = new Predictor(held);
     this.#cabling = new Cabling(held);
   }
@@ -68,6 +74,7 @@ export class MemoryProber implements Prober {
     if (++this.#sendings > (this.options.lostAfter ?? Infinity))
       throw new UnavailableError('The network is gone.', 'Try again.');
     this.framesSent += probes.length;
+    if (!probes.some(({ conversation }) => conversation)) this.#memory.clear();
     const results = probes.map((probe) => compare(this.#observe(probe, profile)));
     yield await Promise.resolve({ results, unknownFrames: [] });
   }
@@ -78,7 +85,12 @@ export class MemoryProber implements Prober {
     const sightings: Sighting[] = [];
     const pending = [{ arrival: probe.arrival, timeUs: 0 }];
     for (const { arrival, timeUs: arrivedUs } of pending) {
-      const { outputs } = this.#random.pick(this.#predictor.step(arrival));
+      const steps = this.#predictor.step(arrival, {
+        state: this.#memory.get(arrival.switch),
+        seen: [],
+      });
+      const { outputs, state } = this.#random.pick(steps);
+      this.#memory.set(arrival.switch, state);
       const fault = faults[arrival.switch] as Fault | undefined;
       const sent: readonly Sent[] = fault?.(outputs, arrival, this.#random) ?? outputs;
       for (const { port, frame, metadata, afterUs = 0 } of sent) {

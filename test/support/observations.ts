@@ -15,7 +15,7 @@ export type Seen = string | readonly [string, Partial<Sighting>];
 /** One probe, and a way to compare it as if the witnesses had seen certain things. */
 export function stagedProbe(network: Network, from: string, packet: string) {
   const predictor = new Predictor(network);
-  const maker = new ProbeMaker(predictor, new Random(1), false);
+  const maker = new ProbeMaker(predictor, new Random(1));
   const probe = maker.draw({
     from: parsePortAddress(from, network),
     match: parseMatch(packet),

@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { EXPECTATION_RESULTS } from '../../detection/expectation-outcome.js';
 import { UNTESTED_REASONS } from '../../detection/untested-reasons.js';
+import { STEP_KINDS } from '../../hsa/conversation.js';
 import { hexSchema, trajectorySchema } from './trajectory.js';
 
 const count = z.int().nonnegative();
@@ -28,6 +29,26 @@ const evidence = z.object({
     ),
   hop: count.optional().describe('The hop of actual at which it leaves the prediction.'),
   rule: rule.optional().describe('The intended rule at that hop.'),
+  conversation: z
+    .object({
+      step: z.enum(STEP_KINDS).describe('Which packet of the conversation this is.'),
+      earlier: z.array(
+        z.object({
+          step: z.enum(STEP_KINDS),
+          frame: hexSchema,
+          packet: z.string(),
+          from: z.string(),
+          actual: trajectorySchema,
+        }),
+      ),
+      stateRules: z
+        .array(rule)
+        .describe(
+          'The intended rules that committed, marked or learned what this packet should have met.',
+        ),
+    })
+    .optional()
+    .describe('For a later packet of a conversation: those before it, which went as predicted.'),
   changes: z
     .array(
       z.object({

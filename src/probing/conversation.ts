@@ -1,0 +1,180 @@
+import { type Tuple, identify } from '../hsa/conntrack/tuple.js';
+import { type StepKind, nextPacket } from '../hsa/conversation.js';
+import type { Predictor } from '../hsa/predictor.js';
+import { NO_STATE, type SwitchState, stateAfter } from '../hsa/state.js';
+import type { Step } from '../hsa/step.js';
+import type { Cabling } from '../network/cabling.js';
+import { present } from '../network/errors.js';
+import { matchKey } from '../network/match.js';
+import type { Arrival, Exit, Hop, Packet } from '../network/trajectory.js';
+import { dissect } from '../packet/parse.js';
+import type { Conversation, Probe, ProbeMaker, SentPacket } from './probe.js';
+import type { HopResult, ProbeResult } from './result.js';
+
+/** Open vSwitch 3.1 aborts on a later packet that meets this. */
+const FATAL_TO_SEND = 'ct(force,nat)';
+
+/**
+ * What a conversation sends after this result: the same packet from where a witness stopped it, or
+ * else the next packet, which answers what was really seen.
+ */
+export function nextSending(
+  result: ProbeResult,
+  maker: ProbeMaker,
+  cabling: Cabling,
+): Probe | undefined {
+  const { probe, state } = result;
+  const { opening, step, sent, underWay } = conversationOf(probe);
+  const { packet, waiting } = extended(
+    underWay ?? { packet: unsent(probe), waiting: [] },
+    result,
+    cabling,
+  );
+  if (waiting[0])
+    return maker.continue(
+      { opening, step, sent, state, underWay: { packet, waiting } },
+      waiting[0],
+    );
+
+  const before = [...sent, packet];
+  for (const [next, later] of [...(opening.steps ?? []).entries()].slice(step + 1)) {
+    const arrival = nextPacket(before, later, maker.payload());
+    const sending =
+      arrival && maker.continue({ opening, step: next, sent: before, state }, arrival);
+    if (sending) return isSendable(sending) ? sending : undefined;
+  }
+  return undefined;
+}
+
+export function isConversation({ steps, conversation }: Probe): boolean {
+  return steps !== undefined || conversation !== undefined;
+}
+
+export function conversationOf(probe: Probe): Conversation {
+  return probe.conversation ?? { opening: probe, step: -1, sent: [], state: NO_STATE };
+}
+
+export function kindOf(probe: Probe): StepKind {
+  const { opening, step } = conversationOf(probe);
+  return opening.steps?.[step]?.kind ?? 'open';
+}
+
+/**
+ * What one switch has done with a conversation's earlier packets, by other tables than those that
+ * it was predicted from. Where they leave a choice, it is the one that was seen.
+ */
+export function replayAt(
+  name: string,
+  probe: Probe,
+  predictor: Predictor,
+  hopsSince: readonly HopResult[] = [],
+): { state?: SwitchState; rules: number[] } {
+  const { sent, underWay } = conversationOf(probe);
+  let state: SwitchState | undefined;
+  const rules: number[] = [];
+  const take = (arrival: Arrival, seen: readonly Packet[]): void => {
+    if (arrival.switch !== name) return;
+    const steps = likeSeen(predictor.step(arrival, { state, seen }), seen);
+    state = stateAfter(steps);
+    rules.push(...steps.flatMap((each) => each.rules));
+  };
+  for (const { hops, exits } of underWay ? [...sent, underWay.packet] : sent) {
+    const outputs = [
+      ...hops,
+      ...exits,
+      ...(hops === underWay?.packet.hops ? underWay.waiting : []),
+    ];
+    hops.forEach((hop, index) =>
+      take(
+        hop,
+        outputs.filter(({ parent }) => parent === index),
+      ),
+    );
+  }
+  for (const { arrival, seen, extra } of hopsSince) take(arrival, [...seen, ...extra]);
+  return { state, rules };
+}
+
+/** The steps that send just these frames; all of them, if none does. */
+export function likeSeen(steps: readonly Step[], seen: readonly Packet[]): readonly Step[] {
+  const alike = steps.filter(
+    ({ outputs }) =>
+      outputs.length === seen.length &&
+      outputs.every(({ frame }) => seen.some((each) => each.frame.equals(frame))),
+  );
+  return alike.length > 0 ? alike : steps;
+}
+
+/** Probes that share one of these would meet what the other has left in a switch. */
+export function stateKeysOf({ arrival, prediction }: Probe): string[] {
+  const tuple = identify(arrival.frame, dissect(arrival.frame))?.tuple;
+  const remembered = prediction.outcomes.flatMap(({ state }) => [...state]);
+  return [
+    ...(tuple ? [tupleKey(tuple)] : []),
+    ...remembered.flatMap(([name, { connections, learned }]) => [
+      ...connections.flatMap(({ original, reply }) => [original, reply].map(tupleKey)),
+      ...learned.map(({ table, match }) => `${table} ${matchKey(match)} ${name}`),
+    ]),
+  ];
+}
+
+function tupleKey({
+  protocol,
+  source,
+  sourcePort,
+  destination,
+  destinationPort,
+  id,
+}: Tuple): string {
+  return [
+    protocol,
+    id,
+    ...[`${source}:${sourcePort}`, `${destination}:${destinationPort}`].sort(),
+  ].join();
+}
+
+function unsent(probe: Probe): SentPacket {
+  return { kind: kindOf(probe), arrival: probe.arrival, hops: [], exits: [] };
+}
+
+/** Adds a sending's hops to its packet's way. What no witness could see is taken to be as predicted. */
+function extended(
+  { packet, waiting: [start, ...others] }: NonNullable<Conversation['underWay']>,
+  result: ProbeResult,
+  cabling: Cabling,
+): NonNullable<Conversation['underWay']> {
+  const hops = [...packet.hops];
+  const waiting = [...others];
+  const indexes = new Map<number | null, number | null>([[null, start?.parent ?? null]]);
+  const unseen: Exit[] = [];
+  for (const [n, { arrival, parent, step, hidden }] of result.hops.entries()) {
+    const hop: Hop & Arrival = { ...arrival, parent: indexes.get(parent) ?? null };
+    if (!step) {
+      waiting.push(hop);
+      continue;
+    }
+    const index = hops.push(hop) - 1;
+    indexes.set(n, index);
+    for (const { port: number, frame, metadata } of hidden) {
+      const port = { switch: arrival.switch, port: number };
+      const peer = cabling.peer(port);
+      if (peer)
+        waiting.push({ switch: peer.switch, inPort: peer.port, frame, metadata, parent: index });
+      else unseen.push({ port, frame, metadata, parent: index });
+    }
+  }
+  const seen = result.trajectory.exits.map((exit) => ({
+    ...exit,
+    parent: present(indexes.get(exit.parent) ?? undefined),
+  }));
+  return { packet: { ...packet, hops, exits: [...packet.exits, ...seen, ...unseen] }, waiting };
+}
+
+function isSendable({ prediction }: Probe): boolean {
+  return (
+    !prediction.loops &&
+    prediction.outcomes.every(({ hops }) =>
+      hops.every(({ step }) => step.unmodelled.every(({ what }) => what !== FATAL_TO_SEND)),
+    )
+  );
+}
