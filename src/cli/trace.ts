@@ -1,11 +1,13 @@
 import { type Command, Option } from 'commander';
 import type { SendOptions } from '../audit/send.js';
+import { parseFailedPorts } from '../formats/failed-ports.js';
 import { loadNetwork } from '../formats/network-file.js';
 import { hostPacket } from '../formats/host-addresses.js';
 import { ingressFor, parseFrameText, parsePacket } from '../formats/packet-text.js';
 import { parsePortAddress } from '../formats/port-address.js';
 import { Predictor } from '../hsa/predictor.js';
 import { InputError } from '../network/errors.js';
+import { withFailedPorts } from '../network/failures.js';
 import { type Network, switchOf } from '../network/network.js';
 import { freshSeed } from '../network/random.js';
 import type { Arrival, Packet } from '../network/trajectory.js';
@@ -15,6 +17,7 @@ import { formatTrace } from '../report/trace-text.js';
 import { traceDocument } from '../report/trace.js';
 import { trajectoryDocument } from '../report/trajectory.js';
 import { EXIT } from './exit-status.js';
+import { failOption } from './failure-options.js';
 import { dbOption, formatOption, imageOption, runtimeOption, seedOption } from './options.js';
 import { printNotes, printResult } from './output.js';
 
@@ -24,6 +27,7 @@ interface TraceOptions extends Pick<SendOptions, 'runtime' | 'image' | 'db' | 's
   readonly packet?: string;
   readonly frame?: string;
   readonly conversation?: boolean;
+  readonly fail?: readonly string[];
   readonly send?: boolean;
   readonly format: 'text' | 'json';
 }
@@ -61,6 +65,7 @@ export function addTraceCommand(program: Command): void {
         'send',
       ),
     )
+    .addOption(failOption())
     .addOption(formatOption('text', 'json'))
     .option('--send', 'also send it through a shadow of the network, and compare')
     .addOption(runtimeOption())
@@ -72,8 +77,9 @@ export function addTraceCommand(program: Command): void {
 }
 
 async function trace(path: string, options: TraceOptions): Promise<void> {
-  const { network, notes } = await loadNetwork(path);
+  const { network: whole, notes } = await loadNetwork(path);
   printNotes(notes);
+  const network = withFailedPorts(whole, parseFailedPorts(options.fail, whole));
   const arrival = arrivalOf(network, options);
   const predictor = new Predictor(network);
   const document = options.conversation

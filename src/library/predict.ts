@@ -4,6 +4,7 @@ import { pairVersions } from '../formats/version-pair.js';
 import { checkNetwork } from '../hsa/check/check.js';
 import { diffNetworks } from '../hsa/diff/diff.js';
 import { Predictor } from '../hsa/predictor.js';
+import { withFailedPorts } from '../network/failures.js';
 import type { WorkOptions } from '../network/progress.js';
 import { checkDocument } from '../report/check.js';
 import { diffDocument } from '../report/diff.js';
@@ -38,9 +39,10 @@ export type PacketOptions =
 /** Predicts one packet's way, rule by rule; with `conversation`, the reply's and the next too. Nothing is sent. */
 export async function trace(
   source: NetworkSource,
-  options: PacketOptions & WorkOptions & { readonly conversation?: boolean },
+  options: PacketOptions & Omit<FailureOptions, 'failures'> & { readonly conversation?: boolean },
 ): Promise<TraceDocument> {
-  const { network } = await modelOf(source, options);
+  const { network: whole } = await modelOf(source, options);
+  const network = withFailedPorts(whole, parseFailedPorts(options.fail, whole));
   return inStep('tracing', options, () => {
     const arrival = parseArrival(network, options);
     const predictor = new Predictor(network);

@@ -4,7 +4,8 @@ import type { RuleRef } from '../../network/rule.js';
 import type { Examples } from '../symbolic/examples.js';
 import { unreachableAmong } from '../symbolic/obstacles.js';
 import type { ReachGraph } from '../symbolic/reach-graph.js';
-import { lookupsOf, reachedRules } from '../symbolic/reached-rules.js';
+import { reachedRules } from '../symbolic/reached-rules.js';
+import type { Visit } from '../symbolic/visits.js';
 import type { Problem } from './problems.js';
 import { findRules } from './sightings.js';
 
@@ -39,19 +40,25 @@ export function deadRules(graph: ReachGraph, examples: Examples, limits: Set<str
  */
 function unmetFields(graph: ReachGraph): (rule: RuleRef) => BaseFieldName | 'table' | undefined {
   const { model, space } = graph.network;
-  const lookups = lookupsOf(graph);
+  const byTable = new Map<string, Visit[]>();
+  for (const { port, visits } of graph.ingresses) {
+    for (const visit of visits) {
+      const key = `${visit.view.table} ${port.switch}`;
+      if (!byTable.get(key)?.push(visit)) byTable.set(key, [visit]);
+    }
+  }
   return ({ switch: name, row }) => {
     const { rules } = switchOf(model, name);
-    const views = [...(lookups.get(name) ?? [])].filter(
-      ([{ table }]) => table === rules.table(row),
-    );
-    if (views.length === 0) return 'table';
+    let visits = byTable.get(`${rules.table(row)} ${name}`);
+    if (!visits) return 'table';
     const match = rules.match(row);
-    return match.find((_, index) =>
-      views.every(
-        ([{ packet }, guard]) =>
-          !space.bdd.meets(guard, packet.matching(match.slice(0, index + 1))),
-      ),
-    )?.field;
+    for (const [index, { field }] of match.entries()) {
+      const start = match.slice(0, index + 1);
+      visits = visits.filter(({ view, guard }) =>
+        space.bdd.meets(guard, view.packet.matching(start)),
+      );
+      if (visits.length === 0) return field;
+    }
+    return undefined;
   };
 }

@@ -2,6 +2,7 @@ import type { InputNote } from '../../network/network.js';
 import { type PortRef, portAddress } from '../../network/ports.js';
 import type { WorkOptions } from '../../network/progress.js';
 import { NONE } from '../symbolic/bdd.js';
+import { HELD_FRAGMENT } from '../symbolic/connections.js';
 import { Examples } from '../symbolic/examples.js';
 import { withinLimits } from '../symbolic/limits.js';
 import { Loops } from '../symbolic/loops.js';
@@ -16,9 +17,6 @@ import { neverSent } from './never-sent.js';
 import type { Problem } from './problems.js';
 import { unansweredConnections } from './replies.js';
 import { ambiguousOverlaps, missingPrerequisites } from './unclear-rules.js';
-
-/** Once a fragment's packet is whole, it goes the way of any other. */
-const HELD_FRAGMENT = 'ct(fragment)';
 
 /** The search for problems in one network, with its ports as they are. */
 export class Inspection {

@@ -144,12 +144,15 @@ export class ActionRunner {
     const last = actions.at(-1);
     if (last?.type !== 'resubmit' || last.table === undefined) return;
     const live = this.pipeline.liveness.ofTable(last.table);
-    for (const each of this.run(actions.slice(0, -1), branches, { ...at, live })) {
+    const made = branches.map((each) => {
       const packet = withUnknown(each.packet, HEADER_FIELDS).with([
         'in_port',
         BigInt(PORT.CONTROLLER),
       ]);
-      this.pipeline.resume({ ...each, packet, stack: [], actionSet: [] }, last.table);
+      return { ...each, packet, stack: [], actionSet: [] };
+    });
+    for (const each of this.run(actions.slice(0, -1), made, { ...at, live })) {
+      this.pipeline.resume(each, last.table);
     }
   }
 

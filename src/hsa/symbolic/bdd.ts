@@ -9,6 +9,13 @@ export const ALL: PacketSet = 1;
 /** One value for each variable, in the lowest bit of its byte. */
 export type Assignment = Uint8Array;
 
+/** Some variables to be rid of, all before `end`, and the results so far. */
+export interface Variables {
+  readonly has: (variable: number) => boolean;
+  readonly end: number;
+  readonly known: Map<PacketSet, PacketSet>;
+}
+
 const [AND, OR, WITHOUT, MEETS] = [1, 2, 3, 4];
 /** A node is its variable, its two children and the next node of its hash chain. */
 const [LOW, HIGH, NEXT, STRIDE] = [1, 2, 3, 4];
@@ -88,17 +95,18 @@ export class Bdd {
     return this.#node(top, this.union(lows), this.union(highs));
   }
 
-  /** What the set allows for some values of the variables from `first` on. `known` keeps results. */
-  truncated(set: PacketSet, first: number, known: Map<PacketSet, PacketSet>): PacketSet {
-    if (set <= ALL) return set;
+  /** What a set allows for some values of these variables. */
+  exists(set: PacketSet, variables: Variables): PacketSet {
     const top = this.top(set);
-    if (top >= first) return ALL;
-    let result = known.get(set);
-    if (result === undefined) {
-      const low = this.truncated(this.#cell(set, LOW), first, known);
-      const high = this.truncated(this.#cell(set, HIGH), first, known);
-      known.set(set, (result = this.#same(set, top, low, high) || this.#node(top, low, high)));
-    }
+    if (top >= variables.end) return set;
+    let result = variables.known.get(set);
+    if (result !== undefined) return result;
+    const low = this.exists(this.#cell(set, LOW), variables);
+    const high = this.exists(this.#cell(set, HIGH), variables);
+    result = variables.has(top)
+      ? this.or(low, high)
+      : this.#same(set, top, low, high) || this.#node(top, low, high);
+    variables.known.set(set, result);
     return result;
   }
 

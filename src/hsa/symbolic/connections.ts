@@ -20,6 +20,9 @@ const OPENING_TCP_FLAGS = Array.from({ length: 0x40 }, (_, flags) => BigInt(flag
   .map((value) => makeMatch([{ field: 'tcp_flags', value, mask: 0x3fn }]));
 const TRANSLATED = CT_STATE.snat | CT_STATE.dnat;
 
+/** The tracker keeps a fragment until its packet is whole, which then goes the way of any other. */
+export const HELD_FRAGMENT = 'ct(fragment)';
+
 /** One switch's connection tracker, as a `ct` action meets it. */
 export interface Tracker {
   /** Tells its connections from those of other switches. */
@@ -47,9 +50,8 @@ export function tracked(whole: Branch, action: CtAction, tracker: Tracker): Bran
 
   const isFragment = where(packet, { field: 'ip_frag', value: 1n, mask: 1n });
   const [fragments, others] = split(whole, packet.space.bdd.and(packet.meeting('ip'), isFragment));
-  // The tracker holds a fragment back until it has the whole packet.
   const results: Branch[] = fragments.map((each) => ({
-    ...notModelled(each, 'ct(fragment)'),
+    ...notModelled(each, HELD_FRAGMENT),
     stop: 'pipeline',
   }));
   let unknown = others.map((each) => ({ ...each, packet }));

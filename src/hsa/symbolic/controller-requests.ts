@@ -2,7 +2,7 @@ import type { Actions, ControllerAction, Subfield } from '../../network/actions.
 import { FIELDS } from '../../network/fields.js';
 import { actionList } from '../../openflow/actions/action-list.js';
 import { DecodeError } from '../../openflow/wire/errors.js';
-import { OF13 } from '../../openflow/wire/numbers.js';
+import { OF15 } from '../../openflow/wire/numbers.js';
 import { Reader } from '../../openflow/wire/reader.js';
 
 // OVN's `userdata` is an opcode in 8 bytes, and then what ovn-controller needs to answer.
@@ -35,7 +35,7 @@ function operandsOf({ userdata }: ControllerAction): Buffer {
 
 function decode(operands: Buffer): Actions {
   try {
-    const actions = actionList.read(new Reader(operands, OF13));
+    const actions = actionList.read(new Reader(operands, OF15));
     return actions.some(({ type }) => type === 'resubmit') ? actions : [];
   } catch (error) {
     if (error instanceof DecodeError) return [];

@@ -1,12 +1,12 @@
 import { type Actions, allActions } from '../../network/actions.js';
 import { type BaseFieldName, type Prerequisite, fieldOf } from '../../network/fields.js';
-import { type Constraint, type Match, makeMatch } from '../../network/match.js';
+import { type Constraint, type Match, makeMatch, termOf } from '../../network/match.js';
 import type { Network } from '../../network/network.js';
 import { alternativesOf } from '../../network/prerequisites.js';
-import { Bdd, type PacketSet } from './bdd.js';
+import { Bdd, type PacketSet, type Variables } from './bdd.js';
 import { DEFAULT_LIMITS, type Limits } from './limits.js';
 import { SetIndex } from './set-index.js';
-import { type Bit, UNKNOWN, type Word, Words } from './words.js';
+import { type Bit, type Word, Words } from './words.js';
 
 /**
  * The order of the variables. Destinations come early because the largest tables match them,
@@ -20,6 +20,16 @@ const ORDER: readonly BaseFieldName[] = [
   'ip_frag', 'nw_proto', 'tp_dst', 'tp_src', 'tcp_flags', 'icmp_type', 'icmp_code',
   'nd_target', 'nd_sll', 'nd_tll', 'ip_dscp', 'nw_ecn', 'ipv6_label', 'ipv6_exthdr',
   'tun_src', 'tun_dst', 'tun_ipv6_src', 'tun_ipv6_dst', 'tun_flags', 'tun_gbp_id', 'tun_gbp_flags',
+];
+
+/**
+ * These come first where rules tell protocols or services apart. Most tables of a pipeline test
+ * nothing else, and then leave the long diagrams of the addresses as they are.
+ */
+// prettier-ignore
+const KINDS: readonly BaseFieldName[] = [
+  'eth_type', 'vlan_tci', 'ip_frag', 'nw_proto', 'nw_ttl', 'icmp_type', 'icmp_code', 'arp_op',
+  'tcp_flags', 'tp_dst', 'tp_src',
 ];
 
 /** A field of the injected packet. Its variables run from its most significant bit down. */
@@ -40,8 +50,7 @@ export class HeaderSpace {
   readonly #numbers = new Map<string, number>();
   readonly #sets = new Map<string, PacketSet>();
   readonly #unknowns = new Map<string, readonly Bit[]>();
-  readonly #unnamedSets = new Map<PacketSet, PacketSet>();
-  readonly #unnamedWords = new Map<Word, Word>();
+  readonly #quantified = new Map<string, Variables>();
   #unknownVariables = 0;
 
   constructor(
@@ -50,7 +59,7 @@ export class HeaderSpace {
   ) {
     this.bdd = new Bdd(limits);
     this.words = new Words(this.bdd);
-    const widths = ORDER.map((name) => [name, fieldOf(name).bits] as const);
+    const widths = orderFor(networks).map((name) => [name, fieldOf(name).bits] as const);
     for (const [name, bits] of [...tunnelOptionWidths(networks), ...widths]) {
       const first = this.variables;
       const variables = Array.from({ length: bits }, (_, n) => this.bdd.variable(first + n));
@@ -87,16 +96,14 @@ export class HeaderSpace {
     return [...this.inputs.keys()].filter((field) => field.startsWith('tun_'));
   }
 
-  /** The header's variables, and those that have been made for unknown values. */
-  get allVariables(): number {
-    return this.variables + this.#unknownVariables;
-  }
-
-  /** Variables beyond the header's, the same for the same name. Least significant first. */
+  /**
+   * Variables that are no part of the header, the same for the same name, least significant first.
+   * Their numbers are negative: a test of one then leaves the diagrams of the header as they are.
+   */
   unknown(name: string, bits: number): readonly Bit[] {
     let variables = this.#unknowns.get(name);
     if (!variables) {
-      const last = this.allVariables + bits - 1;
+      const last = -this.#unknownVariables - 1;
       variables = Array.from({ length: bits }, (_, n) => this.bdd.variable(last - n));
       this.#unknowns.set(name, variables);
       this.#unknownVariables += bits;
@@ -104,22 +111,20 @@ export class HeaderSpace {
     return variables;
   }
 
-  /** The packets that are in the set for some value of the unknown variables. */
-  unnamed(set: PacketSet): PacketSet {
-    if (this.#unknownVariables === 0) return set;
-    return this.bdd.truncated(set, this.variables, this.#unnamedSets);
-  }
-
-  /** With unknown bits in place of those that depend on unknown variables. */
-  unnamedWord(word: Word): Word {
-    let result = this.#unnamedWords.get(word);
-    if (!result) {
-      const bits = word.bits.map((bit) =>
-        bit !== UNKNOWN && this.unnamed(bit) === bit ? bit : UNKNOWN,
-      );
-      this.#unnamedWords.set(word, (result = this.words.of(bits)));
+  /** The variables of these fields, and all that are no part of the header. */
+  variablesOf(fields: readonly BaseFieldName[]): Variables {
+    const key = fields.join();
+    let variables = this.#quantified.get(key);
+    if (!variables) {
+      const marks = new Uint8Array(this.variables);
+      for (const { first, bits } of fields.flatMap((field) => this.inputs.get(field) ?? [])) {
+        marks.fill(1, first, first + bits);
+      }
+      const has = (variable: number): boolean => variable < 0 || marks[variable] === 1;
+      variables = { has, end: marks.lastIndexOf(1) + 1, known: new Map() };
+      this.#quantified.set(key, variables);
     }
-    return result;
+    return variables;
   }
 
   /** Equal for equal texts, and shorter. */
@@ -142,6 +147,14 @@ export class HeaderSpace {
     if (!index) this.#indexes.set(key, (index = new SetIndex(this.bdd, sets)));
     return index;
   }
+}
+
+function orderFor(networks: readonly Network[]): readonly BaseFieldName[] {
+  const readsProtocols = networks.some(({ pool: { matches } }) => {
+    for (let id = 0; id < matches.size; id++) if (termOf(matches.get(id), 'nw_proto')) return true;
+    return false;
+  });
+  return readsProtocols ? [...new Set([...KINDS, ...ORDER])] : ORDER;
 }
 
 /** The 64 tunnel options could hold 63,488 bits, so only those that are read get variables. */

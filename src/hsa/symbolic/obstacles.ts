@@ -4,6 +4,7 @@ import type { PortRef } from '../../network/ports.js';
 import type { WorkOptions } from '../../network/progress.js';
 import type { RuleRef } from '../../network/rule.js';
 import type { Assumption } from './assumptions.js';
+import { HELD_FRAGMENT } from './connections.js';
 import { ReachGraph } from './reach-graph.js';
 import { reachedRules } from './reached-rules.js';
 import type { SymbolicNetwork } from './symbolic-network.js';
@@ -79,7 +80,7 @@ function stagesOf(
       .map(({ number }) => ({ switch: name, port: number })),
   );
   const stages: [Assumption, Obstacle, PortRef[]][] = [];
-  if (graphs.some((graph) => graph.notModelled.length > 0)) {
+  if (graphs.some((graph) => graph.notModelled.some((name) => name !== HELD_FRAGMENT))) {
     stages.push(['any-result', 'not-modelled', origins]);
   }
   if (network.uses('ct') || network.uses('learn')) stages.push(['any-state', 'stateful', origins]);

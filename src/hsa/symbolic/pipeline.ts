@@ -24,7 +24,14 @@ import type { Sender } from './sending.js';
 import { SymbolicPacket } from './symbolic-packet.js';
 import type { Choice, SymbolicSwitch } from './symbolic-switch.js';
 import type { TableView } from './table-view.js';
-import { HEADER_FIELDS, named, unnamed, unnamedBits, withUnknown } from './unknowns.js';
+import {
+  type Carried,
+  HEADER_FIELDS,
+  asIfInjected,
+  named,
+  unnamed,
+  withUnknown,
+} from './unknowns.js';
 import { Visits } from './visits.js';
 
 const TABLES = 256;
@@ -127,19 +134,18 @@ export class Pipeline {
   }
 
   /** Leaves it to another run to take the branch on from a table, as the datapath does. */
-  resume({ guard, packet, stack, actionSet, connections }: Branch, table: number): void {
-    const unnamedStack = stack.map((bits) => unnamedBits(packet, bits));
-    this.#copy(guard, {
-      port: PORT.TABLE,
-      packet: this.liveness.pruned(packet, this.liveness.ofTable(table)),
-      optional: true,
-      resume: { table, stack: unnamedStack, actionSet, connections },
-    });
+  resume(branch: Branch, table: number): void {
+    const { actionSet, connections } = branch;
+    const pruned = this.liveness.pruned(branch.packet, this.liveness.ofTable(table));
+    const { guard, packet, stack } = this.#forgetting({ ...branch, packet: pruned });
+    const resume = { table, stack, actionSet, connections };
+    const outputs = [{ port: PORT.TABLE, packet, optional: true, resume }];
+    this.copies.push({ guard, outputs, unmodelled: [], byChance: true });
   }
 
   /** The branch has met an action that may send any packet to any table or port. */
   escape({ guard }: Branch, names: readonly string[]): void {
-    const unnamedGuard = this.space.unnamed(guard);
+    const unnamedGuard = this.space.bdd.exists(guard, this.space.variablesOf([]));
     this.copies.push({ guard: unnamedGuard, outputs: [], unmodelled: names, byChance: true });
     if (this.space.bdd.without(guard, this.#escaped) === NONE) return;
     this.#escaped = this.space.bdd.or(this.#escaped, guard);
@@ -171,9 +177,14 @@ export class Pipeline {
     return { owner: this.sw.owner, keepsAll: this.turn !== undefined, live };
   }
 
-  #copy(guard: PacketSet, output: SymbolicOutput): void {
-    const outputs = [{ ...output, packet: unnamed(output.packet) }];
-    this.copies.push({ guard: this.space.unnamed(guard), outputs, unmodelled: [], byChance: true });
+  #copy(sent: PacketSet, output: SymbolicOutput): void {
+    const { guard, packet } = this.#forgetting({ guard: sent, packet: output.packet, stack: [] });
+    this.copies.push({ guard, outputs: [{ ...output, packet }], unmodelled: [], byChance: true });
+  }
+
+  /** A first packet is still told by how it was injected, for its connections and its loops. */
+  #forgetting(carried: Carried): Carried {
+    return includes(this.assumption, 'any-state') ? asIfInjected(carried) : unnamed(carried);
   }
 
   /** Files the branch's packets in `hits` by what their rules do, and returns those that end here. */

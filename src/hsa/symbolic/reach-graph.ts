@@ -149,9 +149,13 @@ export class ReachGraph {
     const followed = onward?.(ingress, guard, transfer) ?? transfer.treatments;
     ingress.reached = bdd.or(ingress.reached, guard);
     ingress.treatments = merge(bdd, [...ingress.treatments, ...transfer.treatments], treatmentKey);
-    const visits = new Visits(bdd);
-    for (const visit of [...ingress.visits, ...transfer.visits]) visits.add(visit);
-    ingress.visits = visits.all();
+    const isJoined = assumption === 'first-packet' && ingress.visits.length > 0;
+    ingress.visits = ingress.visits.concat(transfer.visits);
+    if (isJoined) {
+      const visits = new Visits(bdd);
+      for (const visit of ingress.visits) visits.add(visit);
+      ingress.visits = visits.all();
+    }
     ingress.choices.push(...transfer.choices);
     for (const treatment of followed) {
       for (const output of treatment.outputs) this.#send(ingress, treatment, output);

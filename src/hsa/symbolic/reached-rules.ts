@@ -1,8 +1,7 @@
 import type { RuleRef } from '../../network/rule.js';
-import { NONE, type PacketSet } from './bdd.js';
 import type { ReachGraph } from './reach-graph.js';
 import type { SymbolicNetwork } from './symbolic-network.js';
-import type { TableView } from './table-view.js';
+import type { Entry, TableView } from './table-view.js';
 
 /** A set of a network's rules, in a byte for each. */
 export class RuleSet {
@@ -35,28 +34,21 @@ export class RuleSet {
   }
 }
 
-/** For each switch, the packets that are looked up in each view, over all its ingresses. */
-export function lookupsOf(graph: ReachGraph): Map<string, Map<TableView, PacketSet>> {
-  const { bdd } = graph.network.space;
-  const lookups = new Map<string, Map<TableView, PacketSet>>();
-  for (const { port, visits } of graph.ingresses) {
-    const views = lookups.get(port.switch) ?? new Map<TableView, PacketSet>();
-    lookups.set(port.switch, views);
-    for (const { view, guard } of visits) views.set(view, bdd.or(views.get(view) ?? NONE, guard));
-  }
-  return lookups;
-}
-
 /** The rules that some packet of the graph may hit. Those in `known` need no search. */
 export function reachedRules(graph: ReachGraph, known?: RuleSet): RuleSet {
   const { bdd } = graph.network.space;
   const reached = new RuleSet(graph.network);
   if (known)
     for (const name of graph.network.model.switches.keys()) reached.of(name).set(known.of(name));
-  for (const [name, views] of lookupsOf(graph)) {
-    const marks = reached.of(name);
-    for (const [{ entries }, guard] of views) {
-      for (const { row, set } of entries) if (!marks[row] && bdd.meets(set, guard)) marks[row] = 1;
+  const unhit = new Map<TableView, readonly Entry[]>();
+  for (const { port, visits } of graph.ingresses) {
+    const marks = reached.of(port.switch);
+    for (const { view, guard } of visits) {
+      const left = (unhit.get(view) ?? view.entries).filter(({ row, set }) => {
+        if (!marks[row] && bdd.meets(set, guard)) marks[row] = 1;
+        return !marks[row];
+      });
+      unhit.set(view, left);
     }
   }
   return reached;

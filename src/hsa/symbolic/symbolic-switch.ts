@@ -111,7 +111,7 @@ export class SymbolicSwitch {
       : ended.map((branch) => treatmentOf(branch, conversation !== undefined));
     return {
       treatments: merge(space.bdd, treatments, treatmentKey),
-      visits: pipeline.visits.all(),
+      visits: assumption === 'first-packet' ? pipeline.visits.all() : pipeline.visits.each(),
       choices: [...pipeline.choices.values()],
     };
   }

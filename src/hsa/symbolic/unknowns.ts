@@ -1,9 +1,10 @@
 import { type BaseFieldName, FIELDS, fieldOf } from '../../network/fields.js';
+import type { PacketSet, Variables } from './bdd.js';
 import { type SymbolicPacket, isHeader } from './symbolic-packet.js';
 import { type Bit, UNKNOWN, unknownBits } from './words.js';
 
 // An unknown bit meets every test, and so lets one packet hit rules that exclude each other. Where
-// that is too coarse the bit is named: it becomes a variable that lies beyond those of the header.
+// that is too coarse the bit is named: it becomes a variable beside those of the header.
 
 const BASE_FIELDS = FIELDS.filter(({ name, slices }) => slices[0]?.base === name).map(
   ({ name }) => name as BaseFieldName,
@@ -33,11 +34,50 @@ export function named(packet: SymbolicPacket, occasion = ''): SymbolicPacket {
   return changes.length > 0 ? packet.with(...changes) : packet;
 }
 
-/** Makes the bits that depend on named ones unknown again, so that the names can be used anew. */
-export function unnamed(packet: SymbolicPacket): SymbolicPacket {
-  return packet.mapped((word) => packet.space.unnamedWord(word));
+/** Packets, and what they have on their stack. */
+export interface Carried {
+  readonly guard: PacketSet;
+  readonly packet: SymbolicPacket;
+  readonly stack: readonly (readonly Bit[])[];
 }
 
-export function unnamedBits(packet: SymbolicPacket, bits: readonly Bit[]): Bit[] {
-  return bits.map((bit) => (bit === UNKNOWN || packet.space.unnamed(bit) === bit ? bit : UNKNOWN));
+/** Makes the bits that depend on named ones unknown again, so that the names can be used anew. */
+export function unnamed(carried: Carried): Carried {
+  return without(carried, carried.packet.space.variablesOf([]));
+}
+
+/**
+ * As `unnamed`, but the packets are then taken to have been injected as they now are. What they
+ * were is lost, and so packets that were rewritten in many ways are one set again. Of a header that
+ * was copied from another, nothing stays known.
+ */
+export function asIfInjected(carried: Carried): Carried {
+  const { packet } = carried;
+  const { space } = packet;
+  // These two say which tags and labels the frame has, unless nothing is known of it.
+  const isNewFrame = packet.get('eth_type').unknownMask !== 0n;
+  const rewritten = HEADER_FIELDS.filter(
+    (field) =>
+      packet.changed.has(field) && (isNewFrame || (field !== 'eth_type' && field !== 'vlan_tci')),
+  );
+  const constants = rewritten.flatMap((field) => {
+    const value = packet.get(field).constant;
+    return value === undefined ? [] : { field, value };
+  });
+  const bare = { ...carried, packet: packet.reset((field) => rewritten.includes(field)) };
+  const { guard, ...rest } = without(bare, space.variablesOf(rewritten));
+  return { ...rest, guard: space.bdd.and(guard, space.where(...constants)) };
+}
+
+function without({ guard, packet, stack }: Carried, variables: Variables): Carried {
+  const { bdd, words } = packet.space;
+  const kept = (bit: Bit): Bit =>
+    bit !== UNKNOWN && bdd.exists(bit, variables) === bit ? bit : UNKNOWN;
+  return {
+    guard: bdd.exists(guard, variables),
+    packet: packet.mapped((word) =>
+      word.constant === undefined ? words.of(word.bits.map(kept)) : word,
+    ),
+    stack: stack.map((bits) => bits.map(kept)),
+  };
 }

@@ -22,6 +22,13 @@ export class Visits {
     if (certain !== NONE) sets.certain.add(certain);
   }
 
+  /** A visit for each set that was added. It spares the unions, where no way is read from them. */
+  each(): Visit[] {
+    return [...this.#byView].flatMap(([view, { guards }]) =>
+      Array.from(guards, (guard) => ({ view, guard, certain: NONE })),
+    );
+  }
+
   all(): Visit[] {
     return Array.from(this.#byView, ([view, { guards, certain }]) => ({
       view,
