@@ -1,11 +1,14 @@
 import { InvalidArgumentError, Option } from 'commander';
+import type { ConnectOptions } from '../connect/connections.js';
 import type { Credentials } from '../connect/credentials.js';
 import type { IgnoreList } from '../detection/ignore.js';
 import { commaList, wholeNumber } from './options.js';
+import { duration } from './serve-values.js';
 
 /** The flags of every verb that reaches live switches. */
 export interface LiveFlags extends Credentials {
   readonly rate?: number;
+  readonly wait?: number;
   readonly ignoreCookie?: IgnoreList['cookies'];
   readonly ignoreTable?: number[];
 }
@@ -24,9 +27,10 @@ export function liveOptions(): Option[] {
     new Option('--ignore-table <number>', 'the same for a whole table; may be repeated').argParser(
       commaList(wholeNumber(0, 254)),
     ),
-    new Option('--ssh-key <file>', 'the private key for ssh:// (default: the agent, then ~/.ssh)'),
-    new Option('--known-hosts <file>', 'the host keys to trust (default: ~/.ssh/known_hosts)'),
-    new Option('--tls-key <file>', 'the private key for ssl:'),
+    new Option('--ssh-key <file>', 'the private key for ssh:// (default: as ssh chooses)'),
+    new Option('--known-hosts <file>', 'the host keys to trust (default: those that ssh trusts)'),
+    new Option('--wait <time>', 'how long to wait for switches that dial in (default: 10s)').argParser(duration(undefined, '1h')),
+    new Option('--tls-key <file>', 'the private key for ssl: and pssl:'),
     new Option('--tls-cert <file>', 'its certificate'),
     new Option('--tls-ca <file>', "the authority that signed the switches' certificates"),
   ];
@@ -34,10 +38,10 @@ export function liveOptions(): Option[] {
 
 export function liveSettings(
   flags: LiveFlags,
-): Credentials & { ratePerSecond?: number; ignore: IgnoreList } {
+): ConnectOptions & { ratePerSecond?: number; ignore: IgnoreList } {
   const { sshKey, knownHosts, tlsKey, tlsCert, tlsCa, rate, ignoreCookie, ignoreTable } = flags;
   const ignore = { cookies: ignoreCookie, tables: ignoreTable };
-  return { sshKey, knownHosts, tlsKey, tlsCert, tlsCa, ratePerSecond: rate, ignore };
+  return { sshKey, knownHosts, tlsKey, tlsCert, tlsCa, waitMs: flags.wait, ratePerSecond: rate, ignore };
 }
 
 function cookie(text: string): { value: bigint; mask: bigint } {

@@ -1,4 +1,5 @@
 import { InvalidArgumentError } from 'commander';
+import { parseHostAndPort } from '../connect/address.js';
 import type { Address } from '../proxy/options.js';
 import { millisecondsOf } from './options.js';
 
@@ -7,13 +8,13 @@ export type Endpoint = Address & { readonly isTls: boolean };
 /** `HOST:PORT`, `PORT` (on loopback) or `unix:PATH`. The first two may follow `tcp:` or `ssl:`. */
 export function endpoint(text: string): Endpoint {
   if (/^unix:./.test(text)) return { path: text.slice('unix:'.length), isTls: false };
-  const [, scheme, v6, name, port] =
-    /^(?:(tcp|ssl):)?(?:\[([\da-f:.]+)\]:|([\w.-]+):)?(\d{1,5})$/i.exec(text) ?? [];
-  if (port === undefined || Number(port) > 65535)
+  const [, scheme, rest = ''] = /^(?:(tcp|ssl):)?(.*)$/is.exec(text) ?? [];
+  const { host = '127.0.0.1', port } = parseHostAndPort(rest) ?? {};
+  if (port === undefined || port > 65535)
     throw new InvalidArgumentError('Write HOST:PORT, tcp:HOST:PORT, ssl:HOST:PORT or unix:PATH.');
   return {
-    host: v6 ?? name ?? '127.0.0.1',
-    port: Number(port),
+    host,
+    port,
     isTls: scheme?.toLowerCase() === 'ssl',
   };
 }

@@ -1,27 +1,33 @@
 import { once } from 'node:events';
 import { connect } from 'node:net';
 import type { Duplex } from 'node:stream';
-import { connect as connectTls, createSecureContext } from 'node:tls';
+import { connect as connectTls } from 'node:tls';
 import type Docker from 'dockerode';
-import { InputError, UnavailableError, messageOf } from '../network/errors.js';
+import { InputError, UnavailableError, messageOf, present } from '../network/errors.js';
 import { SwitchClient } from '../openflow/switch-client.js';
 import { VERSIONS } from '../openflow/wire/numbers.js';
 import {
   type Address,
   type HostAddress,
+  type ListenAddress,
   type SocketAddress,
   formatAddress,
   hostName,
+  isListening,
 } from './address.js';
-import { type Credentials, readCredential } from './credentials.js';
+import { type Credentials, readTlsCredentials } from './credentials.js';
+import { type Caller, DialInListener } from './dial-in.js';
 import { dockerHost } from './docker-host.js';
 import { CONNECT_TIMEOUT_MS, type Host, localHost } from './host.js';
 import { type Database, readDatabase } from './ovsdb.js';
 
-interface ReachOptions extends Credentials {
-  readonly findDocker: () => Promise<Docker>;
+export interface ConnectOptions extends Credentials {
+  /** How long to wait for switches that dial in. */
+  readonly waitMs?: number;
 }
 
+/** Open vSwitch tries its controllers every 8 s at the least. */
+const DEFAULT_WAIT_MS = 10_000;
 /** Well within the life of a temporary rule, so that a hung switch cannot stall a round past it. */
 const SILENCE_MS = 20_000;
 
@@ -29,21 +35,36 @@ const SILENCE_MS = 20_000;
 export class Connections {
   readonly #hosts = new Map<string, Promise<Host>>();
   readonly #databases = new Map<string, Promise<Database>>();
+  readonly #listeners = new Map<string, Promise<DialInListener>>();
   readonly #streams: Duplex[] = [];
 
-  constructor(private readonly options: ReachOptions) {}
+  constructor(private readonly options: ConnectOptions & { readonly findDocker: () => Promise<Docker> }) {}
 
-  /** `name` is what errors call the switch. */
-  async client(address: Address, name: string): Promise<SwitchClient> {
+  /** `name` is what errors call the switch. Of those that dial in, `dpid` picks one. */
+  async client(address: Address, name: string, dpid?: bigint): Promise<SwitchClient> {
     try {
+      if (isListening(address)) {
+        const { client } = await (await this.#listener(address)).one(present(dpid, 'a dpid'));
+        client.channel.name = name;
+        return client;
+      }
       const stream =
         'runDir' in address
           ? await (await this.host(address)).open(`${address.runDir}/${address.socket ?? ''}`)
           : await this.#dial(address);
       this.#streams.push(stream);
-      return await SwitchClient.open(stream, { name, versions: VERSIONS, timeoutMs: SILENCE_MS });
+      return await openClient(stream, name);
     } catch (error) {
       throw unreachable(`${name} at ${formatAddress(address)}`, error);
+    }
+  }
+
+  /** Waits for all the switches that dial in at an address. */
+  async callers(address: ListenAddress): Promise<Caller[]> {
+    try {
+      return await (await this.#listener(address)).all();
+    } catch (error) {
+      throw unreachable(`the switches at ${formatAddress(address)}`, error);
     }
   }
 
@@ -63,9 +84,8 @@ export class Connections {
     const name = formatAddress({ ...address, socket: undefined });
     return remembered(this.#databases, name, async () => {
       try {
-        return await readDatabase(
-          await (await this.host(address)).open(`${address.runDir}/db.sock`),
-        );
+        const host = await this.host(address);
+        return await readDatabase((request) => host.open(`${address.runDir}/db.sock`, request));
       } catch (error) {
         throw unreachable(`the database of ${name}`, error);
       }
@@ -74,9 +94,20 @@ export class Connections {
 
   async close(): Promise<void> {
     for (const stream of this.#streams) stream.destroy();
-    for (const host of await Promise.allSettled(this.#hosts.values())) {
-      if (host.status === 'fulfilled') host.value.close();
+    const opened = [...this.#hosts.values(), ...this.#listeners.values()];
+    for (const each of await Promise.allSettled(opened)) {
+      if (each.status === 'fulfilled') each.value.close();
     }
+  }
+
+  #listener(address: ListenAddress): Promise<DialInListener> {
+    return remembered(this.#listeners, formatAddress(address), async () =>
+      DialInListener.open(address, {
+        tls: address.kind === 'pssl' ? await readTlsCredentials(this.options) : undefined,
+        waitMs: this.options.waitMs ?? DEFAULT_WAIT_MS,
+        openClient: (socket) => openClient(socket, `the switch at ${socket.remoteAddress ?? 'an unknown address'}`),
+      }),
+    );
   }
 
   async #dial({ kind, host, port }: SocketAddress): Promise<Duplex> {
@@ -87,7 +118,7 @@ export class Connections {
         : connectTls({
             host,
             port,
-            secureContext: await this.#secureContext(),
+            ...(await readTlsCredentials(this.options)),
             checkServerIdentity: () => undefined,
           });
     this.#streams.push(socket);
@@ -99,19 +130,10 @@ export class Connections {
     );
     return socket.setNoDelay(true);
   }
+}
 
-  async #secureContext(): Promise<ReturnType<typeof createSecureContext>> {
-    const { tlsKey, tlsCert, tlsCa } = this.options;
-    if (tlsKey === undefined || tlsCert === undefined || tlsCa === undefined) {
-      throw new InputError('an ssl: address needs --tls-key, --tls-cert and --tls-ca.');
-    }
-    const [key, cert, ca] = await Promise.all([tlsKey, tlsCert, tlsCa].map(readCredential));
-    try {
-      return createSecureContext({ key, cert, ca });
-    } catch (error) {
-      throw new InputError(`--tls-key and --tls-cert are no pair in PEM (${messageOf(error)}).`);
-    }
-  }
+function openClient(stream: Duplex, name: string): Promise<SwitchClient> {
+  return SwitchClient.open(stream, { name, versions: VERSIONS, timeoutMs: SILENCE_MS });
 }
 
 function unreachable(what: string, error: unknown): Error {

@@ -26,7 +26,7 @@ export function dockerHost(docker: Docker, name: string): Host {
     return { stream, errors };
   };
   return {
-    open: (path) => relayTo({ run }, path),
+    open: (path, request) => relayTo({ run }, path, request),
     run,
     close: () => sockets.forEach((socket) => socket.destroy()),
   };

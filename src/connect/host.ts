@@ -5,8 +5,8 @@ import { execa } from 'execa';
 
 /** A machine or a container that runs Open vSwitch. Nothing is ever written to its disk. */
 export interface Host {
-  /** Connects to a Unix socket there. */
-  open(path: string): Promise<Duplex>;
+  /** Connects to a Unix socket there, whose server speaks first or else answers `request`. */
+  open(path: string, request?: string): Promise<Duplex>;
   /** Runs a fixed script of this program under `sh`, as root if it can. Data goes by its input. */
   run(script: string): Promise<Command>;
   close(): void;
@@ -45,10 +45,11 @@ else exec nc -U "$path"
 fi`;
 
 /** Reaches a socket through a program on the host, where it cannot be reached directly. */
-export async function relayTo(host: Pick<Host, 'run'>, path: string): Promise<Duplex> {
+export async function relayTo(host: Pick<Host, 'run'>, path: string, request?: string): Promise<Duplex> {
   const command = await host.run(RELAY);
   command.stream.write(`${path}\n`);
   await firstLine(command);
+  if (request !== undefined) command.stream.write(request);
   return command.stream;
 }
 
@@ -78,9 +79,10 @@ export async function firstLine({ stream, errors }: Command): Promise<string> {
 export function localHost(): Host {
   const running: { kill(): boolean }[] = [];
   return {
-    async open(path) {
+    async open(path, request) {
       const socket = connect(path);
       await once(socket, 'connect');
+      if (request !== undefined) socket.write(request);
       return socket;
     },
     run(script) {

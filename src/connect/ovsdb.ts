@@ -58,15 +58,15 @@ const replySchema = z.object({
 /** Options that say where a port leads. The others are left behind: IPsec keeps its secret there. */
 const PLAIN_OPTIONS = /^(peer|remote_ip|local_ip|(in_|out_)?key|dst_port)$/;
 
-/** Reads the database in one transaction, which only selects, and closes the stream. */
-export async function readDatabase(stream: Duplex): Promise<Database> {
+/** Reads the database in one transaction, which only selects, and closes the stream that `ask` gives. */
+export async function readDatabase(ask: (request: string) => Promise<Duplex>): Promise<Database> {
   const selections = Object.entries(TABLES).map(([table, { shape }]) => ({
     op: 'select',
     table,
     where: [],
     columns: Object.keys(shape),
   }));
-  stream.write(
+  const stream = await ask(
     JSON.stringify({ id: 0, method: 'transact', params: ['Open_vSwitch', ...selections] }),
   );
   const reply = replySchema.safeParse(await readValue(stream));

@@ -5,7 +5,7 @@ import { type Network, type Switch, formatDpid } from '../network/network.js';
 import { listed } from '../formats/suggestion.js';
 import type { LiveSwitch } from './live-switch.js';
 import { type TapSite, Taps } from './taps.js';
-import { type Address, type HostAddress, bridgeOf, hostName, parseAddress } from './address.js';
+import { type Address, type HostAddress, bridgeOf, hostName, isListening, parseAddress } from './address.js';
 import type { Connections } from './connections.js';
 
 interface Reached {
@@ -87,6 +87,9 @@ function addressesOf({ switches }: Network): [Switch, Address][] {
       const address = parseAddress(sw.connect ?? '');
       if ('runDir' in address && !address.socket)
         throw new InputError('the address must name one bridge.');
+      if (isListening(address) && sw.dpid === undefined) {
+        throw new InputError('a switch that dials in is known by its dpid. Add "dpid" beside it.');
+      }
       return [sw, address];
     } catch (error) {
       throw new InputError(`switches.${sw.name}.connect: ${messageOf(error)}`);
@@ -99,7 +102,7 @@ async function contact(
   address: Address,
   connections: Connections,
 ): Promise<Contact> {
-  const client = await connections.client(address, name);
+  const client = await connections.client(address, name, dpid);
   const actual = await client.readDpid();
   if (dpid !== undefined && actual !== undefined && actual !== dpid) {
     const [found, wanted] = [actual, dpid].map(formatDpid);

@@ -48,7 +48,8 @@ const EVENTS = new Set<Message['type']>([
 
 /** The controller's end of a connection. Once it is lost, all calls reject as unavailable. */
 export class OpenFlowChannel {
-  readonly name: string;
+  /** What errors call the peer. One that dials in gets its true name only after the handshake. */
+  name: string;
   /** Resolves, and never rejects, with the reason why the channel ended. */
   readonly closed: Promise<UnavailableError>;
   #version = 0;

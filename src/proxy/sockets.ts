@@ -1,6 +1,7 @@
 import { once } from 'node:events';
-import { type Server, type Socket, connect, createServer, isIPv6 } from 'node:net';
+import { type Server, type Socket, connect, createServer } from 'node:net';
 import tls from 'node:tls';
+import { formatHostAndPort } from '../connect/address.js';
 import { InputError, UnavailableError, messageOf } from '../network/errors.js';
 import type { Address, Credentials, ProxyOptions } from './options.js';
 
@@ -63,8 +64,7 @@ export function controllerDialer({ controller, tls: sides = {} }: ProxyOptions):
 
 export function formatAddress(address: Address): string {
   if ('path' in address) return address.path;
-  const { host, port } = address;
-  return `${isIPv6(host) ? `[${host}]` : host}:${port}`;
+  return formatHostAndPort(address.host, address.port);
 }
 
 function nameCheck({ serverName }: Credentials): typeof tls.checkServerIdentity {

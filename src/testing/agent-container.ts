@@ -1,8 +1,8 @@
-import { GenericContainer } from 'testcontainers';
+import { GenericContainer, getContainerRuntimeClient } from 'testcontainers';
 import type { WorkOptions } from '../network/progress.js';
-import { findEngine } from '../shadow/runtimes/docker-engine.js';
+import { type Engine, findEngine } from '../shadow/runtimes/docker-engine.js';
 import { ensureImage } from '../shadow/runtimes/docker-image.js';
-import { inContainer } from '../shadow/runtimes/docker.js';
+import { inContainer, startInDocker } from '../shadow/runtimes/docker.js';
 import type { AgentProcess } from '../shadow/runtimes/runtime.js';
 
 /** The shadow's own container, with its settings unchanged, started by Testcontainers. */
@@ -10,6 +10,7 @@ export async function startAgentContainer(
   options: WorkOptions & { readonly image?: string; readonly shared?: string },
 ): Promise<AgentProcess> {
   const engine = await findEngine();
+  if (!(await isUsedByTestcontainers(engine))) return startInDocker(options);
   const built = await ensureImage(engine.docker, options);
   return inContainer(
     engine,
@@ -28,4 +29,11 @@ export async function startAgentContainer(
       await new AgentContainer().withNetworkMode('none').withAutoCleanup(false).start();
     },
   );
+}
+
+/** Testcontainers looks for an engine by itself. It knows no contexts, and checks no SSH host key. */
+async function isUsedByTestcontainers({ needsOwnClient, id }: Engine): Promise<boolean> {
+  if (needsOwnClient) return false;
+  const { dockerode } = (await getContainerRuntimeClient()).container;
+  return ((await dockerode.info()) as { ID: string }).ID === id;
 }

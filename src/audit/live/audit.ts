@@ -1,5 +1,5 @@
 import type { AuditResult } from '../../detection/result.js';
-import type { Credentials } from '../../connect/credentials.js';
+import type { ConnectOptions } from '../../connect/connections.js';
 import { reachSwitches } from '../../connect/switches.js';
 import type { LiveSwitch } from '../../connect/live-switch.js';
 import { UnavailableError } from '../../network/errors.js';
@@ -10,7 +10,7 @@ import { type DryRun, dryRun } from './dry-run.js';
 import { type LiveScanOptions, scanLive } from './scan.js';
 
 interface LiveAuditOptions
-  extends Credentials, Omit<LiveScanOptions, 'seed' | 'taps' | 'unreached' | 'limits'> {
+  extends ConnectOptions, Omit<LiveScanOptions, 'seed' | 'taps' | 'unreached' | 'limits'> {
   readonly seed?: number;
 }
 

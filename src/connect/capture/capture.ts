@@ -63,7 +63,7 @@ export async function capture(
   const found = await Promise.all(
     targets.filter((each) => !isRest(each)).map((target) => sourcesOf(target, connections, keep)),
   );
-  const unique = [...new Map(found.flat().map((source) => [source.connect, source])).values()];
+  const unique = [...new Map(found.flat().map((source) => [[source.connect, source.dpid].join(), source])).values()];
   const read = await Promise.all(
     unique.map((source) => readSource(source, pool).then((each) => [each], keep)),
   );
@@ -110,7 +110,6 @@ export async function capture(
 
 export interface ReadSwitch extends Source {
   readonly reported: ReportedTables;
-  readonly dpid?: bigint;
   /** Its map of Geneve options. */
   readonly optionMap: string;
   /** What the switch calls itself. */

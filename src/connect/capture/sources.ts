@@ -2,7 +2,7 @@ import { stat } from 'node:fs/promises';
 import { resolve } from 'node:path';
 import { formatDpid } from '../../network/network.js';
 import type { SwitchClient } from '../../openflow/switch-client.js';
-import { type Address, bridgeOf, formatAddress, parseAddress, socketOf } from '../address.js';
+import { type Address, bridgeOf, formatAddress, isListening, parseAddress, socketOf } from '../address.js';
 import type { Connections } from '../connections.js';
 import type { BridgeRecord, Database } from '../ovsdb.js';
 
@@ -10,19 +10,25 @@ import type { BridgeRecord, Database } from '../ovsdb.js';
 export interface Source {
   readonly client: SwitchClient;
   readonly connect: string;
+  /** Tells apart the switches that dial in at one address. */
+  readonly dpid?: bigint;
   /** The name of its host or container. On this machine, the one that its database gives. */
   readonly host?: string;
   readonly database?: Database;
   readonly bridge?: BridgeRecord;
 }
 
-/** The switch at a target, or all the bridges of a host. `keep` takes what cannot be reached. */
+/** The switch at a target, all the bridges of a host, or all that dial in. `keep` takes what cannot be reached. */
 export async function sourcesOf(
   target: string,
   connections: Connections,
   keep: (error: unknown) => [],
 ): Promise<Source[]> {
   const address = await located(parseAddress(target));
+  if (isListening(address)) {
+    const connect = formatAddress(address);
+    return (await connections.callers(address).catch(keep)).map((caller) => ({ ...caller, connect }));
+  }
   const host =
     'host' in address ? address.host : 'container' in address ? address.container : undefined;
   const open = (each: Address, details: Partial<Source> = {}): Promise<Source[]> =>

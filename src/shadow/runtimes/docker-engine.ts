@@ -1,32 +1,42 @@
-import { createHash } from 'node:crypto';
-import { existsSync, readFileSync } from 'node:fs';
+import { existsSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { join } from 'node:path';
 import type Docker from 'dockerode';
-import { UnavailableError, messageOf } from '../../network/errors.js';
+import { parseHostAndPort } from '../../connect/address.js';
+import { InputError, UnavailableError, messageOf } from '../../network/errors.js';
+import type { DockerContext } from './docker-context.js';
 
 const ANSWER_TIMEOUT_MS = 5000;
 
 /** A Docker engine that has answered. */
 export interface Engine {
   readonly docker: Docker;
-  /** Another process reaches the same engine with these, given the same environment. */
-  readonly options: Docker.DockerOptions;
+  /** How another process reaches the same engine, given the same environment. */
+  readonly route: Route;
+  /** Whether SSH or a context leads to it, of which other libraries know nothing. */
+  readonly needsOwnClient: boolean;
+  readonly id: string;
   readonly address: string;
   readonly version: string;
   readonly hasAppArmor: boolean;
 }
 
+/** Options for dockerode, or a command that runs `docker` on the engine's machine. */
+type Route = { readonly options: Docker.DockerOptions } | { readonly command: readonly string[] };
+
 interface Info {
+  readonly ID: string;
   readonly ServerVersion: string;
   readonly OSType: string;
   readonly SecurityOptions?: readonly string[] | null;
 }
 
-/** The engine at `DOCKER_HOST`, or else the first that answers at one of the usual sockets. */
+/** The engine at `DOCKER_HOST`, the current context's, or else the first that answers at one of the usual sockets. */
 export async function findEngine(): Promise<Engine> {
   const host = process.env.DOCKER_HOST;
   if (host) return connect(host, {});
+  const context = (await import('./docker-context.js')).currentContext();
+  if (context) return { ...(await connect(context.host, optionsOf(context))), needsOwnClient: true };
   let firstFailure: UnavailableError | undefined;
   for (const socketPath of usualSockets()) {
     try {
@@ -45,10 +55,20 @@ async function connect(address: string, options: Docker.DockerOptions): Promise<
   const { default: Client } = await import('dockerode');
   let docker: Docker;
   let info: Info;
+  let route: Route = { options };
   try {
-    docker = new Client(options);
+    if (address.startsWith('ssh://')) {
+      // dockerode's own SSH client checks no host key.
+      const { agent, command } = await (await import('./docker-over-ssh.js')).dockerOverSsh(address);
+      docker = new Client({ protocol: 'http', host: 'docker', port: 80, agent } as Docker.DockerOptions);
+      route = { command };
+    } else docker = new Client(options);
     info = await askInfo(docker);
   } catch (error) {
+    if (error instanceof InputError) throw new InputError(`Docker's address: ${error.reason}`);
+    if (error instanceof UnavailableError) {
+      throw new UnavailableError(`Cannot reach Docker at ${address}: ${error.reason}`, error.remedy);
+    }
     const remedy = messageOf(error).includes('EACCES')
       ? 'Add your user to the docker group and log in again, or run as root.'
       : 'Start it, point DOCKER_HOST at one that runs, or use --runtime native.';
@@ -60,7 +80,20 @@ async function connect(address: string, options: Docker.DockerOptions): Promise<
     throw new UnavailableError(reason, 'Switch it to Linux containers.');
   }
   const hasAppArmor = info.SecurityOptions?.some((each) => each.includes('apparmor')) ?? false;
-  return { docker, options, address, version: info.ServerVersion, hasAppArmor };
+  const { ID: id, ServerVersion: version } = info;
+  return { docker, route, needsOwnClient: 'command' in route, id, address, version, hasAppArmor };
+}
+
+function optionsOf({ name, host, tls, skipsVerification }: DockerContext): Docker.DockerOptions {
+  const [, scheme, rest = ''] = /^(\w+):\/\/(.+?)\/?$/.exec(host) ?? [];
+  if (scheme === 'ssh') return {};
+  if (scheme === 'unix' || scheme === 'npipe') return { socketPath: rest };
+  const server = scheme === 'tcp' ? parseHostAndPort(rest) : undefined;
+  if (server?.host !== undefined && !skipsVerification) {
+    return { host: server.host, port: server.port ?? (tls ? 2376 : 2375), protocol: tls ? 'https' : 'http', ...tls };
+  }
+  const why = skipsVerification ? "skips the check of its engine's certificate" : 'has an address that is not understood';
+  throw new UnavailableError(`The Docker context "${name}" ${why}.`, 'Give it a unix://, ssh:// or verified tcp:// address, or set DOCKER_HOST.');
 }
 
 function askInfo(docker: Docker): Promise<Info> {
@@ -74,12 +107,11 @@ function askInfo(docker: Docker): Promise<Info> {
   });
 }
 
-/** The current context's, the system's, rootless Docker's, then Docker Desktop's. */
+/** The system's, rootless Docker's, then Docker Desktop's. */
 function usualSockets(): string[] {
-  if (process.platform === 'win32') return [contextSocket() ?? '//./pipe/docker_engine'];
+  if (process.platform === 'win32') return ['//./pipe/docker_engine'];
   const runtimeDir = process.env.XDG_RUNTIME_DIR;
   const sockets = [
-    contextSocket(),
     '/var/run/docker.sock',
     runtimeDir && join(runtimeDir, 'docker.sock'),
     join(homedir(), '.docker/run/docker.sock'),
@@ -88,21 +120,3 @@ function usualSockets(): string[] {
   return [...new Set(sockets)].filter((path): path is string => !!path && existsSync(path));
 }
 
-/** The socket that `docker context use` chose, if it chose a local one. */
-function contextSocket(): string | undefined {
-  const folder = process.env.DOCKER_CONFIG ?? join(homedir(), '.docker');
-  const read = (...path: string[]): unknown =>
-    JSON.parse(readFileSync(join(folder, ...path), 'utf8'));
-  try {
-    const name =
-      process.env.DOCKER_CONTEXT ??
-      (read('config.json') as { currentContext: string }).currentContext;
-    const digest = createHash('sha256').update(name).digest('hex');
-    const meta = read('contexts/meta', digest, 'meta.json');
-    const { Host } = (meta as { Endpoints: { docker: { Host: string } } }).Endpoints.docker;
-    return /^(?:unix|npipe):\/\/(.+)/.exec(Host)?.[1];
-  } catch {
-    // The default context has no such files.
-    return undefined;
-  }
-}

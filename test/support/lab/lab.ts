@@ -87,9 +87,9 @@ export async function startLab({ cables = LINK_CABLES, flows: changed = {} }: La
   await sh(`echo '${veths.join('\n')}' | ip -batch -; ovs-vsctl ${bridges.join(' ')}
     for name in ${SWITCHES.join(' ')}; do ovs-ofctl -O OpenFlow13 add-flows $name ${dir}/$name.flows; done`);
 
-  /** Starts the command in the lab's network, where it reaches loopback and can tap the wire. */
-  const inside = (args: readonly string[], more: Record<string, string> = {}) =>
-    execa('nsenter', [`--net=${ns}/net`, process.execPath, MAIN, ...args], {
+  /** Starts Node in the lab's network, where it reaches loopback and can tap the wire. */
+  const node = (args: readonly string[], more: Record<string, string> = {}) =>
+    execa('nsenter', [`--net=${ns}/net`, process.execPath, ...args], {
       env: { HOME: dir, SSH_AUTH_SOCK: '', ...more },
       reject: false,
       stdin: 'ignore',
@@ -99,7 +99,9 @@ export async function startLab({ cables = LINK_CABLES, flows: changed = {} }: La
     dir,
     sh,
     spawn,
-    inside,
+    node,
+    /** The same for the command. */
+    inside: (args: readonly string[], more?: Record<string, string>) => node([MAIN, ...args], more),
     /** Writes the intent, and returns its path. */
     async file(
       connect: (name: string) => string = (name) => `unix:${dir}/${name}.mgmt`,
