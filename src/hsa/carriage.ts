@@ -1,4 +1,4 @@
-import { isIPv4, isIPv6 } from 'node:net';
+import { ipv4Of, ipv6Of } from '../network/addresses.js';
 import { type BaseFieldName, FIELDS, type Headers, ones } from '../network/fields.js';
 import { type Port, isTunnel } from '../network/ports.js';
 
@@ -41,12 +41,13 @@ export function carriageOf(from: Port, to?: Port): Carriage {
     ['tun_src', 'tun_ipv6_src', local, to?.options.remote_ip],
   ] as const;
   for (const [v4, v6, near, far = ''] of ends) {
-    const address = near ?? far;
+    const address = (near ?? far).replace(/%.*/, '');
+    const [asIpv4, asIpv6] = [ipv4Of(address), ipv6Of(address)];
     if (near === 'flow') {
       keep(v4, 32);
       keep(v6, 128);
-    } else if (isIPv4(address)) fixed[v4] = joinDigits(address.split('.').map(Number), 8n);
-    else if (isIPv6(address)) fixed[v6] = ipv6Value(address);
+    } else if (asIpv4 !== undefined) fixed[v4] = asIpv4;
+    else if (asIpv6 !== undefined) fixed[v6] = asIpv6;
   }
 
   if (from.type === 'geneve') {
@@ -68,15 +69,3 @@ export function keyOf({ options }: Port, direction: 'in_key' | 'out_key'): bigin
   return /^(\d+|0x[\da-f]+)$/i.test(key) ? BigInt(key) : undefined;
 }
 
-function ipv6Value(address: string): bigint {
-  // A URL's host is in canonical form, without an embedded IPv4 address.
-  const canonical = new URL(`http://[${address.replace(/%.*/, '')}]`).hostname.slice(1, -1);
-  const [head = [], tail = []] = canonical
-    .split('::')
-    .map((half) => (half ? half.split(':').map((group) => parseInt(group, 16)) : []));
-  return (joinDigits(head, 16n) << BigInt(128 - 16 * head.length)) | joinDigits(tail, 16n);
-}
-
-function joinDigits(digits: readonly number[], bits: bigint): bigint {
-  return digits.reduce((value, digit) => (value << bits) | BigInt(digit), 0n);
-}

@@ -162,7 +162,9 @@ function groupsInWordsOf(
   return new Map(
     Array.from(groups, ([id, group]) => {
       const twin = intended.get(id);
-      return [id, twin && isSameEntry({ group: twin }, { group }, protocol) ? twin : group];
+      // A file that names no selection_method may come from a version that tells none.
+      const told = twin?.selection ? group : { ...group, selection: undefined };
+      return [id, twin && isSameEntry({ group: twin }, { group: told }, protocol) ? twin : group];
     }),
   );
 }

@@ -1,4 +1,4 @@
-import { isIPv4 } from 'node:net';
+import { ipv4Of } from '../../network/addresses.js';
 import { formatValue } from '../../formats/flow-text/index.js';
 import { InputError } from '../../network/errors.js';
 import { type PortRef, portAddress } from '../../network/ports.js';
@@ -115,11 +115,11 @@ export function parsePinned(
 ): Map<number, number | 'any'> {
   return new Map(
     Object.entries(addresses).map(([ip, mac]) => {
-      if (!isIPv4(ip) || !/^(any|([\da-f]{2}:){5}[\da-f]{2})$/i.test(mac)) {
+      const number = ipv4Of(ip);
+      if (number === undefined || !/^(any|([\da-f]{2}:){5}[\da-f]{2})$/i.test(mac)) {
         throw new InputError(`"${ip}=${mac}" is not an IPv4 address with a MAC address or "any".`);
       }
-      const number = ip.split('.').reduce((all, byte) => all * 256 + Number(byte), 0);
-      return [number, mac.includes(':') ? parseInt(mac.replaceAll(':', ''), 16) : 'any'];
+      return [Number(number), mac.includes(':') ? parseInt(mac.replaceAll(':', ''), 16) : 'any'];
     }),
   );
 }

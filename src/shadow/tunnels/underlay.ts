@@ -1,6 +1,6 @@
-import { isIPv4 } from 'node:net';
 import { formatIpv4, formatMac, parseIpv4 } from '../../formats/flow-text/addresses.js';
 import { keyOf } from '../../hsa/carriage.js';
+import { ipv4Of } from '../../network/addresses.js';
 import type { Port } from '../../network/ports.js';
 import type { Blueprint } from '../agent-calls.js';
 import type { Agent } from '../agent.js';
@@ -119,8 +119,7 @@ export class Underlay {
 
 /** A unicast IPv4 address that is not a loopback one. */
 function usable(address = ''): bigint | undefined {
-  const first = Number(address.split('.')[0]);
-  return isIPv4(address) && first > 0 && first < 224 && first !== 127
-    ? parseIpv4(address)
-    : undefined;
+  const value = ipv4Of(address) ?? 0n;
+  const first = value >> 24n;
+  return first > 0n && first < 224n && first !== 127n ? value : undefined;
 }
