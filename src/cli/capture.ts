@@ -2,6 +2,7 @@ import type { Command } from 'commander';
 import { printable } from '../report/wording.js';
 import { EXIT } from './exit-status.js';
 import { type LiveFlags, liveOptions, liveSettings } from './live-options.js';
+import { wholeNumber } from './options.js';
 import { describeWritten, printNotes } from './output.js';
 import { withTerminal } from './terminal.js';
 
@@ -9,6 +10,7 @@ interface CaptureFlags extends LiveFlags {
   readonly out: string;
   readonly discover?: boolean;
   readonly topology?: string;
+  readonly expect?: number;
   readonly force?: boolean;
 }
 
@@ -17,6 +19,7 @@ Targets:
   one switch       unix:/run/openvswitch/br0.mgmt  tcp:HOST:PORT  ssl:HOST:PORT
                    ssh://USER@HOST/BRIDGE  docker://CONTAINER/BRIDGE
   all of a host's  unix:/run/openvswitch  ssh://USER@HOST  docker://CONTAINER
+  all that dial in ptcp:PORT[:IP]  pssl:PORT[:IP]
 
 Examples:
   wedgetail capture ssh://admin@compute1 ssh://admin@compute2 --out production
@@ -33,6 +36,7 @@ export function addCaptureCommand(program: Command): void {
       'find cabled links, by sending frames and catching them with temporary rules',
     )
     .option('--topology <url>', "take the links from a controller's REST address")
+    .option('--expect <count>', 'how many switches will dial in; fewer is a failure', wholeNumber(1))
     .option('--force', 'replace a network that is already there');
   for (const option of liveOptions()) command.addOption(option);
   command.addHelpText('after', HELP).action(async (targets: string[], flags: CaptureFlags) => {
@@ -47,17 +51,18 @@ async function runCapture(targets: readonly string[], flags: CaptureFlags): Prom
   const { writeNetworkSafely } = await import('../formats/topology/output-folder.js');
   const { out, force, discover, topology } = flags;
   const settings = liveSettings(flags);
-  const connections = openConnections(settings);
-  const { network, notes, failures } = await withTerminal(({ signal, onProgress }) =>
-    capture(targets, connections, {
+  const { network, notes, failures } = await withTerminal(({ signal, onProgress }) => {
+    const connections = openConnections({ ...settings, expectedCallers: flags.expect, signal });
+    return capture(targets, connections, {
       ignore: settings.ignore,
       topology,
+      signal,
       onProgress,
       discoverLinks: discover
         ? (...found) => discoverLinks(...found, { ratePerSecond: settings.ratePerSecond, signal })
         : undefined,
-    }),
-  ).finally(() => connections.close());
+    }).finally(() => connections.close());
+  });
 
   printNotes(notes);
   for (const { message } of failures) console.error(printable(`wedgetail: ${message}`));

@@ -24,6 +24,9 @@ import { type Database, readDatabase } from './ovsdb.js';
 export interface ConnectOptions extends Credentials {
   /** How long to wait for switches that dial in. */
   readonly waitMs?: number;
+  /** How many will dial in. The wait ends once they have. */
+  readonly expectedCallers?: number;
+  readonly signal?: AbortSignal;
 }
 
 /** Open vSwitch tries its controllers every 8 s at the least. */
@@ -36,6 +39,8 @@ export class Connections {
   readonly #hosts = new Map<string, Promise<Host>>();
   readonly #databases = new Map<string, Promise<Database>>();
   readonly #listeners = new Map<string, Promise<DialInListener>>();
+  readonly #callers = new Set<bigint>();
+  readonly #waiting = new AbortController();
   readonly #streams: Duplex[] = [];
 
   constructor(private readonly options: ConnectOptions & { readonly findDocker: () => Promise<Docker> }) {}
@@ -68,6 +73,14 @@ export class Connections {
     }
   }
 
+  /** After the wait: says so if fewer switches have dialled in than were expected. */
+  missingCallers(): UnavailableError[] {
+    const { expectedCallers = 0 } = this.options;
+    const { size } = this.#callers;
+    const remedy = 'Check the controllers of the others, or raise --wait.';
+    return size < expectedCallers ? [new UnavailableError(`Only ${size} of ${expectedCallers} switches dialled in.`, remedy)] : [];
+  }
+
   host(address: HostAddress): Promise<Host> {
     return remembered(this.#hosts, hostName(address), async () => {
       if (address.kind === 'unix') return localHost();
@@ -93,6 +106,7 @@ export class Connections {
   }
 
   async close(): Promise<void> {
+    this.#waiting.abort();
     for (const stream of this.#streams) stream.destroy();
     const opened = [...this.#hosts.values(), ...this.#listeners.values()];
     for (const each of await Promise.allSettled(opened)) {
@@ -101,10 +115,15 @@ export class Connections {
   }
 
   #listener(address: ListenAddress): Promise<DialInListener> {
+    const { signal = this.#waiting.signal, expectedCallers } = this.options;
     return remembered(this.#listeners, formatAddress(address), async () =>
       DialInListener.open(address, {
         tls: address.kind === 'pssl' ? await readTlsCredentials(this.options) : undefined,
         waitMs: this.options.waitMs ?? DEFAULT_WAIT_MS,
+        signal: AbortSignal.any([signal, this.#waiting.signal]),
+        onCaller: (dpid) => {
+          if (this.#callers.add(dpid).size === expectedCallers) this.#waiting.abort();
+        },
         openClient: (socket) => openClient(socket, `the switch at ${socket.remoteAddress ?? 'an unknown address'}`),
       }),
     );

@@ -18,6 +18,9 @@ interface ListenerOptions {
   /** For `pssl:`. A switch must show a certificate that the authority signed. */
   readonly tls?: SecureContextOptions;
   readonly waitMs: number;
+  /** Ends the wait early. */
+  readonly signal: AbortSignal;
+  readonly onCaller: (dpid: bigint) => void;
   readonly openClient: (socket: Socket) => Promise<SwitchClient>;
 }
 
@@ -28,7 +31,6 @@ export class DialInListener {
   readonly #callers = new Map<bigint, Caller>();
   readonly #sockets = new Set<Socket>();
   readonly #events = new EventEmitter().setMaxListeners(0);
-  readonly #closing = new AbortController();
   readonly #server: Server;
   readonly #waited: Promise<void>;
   /** Those that two switches have claimed at once. Neither can be told to be the true one. */
@@ -36,7 +38,7 @@ export class DialInListener {
   #lastFailure?: string;
 
   private constructor(private readonly options: ListenerOptions) {
-    const { tls, waitMs } = options;
+    const { tls, waitMs, signal } = options;
     const onCall = (socket: Socket): void => {
       this.#greet(socket).catch((error: unknown) => this.#turnAway(socket, error));
     };
@@ -48,7 +50,7 @@ export class DialInListener {
     this.#server.on('connection', (socket: Socket) => {
       this.#sockets.add(socket.on('close', () => this.#sockets.delete(socket)));
     });
-    this.#waited = sleep(waitMs, undefined, { signal: this.#closing.signal }).catch(() => undefined);
+    this.#waited = sleep(waitMs, undefined, { signal }).catch(() => undefined);
   }
 
   static async open({ host, port }: ListenAddress, options: ListenerOptions): Promise<DialInListener> {
@@ -56,7 +58,6 @@ export class DialInListener {
     try {
       await once(listener.#server.listen({ host, port }), 'listening');
     } catch (error) {
-      listener.close();
       const remedy = 'Choose another address, or stop what holds this one.';
       throw new UnavailableError(`cannot listen there (${messageOf(error)}).`, remedy);
     }
@@ -78,7 +79,6 @@ export class DialInListener {
   }
 
   close(): void {
-    this.#closing.abort();
     this.#server.close();
     for (const socket of this.#sockets) socket.destroy();
   }
@@ -106,6 +106,7 @@ export class DialInListener {
     this.#callers.set(dpid, { client, dpid });
     void client.channel.closed.then(() => this.#callers.delete(dpid));
     this.#events.emit(String(dpid));
+    this.options.onCaller(dpid);
   }
 
   #turnAway(socket: Socket, error: unknown): void {

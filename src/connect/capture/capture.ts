@@ -63,6 +63,8 @@ export async function capture(
   const found = await Promise.all(
     targets.filter((each) => !isRest(each)).map((target) => sourcesOf(target, connections, keep)),
   );
+  options.signal?.throwIfAborted();
+  failures.push(...connections.missingCallers());
   const unique = [...new Map(found.flat().map((source) => [[source.connect, source.dpid].join(), source])).values()];
   const read = await Promise.all(
     unique.map((source) => readSource(source, pool).then((each) => [each], keep)),

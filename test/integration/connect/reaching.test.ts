@@ -138,15 +138,16 @@ describe('switches that dial in', () => {
   const addressOf = (name: string) => (name === 's3' ? 'pssl:6652:127.0.0.1' : 'ptcp:6651:127.0.0.1');
 
   test('are captured over 1.5, 1.0 and 1.4, and audited against that capture', async () => {
-    const targets = [addressOf('s1'), addressOf('s3'), '--discover', '--wait', '3s'];
-    const { network, path, ...result } = await capture([...targets, ...tls('listener')]);
+    const flags = [...tls('listener'), '--wait', '60s'];
+    const targets = [addressOf('s1'), addressOf('s3'), '--discover', '--expect', '3'];
+    const { network, path, ...result } = await capture([...targets, ...flags]);
     expect(result).toMatchObject({ exitCode: 0, rules: 12 });
     expect([...network!.switches.values()].map(({ name, connect }) => [name, connect])).toEqual(
       ['s1', 's2', 's3'].map((name) => [name, addressOf(name)]),
     );
     expect(network!.links).toHaveLength(2);
 
-    const audit = async () => reportOf(await lab.inside(['audit', path, ...LIVE, ...tls('listener')]));
+    const audit = async () => reportOf(await lab.inside(['audit', path, ...LIVE, ...flags]));
     const tables = await lab.sh('ovs-ofctl --no-stats --sort dump-flows s2');
     expect(await audit()).toMatchObject({ exitCode: 0, findings: [], coverage: { complete: true } });
     expect(await lab.sh('ovs-ofctl --no-stats --sort dump-flows s2')).toBe(tables);
@@ -156,8 +157,8 @@ describe('switches that dial in', () => {
   });
 
   test("one with another authority's certificate is turned away", async () => {
-    const result = await capture([addressOf('s3'), '--wait', '2s', ...tls('listener', 'other')]);
-    expect(result).toMatchObject({ exitCode: 3, stderr: expect.stringContaining('no switch dialled in within 2 s') });
+    const result = await capture([addressOf('s3'), '--wait', '2s', '--expect', '1', ...tls('listener', 'other')]);
+    expect(result).toMatchObject({ exitCode: 3, stderr: expect.stringMatching(/no switch dialled in within 2 s[^]*Only 0 of 1/) });
   });
 
   test('one without a dpid in the file is refused', async () => {
