@@ -36,7 +36,11 @@ export function addCaptureCommand(program: Command): void {
       'find cabled links, by sending frames and catching them with temporary rules',
     )
     .option('--topology <url>', "take the links from a controller's REST address")
-    .option('--expect <count>', 'how many switches will dial in; fewer is a failure', wholeNumber(1))
+    .option(
+      '--expect <count>',
+      'how many switches will dial in; fewer is a failure',
+      wholeNumber(1),
+    )
     .option('--force', 'replace a network that is already there');
   for (const option of liveOptions()) command.addOption(option);
   command.addHelpText('after', HELP).action(async (targets: string[], flags: CaptureFlags) => {

@@ -29,7 +29,10 @@ export function liveOptions(): Option[] {
     ),
     new Option('--ssh-key <file>', 'the private key for ssh:// (default: as ssh chooses)'),
     new Option('--known-hosts <file>', 'the host keys to trust (default: those that ssh trusts)'),
-    new Option('--wait <time>', 'how long to wait for switches that dial in (default: 10s)').argParser(duration(undefined, '1h')),
+    new Option(
+      '--wait <time>',
+      'how long to wait for switches that dial in (default: 10s)',
+    ).argParser(duration(undefined, '1h')),
     new Option('--tls-key <file>', 'the private key for ssl: and pssl:'),
     new Option('--tls-cert <file>', 'its certificate'),
     new Option('--tls-ca <file>', "the authority that signed the switches' certificates"),
@@ -41,7 +44,16 @@ export function liveSettings(
 ): ConnectOptions & { ratePerSecond?: number; ignore: IgnoreList } {
   const { sshKey, knownHosts, tlsKey, tlsCert, tlsCa, rate, ignoreCookie, ignoreTable } = flags;
   const ignore = { cookies: ignoreCookie, tables: ignoreTable };
-  return { sshKey, knownHosts, tlsKey, tlsCert, tlsCa, waitMs: flags.wait, ratePerSecond: rate, ignore };
+  return {
+    sshKey,
+    knownHosts,
+    tlsKey,
+    tlsCert,
+    tlsCa,
+    waitMs: flags.wait,
+    ratePerSecond: rate,
+    ignore,
+  };
 }
 
 function cookie(text: string): { value: bigint; mask: bigint } {

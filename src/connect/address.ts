@@ -66,7 +66,9 @@ export function parseAddress(text: string): Address {
 export function parseHostAndPort(text: string): { host?: string; port?: number } | undefined {
   if (/^\d+$/.test(text)) return { port: Number(text) };
   const [, v6, name = v6, port] = /^(?:\[([\da-f:.]+)\]|([\w.-]+))(?::(\d+))?$/i.exec(text) ?? [];
-  return name === undefined ? undefined : { host: name, port: port === undefined ? undefined : Number(port) };
+  return name === undefined
+    ? undefined
+    : { host: name, port: port === undefined ? undefined : Number(port) };
 }
 
 export function formatHostAndPort(host: string, port?: number): string {
@@ -93,7 +95,8 @@ export function formatAddress(address: Address): string {
     const { kind, port, host } = address;
     return `${kind}:${port}${host === undefined ? '' : `:${formatHostAndPort(host)}`}`;
   }
-  if (!('runDir' in address)) return `${address.kind}:${formatHostAndPort(address.host, address.port)}`;
+  if (!('runDir' in address))
+    return `${address.kind}:${formatHostAndPort(address.host, address.port)}`;
   const { runDir, socket } = address;
   if (address.kind === 'unix') return `unix:${runDir}/${socket ?? ''}`;
   const path = socket === undefined ? '' : `/${encodeURIComponent(bridgeOf(socket))}`;
@@ -167,4 +170,3 @@ function decoded(text: string): string {
     throw new InputError('an address has a stray "%". Write it as %25.');
   }
 }
-

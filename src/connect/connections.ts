@@ -43,7 +43,9 @@ export class Connections {
   readonly #waiting = new AbortController();
   readonly #streams: Duplex[] = [];
 
-  constructor(private readonly options: ConnectOptions & { readonly findDocker: () => Promise<Docker> }) {}
+  constructor(
+    private readonly options: ConnectOptions & { readonly findDocker: () => Promise<Docker> },
+  ) {}
 
   /** `name` is what errors call the switch. Of those that dial in, `dpid` picks one. */
   async client(address: Address, name: string, dpid?: bigint): Promise<SwitchClient> {
@@ -78,7 +80,9 @@ export class Connections {
     const { expectedCallers = 0 } = this.options;
     const { size } = this.#callers;
     const remedy = 'Check the controllers of the others, or raise --wait.';
-    return size < expectedCallers ? [new UnavailableError(`Only ${size} of ${expectedCallers} switches dialled in.`, remedy)] : [];
+    return size < expectedCallers
+      ? [new UnavailableError(`Only ${size} of ${expectedCallers} switches dialled in.`, remedy)]
+      : [];
   }
 
   host(address: HostAddress): Promise<Host> {
@@ -124,7 +128,8 @@ export class Connections {
         onCaller: (dpid) => {
           if (this.#callers.add(dpid).size === expectedCallers) this.#waiting.abort();
         },
-        openClient: (socket) => openClient(socket, `the switch at ${socket.remoteAddress ?? 'an unknown address'}`),
+        openClient: (socket) =>
+          openClient(socket, `the switch at ${socket.remoteAddress ?? 'an unknown address'}`),
       }),
     );
   }

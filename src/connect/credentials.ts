@@ -17,7 +17,11 @@ export function readCredential(file: string): Promise<Buffer> {
   });
 }
 
-export async function readTlsCredentials({ tlsKey, tlsCert, tlsCa }: Credentials): Promise<Record<'key' | 'cert' | 'ca', Buffer | undefined>> {
+export async function readTlsCredentials({
+  tlsKey,
+  tlsCert,
+  tlsCa,
+}: Credentials): Promise<Record<'key' | 'cert' | 'ca', Buffer | undefined>> {
   if (tlsKey === undefined || tlsCert === undefined || tlsCa === undefined) {
     throw new InputError('an ssl: or pssl: address needs --tls-key, --tls-cert and --tls-ca.');
   }

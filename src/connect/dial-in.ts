@@ -43,8 +43,10 @@ export class DialInListener {
       this.#greet(socket).catch((error: unknown) => this.#turnAway(socket, error));
     };
     this.#server = tls
-      ? createTlsServer({ ...tls, requestCert: true, handshakeTimeout: CONNECT_TIMEOUT_MS }, onCall)
-          .on('tlsClientError', (error, socket) => this.#turnAway(socket, error))
+      ? createTlsServer(
+          { ...tls, requestCert: true, handshakeTimeout: CONNECT_TIMEOUT_MS },
+          onCall,
+        ).on('tlsClientError', (error, socket) => this.#turnAway(socket, error))
       : createServer(onCall);
     this.#server.maxConnections = MAX_CONNECTIONS;
     this.#server.on('connection', (socket: Socket) => {
@@ -53,7 +55,10 @@ export class DialInListener {
     this.#waited = sleep(waitMs, undefined, { signal }).catch(() => undefined);
   }
 
-  static async open({ host, port }: ListenAddress, options: ListenerOptions): Promise<DialInListener> {
+  static async open(
+    { host, port }: ListenAddress,
+    options: ListenerOptions,
+  ): Promise<DialInListener> {
     const listener = new DialInListener(options);
     try {
       await once(listener.#server.listen({ host, port }), 'listening');
@@ -74,7 +79,8 @@ export class DialInListener {
 
   /** The switch with that dpid, as soon as it calls. */
   async one(dpid: bigint): Promise<Caller> {
-    if (!this.#callers.has(dpid)) await Promise.race([once(this.#events, String(dpid)), this.#waited]);
+    if (!this.#callers.has(dpid))
+      await Promise.race([once(this.#events, String(dpid)), this.#waited]);
     return this.#take(dpid);
   }
 

@@ -45,7 +45,11 @@ else exec nc -U "$path"
 fi`;
 
 /** Reaches a socket through a program on the host, where it cannot be reached directly. */
-export async function relayTo(host: Pick<Host, 'run'>, path: string, request?: string): Promise<Duplex> {
+export async function relayTo(
+  host: Pick<Host, 'run'>,
+  path: string,
+  request?: string,
+): Promise<Duplex> {
   const command = await host.run(RELAY);
   command.stream.write(`${path}\n`);
   await firstLine(command);

@@ -83,7 +83,9 @@ export async function loginFailure(printed: string, { sshKey }: Credentials): Pr
 
 function distrust(text: string, isOnTheWay: boolean): UnavailableError {
   const whose = isOnTheWay ? "a jump host's key" : 'its host key';
-  const state = /revoked/i.test(text) ? 'is revoked' : text.includes('HAS CHANGED') && 'has changed';
+  const state = /revoked/i.test(text)
+    ? 'is revoked'
+    : text.includes('HAS CHANGED') && 'has changed';
   if (!state) {
     const remedy = 'Check the key and log in once with ssh, or give --known-hosts.';
     return new UnavailableError(`${whose} is not in known_hosts.`, remedy);
@@ -114,7 +116,9 @@ async function settingsForKey(file: string, folder: string): Promise<string[]> {
 
 async function settingsForKnownHosts(file: string): Promise<string[]> {
   await readCredential(file);
-  const only = ['UserKnownHostsFile', 'GlobalKnownHostsFile'].map((key) => `${key}=${quoted(file)}`);
+  const only = ['UserKnownHostsFile', 'GlobalKnownHostsFile'].map(
+    (key) => `${key}=${quoted(file)}`,
+  );
   return ['StrictHostKeyChecking=yes', ...only];
 }
 

@@ -63,10 +63,19 @@ export class SshSession {
   /** Runs a fixed line in the user's shell. Past sshd's `MaxSessions`, `ssh` logs in again for it. */
   exec(line: string): Command {
     const shared = ['-S', CAN_SHARE ? this.#control : 'none', '-o', 'ControlMaster=no'];
-    const args = [...shared, '-o', 'PermitLocalCommand=no', ...this.login, `echo ${START}; ${line}`];
+    const args = [
+      ...shared,
+      '-o',
+      'PermitLocalCommand=no',
+      ...this.login,
+      `echo ${START}; ${line}`,
+    ];
     const child = spawn('ssh', args, { detached: CAN_SHARE, windowsHide: true });
     this.#children.add(child);
-    const stream = Duplex.from({ readable: child.stdout.pipe(afterStart()), writable: child.stdin });
+    const stream = Duplex.from({
+      readable: child.stdout.pipe(afterStart()),
+      writable: child.stdin,
+    });
     child.on('error', (error) => stream.destroy(error));
     child.on('close', () => this.#children.delete(child));
     stream.on('close', () => child.kill());
@@ -78,8 +87,20 @@ export class SshSession {
     // Other characters have a meaning in a forwarding's description.
     if (!CAN_SHARE || !/^[\w./@+-]+$/.test(path)) return undefined;
     const near = join(this.folder, String(++this.#forwards));
-    const args = ['-F', '/dev/null', '-S', this.#control, '-O', 'forward', '-L', `${near}:${path}`, 'host'];
-    const { failed } = await this.#limit(() => execa('ssh', args, { reject: false, stdio: 'ignore' }));
+    const args = [
+      '-F',
+      '/dev/null',
+      '-S',
+      this.#control,
+      '-O',
+      'forward',
+      '-L',
+      `${near}:${path}`,
+      'host',
+    ];
+    const { failed } = await this.#limit(() =>
+      execa('ssh', args, { reject: false, stdio: 'ignore' }),
+    );
     return failed ? undefined : connect(near);
   }
 
@@ -97,7 +118,10 @@ export class SshSession {
     const args = ['-M', '-N', '-S', this.#control, ...announce, ...this.login];
     const master = spawn('sh', ['-c', MASTER, 'sh', this.folder, ...args], { detached: true });
     let printed = '';
-    master.stderr.on('data', (chunk: Buffer) => (printed = (printed + chunk.toString()).slice(-4096)));
+    master.stderr.on(
+      'data',
+      (chunk: Buffer) => (printed = (printed + chunk.toString()).slice(-4096)),
+    );
     master.stdin.on('error', () => undefined);
     const ended = once(master, 'close').then(([status]) => status as number | null);
     const status = await Promise.race([once(master.stdout, 'data').then(() => 'ready'), ended]);

@@ -5,7 +5,14 @@ import { type Network, type Switch, formatDpid } from '../network/network.js';
 import { listed } from '../formats/suggestion.js';
 import type { LiveSwitch } from './live-switch.js';
 import { type TapSite, Taps } from './taps.js';
-import { type Address, type HostAddress, bridgeOf, hostName, isListening, parseAddress } from './address.js';
+import {
+  type Address,
+  type HostAddress,
+  bridgeOf,
+  hostName,
+  isListening,
+  parseAddress,
+} from './address.js';
 import type { Connections } from './connections.js';
 
 interface Reached {

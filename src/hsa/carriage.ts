@@ -68,4 +68,3 @@ export function keyOf({ options }: Port, direction: 'in_key' | 'out_key'): bigin
   if (key === undefined) return Object.keys(options).length === 0 ? undefined : 0n;
   return /^(\d+|0x[\da-f]+)$/i.test(key) ? BigInt(key) : undefined;
 }
-

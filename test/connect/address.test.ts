@@ -33,4 +33,3 @@ describe('an address', () => {
     expect(() => parseAddress(text)).toThrow(/^(?!.*secret).*address/);
   });
 });
-

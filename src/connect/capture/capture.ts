@@ -65,7 +65,11 @@ export async function capture(
   );
   options.signal?.throwIfAborted();
   failures.push(...connections.missingCallers());
-  const unique = [...new Map(found.flat().map((source) => [[source.connect, source.dpid].join(), source])).values()];
+  const unique = [
+    ...new Map(
+      found.flat().map((source) => [[source.connect, source.dpid].join(), source]),
+    ).values(),
+  ];
   const read = await Promise.all(
     unique.map((source) => readSource(source, pool).then((each) => [each], keep)),
   );

@@ -2,7 +2,14 @@ import { stat } from 'node:fs/promises';
 import { resolve } from 'node:path';
 import { formatDpid } from '../../network/network.js';
 import type { SwitchClient } from '../../openflow/switch-client.js';
-import { type Address, bridgeOf, formatAddress, isListening, parseAddress, socketOf } from '../address.js';
+import {
+  type Address,
+  bridgeOf,
+  formatAddress,
+  isListening,
+  parseAddress,
+  socketOf,
+} from '../address.js';
 import type { Connections } from '../connections.js';
 import type { BridgeRecord, Database } from '../ovsdb.js';
 
@@ -27,24 +34,25 @@ export async function sourcesOf(
   const address = await located(parseAddress(target));
   if (isListening(address)) {
     const connect = formatAddress(address);
-    return (await connections.callers(address).catch(keep)).map((caller) => ({ ...caller, connect }));
+    return (await connections.callers(address).catch(keep)).map((caller) => ({
+      ...caller,
+      connect,
+    }));
   }
   const host =
     'host' in address ? address.host : 'container' in address ? address.container : undefined;
   const open = (each: Address, details: Partial<Source> = {}): Promise<Source[]> =>
-    connections
-      .client(each, details.bridge?.name ?? 'the switch')
-      .then(
-        (client) => [
-          {
-            client,
-            connect: formatAddress(each),
-            host: host ?? details.database?.hostname,
-            ...details,
-          },
-        ],
-        keep,
-      );
+    connections.client(each, details.bridge?.name ?? 'the switch').then(
+      (client) => [
+        {
+          client,
+          connect: formatAddress(each),
+          host: host ?? details.database?.hostname,
+          ...details,
+        },
+      ],
+      keep,
+    );
   if (!('runDir' in address)) return open(address);
 
   const { socket } = address;

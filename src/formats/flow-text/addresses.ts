@@ -7,7 +7,12 @@ export function parseMac(text: string): bigint {
   if (!/^[\da-f]{1,2}(?::[\da-f]{1,2}){5}$/i.test(text)) {
     fail(`${quoted(text)} is not an Ethernet address, such as 02:00:00:00:00:01.`);
   }
-  return BigInt(`0x${text.split(':').map((octet) => octet.padStart(2, '0')).join('')}`);
+  return BigInt(
+    `0x${text
+      .split(':')
+      .map((octet) => octet.padStart(2, '0'))
+      .join('')}`,
+  );
 }
 
 export function formatMac(value: bigint): string {
@@ -33,6 +38,8 @@ export function parseIpv6(text: string): bigint {
 /** RFC 5952: the first of the longest runs of zero groups is left out. */
 export function formatIpv6(value: bigint): string {
   if (value >> 32n === 0xffffn) return `::ffff:${formatIpv4(value & 0xffffffffn)}`;
-  const groups = Array.from({ length: 8 }, (_, n) => Number((value >> BigInt(112 - 16 * n)) & 0xffffn));
+  const groups = Array.from({ length: 8 }, (_, n) =>
+    Number((value >> BigInt(112 - 16 * n)) & 0xffffn),
+  );
   return new ipaddr.IPv6(groups).toRFC5952String();
 }

@@ -50,7 +50,10 @@ const connect = refined(
   (address, node) =>
     CONNECT.test(address)
       ? address
-      : refuse(node, 'connect must start with unix:, tcp:, ssl:, ptcp:, pssl:, ssh:// or docker://.'),
+      : refuse(
+          node,
+          'connect must start with unix:, tcp:, ssl:, ptcp:, pssl:, ssh:// or docker://.',
+        ),
   { pattern: CONNECT.source },
 );
 

@@ -36,7 +36,8 @@ export async function findEngine(): Promise<Engine> {
   const host = process.env.DOCKER_HOST;
   if (host) return connect(host, {});
   const context = (await import('./docker-context.js')).currentContext();
-  if (context) return { ...(await connect(context.host, optionsOf(context))), needsOwnClient: true };
+  if (context)
+    return { ...(await connect(context.host, optionsOf(context))), needsOwnClient: true };
   let firstFailure: UnavailableError | undefined;
   for (const socketPath of usualSockets()) {
     try {
@@ -59,15 +60,25 @@ async function connect(address: string, options: Docker.DockerOptions): Promise<
   try {
     if (address.startsWith('ssh://')) {
       // dockerode's own SSH client checks no host key.
-      const { agent, command } = await (await import('./docker-over-ssh.js')).dockerOverSsh(address);
-      docker = new Client({ protocol: 'http', host: 'docker', port: 80, agent } as Docker.DockerOptions);
+      const { agent, command } = await (
+        await import('./docker-over-ssh.js')
+      ).dockerOverSsh(address);
+      docker = new Client({
+        protocol: 'http',
+        host: 'docker',
+        port: 80,
+        agent,
+      } as Docker.DockerOptions);
       route = { command };
     } else docker = new Client(options);
     info = await askInfo(docker);
   } catch (error) {
     if (error instanceof InputError) throw new InputError(`Docker's address: ${error.reason}`);
     if (error instanceof UnavailableError) {
-      throw new UnavailableError(`Cannot reach Docker at ${address}: ${error.reason}`, error.remedy);
+      throw new UnavailableError(
+        `Cannot reach Docker at ${address}: ${error.reason}`,
+        error.remedy,
+      );
     }
     const remedy = messageOf(error).includes('EACCES')
       ? 'Add your user to the docker group and log in again, or run as root.'
@@ -90,10 +101,20 @@ function optionsOf({ name, host, tls, skipsVerification }: DockerContext): Docke
   if (scheme === 'unix' || scheme === 'npipe') return { socketPath: rest };
   const server = scheme === 'tcp' ? parseHostAndPort(rest) : undefined;
   if (server?.host !== undefined && !skipsVerification) {
-    return { host: server.host, port: server.port ?? (tls ? 2376 : 2375), protocol: tls ? 'https' : 'http', ...tls };
+    return {
+      host: server.host,
+      port: server.port ?? (tls ? 2376 : 2375),
+      protocol: tls ? 'https' : 'http',
+      ...tls,
+    };
   }
-  const why = skipsVerification ? "skips the check of its engine's certificate" : 'has an address that is not understood';
-  throw new UnavailableError(`The Docker context "${name}" ${why}.`, 'Give it a unix://, ssh:// or verified tcp:// address, or set DOCKER_HOST.');
+  const why = skipsVerification
+    ? "skips the check of its engine's certificate"
+    : 'has an address that is not understood';
+  throw new UnavailableError(
+    `The Docker context "${name}" ${why}.`,
+    'Give it a unix://, ssh:// or verified tcp:// address, or set DOCKER_HOST.',
+  );
 }
 
 function askInfo(docker: Docker): Promise<Info> {
@@ -119,4 +140,3 @@ function usualSockets(): string[] {
   ];
   return [...new Set(sockets)].filter((path): path is string => !!path && existsSync(path));
 }
-

@@ -23,7 +23,8 @@ export function dockerOverSsh(address: string): Promise<DockerOverSsh> {
 
 async function logIn(address: string): Promise<DockerOverSsh> {
   const { server, url } = parseSshServer(address);
-  if (!/^[\w./-]*$/.test(url.pathname)) throw new InputError("the path of Docker's socket is not a plain one.");
+  if (!/^[\w./-]*$/.test(url.pathname))
+    throw new InputError("the path of Docker's socket is not a plain one.");
   const docker = url.pathname.length > 1 ? `docker --host unix://${url.pathname}` : 'docker';
   const session = await SshSession.open(server, {});
   class SshAgent extends Agent {
@@ -31,7 +32,10 @@ async function logIn(address: string): Promise<DockerOverSsh> {
       const { stream, errors } = session.exec(`${docker} system dial-stdio`);
       let complaint = '';
       let hasAnswered = false;
-      errors.on('data', (chunk: Buffer) => (complaint = (complaint + chunk.toString()).slice(-300)));
+      errors.on(
+        'data',
+        (chunk: Buffer) => (complaint = (complaint + chunk.toString()).slice(-300)),
+      );
       // If nothing came of the command, its last words say more than "socket hang up".
       stream.prependOnceListener('end', () => {
         const last = complaint.trim().split('\n').at(-1);

@@ -27,7 +27,12 @@ async function capture(args: string[], env: Record<string, string> = {}) {
   return { exitCode, stderr, path, network, rules: network && countRules(network) };
 }
 
-const server = (name: string, ...more: string[]) => [`Host ${name}`, 'HostName 127.0.0.1', 'Port 2222', ...more];
+const server = (name: string, ...more: string[]) => [
+  `Host ${name}`,
+  'HostName 127.0.0.1',
+  'Port 2222',
+  ...more,
+];
 
 describe('where plain ssh works', () => {
   test('by an alias, a jump host, a certificate, a key known without its port, and a greeting', async () => {
@@ -35,7 +40,12 @@ describe('where plain ssh works', () => {
     const user = await ssh.userWith(
       ...server('compute', 'User operator1', 'ProxyJump gate', `IdentityFile ${lab.dir}/certified`),
       ...server('gate', 'User root', `IdentityFile ${lab.dir}/user`),
-      ...['Host *', `UserKnownHostsFile ${lab.dir}/portless`, 'RequestTTY force', 'RemoteCommand top'],
+      ...[
+        'Host *',
+        `UserKnownHostsFile ${lab.dir}/portless`,
+        'RequestTTY force',
+        'RemoteCommand top',
+      ],
     );
     const before = await ssh.logins();
     const env = { ...user, TMPDIR: `${lab.dir}/temporary` };
@@ -43,7 +53,9 @@ describe('where plain ssh works', () => {
     expect(result).toMatchObject({ exitCode: 0, rules: 12 });
     expect(network?.switches.get('s1')?.connect).toBe(`ssh://compute/s1?rundir=${lab.dir}`);
     expect(await ssh.logins()).toBe(before + 2);
-    expect(await readFile(`${lab.dir}/sshd.log`, 'utf8')).toMatch(/Accepted publickey for operator1.*-CERT/);
+    expect(await readFile(`${lab.dir}/sshd.log`, 'utf8')).toMatch(
+      /Accepted publickey for operator1.*-CERT/,
+    );
     await until(async () => (await readdir(env.TMPDIR)).length === 0, 'the login to end');
   });
 
@@ -59,7 +71,9 @@ describe('where plain ssh works', () => {
   });
 
   test('--ssh-key takes a key that others can read, with its certificate', async () => {
-    await lab.sh(`cd ${lab.dir}; install -m 644 certified mounted; cp certified-cert.pub mounted-cert.pub`);
+    await lab.sh(
+      `cd ${lab.dir}; install -m 644 certified mounted; cp certified-cert.pub mounted-cert.pub`,
+    );
     const result = await capture([ssh.address('root', 's1'), ...ssh.flags('mounted')]);
     expect(result).toMatchObject({ exitCode: 0, rules: 4 });
   });
@@ -72,11 +86,21 @@ describe('a remote Docker engine', () => {
     return (await capture(['docker://absent'], env)).stderr;
   };
   const remoteUser = (hosts: string) =>
-    ssh.userWith(...server('engine', 'User root', `IdentityFile ${lab.dir}/user`, `UserKnownHostsFile ${lab.dir}/${hosts}`));
+    ssh.userWith(
+      ...server(
+        'engine',
+        'User root',
+        `IdentityFile ${lab.dir}/user`,
+        `UserKnownHostsFile ${lab.dir}/${hosts}`,
+      ),
+    );
 
   /** The lab has a /run of its own, so the tests' engine is offered to it at a path in its folder. */
   const relay = createServer({ allowHalfOpen: true }, (near) => {
-    const far = connect({ path: process.env.DOCKER_HOST!.replace('unix://', ''), allowHalfOpen: true });
+    const far = connect({
+      path: process.env.DOCKER_HOST!.replace('unix://', ''),
+      allowHalfOpen: true,
+    });
     near.pipe(far).pipe(near);
     for (const end of [near, far]) end.on('error', () => [near, far].map((each) => each.destroy()));
   });
@@ -89,12 +113,18 @@ describe('a remote Docker engine', () => {
     ['no_hosts', 'its host key is not in known_hosts'],
   ])('DOCKER_HOST=ssh:// is not trusted with %s', async (hosts, cause) => {
     const before = await ssh.logins();
-    expect(await engineOf({ ...(await remoteUser(hosts)), DOCKER_HOST: address() })).toContain(cause);
+    expect(await engineOf({ ...(await remoteUser(hosts)), DOCKER_HOST: address() })).toContain(
+      cause,
+    );
     expect(await ssh.logins()).toBe(before);
   });
 
   test('a context is honoured, by the command and by Testcontainers, and never replaced', async () => {
-    const env = { ...(await remoteUser('known_hosts')), DOCKER_HOST: '', DOCKER_CONFIG: `${lab.dir}/docker` };
+    const env = {
+      ...(await remoteUser('known_hosts')),
+      DOCKER_HOST: '',
+      DOCKER_CONFIG: `${lab.dir}/docker`,
+    };
     const docker = (...args: string[]) => execa('docker', ['context', ...args], { env });
     await docker('create', 'far', '--docker', 'host=ssh://engine');
     await docker('create', 'stopped', '--docker', `host=unix://${lab.dir}/none.sock`);
@@ -104,7 +134,9 @@ describe('a remote Docker engine', () => {
       printf '${SHADOW}' >${lab.dir}/shadow.yaml`);
     expect(await engineOf(env)).toMatch(/no such container/i);
     expect(await engineOf({ ...env, DOCKER_CONTEXT: 'stopped' })).toContain('none.sock');
-    expect(await engineOf({ ...env, DOCKER_CONTEXT: 'mistyped' })).toContain('no Docker context "mistyped"');
+    expect(await engineOf({ ...env, DOCKER_CONTEXT: 'mistyped' })).toContain(
+      'no Docker context "mistyped"',
+    );
 
     const before = await ssh.logins();
     const script = `const { MininetContainer } = await import('${MAIN.replace('cli/main', 'testing/index')}');
@@ -135,7 +167,8 @@ describe('switches that dial in', () => {
         ovs-ofctl replace-flows $name $name.flows
       done`),
   );
-  const addressOf = (name: string) => (name === 's3' ? 'pssl:6652:127.0.0.1' : 'ptcp:6651:127.0.0.1');
+  const addressOf = (name: string) =>
+    name === 's3' ? 'pssl:6652:127.0.0.1' : 'ptcp:6651:127.0.0.1';
 
   test('are captured over 1.5, 1.0 and 1.4, and audited against that capture', async () => {
     const flags = [...tls('listener'), '--wait', '60s'];
@@ -149,7 +182,11 @@ describe('switches that dial in', () => {
 
     const audit = async () => reportOf(await lab.inside(['audit', path, ...LIVE, ...flags]));
     const tables = await lab.sh('ovs-ofctl --no-stats --sort dump-flows s2');
-    expect(await audit()).toMatchObject({ exitCode: 0, findings: [], coverage: { complete: true } });
+    expect(await audit()).toMatchObject({
+      exitCode: 0,
+      findings: [],
+      coverage: { complete: true },
+    });
     expect(await lab.sh('ovs-ofctl --no-stats --sort dump-flows s2')).toBe(tables);
     await lab.sh(`ovs-ofctl add-flow s1 priority=25,udp,nw_dst=10.0.2.0/24,actions=drop
       ovs-ofctl add-flow s2 priority=25,tcp,nw_dst=10.0.3.0/24,actions=output:1`);
@@ -157,8 +194,18 @@ describe('switches that dial in', () => {
   });
 
   test("one with another authority's certificate is turned away", async () => {
-    const result = await capture([addressOf('s3'), '--wait', '2s', '--expect', '1', ...tls('listener', 'other')]);
-    expect(result).toMatchObject({ exitCode: 3, stderr: expect.stringMatching(/no switch dialled in within 2 s[^]*Only 0 of 1/) });
+    const result = await capture([
+      addressOf('s3'),
+      '--wait',
+      '2s',
+      '--expect',
+      '1',
+      ...tls('listener', 'other'),
+    ]);
+    expect(result).toMatchObject({
+      exitCode: 3,
+      stderr: expect.stringMatching(/no switch dialled in within 2 s[^]*Only 0 of 1/),
+    });
   });
 
   test('one without a dpid in the file is refused', async () => {
