@@ -1,4 +1,5 @@
 // Compares the predictor with real Open vSwitch: agreement.ts [ROUNDS [FIRST_SEED [packets|conversations]]]
+import { inspect } from 'node:util';
 import { freshSeed } from '../src/network/random.js';
 import { compareConversations } from '../test/support/conversation-agreement.js';
 import { compareWithOvs } from '../test/support/ovs-agreement.js';
@@ -40,7 +41,8 @@ for (const [name, compare] of Object.entries(COMPARISONS)) {
 
     for (const { pipeline, arrival, ...rest } of disagreements.slice(0, 5)) {
       const frame = arrival.frame.toString('hex');
-      console.error(JSON.stringify({ ...pipeline, inPort: arrival.inPort, frame, ...rest }));
+      const disagreement = { ...pipeline, inPort: arrival.inPort, frame, ...rest };
+      console.error(inspect(disagreement, { depth: null, maxStringLength: null }));
     }
     if (disagreements.length > 0 || !isWhole) process.exitCode = 1;
   }

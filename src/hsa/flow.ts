@@ -158,8 +158,9 @@ export class Flow {
     this.replaceBytes(frame);
   }
 
+  /** Open vSwitch does not count an error that goes the way of the first packet. */
   #hasConnection(): boolean {
-    return ((this.headers.ct_state ?? 0n) & (CT_STATE.new | CT_STATE.est | CT_STATE.rel)) !== 0n;
+    return ((this.headers.ct_state ?? 0n) & (CT_STATE.new | CT_STATE.est | CT_STATE.rpl)) !== 0n;
   }
 
   #store(field: BaseFieldName, value: bigint): void {

@@ -1,6 +1,8 @@
-import type { Actions } from '../network/actions.js';
+import type { Actions, CtAction } from '../network/actions.js';
+import { IP_PROTO } from '../network/fields.js';
 import { type Arrival, ingressOf } from '../network/trajectory.js';
-import { dissect } from '../packet/parse.js';
+import { buildFrame } from '../packet/build.js';
+import { dissect, parseFrame } from '../packet/parse.js';
 import { segmentOf } from '../packet/tcp.js';
 import { followTcp, openTcp } from './conntrack/tcp.js';
 import { identify, reversed } from './conntrack/tuple.js';
@@ -16,6 +18,8 @@ export interface PlantedEntry {
   readonly zone: number;
   readonly mark: bigint;
   readonly label: bigint;
+  /** A helper announced it, as for FTP's data, so its packets are `+est+rel`. Only for UDP. */
+  readonly related?: boolean;
 }
 
 /** A packet-out that meets no table and leaves by no port. */
@@ -33,6 +37,9 @@ export interface PlantedConversation {
   readonly sent: SentStep[];
 }
 
+const TFTP_PORT = 69;
+const READ_REQUEST = Buffer.from('\0\x01wedgetail\0octet\0', 'latin1');
+
 /** Begins a conversation by showing its first packet, and a reply ending in `payload`, only to trackers. */
 export function plant(
   opening: Arrival,
@@ -48,23 +55,37 @@ export function plant(
   const reply = nextPacket([first], { kind: 'reply' }, payload);
   const connection = reply && answeredConnection(opening.frame, reply.frame);
   if (!connection) return undefined;
+  const isUdp = connection.original.protocol === IP_PROTO.udp;
+  if (!isUdp && entries.some(({ related }) => related)) return undefined;
 
+  const parent = { ...connection.reply, destinationPort: BigInt(TFTP_PORT) };
   const state = new Map<string, SwitchState>();
-  const plantings = entries.flatMap(({ switch: name, zone, mark, label }): Planting[] => {
+  const plantings = entries.flatMap(({ switch: name, zone, mark, label, related }): Planting[] => {
     const { connections } = state.get(name) ?? EMPTY_SWITCH_STATE;
-    const entry = { ...connection, zone, mark, label };
+    const entry = { ...connection, zone, mark, label, ...(related && { parent }) };
     state.set(name, { ...EMPTY_SWITCH_STATE, connections: [...connections, entry] });
     const marks: Actions = [
       { type: 'set_field', field: 'ct_mark', value: mark },
       { type: 'set_field', field: 'ct_label', value: label },
     ];
-    const ct = { type: 'ct', force: false, zone } as const;
+    const commit = { type: 'ct', commit: true, force: false, zone, actions: marks } as const;
+    const show = (frame: Buffer, action: CtAction): Planting => ({
+      switch: name,
+      frame,
+      actions: [action],
+    });
     return [
-      { switch: name, frame: opening.frame, actions: [{ ...ct, commit: true, actions: marks }] },
-      { switch: name, frame: reply.frame, actions: [{ ...ct, commit: false, actions: [] }] },
+      ...(related ? [show(tftpRequest(reply.frame), { ...commit, alg: TFTP_PORT })] : []),
+      show(opening.frame, commit),
+      show(reply.frame, { ...commit, commit: false, actions: [] }),
     ];
   });
   return { plantings, state, sent: [first, asSent('reply', reply)] };
+}
+
+/** A TFTP server answers from a port of its choice, so the tracker expects the opener's connection. */
+function tftpRequest(reply: Buffer): Buffer {
+  return buildFrame({ ...parseFrame(reply), tp_dst: BigInt(TFTP_PORT) }, READ_REQUEST);
 }
 
 function answeredConnection(

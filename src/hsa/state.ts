@@ -27,6 +27,8 @@ export interface Connection {
   readonly mark: bigint;
   readonly label: bigint;
   readonly replied: boolean;
+  /** The connection in which a helper announced it. Tables see that one's tuple, mark and label. */
+  readonly parent?: Tuple;
   /**
    * It was committed with a `nat` that names no side. Open vSwitch 3.1's userspace tracker then
    * expects replies from address 0, and the kernel's does not; the first reply will tell.

@@ -22,7 +22,8 @@ export function unmodelledName(sw: Switch, action: Action): string | undefined {
     case 'opaque_instruction':
       return action.type;
     case 'opaque_text':
-      return action.name;
+      // A sample goes to a collector, and changes nothing about the packet.
+      return action.name === 'sample' ? undefined : action.name;
     case 'controller':
       return action.pause ? 'controller(pause)' : undefined;
     case 'group':

@@ -1,5 +1,6 @@
 import { isSameTuple, reversed } from '../../src/hsa/conntrack/tuple.js';
 import { type SentStep, type StepKind, nextPacket } from '../../src/hsa/conversation.js';
+import { plant } from '../../src/hsa/planting.js';
 import { Predictor } from '../../src/hsa/predictor.js';
 import { type Connection, type SwitchState, stateAfter } from '../../src/hsa/state.js';
 import type { Step } from '../../src/hsa/step.js';
@@ -29,7 +30,7 @@ export interface ConversationTally {
   /** Conversations that ended early, by the name of what is not modelled. */
   setAside: Record<string, number>;
   aborted: Record<string, number>;
-  disagreements: (Disagreement & { earlier: string[] })[];
+  disagreements: (Disagreement & { earlier: string[]; state?: SwitchState })[];
 }
 
 const CONVERSATIONS_PER_PIPELINE = 25;
@@ -64,7 +65,7 @@ async function converse(
   source: { seed: number; pipeline: Pipeline },
   tally: ConversationTally,
 ) {
-  const { opening, steps } = randomConversation(random);
+  const { opening, steps, planted } = randomConversation(random);
   const learns = source.pipeline.flows.some((flow) => flow.includes('learn('));
   const history: SentStep[] = [];
   let state: SwitchState | undefined;
@@ -91,6 +92,7 @@ async function converse(
       tally.disagreements.push({
         ...source,
         earlier,
+        state,
         arrival,
         predicted: describeSteps(ways),
         sent,
@@ -109,12 +111,18 @@ async function converse(
   };
 
   if (learns) await real.removeRules(LEARNED.table);
-  if (!(await send('open', opening))) return;
+  const start = planted && plant(opening, planted, random.bytes(24));
+  if (start) {
+    await real.plant(start.plantings);
+    history.push(...start.sent);
+    state = start.state.get('s1');
+  } else if (!(await send('open', opening))) return;
+  const before = tally.packets;
   for (const step of steps) {
     const arrival = nextPacket(history, step, random.bytes(24));
     if (arrival && !(await send(step.kind, arrival))) return;
   }
-  if (history.length > 1) tally.conversations++;
+  if (tally.packets > before) tally.conversations++;
 }
 
 function isTranslated({ original, reply }: Connection) {

@@ -2,6 +2,7 @@ import { closeSync, openSync, readFileSync, readSync } from 'node:fs';
 import { connect } from 'node:net';
 import { join } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
+import type { Planting } from '../../src/hsa/planting.js';
 import { PORT, type Port } from '../../src/network/ports.js';
 import type { Arrival } from '../../src/network/trajectory.js';
 import { SwitchClient } from '../../src/openflow/switch-client.js';
@@ -73,7 +74,15 @@ export async function startDummySwitch(ports: readonly Port[]) {
       return dummy.receiveNext(...arrivals);
     },
 
-    /** The same, with the connections that earlier packets have left. */
+    /** Makes these the only connections that the switch knows. */
+    async plant(plantings: readonly Planting[]) {
+      await forget();
+      const refusals = await client.packetOut(plantings);
+      if (refusals.length > 0)
+        throw new Error(`A planting was refused: ${JSON.stringify(refusals)}`);
+    },
+
+    /** `receive`, with the connections that earlier packets have left. */
     async receiveNext(...arrivals: Pick<Arrival, 'inPort' | 'frame'>[]) {
       const requests: Promise<string>[] = [];
       for (const { number } of ports) {

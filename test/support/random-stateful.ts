@@ -82,7 +82,11 @@ export function randomConversation(random: Random) {
   const steps = kinds.map((kind): LaterStep =>
     random.below(6) ? { kind } : { kind, from: { switch: 's1', port: 1 + random.below(4) } },
   );
-  return { opening, steps };
+  const planted = [1, 2].slice(random.below(2)).map((zone) => ({
+    ...{ switch: 's1', zone, mark: BigInt(random.below(3)), label: BigInt(random.below(2) << 8) },
+    related: protocol === 'udp' && random.below(2) === 0,
+  }));
+  return { opening, steps, planted: random.below(8) ? undefined : planted };
 }
 
 interface Scene {

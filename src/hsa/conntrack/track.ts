@@ -86,7 +86,10 @@ export function track(pass: Pass, action: CtAction): Headers {
     connection &&
     !nat && { ...identity, original: connection.original, isReply };
   pass.tracking = judged ? { zone, flags, judged } : { zone, flags };
-  const original = connection?.original ?? (flags & CT_STATE.inv ? undefined : identity?.tuple);
+  const original =
+    connection?.parent ??
+    connection?.original ??
+    (flags & CT_STATE.inv ? undefined : identity?.tuple);
   return {
     ct_state: flags,
     ct_zone: BigInt(zone),
@@ -118,6 +121,8 @@ function recall(
   const { flags, judged } = tracking;
   if (!judged || !isSameTuple(judged.tuple, tuple)) return undefined;
   const connection = find(pass, zone, judged.original);
+  // A copy of the packet has ended the connection, which this one still refers to.
+  if (connection?.original !== judged.original) giveUpOn(pass, 'ct(force)');
   return connection && { flags, connection, isReply: judged.isReply };
 }
 
@@ -166,7 +171,7 @@ function lookUp(
     verdict === 'new'
       ? earlier | CT_STATE.new
       : (earlier & ~CT_STATE.new) | CT_STATE.est | direction;
-  return { flags, connection, isReply };
+  return { flags: flags | (known.parent ? CT_STATE.rel : 0n), connection, isReply };
 }
 
 function commit(
@@ -190,6 +195,7 @@ function commit(
 
 /** Runs `exec(...)`, which reads the fields that tables see and changes only the bits that it writes. */
 function mark(pass: Pass, connection: Connection, actions: Actions): Connection {
+  if (connection.parent) return connection;
   const values = { ct_mark: connection.mark, ct_label: connection.label };
   let flow: Flow | undefined;
   for (const action of actions) {

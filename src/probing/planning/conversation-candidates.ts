@@ -106,10 +106,29 @@ export function planted({ from, match, zones }: Seed, markings: readonly Marking
   const marked = markings.flatMap((marking) =>
     plain.map((entry, index) => plain.with(index, { ...entry, ...marking })),
   );
+  // Each packet has a conversation to itself, since a rule that it hits may commit another mark.
   return (zones.length > 0 ? [plain, ...marked] : []).flatMap((entries) => [
-    { from, match, planted: entries, steps: stepsOf('related-to-reply', 'established') },
-    { from, match: reversed(match), planted: entries, steps: stepsOf('related', 'reply') },
+    { from, match, planted: entries, steps: stepsOf('established') },
+    { from, match: reversed(match), planted: entries, steps: stepsOf('reply') },
+    { from, match: reversed(match), planted: entries, steps: stepsOf('related') },
   ]);
+}
+
+/** The seed as a datagram of a connection that a helper announced, in each direction and zone. */
+export function announced({ from, match, zones }: Seed): Candidate[] {
+  const datagram = asOpener(makeMatch([...match, { field: 'nw_proto', value: IP_PROTO.udp }]));
+  const plain = zones.map((zone) => ({ ...zone, mark: 0n, label: 0n }));
+  return plain.flatMap((entry, index) => {
+    const entries = [
+      ...plain.slice(0, index),
+      { ...entry, related: true },
+      ...plain.slice(index + 1),
+    ];
+    return [
+      { from, match: datagram, planted: entries, steps: stepsOf('established') },
+      { from, match: reversed(datagram), planted: entries, steps: stepsOf('reply') },
+    ];
+  });
 }
 
 /** The candidate, changed so that its packet of this kind has these header fields. */

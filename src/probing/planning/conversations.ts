@@ -18,6 +18,7 @@ import {
   type Seed,
   addressesByPort,
   aimed,
+  announced,
   answered,
   asOpener,
   opened,
@@ -100,6 +101,7 @@ export class ConversationPlanner {
     if (!this.options.mayPlant) return;
     const markings = this.#markings();
     yield* this.#search(this.#promising(seeds), (seed) => planted(seed, markings), true);
+    yield* this.#search(this.#promising(seeds), announced, true);
   }
 
   *#seedsOf(classes: readonly Pick<ProbeClass, 'from' | 'match'>[]): Steps<Seed[]> {
