@@ -86,7 +86,13 @@ export class Planning {
     this.#loops = loopsOf(fromEdge, draft);
 
     onProgress?.({ task: 'planning probes' });
-    const differences = reported && new Differences(model, new SymbolicNetwork(reported, space));
+    const differences =
+      reported &&
+      new Differences(
+        model,
+        new SymbolicNetwork(reported, space),
+        options.random.fork('differences'),
+      );
     differences?.cover(draft, fromEdge);
     coverExpectations(draft, this.#limits, options);
     for (const cover of [coverRules, coverOverlaps, coverPorts, coverServices])

@@ -208,6 +208,12 @@ describe('with reported tables', () => {
     ]);
   });
 
+  test('a rule that ties for most packets is aimed at with one that it is sure to take', async () => {
+    const aimed = await differences(...right, 'priority=1,in_port=2 actions=output:3');
+    expect(aimed.at(-1)).toMatchObject({ from: { switch: 'b', port: 2 } });
+    expect(aimed.at(-1)?.headers.eth_type).not.toBe(0x0800n);
+  });
+
   test('a missing rule is aimed at, and one that changes nothing is not', async () => {
     expect(await differences('priority=0 actions=drop')).not.toEqual([]);
     expect(await differences(...right, 'priority=9,tcp actions=output:1')).toEqual([]);

@@ -67,7 +67,7 @@ export function blindAttack(network: Network, number: number, random: Random) {
   const action = random.pick(
     Object.entries(MIX).flatMap(([each, share]) => Array<string>(share).fill(each)),
   );
-  const subnet = termOf(rules.match(random.below(rules.size)), 'nw_dst')!;
+  const subnet = random.pick([...rules].flatMap(({ match }) => termOf(match, 'nw_dst') ?? []));
   const host = subnet.value | (BigInt(random.below(2 ** 32)) & ~subnet.mask);
   const scope = BLIND_SCOPES[number % BLIND_SCOPES.length];
   const condition = {

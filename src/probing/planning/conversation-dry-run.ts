@@ -78,6 +78,12 @@ export function showsDifference({ outcomes, reported }: PredictedStep): boolean 
   return reported?.some((way) => !allowed.has(wayKey(way))) ?? false;
 }
 
+/** The same, whichever way the switches choose. */
+export function mustShowDifference({ outcomes, reported }: PredictedStep): boolean {
+  const allowed = new Set(outcomes.map(wayKey));
+  return reported?.every((way) => !allowed.has(wayKey(way))) ?? false;
+}
+
 function laterSteps(
   { steps }: Candidate,
   { intended, reported: other, onPacket }: Predictors,

@@ -1,5 +1,6 @@
 import { changedRows } from '../../hsa/diff/changed-rules.js';
 import type { Sides } from '../../hsa/diff/sides.js';
+import { Predictor } from '../../hsa/predictor.js';
 import { NONE, type PacketSet } from '../../hsa/symbolic/bdd.js';
 import { divergences } from '../../hsa/symbolic/differences.js';
 import type { Ingress } from '../../hsa/symbolic/reach-graph.js';
@@ -7,29 +8,48 @@ import type { SymbolicNetwork } from '../../hsa/symbolic/symbolic-network.js';
 import type { Visit } from '../../hsa/symbolic/visits.js';
 import { present } from '../../network/errors.js';
 import type { Network } from '../../network/network.js';
+import type { Random } from '../../network/random.js';
+import type { ProbeClass } from '../plan.js';
+import { type Predictors, dryRun, mustShowDifference } from './conversation-dry-run.js';
 import { type Course, GRADES, type Grade } from './course.js';
 import type { Draft } from './draft.js';
 
 interface Comparison {
-  readonly differing: PacketSet;
+  /** One set for each pair of treatments that are not alike. */
+  readonly differing: readonly PacketSet[];
   /** In the reported tables. */
   readonly visits: readonly Visit[];
 }
 
-/** Aims classes at the packets that the reported tables treat otherwise than the intended ones. */
+/** Of one changed rule, at one ingress and in all. */
+const MAX_TRIES_HERE = 4;
+const MAX_TRIES = 48;
+
+/**
+ * Aims classes at the packets that the reported tables treat otherwise than the intended ones. A
+ * difference inside a switch need not show outside, nor one of a tie at all, so a changed rule gets
+ * classes until a packet of one is sure to show it.
+ */
 export class Differences {
-  /** The changed rows, intended and reported, that no class aims at yet. */
+  /** The changed rows, intended and reported, that no class shows yet. */
   readonly #open: Sides<Map<string, Set<number>>>;
   readonly #comparisons = new Map<Ingress, Comparison>();
+  readonly #tries = new Map<string, number>();
+  readonly #predictors: Predictors;
 
   constructor(
     intended: Network,
     private readonly reported: SymbolicNetwork,
+    private readonly random: Random,
   ) {
+    this.#predictors = {
+      intended: new Predictor(intended),
+      reported: new Predictor(reported.model),
+    };
     this.#open = changedRows(intended, reported.model);
   }
 
-  /** Whether the switch has a changed rule that no class aims at yet. */
+  /** Whether the switch has a changed rule that no class shows yet. */
   isOpen(name: string): boolean {
     const { before, after } = this.#open;
     return [before, after].some((rows) => rows.get(name)?.size);
@@ -48,23 +68,38 @@ export class Differences {
     const packets = course.packets(ingress, grade);
     if (packets === NONE) return;
     const comparison = this.#compare(ingress);
-    const differing = bdd.and(comparison.differing, packets);
-    if (differing === NONE) return;
+    const differing = comparison.differing
+      .map((set) => bdd.and(set, packets))
+      .filter((set) => set !== NONE);
+    if (differing.length === 0) return;
     const sides = [
-      [comparison.visits, this.#open.after],
-      [ingress.visits, this.#open.before],
+      ['after', comparison.visits],
+      ['before', ingress.visits],
     ] as const;
-    for (const [visits, bySwitch] of sides) {
-      const rows = present(bySwitch.get(ingress.port.switch));
+    for (const [side, visits] of sides) {
+      const rows = present(this.#open[side].get(ingress.port.switch));
       for (const { view, guard } of visits) {
-        for (const entry of view.entries.filter(({ row }) => rows.has(row))) {
-          const set = bdd.intersection([entry.set, guard, differing]);
-          if (set === NONE) continue;
-          draft.add({ course, ingress, grade, set, within: set, purpose: { aim: 'difference' } });
-          rows.delete(entry.row);
+        for (const { row, set: own } of view.entries.filter((entry) => rows.has(entry.row))) {
+          const hitting = bdd.and(own, guard);
+          const sets = differing.filter((set) => bdd.meets(set, hitting));
+          for (const set of this.random.shuffled(sets).slice(0, MAX_TRIES_HERE)) {
+            if (!rows.has(row)) break;
+            const within = bdd.and(set, hitting);
+            const purpose = { aim: 'difference' } as const;
+            draft.add({ course, ingress, grade, set: within, within, purpose });
+            const key = `${side} ${row} ${ingress.port.switch}`;
+            const tries = (this.#tries.get(key) ?? 0) + 1;
+            this.#tries.set(key, tries);
+            if (tries === MAX_TRIES || this.#shows(present(draft.classes.at(-1)))) rows.delete(row);
+          }
         }
       }
     }
+  }
+
+  #shows({ from, match }: ProbeClass): boolean {
+    const first = dryRun({ from, match, steps: [] }, this.#predictors, this.random)[0]?.[0];
+    return first !== undefined && mustShowDifference(first);
   }
 
   #compare(ingress: Ingress): Comparison {
@@ -73,8 +108,12 @@ export class Differences {
     const { bdd } = this.reported.space;
     const { port, reached, treatments } = ingress;
     const other = this.reported.switch(port.switch).transfer(ingress, reached, 'first-packet');
-    const sets = divergences(bdd, treatments, other.treatments).found.map(({ set }) => set);
-    const comparison = { differing: bdd.union(sets), visits: other.visits };
+    const { found, alike } = divergences(bdd, treatments, other.treatments);
+    // Where a switch may also do as intended, a probe is likely to show nothing.
+    const doubtful = bdd.union(alike.map(({ set }) => set));
+    const sure = found.map(({ set }) => bdd.without(set, doubtful)).filter((set) => set !== NONE);
+    const differing = sure.length > 0 ? sure : found.map(({ set }) => set);
+    const comparison = { differing, visits: other.visits };
     this.#comparisons.set(ingress, comparison);
     return comparison;
   }
