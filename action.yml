@@ -1,10 +1,14 @@
-name: WedgeTail audit
-description: Checks whether OpenFlow switches forward packets as their rules say
+name: WedgeTail
+description: Checks whether OpenFlow switches forward packets as their rules say, or tests a controller
 
 inputs:
   network:
     description: A network file, or one flow dump
     required: true
+  run:
+    description: A Bash script to run in a testbed of the network, in place of the audit. It has "wedgetail" on its path
+  controller:
+    description: For the testbed, the address of a controller, such as tcp:127.0.0.1:6653
   installed:
     description: Tables to load the shadow with, in place of the network's own
   baseline:
@@ -14,7 +18,7 @@ inputs:
   runtime:
     description: docker or native
   arguments:
-    description: Other arguments of "wedgetail audit", one on each line
+    description: Other arguments of "wedgetail audit" or "wedgetail testbed run", one on each line
   reports:
     description: The folder for audit.html, audit.json and audit.xml
     default: wedgetail-reports
@@ -24,7 +28,7 @@ inputs:
 
 outputs:
   verdict:
-    description: clean, faults, inconclusive or bad-input
+    description: Of the audit; clean, faults, inconclusive or bad-input
     value: ${{ steps.audit.outputs.verdict }}
 
 runs:
@@ -32,10 +36,34 @@ runs:
   steps:
     - name: Build WedgeTail
       shell: bash
-      run: make --no-print-directory -C "$GITHUB_ACTION_PATH" build
+      # The npm package comes built, and has no Makefile.
+      run: |
+        if [[ -f $GITHUB_ACTION_PATH/Makefile ]]; then
+          make --no-print-directory -C "$GITHUB_ACTION_PATH" build
+        fi
+
+    - name: Test in a testbed
+      id: testbed
+      if: ${{ inputs.run != '' }}
+      shell: bash
+      env:
+        NETWORK: ${{ inputs.network }}
+        SCRIPT: ${{ inputs.run }}
+        CONTROLLER: ${{ inputs.controller }}
+        IMAGE: ${{ inputs.image }}
+        RUNTIME: ${{ inputs.runtime }}
+        ARGUMENTS: ${{ inputs.arguments }}
+      run: |
+        options=(${CONTROLLER:+"--controller=$CONTROLLER"} ${IMAGE:+"--image=$IMAGE"} ${RUNTIME:+"--runtime=$RUNTIME"})
+        while read -r word; do options+=(${word:+"$word"}); done <<<"$ARGUMENTS"
+        bin=$(mktemp -d "$RUNNER_TEMP/wedgetail.XXXXXX")
+        ln -s -- "$(realpath -- "$GITHUB_ACTION_PATH/dist/cli/main.js")" "$bin/wedgetail"
+        PATH=$bin:${XDG_CACHE_HOME:-$HOME/.cache}/wedgetail/node/bin:$PATH
+        wedgetail testbed run "${options[@]}" -- "$NETWORK" bash -eo pipefail -c "$SCRIPT"
 
     - name: Audit
       id: audit
+      if: ${{ inputs.run == '' }}
       shell: bash
       # Inputs reach the script as variables, so that none is ever read as shell code.
       env:

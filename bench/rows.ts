@@ -6,6 +6,7 @@ import type { Row } from './speed/row.js';
 import { growthRows, scanRow, shardRow } from './speed/scans.js';
 import { sprintRows } from './speed/sprint.js';
 import { startRow } from './speed/start.js';
+import { testbedRows } from './speed/testbed.js';
 
 type Measure = () => Promise<Row | Row[]>;
 
@@ -16,6 +17,7 @@ const USUAL: Record<string, Measure> = {
   shards: shardRow,
   'start-zib54': () => startRow('zib54'),
   'start-sprint': () => startRow('sprint'),
+  testbed: testbedRows,
   ranking: rankingRow,
   change: loopRow,
   check: checkRow,

@@ -15,4 +15,4 @@ ENGINE_CLIENT_PACKAGE=docker-cli
 IMAGE_BUILD_PACKAGES=(mmdebstrap)
 
 # Real peers that the integration tests start on this machine.
-TEST_PACKAGES=("${SHADOW_PACKAGES[@]}" openssh-server sudo python3-os-ken openvswitch-testcontroller chromium ovn-central ovn-host ethtool socat)
+TEST_PACKAGES=("${SHADOW_PACKAGES[@]}" openssh-server sudo python3-os-ken python3-pytest openvswitch-testcontroller chromium ovn-central ovn-host ethtool socat)

@@ -1,5 +1,6 @@
 // Everything here is public for good. See docs/reference/library.md.
 export { type AuditOptions, audit } from './library/audit.js';
+export { type CaptureOptions, type LiveOptions, capture } from './library/live.js';
 export { type Loop, type LoopWatcher, watchLoops } from './library/loops.js';
 export { type Network, type NetworkSource, load } from './library/network.js';
 export { type PacketOptions, check, diff, trace } from './library/predict.js';

@@ -38,7 +38,7 @@ export async function startRow(name: 'zib54' | 'sprint'): Promise<Row> {
   };
 }
 
-async function stockMininetMs(graph: object) {
+export async function stockMininetMs(graph: object) {
   const script = fileURLToPath(new URL('stock_mininet.py', import.meta.url));
   const { stdout } = await execa('unshare', [...NAMESPACES, 'sh', '-c', SCRIPT, 'sh', script], {
     input: JSON.stringify(graph),

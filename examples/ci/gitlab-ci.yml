@@ -4,8 +4,8 @@ wedgetail:
   services: [docker:dind]
   variables:
     NETWORK: campus/network.yaml
-    # Replace this with the git URL and commit of your copy of WedgeTail, or the path of its tarball.
-    WEDGETAIL_PACKAGE: git+https://git.example.org/wedgetail.git#COMMIT
+    # The tarball that "npm pack" makes in a clone of WedgeTail. A git URL will do as well.
+    WEDGETAIL_PACKAGE: ./wedgetail-0.1.0.tgz
     DOCKER_HOST: tcp://docker:2375
     DOCKER_TLS_CERTDIR: ''
   before_script:

@@ -1,4 +1,5 @@
-import type { Network } from '../network/network.js';
+import { type Network, switchOf } from '../network/network.js';
+import { MAX_PRIORITY } from '../network/rule.js';
 import { decodeMessage } from '../openflow/codec.js';
 import { packetOfMessage } from '../openflow/packet-in.js';
 import { hookedImplant } from '../shadow/implants/hooks.js';
@@ -41,6 +42,19 @@ export class Implants {
       await this.shadow.setImplants(this.#all);
       throw error;
     }
+  }
+
+  notesOn(now: Network): string[] {
+    const isAbove = (name: string): boolean =>
+      [...switchOf(now, name).rules].some(
+        ({ table, priority }) => table === 0 && priority === MAX_PRIORITY,
+      );
+    return [...new Set(this.#all.map((implant) => implant.switch))]
+      .filter(isAbove)
+      .map(
+        (name) =>
+          `${name} has rules of priority ${MAX_PRIORITY}, whose packets pass an implant by.`,
+      );
   }
 
   /** Whether a packet-in on its way to a controller is a hook's. */

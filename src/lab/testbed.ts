@@ -185,9 +185,10 @@ export class Testbed implements AsyncDisposable {
     return this.#inTurn(async () => {
       const { implants, clear } = requests.checked(requests.implantRequest, request);
       const texts = clear ? implants : [...this.#implants.texts, ...implants];
-      await this.#implants.set(texts, await this.#readNetwork());
+      const now = await this.#readNetwork();
+      await this.#implants.set(texts, now);
       await this.#dropCachedDecisions();
-      return { version: 1, implants: this.#implants.texts };
+      return { version: 1, implants: this.#implants.texts, notes: this.#implants.notesOn(now) };
     });
   }
 

@@ -5,18 +5,21 @@ import { auditDocument } from '../report/audit.js';
 import { checkBaseline, withBaseline } from '../report/baseline.js';
 import type { AuditDocument } from '../report/documents/audit.js';
 import { modelOf } from './handles.js';
+import { type LiveOptions, liveSettings } from './live.js';
 import type { NetworkSource } from './network.js';
 import { asJson } from './step.js';
 
 /** Each has the meaning of the command's option of that name. */
 export interface AuditOptions extends WorkOptions {
+  /** Sends probes through the real switches that `connect` names, and builds no shadow. */
+  readonly live?: boolean | LiveOptions;
   /** Tables to load the shadow with, in place of the network's own. */
   readonly installed?: NetworkSource;
   /** Sabotage, as a drill: `s3:drop`. */
   readonly implants?: readonly string[];
   /** An earlier report. Findings and gaps that it has too are marked `known`. */
   readonly baseline?: AuditDocument;
-  /** Why a rule may stay untested without that being a gap. By default `none` with an `image`, else `all`. */
+  /** Why a rule may stay untested without that being a gap. By default `none` with `live` or an `image`, else `all`. */
   readonly allowUntested?: 'all' | 'none' | readonly UntestedReason[];
   /** Ports to take down together, as `s1:2`. */
   readonly fail?: readonly string[];
@@ -33,6 +36,7 @@ export interface AuditOptions extends WorkOptions {
 
 /**
  * Mirrors a network into a shadow, probes it, and names the switches that disobey their rules.
+ * Only with `live` does a frame enter a real network.
  * Faults are a result, not an error. The shadow is gone by the time that the promise settles.
  *
  * @throws UnavailableError if no shadow can run; its message names the remedy.
@@ -43,12 +47,17 @@ export async function audit(
 ): Promise<AuditDocument> {
   const { implants, baseline, runtime, image, db, seed, ports, signal, onProgress } = options;
   checkOptions(options);
+  checkLive(options);
   const { network, notes, path } = await modelOf(source, options);
   const installed =
     options.installed === undefined ? undefined : await modelOf(options.installed, options);
   // The database and the runtimes are slow to load, and only an audit needs them.
-  const { auditShadow } = await import('../audit/shadow-audit.js');
-  const result = await auditShadow(network, {
+  const { live } = options;
+  const perform = live
+    ? (await import('../audit/live/audit.js')).auditLive
+    : (await import('../audit/shadow-audit.js')).auditShadow;
+  const result = await perform(network, {
+    ...(live && liveSettings(live === true ? {} : live)),
     ...{ implants, runtime, image, db, seed, ports, signal, onProgress },
     allowUntested: allowedBy(options),
     fail: options.fail,
@@ -74,6 +83,7 @@ function checkOptions({
   runtime = 'native',
   baseline,
   installed,
+  live,
 }: AuditOptions): void {
   if (!Number.isSafeInteger(seed) || seed < 0)
     throw new InputError('seed is a whole number, 0 or more.');
@@ -90,5 +100,16 @@ function checkOptions({
       `allowUntested is "all", "none", or a list of ${UNTESTED_REASONS.join(', ')}.`,
     );
   if (![0, 1].includes(failures)) throw new InputError('failures is 0 or 1.');
-  if (baseline) checkBaseline(baseline, installed === undefined ? 'shadow' : 'installed');
+  const mirrored = installed === undefined ? 'shadow' : 'installed';
+  if (baseline) checkBaseline(baseline, live ? 'live' : mirrored);
+}
+
+function checkLive(options: AuditOptions): void {
+  // Text from the environment, such as "false", must not start one.
+  const live: unknown = options.live ?? false;
+  if (typeof live !== 'boolean' && typeof live !== 'object')
+    throw new InputError('live is true, false, or an object of options.');
+  const ofShadows = ['installed', 'implants', 'image', 'fail', 'failures'] as const;
+  const conflict = ofShadows.find((key) => options[key] !== undefined);
+  if (live && conflict) throw new InputError(`${conflict} is for a shadow. Leave it out, or live.`);
 }

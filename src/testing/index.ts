@@ -3,6 +3,6 @@ export type {
   ExecDocument as ExecResult,
   PingDocument as PingReport,
 } from '../report/documents/testbed.js';
-export { type NetworkMatchers, matchers } from './matchers.js';
+export { matchers } from './matchers.js';
 export { type ControllerOptions, MininetContainer } from './mininet-container.js';
 export type { SentPacket, StartedMininetContainer } from './started.js';

@@ -17,8 +17,8 @@ import { formatPing, formatSent } from '../report/testbed-text.js';
 import { formatTrace } from '../report/trace-text.js';
 import type { SentPacket } from './started.js';
 
-/** Jest's types have them already. Vitest's get them by `interface Matchers<T> extends NetworkMatchers<T> {}`. */
-export interface NetworkMatchers<R> {
+/** Vitest's types take them from Jest's namespace too. */
+interface NetworkMatchers<R> {
   /** The packet leaves the network by this port, `SWITCH:PORT`, to this host, or by any port of this switch. */
   toReach(target: string): R;
   /** The packet passes these switches, in this order. Others may lie between them. */

@@ -6,6 +6,7 @@ import { MAIN, wedgetail } from '../support/cli.js';
 import { PAGES, ROOT, codeBlocks, readPage } from '../support/manual.js';
 
 const helps = new Map<string, string>();
+const actionHelps = new Map<string, string>();
 
 beforeAll(async () => {
   const { stdout } = await wedgetail(['--help']);
@@ -20,6 +21,9 @@ beforeAll(async () => {
     const words = verb === 'report' ? [verb, 'merge'] : [verb];
     helps.set(verb, (await wedgetail([...words, '--help'])).stdout);
   }
+  const actions = helps.get('testbed')!.match(/(?<=^ {2})(?!help|wedgetail)\w+/gm)!;
+  for (const action of actions)
+    actionHelps.set(action, (await wedgetail(['testbed', action, '--help'])).stdout);
 });
 
 test('each verb has an example in its help', () => {
@@ -35,8 +39,10 @@ test('each command line in the manual and the help uses a verb and options that 
   );
   expect(lines.length).toBeGreaterThan(40);
   const wrong = lines.filter(([, verb, rest]) => {
-    const known = helps.get(verb)?.match(/(?<=^ {2}(?:-\w, )?)--[\w-]+/gm);
-    return !known || rest.match(/(?<= )--[\w-]+/g)?.some((option) => !known.includes(option));
+    const help = verb === 'testbed' ? actionHelps.get(rest.split(' ')[1]) : helps.get(verb);
+    const [own] = rest.split(' -- ');
+    const known = help?.match(/(?<=^ {2}(?:-\w, )?)--[\w-]+/gm);
+    return !known || own.match(/(?<= )--[\w-]+/g)?.some((option) => !known.includes(option));
   });
   expect(wrong.map(([line]) => line)).toEqual([]);
 });

@@ -12,7 +12,11 @@ const HOST = '127.0.0.1';
  * around those that go down (osken_router.py). `ovs-testcontroller` makes learning switches, with
  * a rule for each connection, and needs a network without loops.
  */
-export async function startController(kind: 'os-ken' | 'ovs-testcontroller', port?: number) {
+export async function startController(
+  kind: 'os-ken' | 'ovs-testcontroller',
+  port?: number,
+  { application = ROUTER, options = ['-O', 'OpenFlow10,OpenFlow13'] } = {},
+) {
   const address = { host: HOST, port: port ?? (await freePort()) };
   const command =
     kind === 'os-ken'
@@ -21,16 +25,9 @@ export async function startController(kind: 'os-ken' | 'ovs-testcontroller', por
           '--observe-links',
           `--ofp-listen-host=${HOST}`,
           `--ofp-tcp-listen-port=${address.port}`,
-          ROUTER,
+          application,
         ]
-      : [
-          kind,
-          '--unixctl=none',
-          '-vsyslog:off',
-          '-O',
-          'OpenFlow10,OpenFlow13',
-          `ptcp:${address.port}:${HOST}`,
-        ];
+      : [kind, '--unixctl=none', '-vsyslog:off', ...options, `ptcp:${address.port}:${HOST}`];
   // It ends with this process, even if that is killed.
   const controller = execa('setpriv', ['--pdeathsig=KILL', ...command], {
     env: { PYTHONDONTWRITEBYTECODE: '1' },

@@ -13,7 +13,7 @@ const file = {
         'tcp actions=output:2',
         'udp actions=group:1',
         'arp actions=CONTROLLER',
-        'sctp actions=ct(commit,nat(src=192.0.2.1)),output:2',
+        'sctp actions=group:9,output:2',
       ],
     },
     s2: { ports: { 1: 'up', 2: 'web' }, flows: ['in_port=1 actions=output:2'] },

@@ -93,6 +93,7 @@ export function addActions(testbed: Command): void {
         implants,
         clear: flags.clear,
       });
+      for (const note of now.notes) console.error(printable(note));
       const lines = now.implants.length > 0 ? now.implants : ['No implants.'];
       printResult(now, flags.format, () => lines.map((line) => `${printable(line)}\n`).join(''));
     });

@@ -87,7 +87,11 @@ export const execSchema = z.object({
   timedOut: z.boolean(),
 });
 
-export const implantsSchema = z.object({ version, implants: z.array(z.string()) });
+export const implantsSchema = z.object({
+  version,
+  implants: z.array(z.string()),
+  notes: z.array(z.string()).describe('What may keep them from acting.'),
+});
 
 export const capturedSchema = z.object({
   version,
