@@ -3,6 +3,7 @@
  * COUNT sets how many, SEED draws others, and PART=1/4 takes every fourth network. ONLY takes the
  * networks whose names hold that text. The exit status is 1 after a false proof or accusation.
  */
+import { countRules } from '../src/network/network.js';
 import { type MutantResult, auditMutant } from '../test/support/mutations/audit-mutant.js';
 import { KeptShadows } from '../test/support/mutations/shadows.js';
 import { campusSubject, dumpSubjects, randomSubject } from '../test/support/mutations/subjects.js';
@@ -10,22 +11,25 @@ import { campusSubject, dumpSubjects, randomSubject } from '../test/support/muta
 const { COUNT = '1000', SEED = '1', PART = '1/1', ONLY = '' } = process.env;
 const [part, parts] = PART.split('/').map(Number);
 const MUTANTS_PER_PIPELINE = 10;
+const SMALL_DUMP = 40;
 
 const count = Number(COUNT);
 const dumps = await dumpSubjects();
-const pipelines = Math.floor((0.3 * count) / MUTANTS_PER_PIPELINE);
-const perDump = Math.floor((0.6 * count) / dumps.length);
-const plan = [
-  ...dumps.map((subject) => ({ subject, mutants: perDump })),
+const pipelines = Math.floor((0.15 * count) / MUTANTS_PER_PIPELINE);
+// A large dump takes far longer to audit, and gets fewer mutants.
+const weights = dumps.map(({ network }) => 1 / Math.max(SMALL_DUMP, countRules(network)));
+const share = (0.65 * count) / weights.reduce((sum, weight) => sum + weight);
+const others = [
+  ...dumps.map((subject, n) => ({ subject, mutants: Math.ceil(share * weights[n]) })),
   ...Array.from({ length: pipelines }, (_, n) => ({
     subject: randomSubject(`${SEED}/${n}`),
     mutants: MUTANTS_PER_PIPELINE,
   })),
-  {
-    subject: await campusSubject(),
-    mutants: count - perDump * dumps.length - pipelines * MUTANTS_PER_PIPELINE,
-  },
-].filter(({ subject }, n) => n % parts === part % parts && subject.name.includes(ONLY));
+];
+const rest = others.reduce((left, { mutants }) => left - mutants, count);
+const plan = [{ subject: await campusSubject(), mutants: rest }, ...others].filter(
+  ({ subject }, n) => n % parts === part % parts && subject.name.includes(ONLY),
+);
 
 const results: (MutantResult & { source: string })[] = [];
 for (const { subject, mutants } of plan) {

@@ -57,15 +57,15 @@ describe('an installed side that differs', () => {
     expect(report.findings[0].evidence[0].from).toBe('s1:LOCAL');
   });
 
-  test('is never clean without the rule for replies', async () => {
+  test('is convicted for lacking the rule for replies', async () => {
     const report = await audited([...FIREWALL, REPLIES], FIREWALL);
-    expect(report.verdict).not.toBe('clean');
+    expect(report).toMatchObject({ verdict: 'faults', gaps: [] });
     expect(report.differences).toMatchObject([
       { kind: 'rule', intended: { text: expect.stringContaining('in_port=2') } },
     ]);
   });
 
-  test('is never clean with another backend, and both are shown', async () => {
+  test('is convicted for another backend, and both are shown', async () => {
     const balancer = (backend: string) => ({
       ports: [1, 2],
       flows: [
@@ -75,7 +75,7 @@ describe('an installed side that differs', () => {
       groups: [`group_id=1,type=select,bucket=actions=ct(commit,table=1,nat(dst=${backend}))`],
     });
     const report = await audited(balancer('198.51.100.21:8080'), balancer('198.51.100.99:22'));
-    expect(report.verdict).not.toBe('clean');
+    expect(report).toMatchObject({ verdict: 'faults', gaps: [] });
     expect(report.differences).toMatchObject([
       {
         intended: { text: expect.stringContaining('198.51.100.21:8080') },

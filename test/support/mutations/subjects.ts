@@ -4,7 +4,7 @@ import { InputError } from '../../../src/network/errors.js';
 import { type Network, countRules } from '../../../src/network/network.js';
 import { Random } from '../../../src/network/random.js';
 import { dataPath } from '../data-path.js';
-import { pipelineNetwork, randomPipeline } from '../random-pipeline.js';
+import { type Feature, pipelineNetwork, randomPipeline } from '../random-pipeline.js';
 
 export interface Subject {
   readonly name: string;
@@ -31,7 +31,7 @@ export async function campusSubject(): Promise<Subject> {
   return { name: 'campus', source: 'campus', network };
 }
 
-export function randomSubject(seed: string): Subject {
-  const network = pipelineNetwork(randomPipeline(new Random(`mutations/${seed}`)));
+export function randomSubject(seed: string, features?: readonly Feature[]): Subject {
+  const network = pipelineNetwork(randomPipeline(new Random(`mutations/${seed}`), features));
   return { name: `random ${seed}`, source: 'random', network };
 }
