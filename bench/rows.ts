@@ -2,6 +2,7 @@
 import { loadavg } from 'node:os';
 import { chosenOf, runScript } from './run.js';
 import { checkRow, loopRow, predictionRow, rankingRow, traceRow } from './speed/analysis.js';
+import { relayRow } from './speed/relay.js';
 import type { Row } from './speed/row.js';
 import { growthRows, scanRow, shardRow } from './speed/scans.js';
 import { sprintRows } from './speed/sprint.js';
@@ -23,6 +24,7 @@ const USUAL: Record<string, Measure> = {
   check: checkRow,
   trace: traceRow,
   prediction: predictionRow,
+  relay: relayRow,
 };
 
 const database = process.env.DB ? [process.env.DB] : [];

@@ -3,6 +3,7 @@ import { chosenOf, runScript, runTests } from './run.js';
 
 const SOAKS: Record<string, () => Promise<void>> = {
   live: () => runScript('live-soak.ts'),
+  service: () => runScript('service-soak.ts'),
   // A 30 s database outage, and 18,000 random mods for each case.
   proxy: () =>
     runTests('test/integration/proxy', {

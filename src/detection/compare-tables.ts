@@ -67,7 +67,7 @@ export function isSameEntry(
   const meaning = meaningOf(reported);
   return (
     meaningOf(intended) === meaning ||
-    (protocol !== undefined && meaningOf(asShown(intended, protocol)) === meaning)
+    (protocol !== undefined && meaningOf(asShown(intended, protocol, reported)) === meaning)
   );
 }
 
@@ -104,11 +104,16 @@ function meaningOf(entry: TableEntry): string {
   return 'group' in entry ? groupMeaning(entry.group) : meterMeaning(entry.meter);
 }
 
-function asShown(entry: TableEntry, protocol: DumpProtocol): TableEntry {
+function asShown(entry: TableEntry, protocol: DumpProtocol, dumped: TableEntry): TableEntry {
   if ('meter' in entry) return entry;
-  if ('group' in entry) return { group: groupAsShown(entry.group, protocol) };
+  if ('group' in entry)
+    return {
+      group: groupAsShown(entry.group, protocol, 'group' in dumped ? dumped.group : undefined),
+    };
   const { actions, match } = entry.rule;
-  return { rule: { ...entry.rule, actions: actionsAsShown(actions, protocol, premiseOf(match)) } };
+  const seen = 'rule' in dumped ? dumped.rule.actions : [];
+  const shown = actionsAsShown(actions, protocol, premiseOf(match), seen);
+  return { rule: { ...entry.rule, actions: shown } };
 }
 
 /** Names, and the kind of device behind a plain port, decide nothing. */

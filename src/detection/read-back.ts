@@ -1,6 +1,7 @@
-import type { Action, Actions } from '../network/actions.js';
+import { type Action, type Actions, allActions } from '../network/actions.js';
 import { ETH_TYPE, VLAN_PRESENT } from '../network/fields.js';
 import type { Group } from '../network/groups.js';
+import { lower, matchKey } from '../network/match.js';
 import type { DumpProtocol } from '../network/network.js';
 import type { Premise } from '../openflow/actions/restate.js';
 
@@ -14,8 +15,13 @@ export function actionsAsShown(
   actions: Actions,
   protocol: DumpProtocol,
   premise?: Premise,
+  dumped: Actions = [],
 ): Actions {
-  if (protocol === 'OpenFlow10') return withoutGoto(actions).flatMap(inOpenFlow10);
+  if (protocol === 'OpenFlow10') {
+    // A write that was given as a `load` is shown whole. Only the dump tells which ones were.
+    const loads = new Set([...allActions(dumped)].map(writeKey));
+    return withoutGoto(actions).flatMap((action) => inOpenFlow10(action, loads));
+  }
   let tags = premise?.vlan === 'tagged' ? 1 : 0;
   return actions.flatMap((action): Actions => {
     if (action.type === 'push_vlan') tags++;
@@ -32,13 +38,13 @@ export function actionsAsShown(
 }
 
 /** OpenFlow 1.1 to 1.4 do not tell how a select group hashes. */
-export function groupAsShown(group: Group, protocol: DumpProtocol): Group {
+export function groupAsShown(group: Group, protocol: DumpProtocol, dumped?: Group): Group {
   return {
     ...group,
     selection: protocol === 'OpenFlow13' ? undefined : group.selection,
-    buckets: group.buckets.map((bucket) => ({
+    buckets: group.buckets.map((bucket, index) => ({
       ...bucket,
-      actions: actionsAsShown(bucket.actions, protocol),
+      actions: actionsAsShown(bucket.actions, protocol, undefined, dumped?.buckets[index]?.actions),
     })),
   };
 }
@@ -50,7 +56,11 @@ export function withoutGoto(actions: Actions): Actions {
   );
 }
 
-function inOpenFlow10(action: Action): Actions {
+function writeKey(action: Action): string {
+  return action.type === 'set_field' ? matchKey(lower(action)) : '';
+}
+
+function inOpenFlow10(action: Action, loads: ReadonlySet<string>): Actions {
   switch (action.type) {
     case 'write_actions':
     case 'clear_actions':
@@ -58,9 +68,9 @@ function inOpenFlow10(action: Action): Actions {
     case 'push_vlan':
       return [];
     case 'clone':
-      return [{ ...action, actions: action.actions.flatMap(inOpenFlow10) }];
+      return [{ ...action, actions: action.actions.flatMap((each) => inOpenFlow10(each, loads)) }];
     case 'set_field':
-      return rewriteInOpenFlow10(action);
+      return loads.has(writeKey(action)) ? [action] : rewriteInOpenFlow10(action);
     default:
       return [action];
   }

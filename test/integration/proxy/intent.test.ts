@@ -75,7 +75,7 @@ for (const database of ['SQLite', 'MySQL']) {
       await compare();
       expect(largest).toBeGreaterThan(15);
       expect(mostRefused).toBeGreaterThan(3);
-      const expected = ['table-exhaustion', 'change-refused'];
+      const expected = ['table-exhaustion'];
       expect(rig.findings.filter(({ kind }) => !expected.includes(kind))).toEqual([]);
     },
     database === 'MySQL' ? ['1.0', '1.3'] : undefined,
