@@ -5,7 +5,7 @@ import tseslint from 'typescript-eslint';
 /** A folder of `src/` imports only from the rows above its own. */
 const LAYERS = [
   ['network'],
-  ['packet', 'openflow'],
+  ['packet', 'openflow', 'ipc'],
   ['formats', 'hsa', 'store'],
   ['probing'],
   ['detection'],

@@ -24,6 +24,7 @@ const net = await startHostsNetwork({ switches: SWITCHES, hosts: ['s1', 's3'], l
 let controller = await startController('os-ken');
 const service = await serve({
   controller: controller.address,
+  timeoutMs: 400_000,
   args: ['--scan-every', '30s', '--scan-changes', '3s', '--poll-every', '2s', '--no-replica'],
 });
 /** The ids of the findings that planted faults explain. */

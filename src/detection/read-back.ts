@@ -19,7 +19,7 @@ export function actionsAsShown(
 ): Actions {
   if (protocol === 'OpenFlow10') {
     // A write that was given as a `load` is shown whole. Only the dump tells which ones were.
-    const loads = new Set([...allActions(dumped)].map(writeKey));
+    const loads = new Map([...allActions(dumped)].map((action) => [writeKey(action), action]));
     return withoutGoto(actions).flatMap((action) => inOpenFlow10(action, loads));
   }
   let tags = premise?.vlan === 'tagged' ? 1 : 0;
@@ -60,7 +60,7 @@ function writeKey(action: Action): string {
   return action.type === 'set_field' ? matchKey(lower(action)) : '';
 }
 
-function inOpenFlow10(action: Action, loads: ReadonlySet<string>): Actions {
+function inOpenFlow10(action: Action, loads: ReadonlyMap<string, Action>): Actions {
   switch (action.type) {
     case 'write_actions':
     case 'clear_actions':
@@ -69,8 +69,10 @@ function inOpenFlow10(action: Action, loads: ReadonlySet<string>): Actions {
       return [];
     case 'clone':
       return [{ ...action, actions: action.actions.flatMap((each) => inOpenFlow10(each, loads)) }];
-    case 'set_field':
-      return loads.has(writeKey(action)) ? [action] : rewriteInOpenFlow10(action);
+    case 'set_field': {
+      const load = loads.get(writeKey(action));
+      return load ? [load] : rewriteInOpenFlow10(action);
+    }
     default:
       return [action];
   }

@@ -12,7 +12,7 @@ export interface ProxyEvents {
     Pick<ChannelFinding, 'summary' | 'title'> & { readonly entries?: TableEntries };
   /** A reading of the switch's tables showed no difference of this kind. */
   agreement: { readonly switch: string; readonly kind: TableFindingKind };
-  /** One of this switch's ports has changed, however briefly. */
+  /** One of this switch's ports has gone up or down, however briefly. */
   portStatus: string;
   /** A switch, by name, now has a side channel. It comes again after each reconnection. */
   connect: string;

@@ -45,6 +45,7 @@ export class Session implements Subject {
   readonly #forgery: ForgeryDetector;
   #portsKnown = false;
   #portsChanged = false;
+  #portsUp = '';
   #waiting = 0;
 
   constructor(
@@ -97,10 +98,7 @@ export class Session implements Subject {
   }
 
   tick(nowMs: number): void {
-    if (this.#portsChanged) {
-      this.state.events.emit('portStatus', this.name);
-      this.#storePorts();
-    }
+    if (this.#portsChanged) this.#storePorts();
     this.tableMonitor.tick(nowMs);
   }
 
@@ -175,6 +173,11 @@ export class Session implements Subject {
   /** They are stored at the next tick, so that a flapping port cannot swamp the database. */
   portsChanged(): void {
     this.#portsChanged = true;
+    // Controllers also poll the descriptions, which changes nothing.
+    const up = [...this.relay.ports.real.values()].filter((port) => !isDown(port));
+    const portsUp = up.map(({ port }) => port).join();
+    if (portsUp !== this.#portsUp) this.state.events.emit('portStatus', this.name);
+    this.#portsUp = portsUp;
   }
 
   ended(): void {

@@ -51,7 +51,7 @@ export class Records {
       writeFileSync(`${path}.part`, JSON.stringify(record), options);
       renameSync(`${path}.part`, path);
     });
-    if (record.kind === 'report') this.#shedReports();
+    if (record.kind === 'report') this.#dropOldReports();
     this.#storing ??= this.#storeAll();
   }
 
@@ -109,7 +109,7 @@ export class Records {
     }
   }
 
-  #shedReports(): void {
+  #dropOldReports(): void {
     const reports = [...this.#unstored.values()].filter(({ kind }) => kind === 'report');
     let size = reports.reduce((sum, { body }) => sum + body.length, 0);
     for (const report of reports.sort((a, b) => a.madeAtMs - b.madeAtMs).slice(0, -1)) {

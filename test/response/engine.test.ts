@@ -197,3 +197,18 @@ test('Test_Again readmits after its clean tests in a row, and only that switch',
   expect(actions().map(({ endedBy }) => endedBy)).toEqual(['test', 'test', undefined]);
   expect(seen.enforced).toEqual(['Block_Messages e']);
 });
+
+test('a proposal lapses with its finding, and what is in force does not', () => {
+  const { engine, raise, actions } = start([policy('p', ISOLATE + ALARM)], { enforces: false });
+  raise('a');
+  raise('b');
+  engine.lapse('a');
+  expect(
+    actions().map(({ finding, type, state, endedBy }) => [finding, type, endedBy ?? state]),
+  ).toEqual([
+    ['a', 'Isolate', 'lapse'],
+    ['a', 'Alarm', 'active'],
+    ['b', 'Isolate', 'proposed'],
+    ['b', 'Alarm', 'active'],
+  ]);
+});

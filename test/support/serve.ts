@@ -27,10 +27,18 @@ interface ServeOptions {
   /** Written into its working folder first. */
   readonly files?: Record<string, string>;
   readonly env?: Record<string, string>;
+  /** How long anything is waited for. */
+  readonly timeoutMs?: number;
 }
 
 /** `wedgetail serve` on loopback, in a folder of its own. */
-export async function serve({ controller, args = [], files = {}, env }: ServeOptions = {}) {
+export async function serve({
+  controller,
+  args = [],
+  files = {},
+  env,
+  timeoutMs = 100_000,
+}: ServeOptions = {}) {
   const dir = await mkdtemp(join(tmpdir(), 'wedgetail-serve-'));
   for (const [name, text] of Object.entries(files)) await writeFile(join(dir, name), text);
   const listen = { host: '127.0.0.1', port: await freePort() };
@@ -55,7 +63,7 @@ export async function serve({ controller, args = [], files = {}, env }: ServeOpt
         /The API is at (https:..)?([\d.:]+\d)/.exec(line) ?? [];
       if (address) url ||= scheme + address;
     });
-    await until(() => url || child.exitCode !== null, 'the service', 100_000).catch(() =>
+    await until(() => url || child.exitCode !== null, 'the service', timeoutMs).catch(() =>
       child.kill('SIGKILL'),
     );
     if (!url) throw new Error(`The service did not start: ${(await child).stderr}`);
@@ -78,7 +86,7 @@ export async function serve({ controller, args = [], files = {}, env }: ServeOpt
   const actions = async () => (await get<{ actions: Action[] }>('actions')).actions;
   const switches = async () => (await get<{ switches: SwitchDocument[] }>('switches')).switches;
   const wait = <T>(check: () => Promise<T>, what: string) =>
-    until(async () => (await check()) || sleep(40, undefined), what, 100_000).catch(
+    until(async () => (await check()) || sleep(40, undefined), what, timeoutMs).catch(
       (error: unknown) => {
         throw new Error(`${String(error)} The log:\n${logged.slice(-20).join('\n')}`);
       },
