@@ -131,7 +131,8 @@ class Reconstruction {
           each.from.port === output.port &&
           each.from.switch === name &&
           !fit.pairs.some(([, taken]) => taken === each) &&
-          shows(each, output),
+          shows(each, output) &&
+          this.#goesWhereSent(each, output),
       );
       if (sighting) fit.pairs.push([output, sighting]);
       else if (!this.observation.visibility.witnessOf({ switch: name, port: output.port }))
@@ -141,6 +142,12 @@ class Reconstruction {
     return fit;
   }
 
+  /** A tunnel in no link goes wherever the rules address it, so that is part of what it sends. */
+  #goesWhereSent({ from, metadata }: Sighting, output: Output): boolean {
+    const seen = metadata?.tun_dst;
+    return seen === undefined || seen === output.metadata?.tun_dst || !!this.cabling.peer(from);
+  }
+
   /** Gives one sighting that no prediction explains to the hop that most likely sent it. */
   #attachOneExtra(): boolean {
     if (this.#unclaimed.length === 0) return false;
@@ -148,7 +155,9 @@ class Reconstruction {
       this.#hops.some(({ arrival }) => arrival.switch === from.switch),
     );
     // What a switch sent may be explained by an arrival that is itself still unclaimed.
-    const awaited = new Set(this.#unclaimed.map(({ from }) => this.cabling.peer(from)?.switch));
+    const awaited = new Set(
+      this.#unclaimed.map(({ from, metadata }) => this.cabling.next(from, metadata)?.switch),
+    );
     const depth = ({ from }: Sighting): number =>
       this.#hops.findIndex(({ arrival }) => arrival.switch === from.switch);
     const sighting =
@@ -176,7 +185,7 @@ class Reconstruction {
 
   #follow(parent: number, sighting: Sighting, { frame, metadata }: Packet = sighting): void {
     const { from, sight, timeUs } = sighting;
-    const peer = this.cabling.peer(from);
+    const peer = this.cabling.next(from, metadata);
     if (peer) {
       const arrival = { switch: peer.switch, inPort: peer.port, frame, metadata };
       this.#pending.push({ parent, arrival, sight, timeUs });

@@ -9,6 +9,7 @@ import { fileVersion, networkFile } from './network-file/definition.js';
 import { resolveExpectations } from './network-file/expectations.js';
 import { resolveHosts } from './network-file/hosts.js';
 import { resolveLinks, withLinkedPorts } from './network-file/links.js';
+import { refuseSharedAddresses } from './network-file/ports.js';
 import { type SwitchDescription, loadSwitch } from './network-file/load-switch.js';
 import { refuseOutsideReferences } from './network-file/switches.js';
 import { decodeText, readTextFile } from './text-file.js';
@@ -88,6 +89,7 @@ async function readNetwork(root: YamlNode, allowFiles: boolean): Promise<LoadedN
   const { name = defaultName(root.place.file), links: ends = [], expect = [] } = given;
   const cabled = [...ends.flat(), ...(given.hosts ?? []).map(([, { port }]) => port)];
   const { switches, pool, notes } = await loadSwitches(withLinkedPorts(given.switches, cabled));
+  refuseSharedAddresses(switches, { file: root.place.file });
   const links = resolveLinks(ends, { switches });
   const listed = resolveHosts(given.hosts ?? [], { switches, links });
   const hosts = listed.length > 0 && { hosts: listed };

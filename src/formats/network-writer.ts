@@ -196,6 +196,7 @@ function portValue({
   tag,
   trunks,
   down,
+  address,
   guessed,
   options,
 }: Port): object | string | null {
@@ -204,6 +205,7 @@ function portValue({
     tag,
     trunks,
     down: down ? true : undefined,
+    address,
     guessed,
     options: Object.keys(options).length > 0 ? options : undefined,
   };

@@ -1,6 +1,6 @@
 import { ipv4Of, ipv6Of } from '../network/addresses.js';
 import { type BaseFieldName, FIELDS, type Headers, ones } from '../network/fields.js';
-import { type Port, isTunnel } from '../network/ports.js';
+import { type Port, isTunnel, keyOf, localAddressOf } from '../network/ports.js';
 
 /** What a port passes on beside the frame. The far end sees zero in all other metadata. */
 export interface Carriage {
@@ -35,7 +35,7 @@ export function carriageOf(from: Port, to?: Port): Carriage {
   if (key === undefined) keep('tun_id', keyBits);
   else fixed.tun_id = key & ones(keyBits);
 
-  const { remote_ip: remote, local_ip: local } = from.options;
+  const [remote, local] = [from.options.remote_ip, localAddressOf(from)];
   const ends = [
     ['tun_dst', 'tun_ipv6_dst', remote, to?.options.local_ip],
     ['tun_src', 'tun_ipv6_src', local, to?.options.remote_ip],
@@ -60,11 +60,4 @@ export function carriageOf(from: Port, to?: Port): Carriage {
   }
   const requiredKey = to && isTunnel(to) ? keyOf(to, 'in_key') : undefined;
   return { kept, fixed, requiredKey, needsDestination: remote === 'flow' };
-}
-
-/** The key that the options fix; none, if the rules choose it. */
-export function keyOf({ options }: Port, direction: 'in_key' | 'out_key'): bigint | undefined {
-  const key = options[direction] ?? options.key;
-  if (key === undefined) return Object.keys(options).length === 0 ? undefined : 0n;
-  return /^(\d+|0x[\da-f]+)$/i.test(key) ? BigInt(key) : undefined;
 }

@@ -108,7 +108,7 @@ function grow<S extends Step>(tree: Growing<S>, step: S, cabling: Cabling): Grow
   );
   for (const { port: number, frame, metadata, optional } of step.outputs) {
     const port = { switch: hop.switch, port: number };
-    const peer = cabling.peer(port);
+    const peer = cabling.next(port, metadata);
     const extras = (metadata ?? optional) && {
       ...(metadata && { metadata }),
       ...(optional && { optional }),

@@ -28,7 +28,7 @@ export function joinDepartures(
     const parent =
       latest.get(port.switch) ??
       enter({ parent: asker, switch: port.switch, inPort: PORT.CONTROLLER });
-    const peer = cabling.peer(port);
+    const peer = cabling.next(port, metadata);
     if (!peer) exits.push({ parent, port, frame, metadata });
     else if (hops.length < MAX_HOPS || !latest.has(peer.switch))
       enter({ parent, switch: peer.switch, inPort: peer.port, frame, metadata });

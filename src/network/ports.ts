@@ -34,6 +34,11 @@ export interface Port {
   readonly down?: boolean;
   /** What no input told of it, and was made up. */
   readonly guessed?: readonly ('number' | 'type')[];
+  /**
+   * A tunnel port's own IP address. Ports of one type that have one, and are in no link, reach
+   * each other by the tunnel's destination, so that one port can have many peers.
+   */
+  readonly address?: string;
   /** The interface's options in OVSDB, such as `key` and `remote_ip`. */
   readonly options: Readonly<Record<string, string>>;
 }
@@ -52,8 +57,20 @@ export function widenPort(number: number): number {
   return number < FIRST_RESERVED_16 ? number : (number | 0xffff0000) >>> 0;
 }
 
-export function isTunnel({ type }: Port): boolean {
+export function isTunnel({ type }: Pick<Port, 'type'>): boolean {
   return type === 'vxlan' || type === 'geneve' || type === 'gre';
+}
+
+/** The source of a tunnel's packets: an address, `flow`, or unknown. */
+export function localAddressOf({ address, options }: Port): string | undefined {
+  return address ?? options.local_ip;
+}
+
+/** The key that the options fix; none, if the rules choose it. */
+export function keyOf({ options }: Port, direction: 'in_key' | 'out_key'): bigint | undefined {
+  const key = options[direction] ?? options.key;
+  if (key === undefined) return Object.keys(options).length === 0 ? undefined : 0n;
+  return /^(\d+|0x[\da-f]+)$/i.test(key) ? BigInt(key) : undefined;
 }
 
 /** A port's number, or its name if it is a reserved one. */

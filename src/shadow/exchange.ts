@@ -110,20 +110,20 @@ export class Exchanger {
   /** Resolves with whether packets kept circling, and had to be stopped. */
   async #restOrStop(packets: number): Promise<boolean> {
     const { agent, layout, saboteur } = this.setting;
-    const { bridges, cables } = layout.blueprint;
+    const { bridges } = layout.blueprint;
+    const cables = layout.blueprint.cables.length + layout.underlay.routeCount;
     // Each round moves every packet on by a hop at least, unless it has to wait its turn at a port.
     const rounds = 32 + bridges.length + (4 * (packets + this.#underWay)) / FRAMES_PER_TURN;
-    const frames =
-      (packets + 1) * Math.max(64, 8 * cables.length) + MOVES_PER_PACKET * this.#underWay;
+    const frames = (packets + 1) * Math.max(64, 8 * cables) + MOVES_PER_PACKET * this.#underWay;
     saboteur.moveLimit =
       saboteur.moves + SPARE_MOVES + MOVES_PER_PACKET * (packets + this.#underWay);
     const atRest = await this.#rest(Math.ceil(rounds), frames);
     const circling = !atRest || saboteur.moves >= saboteur.moveLimit;
     if (!atRest) {
       saboteur.moveLimit = 0;
-      if (cables.length > 0) await agent.run(['tc', '-batch', '-'], [CUT_CABLES]);
+      if (cables > 0) await agent.run(['tc', '-batch', '-'], [CUT_CABLES]);
       await this.#rest(1024, Number.MAX_SAFE_INTEGER);
-      if (cables.length > 0) await agent.run(['tc', '-batch', '-'], [MEND_CABLES]);
+      if (cables > 0) await agent.run(['tc', '-batch', '-'], [MEND_CABLES]);
     }
     saboteur.moveLimit = Infinity;
     return circling;

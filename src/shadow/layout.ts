@@ -7,6 +7,7 @@ import type { Packet } from '../network/trajectory.js';
 import type { TunnelOption } from '../openflow/switch-client.js';
 import type { Blueprint, BridgeBlueprint } from './agent-calls.js';
 import { hostBlueprint } from './host-layout.js';
+import { mentionedSubfields } from './mentions.js';
 import { PatchPanel } from './patch-panel.js';
 import { decapsulate } from './tunnels/encapsulation.js';
 import { type TunnelEnd, Underlay } from './tunnels/underlay.js';
@@ -26,6 +27,8 @@ export interface Site {
   readonly isPatched?: boolean;
   /** A tunnel port's tap carries encapsulated frames. */
   readonly tunnel?: TunnelEnd;
+  /** The rules may send its tunnel to an IPv6 address, to which the shadow has no route. */
+  readonly losesFrames?: boolean;
 }
 
 /** An interface at which frames can be captured. */
@@ -58,6 +61,7 @@ export class Layout {
   /** By address, the panel's interface that a port is patched to. */
   readonly #plugs = new Map<string, string>();
   readonly #cabling: Cabling;
+  #hasIpv6Tunnels?: boolean;
 
   constructor(
     private readonly network: Network,
@@ -72,6 +76,7 @@ export class Layout {
       if (one.tap === undefined || one.down || other.down) continue;
       this.blueprint.cables.push([this.tapName(one), this.tapName(other)]);
     }
+    this.#connectTunnels();
     hosts.forEach((host, index) => this.#addHost(host, index));
     this.underlay.addTo(this.blueprint);
     if (this.panel) this.#addPanel(this.panel);
@@ -87,6 +92,19 @@ export class Layout {
 
   tapName({ tap }: Site): string {
     return present(this.blueprint.taps[tap ?? -1], 'a tap');
+  }
+
+  #connectTunnels(): void {
+    for (const sites of this.#sites.values()) {
+      for (const { port, tunnel } of sites.values()) {
+        if (!tunnel) continue;
+        const peers = this.#cabling.tunnelPeers(port).map((peer) => this.site(peer.port).tunnel);
+        this.underlay.connect(
+          tunnel,
+          peers.filter((peer) => peer !== undefined),
+        );
+      }
+    }
   }
 
   #addHost(host: AddressedHost, index: number): void {
@@ -148,11 +166,18 @@ export class Layout {
     // A tunnel that is down, or cabled to another kind of port, has nothing to encapsulate for.
     if (isTunnel(port) && !port.down && (!far || (isTunnel(far) && !far.down))) {
       const tunnel = this.underlay.add(port, far);
-      this.#addSite({ ...site, tunnel }, tunnel.tapName);
+      const losesFrames = tunnel.remote === undefined && this.#usesIpv6Tunnels();
+      this.#addSite({ ...site, tunnel, losesFrames }, tunnel.tapName);
       return tunnel.settings;
     }
     this.#addSite(site, this.#interfaceName(ref));
     return ['type=tap'];
+  }
+
+  #usesIpv6Tunnels(): boolean {
+    return (this.#hasIpv6Tunnels ??= [...mentionedSubfields(this.network)].some(
+      ({ field }) => field === 'tun_ipv6_dst',
+    ));
   }
 
   #addSite(untapped: Site, tapName?: string): void {

@@ -115,6 +115,7 @@ export class RunningShadow implements Shadow {
 
   hasTap(port: PortRef): boolean {
     const site = this.parts.layout.find(port);
+    if (site?.losesFrames) return false;
     return site?.tap !== undefined || site?.isPatched === true;
   }
 

@@ -1,5 +1,9 @@
+import { ipv4Of, ipv6Of } from '../../network/addresses.js';
+import { InputError, type Place } from '../../network/errors.js';
 import { parseOptionMap } from '../../network/geneve-options.js';
-import { MAX_PORT, type Port } from '../../network/ports.js';
+import type { Network } from '../../network/network.js';
+import { MAX_PORT, type Port, isTunnel } from '../../network/ports.js';
+import { formatIpv4, formatIpv6 } from '../flow-text/addresses.js';
 import { quoted } from '../suggestion.js';
 import {
   type Located,
@@ -35,6 +39,14 @@ const settings = refined(
     tag: described('The VLAN of an access port, for NORMAL.', vlan),
     trunks: described('The VLANs that a trunk carries; all, if left out.', listOf(vlan)),
     down: described('A port that is down neither sends nor receives.', boolean),
+    address: described(
+      "A tunnel port's own IP address. Ports of one type that have one reach each other by the tunnel's destination.",
+      refined(text, (given, node) => {
+        const [v4, v6] = [ipv4Of(given), ipv6Of(given)];
+        if (v4) return formatIpv4(v4);
+        return v6 ? formatIpv6(v6) : refuse(node, `${quoted(given)} is not a host's IP address.`);
+      }),
+    ),
     guessed: described(
       'What import made up, for lack of an input that tells. Remove it once it is checked.',
       listOf(choice(['number', 'type'] as const, 'something that can be guessed')),
@@ -48,13 +60,39 @@ const settings = refined(
       }),
     ),
   }),
-  ({ down, ...rest }): Settings => ({ ...rest, ...(down && { down }) }),
+  ({ down, ...rest }, node): Settings => {
+    const { address, type = 'system', options = {} } = rest;
+    if (address !== undefined && !(isTunnel({ type }) && options.remote_ip)) {
+      refuse(
+        node,
+        'only a tunnel port with the option remote_ip has an address. Give it a type, and remote_ip: flow.',
+      );
+    }
+    return { ...rest, ...(down && { down }) };
+  },
 );
 
 const nameOrSettings = either<Settings>(
   { scalar: refined(text, (name) => ({ name })), map: settings },
   'a port must be a name, or a map of keys to values, not a list.',
 );
+
+/** Refuses two tunnel ports at either of which the same packet could arrive. */
+export function refuseSharedAddresses(switches: Network['switches'], place: Place): void {
+  const owners = new Map<string, string>();
+  for (const { name, ports } of switches.values()) {
+    for (const { number, type, address, options } of ports.values()) {
+      if (address === undefined) continue;
+      const [key, own] = [`${type} ${address} ${options.remote_ip}`, `${name}:${number}`];
+      const other = owners.get(key);
+      if (other !== undefined) {
+        const reason = `${other} and ${own} have the same type, remote_ip and address, ${address}. Change one.`;
+        throw new InputError(reason, place);
+      }
+      owners.set(key, own);
+    }
+  }
+}
 
 /** A list of numbers, or a map from each number to a name or to settings. */
 export const portMap: Shape<Map<number, Port>> = refined(

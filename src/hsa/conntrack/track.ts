@@ -149,6 +149,8 @@ function lookUp(
   relyOn(pass, known.committedBy, known.markedBy);
   if (force && (isReply || isTranslated) && known.nat) giveUpOn(pass, 'ct(force,nat)');
   if (force && isReply) {
+    // The helper goes on expecting it.
+    if (known.parent) giveUpOn(pass, 'ct(force)');
     replace(pass, known, undefined);
     return undefined;
   }

@@ -171,7 +171,7 @@ function portsOf(sw: Switch): string[] {
       (action) =>
         action.type === 'output_field' || ('port' in action && action.port === PORT.NORMAL),
     );
-  return ports.map(({ number, type, options, down = false, tag, trunks }) =>
-    dataKey({ number, type, options, down, ...(heedsVlans && { tag, trunks }) }),
+  return ports.map(({ number, type, address, options, down = false, tag, trunks }) =>
+    dataKey({ number, type, address, options, down, ...(heedsVlans && { tag, trunks }) }),
   );
 }

@@ -5,10 +5,10 @@ import {
   IP_PROTO,
   VLAN_PRESENT,
 } from '../../network/fields.js';
-import { type Port, isTunnel } from '../../network/ports.js';
+import { type Port, isTunnel, keyOf, localAddressOf } from '../../network/ports.js';
 import { FRAGMENT_HEADER } from '../../packet/ipv6-extensions.js';
 import { MIN_ETH_TYPE, NO_ETH_TYPE } from '../../packet/parse.js';
-import { carriageOf, keyOf } from '../carriage.js';
+import { carriageOf } from '../carriage.js';
 import { ALL, type PacketSet } from './bdd.js';
 import type { HeaderSpace } from './header-space.js';
 import { SymbolicPacket } from './symbolic-packet.js';
@@ -69,7 +69,8 @@ export function possibleFrames(space: HeaderSpace): PacketSet {
 export function injectedAt(space: HeaderSpace, port: Port | undefined): SymbolicPacket {
   const packet = new SymbolicPacket(space);
   if (!port || !isTunnel(port)) return packet;
-  const { remote_ip: remote, local_ip: local, exts } = port.options;
+  const { remote_ip: remote, exts } = port.options;
+  const local = localAddressOf(port);
   const key = keyOf(port, 'in_key');
   const farEnd = {
     key: key === undefined ? 'flow' : String(key),
@@ -77,7 +78,9 @@ export function injectedAt(space: HeaderSpace, port: Port | undefined): Symbolic
     local_ip: remote ?? '',
     exts: exts ?? '',
   };
-  return packet.carrying(carriageOf({ ...port, options: farEnd }), (field) => space.input(field));
+  return packet.carrying(carriageOf({ ...port, address: undefined, options: farEnd }), (field) =>
+    space.input(field),
+  );
 }
 
 /**

@@ -1,3 +1,4 @@
+import type { BaseFieldName, Headers } from '../../network/fields.js';
 import { type PortRef, portAddress } from '../../network/ports.js';
 import type { WorkOptions } from '../../network/progress.js';
 import type { Assumption } from './assumptions.js';
@@ -172,7 +173,7 @@ export class ReachGraph {
     const exit = { switch: from.port.switch, port: output.port };
     const conversation = from.conversation && { ...from.conversation, connections };
     const isCertain = !byChance && !output.optional;
-    const port = resume ? from.port : cabling.peer(exit);
+    const port = resume ? from.port : cabling.next(exit, tunnelFieldsOf(packet));
     if (port) {
       const to = this.#ingress({ port, packet, resume, conversation });
       this.#arrivals.set(output, to);
@@ -228,4 +229,14 @@ export function conversationKey({ conversation }: Pick<Arriving, 'conversation'>
   if (!conversation) return '';
   const { step, origin, connections } = conversation;
   return `${step} ${connectionsKey(connections)} ${portAddress(origin)}`;
+}
+
+/** Those that decide a tunnel's peer, where they are the same for all the packets. */
+function tunnelFieldsOf({ get }: SymbolicPacket): Headers {
+  const known = (field: BaseFieldName): bigint => get(field).constant ?? -1n;
+  return {
+    tun_id: known('tun_id'),
+    tun_dst: known('tun_dst'),
+    tun_ipv6_dst: known('tun_ipv6_dst'),
+  };
 }

@@ -70,7 +70,8 @@ export class Sender {
   }
 
   isLinked(port: number): boolean {
-    return this.cabling.peer({ switch: this.#switch.name, port }) !== undefined;
+    const ref = { switch: this.#switch.name, port };
+    return this.cabling.peer(ref) !== undefined || this.cabling.tunnelPeers(ref).length > 0;
   }
 
   toController(branch: Branch, table: number, isOptional: boolean): Branch[] {
@@ -167,11 +168,29 @@ export class Sender {
     }
     const [carried, where] = this.#carry(packet, port);
     const [sent, unsent] = split(branch, where);
-    const outputs = [...branch.outputs, { port, packet: carried, optional }];
     return [
-      ...sent.map((each) => ({ ...each, outputs })),
+      ...sent
+        .flatMap((each) => this.#byTunnelPeer(each, port, carried))
+        .map(([each, addressed]) => ({
+          ...each,
+          outputs: [...branch.outputs, { port, packet: addressed, optional }],
+        })),
       ...unsent.map((each) => lost(each, 'dead-port', table)),
     ];
+  }
+
+  /** Splits the packets by the peer that they are for, and makes the fields that say so constant. */
+  #byTunnelPeer(branch: Branch, port: number, packet: SymbolicPacket): [Branch, SymbolicPacket][] {
+    const peers = this.cabling.tunnelPeers({ switch: this.#switch.name, port });
+    const parts: [Branch, SymbolicPacket][] = [];
+    let rest: Branch | undefined = branch;
+    for (const { match } of this.assumption === 'comparison' ? [] : peers) {
+      if (!rest) break;
+      const [[addressed], others]: [Branch[], Branch[]] = split(rest, packet.matching(match));
+      if (addressed) parts.push([addressed, packet.overwrite(match)]);
+      rest = others[0];
+    }
+    return rest ? [...parts, [rest, packet]] : parts;
   }
 
   /** The packet as the port passes it on, and the injected packets for which it does. */

@@ -7,7 +7,7 @@ export function wireWitness(testbed: Testbed, cabling: Cabling): Witness {
   const read = ({ departures }: Capture): WitnessReport => {
     const arrivals: SeenArrival[] = [];
     for (const { port, frame, metadata, timeUs } of departures) {
-      const peer = cabling.peer(port);
+      const peer = cabling.next(port, metadata);
       if (!peer) continue;
       arrivals.push({
         switch: peer.switch,

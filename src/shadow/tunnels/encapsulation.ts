@@ -1,5 +1,6 @@
-import { carriageOf, keyOf } from '../../hsa/carriage.js';
+import { carriageOf } from '../../hsa/carriage.js';
 import { type BaseFieldName, ETH_TYPE, type Headers, IP_PROTO } from '../../network/fields.js';
+import { keyOf, localAddressOf } from '../../network/ports.js';
 import type { Packet } from '../../network/trajectory.js';
 import type { TunnelOption } from '../../openflow/switch-client.js';
 import { buildFrame } from '../../packet/build.js';
@@ -37,7 +38,7 @@ export function encapsulate(
   );
   // Addresses that only stand in for undeclared ones are of no account.
   const { remote_ip: remoteIp = end.far?.options.local_ip } = end.port.options;
-  const { local_ip: localIp = end.far?.options.remote_ip } = end.port.options;
+  const localIp = localAddressOf(end.port) ?? end.far?.options.remote_ip;
   const carried: Headers = {
     ...unwrap(outer, end, options).metadata,
     tun_src: remoteIp === undefined ? 0n : source,

@@ -1,7 +1,6 @@
 import { formatIpv4, formatMac, parseIpv4 } from '../../formats/flow-text/addresses.js';
-import { keyOf } from '../../hsa/carriage.js';
 import { ipv4Of } from '../../network/addresses.js';
-import type { Port } from '../../network/ports.js';
+import { type Port, keyOf, localAddressOf } from '../../network/ports.js';
 import type { Blueprint } from '../agent-calls.js';
 import type { Agent } from '../agent.js';
 
@@ -35,13 +34,14 @@ const STAND_INS = parseIpv4('198.18.1.0');
  */
 export class Underlay {
   readonly #ends: TunnelEnd[] = [];
+  readonly #routes = new Map<TunnelEnd, readonly TunnelEnd[]>();
   readonly #identities = new Set<string>();
   /** How many ports have each local address. */
   readonly #users = new Map<bigint, number>();
   #lastAddress = STAND_INS;
 
   add(port: Port, far?: Port): TunnelEnd {
-    const { remote_ip: remoteIp, local_ip: localIp } = port.options;
+    const [remoteIp, localIp] = [port.options.remote_ip, localAddressOf(port)];
     const remote =
       remoteIp === 'flow'
         ? undefined
@@ -73,6 +73,16 @@ export class Underlay {
     return end;
   }
 
+  /** Joins a port's tap to those of its peers, each under the address that the rules send to. */
+  connect(near: TunnelEnd, peers: readonly TunnelEnd[]): void {
+    if (peers.length > 0) this.#routes.set(near, peers);
+  }
+
+  /** How many ways there are between tunnel ports that are in no link. */
+  get routeCount(): number {
+    return [...this.#routes.values()].reduce((sum, peers) => sum + peers.length, 0);
+  }
+
   addTo({ bridges, ip }: Blueprint): void {
     if (this.#ends.length === 0) return;
     bridges.push({
@@ -102,6 +112,8 @@ export class Underlay {
     await agent.run(['ovs-ofctl', '-O', 'OpenFlow14', '--bundle', 'add-flows', BRIDGE, '-'], rules);
     const route = ['ovs/route/add', '0.0.0.0/0', BRIDGE, GATEWAY];
     await agent.call('appctl', { command: route });
+    const redirects = [...this.#routes].flatMap(([near, peers]) => redirectsOf(near, peers));
+    if (redirects.length > 0) await agent.run(['tc', '-batch', '-'], redirects);
   }
 
   /** Open vSwitch forgets an idle neighbour, and would drop frames while it asks in vain. */
@@ -115,6 +127,19 @@ export class Underlay {
   #locals(): string[] {
     return Array.from(this.#users.keys(), formatIpv4);
   }
+}
+
+/** As a cable's, and on the block that cuts all cables at once, but one for each destination. */
+function redirectsOf({ tapName }: TunnelEnd, peers: readonly TunnelEnd[]): string[] {
+  return [
+    `qdisc replace dev ${tapName} root noqueue`,
+    `qdisc add dev ${tapName} egress_block 1 clsact`,
+    ...peers.map(
+      (far) =>
+        `filter add dev ${tapName} ingress protocol ip pref 1 u32 match ip dst ${formatIpv4(far.local)}/32 ` +
+        `action mirred egress redirect dev ${far.tapName}`,
+    ),
+  ];
 }
 
 /** A unicast IPv4 address that is not a loopback one. */

@@ -43,8 +43,10 @@ export function addVirtualLinks(topology: Topology, hosts: readonly HostSwitches
     if (!far || rival || topology.isLinked(far.ref) || peersOf(far).length > 1) continue;
     topology.addLink(near.ref, far.ref, near.host.place);
   }
+  const unlinked = ends.filter(({ ref }) => !topology.isLinked(ref));
+  const addressed = addTunnelAddresses(topology, unlinked, localsOf);
   for (const host of hosts) {
-    const loose = ends.filter((end) => end.host === host && !topology.isLinked(end.ref));
+    const loose = unlinked.filter((end) => end.host === host && !addressed.has(end));
     if (loose.length === 0) continue;
     const names = listed(
       loose.map(({ ref, name }) => `${portAddress(ref)} (${name ?? 'unnamed'})`),
@@ -52,6 +54,30 @@ export function addVirtualLinks(topology: Topology, hosts: readonly HostSwitches
     const message = 'tunnels and patch ports with no single far end among these switches';
     topology.assume(`${message} are edge ports: ${names}.`, host.place);
   }
+}
+
+/** Gives its address to each port that takes any peer, and to those that it can talk with. */
+function addTunnelAddresses(
+  topology: Topology,
+  ends: readonly End[],
+  localsOf: (end: End) => readonly string[],
+): Set<End> {
+  const known = ends.flatMap((end) => {
+    const [address, rival] = new Set(isTunnel(end) ? localsOf(end) : []);
+    const identity = [end.type, address, end.options.remote_ip].join();
+    return address === undefined || rival !== undefined ? [] : [{ end, address, identity }];
+  });
+  type Known = (typeof known)[number];
+  const takes = (near: Known, far: Known): boolean =>
+    ['flow', far.address].includes(near.end.options.remote_ip ?? '') && accepts(near.end, far.end);
+  const unique = known.filter((a) => known.every((b) => a === b || a.identity !== b.identity));
+  const talking = unique.filter((a) =>
+    unique.some(
+      (b) => a.address !== b.address && a.end.type === b.end.type && takes(a, b) && takes(b, a),
+    ),
+  );
+  for (const { end, address } of talking) topology.addPort(end.ref, { address });
+  return new Set(talking.map(({ end }) => end));
 }
 
 /** In a mesh, a host's own address is the one that others have a tunnel to and it has not. */
