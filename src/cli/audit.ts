@@ -21,6 +21,7 @@ import { type ReportFlags, reportOptions } from './report-options.js';
 export interface AuditFlags extends LiveFlags, ReportFlags {
   readonly live?: boolean;
   readonly dryRun?: boolean;
+  readonly lab?: boolean;
   readonly installed?: string;
   readonly implant?: string[];
   readonly fail?: string[];
@@ -116,7 +117,11 @@ export function addAuditCommand(program: Command): void {
     '--dry-run',
     'list what --live would send and install, and stop',
   ).conflicts(['pcap', 'report', 'baseline']);
-  const forLive = [dryRun, ...liveOptions()];
+  const lab = new Option(
+    '--lab',
+    'the network is staging, with nothing to protect: hold no probe back',
+  );
+  const forLive = [dryRun, lab, ...liveOptions()];
   for (const option of [...forLive, ...reportOptions()]) command.addOption(option);
   command.addHelpText('after', HELP).action(async (path: string, flags: AuditFlags) => {
     const suitsInstalled = (name: string): boolean =>

@@ -41,6 +41,7 @@ async function perform(
   const audit = flags.live ? (await import('../audit/live/audit.js')).auditLive : auditShadow;
   return audit(network, {
     ...liveSettings(flags),
+    lab: flags.lab,
     runtime,
     image,
     db,
@@ -67,13 +68,22 @@ async function perform(
 }
 
 async function runDry(path: string, flags: AuditFlags): Promise<number> {
-  const { format, seed, ports, witness: witnesses } = flags;
+  const { format, seed, ports, lab, coverage, witness: witnesses } = flags;
   if (format !== 'text' && format !== 'json')
     throw new InputError('--dry-run prints text or json.');
   const { dryRunLive } = await import('../audit/live/audit.js');
   const { network } = await loadNetwork(path);
   const plan = await withTerminal(({ signal, onProgress }) =>
-    dryRunLive(network, { ...liveSettings(flags), seed, ports, witnesses, signal, onProgress }),
+    dryRunLive(network, {
+      ...liveSettings(flags),
+      seed,
+      ports,
+      lab,
+      coverage,
+      witnesses,
+      signal,
+      onProgress,
+    }),
   );
   printResult(plan, format, formatDryRunText);
   return plan.gaps.length > 0 ? EXIT.couldNotTell : EXIT.clean;

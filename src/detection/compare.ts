@@ -110,11 +110,16 @@ class Reconstruction {
           )
         : undefined;
     if (known && !known.step.open) return [known.step];
-    // What the datapath was free to choose, such as a NAT port, is bound by what was seen.
-    const seen = this.#unclaimed.filter(
-      ({ from, sight }) => sight === 'frame' && from.switch === arrival.switch,
-    );
-    return this.predictor.step(arrival, { state, seen });
+    const steps = this.predictor.step(arrival, { state });
+    if (!steps.some(({ open }) => open)) return steps;
+    // What the datapath was free to choose, such as a NAT port, is bound by frames that were seen.
+    const seen = this.#unclaimed.filter(({ from }) => from.switch === arrival.switch);
+    const isWitnessed = ({ port }: Output): boolean =>
+      this.observation.visibility.witnessOf({ switch: arrival.switch, port }) !== undefined;
+    const canBind =
+      seen.every(({ sight }) => sight === 'frame') &&
+      steps.every(({ outputs }) => outputs.every(isWitnessed));
+    return canBind ? this.predictor.step(arrival, { state, seen }) : steps;
   }
 
   #fit({ switch: name }: Arrival, step: Step): Fit {
@@ -211,6 +216,7 @@ function misfit({ missing, pairs, step }: Fit): number {
 function shows(sighting: Sighting, output: Output): boolean {
   if (sighting.sight === 'frame' || sighting.frame === output.frame)
     return samePacket(sighting, output);
+  if (sighting.sight === 'count') return sighting.frame.length === output.frame.length;
   return fingerprintOf(sighting).key === fingerprintOf(output).key;
 }
 

@@ -36,7 +36,8 @@ const EXPLANATIONS: Record<UntestedReason, string> = {
   'not-modelled': 'what happens there, or on the way, is not modelled',
   'port-state': 'packets get there only when some port is up or down that is not so now',
   'unusual-packet': 'only packets of a kind that is not probed get there',
-  'held-back': 'no probe was safe to send; "capture" and "audit --installed" need none',
+  'held-back':
+    'no probe was safe to send; --lab sends them, and "capture" and "audit --installed" need none',
   missed: 'a packet can get there, but no probe was seen to',
   unseen: 'none of the frames that may be sent there was seen',
 };

@@ -7,6 +7,16 @@ const VALID = 0xffff;
 const IPV4_CHECKSUM_AT = 10;
 const GROUP_BIT = 1;
 const SOURCE_AT = 6;
+const IPV4_BYTES = 20;
+const IPV6_BYTES = 40;
+/**
+ * A strict source route that goes on to 0.0.0.0. Hosts refuse source routes as a rule; one that
+ * follows it has to pass the packet on (RFC 791), and cannot.
+ */
+const DEAD_SOURCE_ROUTE = Buffer.from('8907040000000000', 'hex');
+const DESTINATION_OPTIONS = 60;
+/** An experimental option (RFC 4727) whose type has a host discard the packet in silence (RFC 8200, 4.2). */
+const DISCARD_OPTION = Buffer.from('005e0400000000', 'hex');
 
 /** A copy with the scan's mark in its payload. Two bytes before the mark keep the checksum right. */
 export function withMark(frame: Buffer, mark: number): Buffer {
@@ -49,6 +59,42 @@ export function hasBadChecksum(frame: Buffer): boolean {
   if (proto !== IP_PROTO.tcp && proto !== IP_PROTO.udp && proto !== IP_PROTO.icmpv6) return false;
   const pseudo = pseudoHeaderSum(frame, body, Number(proto), end - transport);
   return onesSum(frame, transport, end, pseudo) !== VALID;
+}
+
+/**
+ * A copy that no host hands to its transport layer, though its checksums are right, so that a
+ * connection tracker takes it. No rule can match what is added.
+ */
+export function withUndeliverableHeader(frame: Buffer): Buffer {
+  const { headers, body, transport } = dissect(frame);
+  const inserted = (header: Buffer): Buffer =>
+    Buffer.concat([frame.subarray(0, transport), header, frame.subarray(transport)]);
+  if (headers.eth_type === ETH_TYPE.ipv4 && transport === body + IPV4_BYTES) {
+    const copy = inserted(DEAD_SOURCE_ROUTE);
+    copy.writeUInt8(copy.readUInt8(body) + DEAD_SOURCE_ROUTE.length / 4, body);
+    copy.writeUInt16BE(copy.readUInt16BE(body + 2) + DEAD_SOURCE_ROUTE.length, body + 2);
+    return withGoodIpv4Checksum(copy);
+  }
+  if (headers.eth_type !== ETH_TYPE.ipv6 || transport !== body + IPV6_BYTES) return frame;
+  const copy = inserted(Buffer.concat([frame.subarray(body + 6, body + 7), DISCARD_OPTION]));
+  copy.writeUInt8(DESTINATION_OPTIONS, body + 6);
+  copy.writeUInt16BE(copy.readUInt16BE(body + 4) + 1 + DISCARD_OPTION.length, body + 4);
+  return copy;
+}
+
+export function isUndeliverable(frame: Buffer): boolean {
+  const { headers, body } = dissect(frame);
+  const has = (bytes: Buffer, at: number): boolean =>
+    frame.subarray(at, at + bytes.length).equals(bytes);
+  if (headers.eth_type === ETH_TYPE.ipv4)
+    return (
+      (frame.readUInt8(body) & 0xf) > IPV4_BYTES / 4 && has(DEAD_SOURCE_ROUTE, body + IPV4_BYTES)
+    );
+  return (
+    headers.eth_type === ETH_TYPE.ipv6 &&
+    frame[body + 6] === DESTINATION_OPTIONS &&
+    has(DISCARD_OPTION, body + IPV6_BYTES + 1)
+  );
 }
 
 /** No switch learns a source address that has the group bit, and no connection has one. */

@@ -1,15 +1,18 @@
 import type { Predictor } from '../hsa/predictor.js';
-import type { Output, Step } from '../hsa/step.js';
-import { type Action, type Actions, allActions } from '../network/actions.js';
+import type { SwitchState } from '../hsa/state.js';
+import { OPEN_CHOICE, type Output, type Step } from '../hsa/step.js';
+import { type Action, type Actions, allActions, dataKey } from '../network/actions.js';
 import { Cabling } from '../network/cabling.js';
 import { IP_PROTO } from '../network/fields.js';
 import { type Switch, switchOf } from '../network/network.js';
 import { PORT } from '../network/ports.js';
 import type { Arrival } from '../network/trajectory.js';
 import { parseFrame } from '../packet/parse.js';
+import { connectionFieldOf } from '../probing/connections.js';
+import { conversationOf, replayAt } from '../probing/conversation.js';
 import { samePacket } from '../probing/fingerprint.js';
 import type { Probe } from '../probing/probe.js';
-import { hasBadChecksum, hasGroupSource } from './harmless-frames.js';
+import { hasBadChecksum, hasGroupSource, isUndeliverable } from './harmless-frames.js';
 import { isForNobody } from './labels.js';
 import type { SwitchConnection } from './switch-connection.js';
 
@@ -18,6 +21,7 @@ export const HAZARDS = {
   controller: 'reach the controller',
   learning: 'teach a switch a false address, or add a rule to it',
   host: 'reach a real host that might answer, learn from them or pass them on',
+  connection: 'have the addresses and ports of what may be a real connection',
   unmodelled: 'meet an action that is not modelled, and could go anywhere',
   uncaught: 'cross a link behind which they could not be caught',
   unlabelled: 'have too few random bits to be told from real traffic',
@@ -36,6 +40,10 @@ export interface HopPrediction {
   readonly exits: readonly Output[];
   /** Of every rule on the way, and of its groups. */
   readonly actions: readonly Action[];
+  /** What the switch remembers beforehand, by the reported tables. */
+  readonly reportedState?: SwitchState;
+  /** What sending it does to the switch's memory: nothing, the same each time, or more each time. */
+  readonly effect: 'none' | 'repeatable' | 'once';
 }
 
 const IGMP = 2n;
@@ -51,8 +59,12 @@ export class HopPredictor {
     this.#cabling = new Cabling(intended.network);
   }
 
-  predict(arrival: Arrival): HopPrediction {
-    const [intended, reported] = [this.intended.step(arrival), this.reported.step(arrival)];
+  /** @param probe the one whose conversation the packet is part of, if any. */
+  predict(arrival: Arrival, probe?: Probe): HopPrediction {
+    const state = probe?.conversation?.state.get(arrival.switch);
+    const reportedState = probe && replayAt(arrival.switch, probe, this.reported).state;
+    const intended = this.intended.step(arrival, { state });
+    const reported = this.reported.step(arrival, { state: reportedState });
     const outputs = [...intended, ...reported].flatMap((step) => step.outputs);
     const exits = outputs.filter(
       ({ port }) => !this.#cabling.peer({ switch: arrival.switch, port }),
@@ -61,7 +73,24 @@ export class HopPredictor {
       ...actionsOn(switchOf(this.intended.network, arrival.switch), intended),
       ...actionsOn(switchOf(this.reported.network, arrival.switch), reported),
     ];
-    return { arrival, intended, reported, outputs, exits, actions };
+    const isRemembered =
+      intended.some((step) => step.state !== state) ||
+      reported.some((step) => step.state !== reportedState);
+    const effect = !isRemembered
+      ? 'none'
+      : intended.every((step) => this.#repeats(arrival, step))
+        ? 'repeatable'
+        : 'once';
+    return { arrival, intended, reported, outputs, exits, actions, reportedState, effect };
+  }
+
+  /** Whether the same packet, sent again after this step, leaves by the same ports and changes nothing more. */
+  #repeats(arrival: Arrival, { outputs, state }: Step): boolean {
+    const keyOf = (step: Pick<Step, 'outputs' | 'state'>): string =>
+      dataKey([step.outputs.map(({ port }) => port), step.state]);
+    return this.intended
+      .step(arrival, { state })
+      .every((again) => keyOf(again) === keyOf({ outputs, state }));
   }
 
   /** The harm that the probe could do at one switch of its way. */
@@ -72,12 +101,15 @@ export class HopPredictor {
     if (isToController ? !this.#isIntercepted(prediction) : this.#mayMissToController(prediction))
       return 'controller';
     if (actions.some(({ type }) => type === 'learn')) return 'learning';
-    if ([...intended, ...reported].some((step) => step.unmodelled.length > 0)) return 'unmodelled';
+    const unmodelled = [...intended, ...reported].flatMap((step) => step.unmodelled);
+    if (unmodelled.some(({ what }) => what !== OPEN_CHOICE)) return 'unmodelled';
+    if (actions.some(isTracking) && !connectionFieldOf(conversationOf(probe).opening))
+      return 'connection';
     if (actions.some(isNormal) && (actions.some(writesSource) || !teachesNothing(arrival.frame))) {
       return 'learning';
     }
     const isHarmless = (exit: Output): boolean =>
-      isForNobody(probe, exit) || hasBadChecksum(exit.frame);
+      isForNobody(probe, exit) || hasBadChecksum(exit.frame) || isUndeliverable(exit.frame);
     return exits.every(isHarmless) ? undefined : 'host';
   }
 
@@ -112,6 +144,10 @@ export function isDisputed({ intended, reported }: HopPrediction): boolean {
   const within = (some: Step, all: Step): boolean =>
     some.outputs.every((a) => all.outputs.some((b) => a.port === b.port && samePacket(a, b)));
   return reported.some((b) => !intended.some((a) => within(a, b) && within(b, a)));
+}
+
+export function isTracking({ type }: Action): boolean {
+  return type === 'ct';
 }
 
 export function isNormal(action: Action): boolean {

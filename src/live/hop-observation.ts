@@ -14,7 +14,7 @@ export function observationAtHop(
   { probe, prediction, injection }: LiveProbe,
   outcome: InjectionResult,
   reading: Reading | undefined,
-  { cabling, links, taps }: LiveNetwork,
+  { cabling, links, taps, connections }: LiveNetwork,
 ): Observation | undefined {
   const name = probe.arrival.switch;
   const packetIns = outcome.caught.filter((seen) => seen.switch === name);
@@ -57,14 +57,20 @@ export function observationAtHop(
     for (const frame of frames)
       sightings.push({ from: { switch: name, port }, frame, sight: 'count' });
   }
+  // A controller that got the probe may send it on itself, by any port.
+  const mayBeControllers = ({ from }: Sighting): boolean =>
+    isToController &&
+    !connections.get(name)?.concealed &&
+    !prediction.outputs.some(({ port }) => port === from.port);
+  const own = sightings.filter((sighting) => !mayBeControllers(sighting));
   const ports = [
     ...prediction.outputs.map(({ port }) => ({ switch: name, port })),
-    ...sightings.map(({ from }) => from),
+    ...own.map(({ from }) => from),
   ];
   const witnesses = [...new Set(ports.flatMap((port) => witnessOf(port) ?? []))];
   const round = { witnesses, whole: true, isPassive: false };
   const visibility = { witnessOf, stops: () => true };
-  return { probe, sentAtUs: outcome.sentAtUs, sightings, misreported: [], round, visibility };
+  return { probe, sentAtUs: outcome.sentAtUs, sightings: own, misreported: [], round, visibility };
 }
 
 /** What the taps on one switch saw go in and come out. Undefined unless it went in, and once. */

@@ -1,5 +1,7 @@
 import { makeMatch } from '../network/match.js';
-import type { Arrival } from '../network/trajectory.js';
+import { parseFrame } from '../packet/parse.js';
+import { TCP } from '../packet/tcp.js';
+import { isConversation } from '../probing/conversation.js';
 import { arrivalKey, fingerprintOf } from '../probing/fingerprint.js';
 import { type Probe, type ProbeMaker, expectedArrivals } from '../probing/probe.js';
 import {
@@ -7,8 +9,9 @@ import {
   withBadTransportChecksum,
   withGroupSource,
   withMark,
+  withUndeliverableHeader,
 } from './harmless-frames.js';
-import { isNormal } from './hazards.js';
+import { isNormal, isTracking } from './hazards.js';
 import { isForNobody, labelsOf, withSpareLabel } from './labels.js';
 import type { LiveNetwork } from './live-network.js';
 
@@ -31,6 +34,8 @@ export function hopsOf(
     });
 }
 
+type Means = Pick<LiveNetwork, 'hopPredictor' | 'connections' | 'mark' | 'isLab'>;
+
 /**
  * The probe, made as harmless as it can be while it still hits the same rules: for its first
  * switch, or for its whole way.
@@ -39,27 +44,29 @@ export function madeHarmless(
   probe: Probe,
   reach: 'hop' | 'way',
   maker: ProbeMaker,
-  { hopPredictor, connections, mark }: Pick<LiveNetwork, 'hopPredictor' | 'connections' | 'mark'>,
+  means: Means,
 ): Probe {
-  const { arrival } = probe;
+  const { hopPredictor, connections, mark } = means;
+  const { arrival, conversation, steps } = probe;
   const way = reach === 'hop' ? [arrival] : expectedArrivals(probe);
-  const predictions = way.map((hop) => hopPredictor.predict(hop));
+  const predictions = way.map((hop) => hopPredictor.predict(hop, probe));
   const actions = predictions.flatMap((each) => each.actions);
-  const rulesHit = (packet: Arrival): string =>
+  const rulesHit = (frame: Buffer): string =>
     hopPredictor
-      .predict(packet)
+      .predict({ ...arrival, frame }, probe)
       .intended.map(({ rules }) => rules.join())
       .join(';');
-  const hitsSameRules = (other: Buffer): boolean =>
-    rulesHit({ ...arrival, frame: other }) === rulesHit(arrival);
   let frame = withMark(arrival.frame, mark);
+  const tryChange = (change: (bytes: Buffer) => Buffer): void => {
+    if (rulesHit(change(frame)) === rulesHit(arrival.frame)) frame = change(frame);
+  };
+
+  const isTracked = isConversation(probe) || actions.some(isTracking);
+  const needsLabel = isConversation(probe) || labelsOf(probe, arrival).length === 0;
+  if (needsLabel && takesSpareLabel(isTracked, means)) tryChange(withSpareLabel);
   // Connection tracking calls a packet with a bad checksum invalid.
-  if (!actions.some(({ type }) => type === 'ct')) {
-    // Only here, since a probe with a real flow's addresses would change its tracked connection.
-    if (labelsOf(probe, arrival).length === 0 && takeSpareLabels(connections)) {
-      const labelled = withSpareLabel(frame);
-      if (hitsSameRules(labelled)) frame = labelled;
-    }
+  if (isTracked) tryChange(withUndeliverableHeader);
+  else {
     frame = withBadTransportChecksum(frame);
     const isAddressed = predictions.some(({ exits }) =>
       exits.some((exit) => !isForNobody(probe, exit)),
@@ -67,15 +74,40 @@ export function madeHarmless(
     const isPassedOn = way.every((hop) => connections.get(hop.switch)?.abilities.ignoresChecksums);
     if (isAddressed && isPassedOn) frame = withBadIpv4Checksum(frame);
   }
-  if (actions.some(isNormal)) {
-    const unlearnable = withGroupSource(frame);
-    if (hitsSameRules(unlearnable)) frame = unlearnable;
-  }
-  return maker.restart(probe, { ...arrival, frame });
+  // A conversation's next packet is addressed to this one's source.
+  if (actions.some(isNormal) && !isConversation(probe)) tryChange(withGroupSource);
+  if (conversation) return maker.continue(conversation, { ...arrival, frame });
+  return { ...maker.restart(probe, { ...arrival, frame }), steps };
 }
 
-/** Such a probe that went astray would teach a controller a real host's address at the wrong port. */
-function takeSpareLabels(connections: LiveNetwork['connections']): boolean {
+/**
+ * A conversation that leaves only short-lived entries in the trackers, even if the audit is killed.
+ * They keep an established TCP connection for days, so its handshake is never completed: the
+ * opener's third packet, which the rules already see as established, is its reset.
+ */
+export function withoutHandshake(probe: Probe): Probe | undefined {
+  const { arrival, steps } = probe;
+  const { tcp_flags: flags } = parseFrame(arrival.frame);
+  if (!steps || flags === undefined) return steps && probe;
+  if ((flags & (TCP.syn | TCP.ack)) !== TCP.syn) return undefined;
+  const reset = { ...steps.findLast(({ kind }) => kind === 'established'), kind: 'close' } as const;
+  return {
+    ...probe,
+    steps: [...steps.filter(({ kind }) => kind !== 'established' && kind !== 'close'), reset],
+  };
+}
+
+/**
+ * A probe with a real host's addresses that went astray would teach a reactive controller that the
+ * host is at the wrong port, unless the proxy stands between. Pipelines that track connections are not reactive.
+ */
+function takesSpareLabel(isTracked: boolean, { connections, isLab }: Means): boolean {
   const all = [...connections.values()];
-  return all.length > 0 && all.every((each) => each.concealed && each.abilities.matchesSpareFields);
+  return (
+    all.length > 0 &&
+    all.every(
+      ({ concealed, abilities }) =>
+        abilities.matchesSpareFields && (isTracked || isLab || concealed),
+    )
+  );
 }

@@ -1,17 +1,19 @@
 import { present } from '../network/errors.js';
-import { type PortRef, portAddress } from '../network/ports.js';
+import { PORT, type PortRef, portAddress } from '../network/ports.js';
 import type { Packet } from '../network/trajectory.js';
 import type { Observation } from '../probing/observation.js';
 import type { Compare } from '../probing/prober.js';
 import type { ProbeResult } from '../probing/result.js';
+import type { HopPrediction } from './hazards.js';
 import { observationAtCache, observationAtHop } from './hop-observation.js';
 import type { Injection } from './injection.js';
 import { all } from './injector.js';
-import { labelsOf } from './labels.js';
+import { anyLabelsOf, labelsOf } from './labels.js';
 import type { Crossing } from './links.js';
 import type { LiveNetwork } from './live-network.js';
 import type { LiveProbe } from './live-probe.js';
 import type { Reading } from './port-counters.js';
+import { hearingPacketIns } from './switch-connection.js';
 
 /** A probe that was sent, and that its witnesses could follow. */
 export interface Sent extends LiveProbe {
@@ -30,33 +32,57 @@ export async function sendAcrossHops(
   live: LiveNetwork,
   compare: Compare,
 ): Promise<Sent[]> {
-  const predictions = new Map(probes.map(({ injection, prediction }) => [injection, prediction]));
-  const readings = new Map<Injection, Reading | undefined>();
+  const sent: Sent[] = [];
+  const observe = async (some: readonly LiveProbe[]): Promise<void> => {
+    for (const [probe, observation] of await observeAtHops(some, live))
+      sent.push({ ...probe, observation, result: compare(observation) });
+  };
+  // A connection hears either postcards or the switch's own packet-ins, so those get rounds of their own.
+  const isForController = ({ prediction }: LiveProbe): boolean =>
+    live.isLab && prediction.exits.some(({ port }) => port === PORT.CONTROLLER);
+  await observe(probes.filter((probe) => !isForController(probe)));
+  for (const [name, connection] of live.connections) {
+    const own = probes.filter(
+      (each) => each.probe.arrival.switch === name && isForController(each),
+    );
+    if (own.length > 0) await hearingPacketIns(connection, () => observe(own));
+  }
+  return ruleOutLinks(sent, live, compare);
+}
+
+async function observeAtHops(
+  probes: readonly LiveProbe[],
+  live: LiveNetwork,
+): Promise<[LiveProbe, Observation][]> {
+  const predictions = new Map(
+    probes.map(({ injection, prediction }): [Injection, HopPrediction] => {
+      const counters =
+        prediction.effect === 'none' ? undefined : live.counters.get(injection.sender);
+      const send = counters && (() => counters.sendOnce(prediction, injection.packetOut));
+      return [{ ...injection, send }, prediction];
+    }),
+  );
+  const readings = new Map<HopPrediction, Reading>();
   const outcomes = await live.injector.inject(
     [...predictions.keys()],
     async (round, deadlineMs) => {
+      const inRound = round.map(({ injection }) => present(predictions.get(injection)));
       await all([...live.counters], async ([name, counters]) => {
-        const there = round
-          .map(({ injection }) => injection)
-          .filter(({ target }) => target?.switch === name);
-        const read = await counters.read(
-          there.map((each) => present(predictions.get(each))),
-          deadlineMs,
-        );
-        there.forEach((injection, n) => readings.set(injection, read[n]));
+        const there = inRound.filter(({ arrival }) => arrival.switch === name);
+        for (const [prediction, reading] of await counters.read(there, deadlineMs))
+          readings.set(prediction, reading);
       });
     },
   );
-  const sent = probes.flatMap((probe, n) => {
+  return probes.flatMap((probe, n): [LiveProbe, Observation][] => {
     const observation = observationAtHop(
       probe,
       present(outcomes[n]),
-      readings.get(probe.injection),
+      readings.get(probe.prediction),
       live,
     );
-    return observation ? { ...probe, observation, result: compare(observation) } : [];
+    return observation ? [[probe, observation]] : [];
   });
-  return ruleOutLinks(sent, live, compare);
 }
 
 /** Sends probes with no rule installed, unless some begin to circle. */
@@ -109,13 +135,13 @@ async function ruleOutLinks(
 
 function crossingsOf(
   { probe, via, observation, result }: Sent,
-  { cabling, tolerance }: LiveNetwork,
+  { cabling, tolerance, isLab }: LiveNetwork,
 ): Record<'lost' | 'late', Crossing[]> {
   const { arrival } = probe;
   const { missing, seen } = present(result.hops[0]);
   const over = (from: PortRef | undefined, { frame, metadata }: Packet): Crossing[] =>
     from && cabling.peer(from)
-      ? [{ from, frame, metadata, labels: labelsOf(probe, { frame }) }]
+      ? [{ from, frame, metadata, labels: (isLab ? anyLabelsOf : labelsOf)(probe, { frame }) }]
       : [];
   const withWayIn = (any: boolean, onward: Crossing[]): Crossing[] =>
     any ? [...over(via, arrival), ...onward] : [];

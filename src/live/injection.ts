@@ -4,6 +4,7 @@ import type { Match } from '../network/match.js';
 import { PORT, type PortRef } from '../network/ports.js';
 import type { Arrival, Packet } from '../network/trajectory.js';
 import type { PacketOut } from '../openflow/switch-client.js';
+import type { Refusal } from '../probing/testbed.js';
 import type { SeenArrival } from '../probing/witnesses/witness.js';
 import type { TappedFrame } from '../connect/taps.js';
 
@@ -12,6 +13,8 @@ export interface Injection {
   /** The switch that gets the packet-out. */
   readonly sender: string;
   readonly packetOut: PacketOut;
+  /** Sends the packet-out, for whoever has to do more around it than the injector does. */
+  readonly send?: () => Promise<readonly Refusal[]>;
   /** The switch under test, if there is one. No rule of the round may catch the frame there. */
   readonly target?: Arrival;
   /** Parts of its headers that no real traffic has. */

@@ -2,6 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { UnavailableError, present } from '../network/errors.js';
 import type { Packet } from '../network/trajectory.js';
 import { packRounds } from '../probing/rounds.js';
+import type { Refusal } from '../probing/testbed.js';
 import { tokensOf } from '../probing/token.js';
 import { CookieRange, HARD_TIMEOUT_S } from '../probing/witnesses/temporary-rules.js';
 import { CatchRound } from './catch-rules.js';
@@ -153,7 +154,14 @@ export class Injector {
       const { client, roundTripUs } = present(this.connections.get(name));
       const own = outcomes.filter(({ injection }) => injection.sender === name);
       for (const outcome of own) outcome.sentAtUs = nowUs() + roundTripUs / 2;
-      const [refusal] = await client.packetOut(own.map(({ injection }) => injection.packetOut));
+      const plain = own.map(({ injection }) => injection).filter(({ send }) => !send);
+      const refusals: Refusal[] = await client.packetOut(plain.map(({ packetOut }) => packetOut));
+      for (const outcome of own) {
+        if (!outcome.injection.send) continue;
+        outcome.sentAtUs = nowUs() + roundTripUs / 2;
+        refusals.push(...(await outcome.injection.send()));
+      }
+      const [refusal] = refusals;
       if (refusal) {
         throw new UnavailableError(
           `${name} refused to send a probe (${refusal.reason}).`,

@@ -3,6 +3,7 @@ import { type Match, type Term, makeMatch, matchKey } from '../network/match.js'
 import type { Packet } from '../network/trajectory.js';
 import { parseFrame } from '../packet/parse.js';
 import { withField } from '../packet/rewrite.js';
+import { conversationOf } from '../probing/conversation.js';
 import { fingerprintOf } from '../probing/fingerprint.js';
 import { type Probe, isOpen } from '../probing/probe.js';
 
@@ -30,16 +31,18 @@ export function labelsOf(probe: Probe, packet: Packet): Match[] {
   );
   if (random.length > 0) return random;
   // A value that a rule asks for is one that real traffic has.
-  const isOwn = spareLabelOf(probe.arrival).length > 0 && spareTermOf(probe.pinned) === undefined;
+  const { pinned } = conversationOf(probe).opening;
+  const isOwn = spareLabelOf(probe.arrival).length > 0 && spareTermOf(pinned) === undefined;
   return isOwn ? spareLabelOf(packet) : [];
 }
 
 /**
- * A reactive controller's rule names one real flow, and leaves no address or port to chance. Its
- * probe is told from that flow by a value that no real packet has, in a field that the rule ignores.
+ * Port security, or a reactive controller's rule, leaves no address to chance. Such a probe is
+ * told from real traffic by a value that no real packet has, in a field that the rule ignores.
  */
 export function withSpareLabel(frame: Buffer): Buffer {
   const { nw_ttl: ttl, arp_tha: target } = parseFrame(frame);
+  if (spareLabelOf({ frame }).length > 0) return frame;
   if (ttl !== undefined) return withField(frame, 'nw_ttl', UNUSED_TTL.start);
   if (target === undefined) return frame;
   return withField(frame, 'arp_tha', (ARP_PREFIX << 32n) | (target & 0xffffffffn));
@@ -56,6 +59,12 @@ function spareTermOf(match: Match): Term | undefined {
       ? value >= UNUSED_TTL.least && value <= UNUSED_TTL.start
       : field === 'arp_tha' && value >> 32n === ARP_PREFIX,
   );
+}
+
+/** For a lab, whose real traffic a catch rule may take: the narrowest that the packet has. */
+export function anyLabelsOf(probe: Probe, packet: Packet): Match[] {
+  const safe = labelsOf(probe, packet);
+  return safe.length > 0 ? safe : labelShapesOf(packet).slice(-1);
 }
 
 /** What its labels would be, random or not. */

@@ -28,6 +28,8 @@ export interface LiveNetworkOptions extends WorkOptions, ToleranceOptions {
   readonly seed: number;
   readonly ignore?: IgnoreList;
   readonly ratePerSecond?: number;
+  /** The network is staging, with nothing to protect, so no probe is held back. */
+  readonly lab?: boolean;
   readonly witnesses?: readonly WitnessName[];
   readonly taps?: Taps;
   /** Why the switches that are missing could not be reached. */
@@ -47,6 +49,7 @@ export interface LiveNetwork extends Reconciled {
   /** For the switches that have edge ports without a tap. */
   readonly counters: ReadonlyMap<string, PortCounters>;
   readonly taps?: Taps;
+  readonly isLab: boolean;
   /** What every probe carries, and the taps filter by. */
   readonly mark: number;
 }
@@ -57,7 +60,13 @@ export async function readLiveNetwork(
   switches: ReadonlyMap<string, LiveSwitch>,
   options: LiveNetworkOptions,
 ): Promise<LiveNetwork> {
-  const { ignore = {}, taps, signal, ratePerSecond = DEFAULT_RATE_PER_SECOND } = options;
+  const {
+    ignore = {},
+    taps,
+    signal,
+    lab: isLab = false,
+    ratePerSecond = DEFAULT_RATE_PER_SECOND,
+  } = options;
   options.onProgress?.({ task: 'reading the switches' });
   const pool = new RulePool();
   const { connections, tables, gaps } = await readSwitches(given, switches, pool, options);
@@ -90,10 +99,10 @@ export async function readLiveNetwork(
   }
   return {
     ...reconciled,
-    ...{ cabling, tolerance, connections, injector, links, counters, taps },
+    ...{ cabling, tolerance, connections, injector, links, counters, taps, isLab },
     gaps: [...gaps, ...reconciled.gaps],
     hopPredictor: new HopPredictor(new Predictor(network), new Predictor(reported), connections),
-    tableWatch: new TableWatch(reported, connections, tables, ignore),
+    tableWatch: new TableWatch(reported, connections, tables, ignore, isLab),
     mark: taps?.mark ?? randomInt(2 ** 32),
   };
 }

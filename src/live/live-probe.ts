@@ -5,8 +5,8 @@ import { PORT, type PortRef, isTunnel } from '../network/ports.js';
 import { type Arrival, ingressOf } from '../network/trajectory.js';
 import { type Probe, expectedArrivals } from '../probing/probe.js';
 import { hasBadChecksum } from './harmless-frames.js';
-import { type HopPrediction, type Hazard, isDisputed } from './hazards.js';
-import { labelsOf } from './labels.js';
+import { type HopPrediction, type Hazard, isDisputed, isTracking } from './hazards.js';
+import { anyLabelsOf, labelsOf } from './labels.js';
 import type { LiveNetwork } from './live-network.js';
 import { type Injection, outOf, throughTables } from './injection.js';
 
@@ -21,10 +21,10 @@ export interface LiveProbe {
 
 /** Sends the probe across one switch, with rules on that switch's neighbours to catch it. */
 export function acrossHop(probe: Probe, live: LiveNetwork): LiveProbe | Hazard {
-  const { cabling, hopPredictor, links, taps } = live;
+  const { cabling, hopPredictor, links, taps, isLab } = live;
   const { arrival } = probe;
-  const prediction = hopPredictor.predict(arrival);
-  const hazard = hopPredictor.hazardOf(probe, prediction);
+  const prediction = hopPredictor.predict(arrival, probe);
+  const hazard = isLab ? undefined : hopPredictor.hazardOf(probe, prediction);
   if (hazard) return hazard;
 
   const from = ({ port }: Output): PortRef => ({ switch: arrival.switch, port });
@@ -33,36 +33,46 @@ export function acrossHop(probe: Probe, live: LiveNetwork): LiveProbe | Hazard {
     const { frame, metadata } = output;
     return peer ? [{ switch: peer.switch, inPort: peer.port, frame, metadata }] : [];
   };
-  const foreseen = prediction.outputs.flatMap(onward);
   const isCaught = (next: Arrival): boolean =>
     next.switch !== arrival.switch && links.canCatch(next);
-  if (
-    !foreseen.every(isCaught) ||
-    prediction.outputs.some((output) => links.isBroken(from(output)))
-  ) {
-    return 'uncaught';
-  }
-  const [own, ...others] = [arrival, ...foreseen].map((packet) => labelsOf(probe, packet));
-  if (!own?.length || others.some((labels) => labels.length === 0)) return 'unlabelled';
+  const sentOn = prediction.outputs.flatMap(onward);
+  const uncaught = new Set(sentOn.filter((next) => !isCaught(next)).map((next) => next.switch));
+  const foreseen = sentOn.filter((next) => !uncaught.has(next.switch));
+  const crossesBrokenLink = prediction.outputs.some((output) => links.isBroken(from(output)));
+  if (!isLab && (uncaught.size > 0 || crossesBrokenLink)) return 'uncaught';
+  // What the datapath picks, such as a NAT port, cannot be part of a label.
+  const open = [...prediction.intended, ...prediction.reported].flatMap((step) => step.open ?? []);
+  const labels = [arrival, ...foreseen].map((packet) =>
+    (isLab ? anyLabelsOf : labelsOf)(probe, packet).map((label) =>
+      packet === arrival ? label : label.filter(({ field }) => !open.includes(field)),
+    ),
+  );
+  if (labels.some(({ length }) => length === 0)) return 'unlabelled';
 
   const isSeen = (output: Output): boolean =>
     !output.optional &&
     (output.port === PORT.CONTROLLER ||
-      onward(output).length > 0 ||
+      onward(output).some((next) => !uncaught.has(next.switch)) ||
       taps?.has(from(output)) === true);
   const awaited = Math.min(
     ...prediction.reported.map(({ outputs }) => outputs.filter(isSeen).length),
   );
   const isDue = !isDisputed(prediction) || awaited > 0;
-  const via = cableInto(arrival, live);
+  // A packet that the switch remembers is counted as it is sent, which takes the switch's own channel.
+  const via = prediction.effect === 'none' ? cableInto(arrival, live) : undefined;
   const injection: Injection = {
     sender: via?.switch ?? arrival.switch,
     packetOut: via ? outOf(via.port, arrival) : throughTables(arrival),
     target: arrival,
-    labels: [...new Map([own, ...others].flat().map((label) => [matchKey(label), label])).values()],
+    labels: [...new Map(labels.flat().map((label) => [matchKey(label), label])).values()],
     watched: cabling
       .peersOf(arrival.switch)
-      .filter((port) => port.switch !== arrival.switch && links.hasFreeEntries(port.switch)),
+      .filter(
+        (port) =>
+          port.switch !== arrival.switch &&
+          !uncaught.has(port.switch) &&
+          links.hasFreeEntries(port.switch),
+      ),
     foreseen,
     isSettled: ({ caught, tapped }) => {
       const left = tapped.filter(
@@ -93,7 +103,7 @@ export function throughCache(probe: Probe, live: LiveNetwork): LiveProbe | undef
     links.hasFreeEntries(each.arrival.switch) &&
     !isDisputed(each) &&
     !hopPredictor.hazardOf(probe, each) &&
-    !(hasBadChecksum(arrival.frame) && each.actions.some(({ type }) => type === 'ct'));
+    !(hasBadChecksum(arrival.frame) && each.actions.some(isTracking));
   const returns = whole.outcomes.some(({ hops }) =>
     hops.slice(1).some((hop) => hop.switch === arrival.switch),
   );

@@ -1,11 +1,13 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Step } from '../hsa/step.js';
 import { allActions } from '../network/actions.js';
+import { present } from '../network/errors.js';
 import type { Switch } from '../network/network.js';
 import { PORT, type PortRef } from '../network/ports.js';
 import type { Random } from '../network/random.js';
 import type { PortDescription } from '../openflow/bodies/ports.js';
 import type { PacketOut } from '../openflow/switch-client.js';
+import type { Refusal } from '../probing/testbed.js';
 import { withFreshToken } from '../probing/token.js';
 import { NEAREST_BRIDGE, blankFrame, unownedAddress } from './blank-frames.js';
 import type { HopPrediction } from './hazards.js';
@@ -43,6 +45,7 @@ const MAX_UNTOLD = 12;
  */
 export class PortCounters {
   readonly #untold = new Map<number, number>();
+  readonly #firstRises = new WeakMap<HopPrediction, Map<number, Rise>>();
 
   constructor(
     private readonly connection: SwitchConnection,
@@ -51,18 +54,29 @@ export class PortCounters {
     private readonly random: Random,
   ) {}
 
-  /** Sends each packet again, so its catch rules must still stand. */
-  async read(predictions: readonly HopPrediction[], deadlineMs: number): Promise<Reading[]> {
-    const readings: Reading[] = [];
+  /** Sends a packet that the switch remembers, and keeps what the counters did, for `read`. */
+  async sendOnce(prediction: HopPrediction, packet: PacketOut): Promise<readonly Refusal[]> {
+    const { rises, refusals } = await this.#measure([packet]);
+    this.#firstRises.set(prediction, rises);
+    return refusals;
+  }
+
+  /** Sends each packet again, unless `sendOnce` has told enough, so its catch rules must still stand. */
+  async read(
+    predictions: readonly HopPrediction[],
+    deadlineMs: number,
+  ): Promise<Map<HopPrediction, Reading>> {
+    const readings = new Map<HopPrediction, Reading>();
     const trusted = new Map<number, boolean>();
     const isInTime = (): boolean => performance.now() < deadlineMs;
-    for (let at = 0; at < predictions.length && isInTime(); at += this.pacer.burst) {
-      const batch = predictions.slice(at, at + this.pacer.burst);
+    const plain = predictions.filter(({ effect }) => effect === 'none');
+    for (let at = 0; at < plain.length && isInTime(); at += this.pacer.burst) {
+      const batch = plain.slice(at, at + this.pacer.burst);
       const together = batch.length > 1 ? await this.#readTogether(batch) : undefined;
-      if (together) readings.push(...together);
-      else
-        for (const each of batch) if (isInTime()) readings.push(await this.#readOne(each, trusted));
+      together?.forEach((reading, n) => readings.set(present(batch[n]), reading));
     }
+    for (const each of predictions)
+      if (!readings.has(each) && isInTime()) readings.set(each, await this.#readOne(each, trusted));
     return readings;
   }
 
@@ -84,16 +98,21 @@ export class PortCounters {
   }
 
   async #readOne(prediction: HopPrediction, trusted: Map<number, boolean>): Promise<Reading> {
-    const { arrival, intended, reported } = prediction;
+    const { arrival, intended, reported, effect } = prediction;
+    const first = this.#firstRises.get(prediction);
+    const [mostWindows, surplusWindows] =
+      effect === 'once' ? [first ? 1 : 0, Infinity] : [MAX_WINDOWS, SURPLUS_WINDOWS];
     const reading: Reading = new Map();
     const surpluses = new Map<string, number>();
     const isAwaited = ({ port }: CountedPort): boolean =>
       !reading.has(port) && (this.#untold.get(port) ?? 0) < MAX_UNTOLD;
     let open = this.ports;
-    for (let windows = 0; windows < MAX_WINDOWS; windows++) {
+    for (let windows = 0; windows < mostWindows; windows++) {
       const spareBytes = Math.max(1, MAX_PADDED_BYTES - arrival.frame.length);
       const padding = windows === 0 ? 0 : this.random.below(spareBytes);
-      const rises = await this.#window([this.#again(prediction, padding)]);
+      const rises =
+        (windows === 0 ? first : undefined) ??
+        (await this.#window([this.#again(prediction, padding)]));
       for (const counted of open) {
         const { port } = counted;
         const rise = rises.get(port);
@@ -110,7 +129,9 @@ export class PortCounters {
           const frames = match(reported) ?? (fits(rise, copies, padding) ? copies : undefined);
           const key = `${port} ${rise.packets}`;
           if (frames) surpluses.set(key, (surpluses.get(key) ?? 0) + 1);
-          if (frames && surpluses.get(key) === SURPLUS_WINDOWS) reading.set(port, frames);
+          // A packet that cannot be sent again is believed only where the switch's own tables agree.
+          const needed = effect === 'once' && match(reported) ? 1 : surplusWindows;
+          if (frames && surpluses.get(key) === needed) reading.set(port, frames);
         }
       }
       open = open.filter(({ port }) => !reading.has(port) && trusted.get(port) !== false);
@@ -146,21 +167,28 @@ export class PortCounters {
   }
 
   async #window(packets: readonly PacketOut[]): Promise<Map<number, Rise>> {
-    const { client, abilities } = this.connection;
     await this.pacer.admit(packets.length);
-    const [before, , after] = abilities.actsInOrder
+    return (await this.#measure(packets)).rises;
+  }
+
+  async #measure(
+    packets: readonly PacketOut[],
+  ): Promise<{ rises: Map<number, Rise>; refusals: readonly Refusal[] }> {
+    const { client, abilities } = this.connection;
+    const [before, refusals, after] = abilities.actsInOrder
       ? await client.channel.together(() =>
           Promise.all([this.#counts(), client.packetOut(packets), this.#counts()]),
         )
       : [await this.#counts(), await client.packetOut(packets), await this.#counts()];
-    return new Map(
-      [...after].flatMap(([port, { packets: count, bytes }]) => {
+    const rises = new Map(
+      [...after].flatMap(([port, { packets: count, bytes }]): [number, Rise][] => {
         const start = before.get(port);
         return start
           ? [[port, { packets: count - start.packets, bytes: bytes - start.bytes }]]
           : [];
       }),
     );
+    return { rises, refusals };
   }
 
   /** A counter that the switch lacks has all its bits set. */

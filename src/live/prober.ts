@@ -4,7 +4,9 @@ import { switchOf } from '../network/network.js';
 import { portAddress } from '../network/ports.js';
 import type { Rule, RuleRef } from '../network/rule.js';
 import { type Arrival, ingressOf } from '../network/trajectory.js';
-import type { Probe, ProbeMaker } from '../probing/probe.js';
+import { connectionFieldOf } from '../probing/connections.js';
+import { stateKeysOf } from '../probing/conversation.js';
+import { type Probe, type ProbeMaker, commits } from '../probing/probe.js';
 import {
   type CaptureProfile,
   type Compare,
@@ -16,7 +18,7 @@ import {
 } from '../probing/prober.js';
 import type { ProbeResult } from '../probing/result.js';
 import { CablingCheck } from './cabling-check.js';
-import { hopsOf, madeHarmless } from './hop-probes.js';
+import { hopsOf, madeHarmless, withoutHandshake } from './hop-probes.js';
 import { type Sent, sendAcrossHops, sendThroughCaches } from './hop-rounds.js';
 import type { Injection } from './injection.js';
 import { all } from './injector.js';
@@ -51,6 +53,7 @@ export class LiveProber implements Prober {
   /** How many probes have told something. */
   judged = 0;
   #hasSpoiledProbe = false;
+  readonly #firstUsers = new Map<string, Probe>();
 
   constructor(
     private readonly live: LiveNetwork,
@@ -118,13 +121,23 @@ export class LiveProber implements Prober {
       yield { results: await this.#ruleOutOtherCauses(sent), unknownFrames: [] };
 
       const answered = new Set(sent.map(({ result }) => result.probe));
-      const spoiled = due.map(({ probe }) => probe).filter((probe) => !answered.has(probe));
+      const spoiled = due.filter(({ probe }) => !answered.has(probe));
       this.#hasSpoiledProbe ||= spoiled.length > 0;
       // What fails while the tables are left alone is looked into afterwards, with rules.
-      due = profile.isPassive ? [] : this.#admit(spoiled, profile);
-      if (attempt === ATTEMPTS)
-        for (const { prediction } of due.splice(0)) this.untested.giveUp(prediction);
+      if (profile.isPassive) return;
+      const again = spoiled.filter(
+        ({ prediction }) => attempt < ATTEMPTS && prediction.effect !== 'once',
+      );
+      for (const each of spoiled) if (!again.includes(each)) this.untested.giveUp(each.prediction);
+      due = this.#admit(
+        again.map(({ probe }) => probe),
+        profile,
+      );
     }
+  }
+
+  prepare(probe: Probe, maker: ProbeMaker): Probe {
+    return madeHarmless(probe, 'hop', maker, this.live);
   }
 
   heldBackRules(): RuleRef[] {
@@ -147,6 +160,7 @@ export class LiveProber implements Prober {
       .flatMap((probe) => hopsOf(probe, maker, live))
       .concat(serviceProbes(planned, transportPorts, maker, live))
       .filter(({ arrival }) => focus?.includes(arrival.switch) ?? true);
+    const conversations = planned.flatMap((probe) => withoutHandshake(probe) ?? []);
     // With a port out of place, a probe that nothing catches could go anywhere.
     const tapped = hops.filter(
       ({ arrival }) => live.misplaced.length === 0 && live.taps?.has(ingressOf(arrival)),
@@ -154,7 +168,7 @@ export class LiveProber implements Prober {
     const uncaught = tapped.map((hop) => madeHarmless(hop, 'way', maker, live));
     return {
       atCaches: this.#admit(uncaught, PASSIVE_SWEEP).map(({ probe }) => probe),
-      atHops: hops.map((hop) => madeHarmless(hop, 'hop', maker, live)),
+      atHops: [...hops, ...conversations].map((hop) => madeHarmless(hop, 'hop', maker, live)),
     };
   }
 
@@ -162,9 +176,10 @@ export class LiveProber implements Prober {
   #admit(probes: readonly Probe[], { isPassive }: CaptureProfile): LiveProbe[] {
     const { live, untested } = this;
     return probes.flatMap((probe) => {
+      if (!live.connections.has(probe.arrival.switch) || this.#reusesConnection(probe)) return [];
       const admitted = isPassive ? throughCache(probe, live) : acrossHop(probe, live);
       if (typeof admitted === 'string')
-        untested.holdBack(live.hopPredictor.predict(probe.arrival), admitted);
+        untested.holdBack(live.hopPredictor.predict(probe.arrival, probe), admitted);
       else if (admitted && this.#hitsSparedRule(admitted.prediction))
         untested.leaveOut(admitted.prediction);
       else if (admitted && live.tableWatch.affects(admitted.prediction))
@@ -172,6 +187,15 @@ export class LiveProber implements Prober {
       else if (admitted) return [admitted];
       return [];
     });
+  }
+
+  /** Where the rules leave a probe only one connection, the entry that an earlier probe made would meet it. */
+  #reusesConnection(probe: Probe): boolean {
+    if (probe.conversation || !commits(probe) || connectionFieldOf(probe)) return false;
+    const key = `${stateKeysOf(probe)[0] ?? ''} ${probe.arrival.switch}`;
+    const first = this.#firstUsers.get(key) ?? probe;
+    this.#firstUsers.set(key, first);
+    return this.live.isLab && first !== probe;
   }
 
   #hitsSparedRule({ arrival, intended }: LiveProbe['prediction']): boolean {

@@ -85,6 +85,17 @@ export async function openConnection(
   };
 }
 
+/** Lets a connection that has postcards addressed to it hear, for a while, what controllers do. */
+export async function hearingPacketIns(
+  { client, postcard }: SwitchConnection,
+  work: () => Promise<void>,
+): Promise<void> {
+  if (postcard?.type !== 'controller') return work();
+  await client.channel.send([{ type: 'nx_set_controller_id', id: 0 }]);
+  await work();
+  await client.channel.send([{ type: 'nx_set_controller_id', id: postcard.id }]);
+}
+
 export function nowUs(): number {
   return performance.now() * 1000;
 }

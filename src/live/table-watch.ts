@@ -1,10 +1,10 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { ChangedRules } from '../detection/changed-rules.js';
 import { Predictor } from '../hsa/predictor.js';
-import { dataKey } from '../network/actions.js';
+import { allActions, dataKey } from '../network/actions.js';
 import { present } from '../network/errors.js';
 import { matchKey } from '../network/match.js';
-import { type Network, switchOf } from '../network/network.js';
+import { type Network, actionListsOf, switchOf } from '../network/network.js';
 import { RulePool } from '../network/rule-list.js';
 import type { Rule } from '../network/rule.js';
 import { isDown } from '../openflow/bodies/ports.js';
@@ -34,6 +34,7 @@ interface History {
 export class TableWatch {
   readonly #histories = new Map<string, History>();
   readonly #rules: ChangedRules;
+  readonly #learned: ReadonlySet<string>;
   readonly #suspects = new Set<string>();
 
   constructor(
@@ -41,7 +42,10 @@ export class TableWatch {
     private readonly connections: ReadonlyMap<string, SwitchConnection>,
     tables: ReadonlyMap<string, ReportedTables>,
     private readonly ignore: IgnoreList,
+    /** Whether probes may meet `learn`, so that the rules which it makes are no news. */
+    expectsLearning: boolean,
   ) {
+    this.#learned = expectsLearning ? learnedKindsOf(reported) : new Set();
     this.#rules = new ChangedRules(reported);
     for (const [name, atStart] of tables) {
       this.#histories.set(name, {
@@ -124,9 +128,12 @@ export class TableWatch {
 
   /** Whether the packet's way may have depended on something that did not stay as it was. */
   affects(prediction: HopPrediction): boolean {
-    const { arrival, reported } = prediction;
+    const { arrival, reported, reportedState: state } = prediction;
     const { latest } = present(this.#histories.get(arrival.switch));
-    if (latest && isDisputed({ ...prediction, intended: reported, reported: latest.step(arrival) }))
+    if (
+      latest &&
+      isDisputed({ ...prediction, intended: reported, reported: latest.step(arrival, { state }) })
+    )
       return true;
     return this.#rules.affects(arrival.switch, arrival.frame);
   }
@@ -147,10 +154,22 @@ export class TableWatch {
     const added = [...now].filter(([key]) => !before.has(key));
     const gone = [...before].filter(([key, rule]) => !now.has(key) && wasRead(rule));
     for (const [key, rule] of [...added, ...gone].filter(([each]) => !changed.has(each))) {
+      if (this.#learned.has(kindOf(rule.table, rule.priority, rule.options.cookie))) continue;
       changed.set(key, rule);
       this.#rules.note(name, rule);
     }
   }
+}
+
+function learnedKindsOf(network: Network): Set<string> {
+  const learns = [...allActions([...actionListsOf(network)].flat())].filter(
+    (action) => action.type === 'learn',
+  );
+  return new Set(learns.map(({ table, priority, cookie }) => kindOf(table, priority, cookie)));
+}
+
+function kindOf(table: number, priority: number, cookie: bigint): string {
+  return [table, priority, cookie].join();
 }
 
 function byKey(rules: Iterable<Rule>): Map<string, Rule> {

@@ -88,7 +88,8 @@ export class Untested {
         limit(
           'held-back',
           names,
-          (list) => `probes for ${list} were held back: they would ${HAZARDS[hazard]}`,
+          (list) =>
+            `probes for ${list} were held back: they would ${HAZARDS[hazard]}; on a staging network, --lab sends them`,
         ),
       ),
       ...(this.#cachesForgone

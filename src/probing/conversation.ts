@@ -8,6 +8,7 @@ import { present } from '../network/errors.js';
 import { matchKey } from '../network/match.js';
 import type { Arrival, Exit, Hop, Packet } from '../network/trajectory.js';
 import { dissect } from '../packet/parse.js';
+import { fingerprintOf } from "./fingerprint.js";
 import type { Conversation, Probe, ProbeMaker, SentPacket } from './probe.js';
 import type { HopResult, ProbeResult } from './result.js';
 
@@ -95,12 +96,14 @@ export function replayAt(
   return { state, rules };
 }
 
-/** The steps that send just these frames; all of them, if none does. */
+/** The steps that send just these packets; all of them, if none does. */
 export function likeSeen(steps: readonly Step[], seen: readonly Packet[]): readonly Step[] {
+  // A packet that is sent on by the prober gets a new token.
+  const keyOf = ({ frame }: Packet): string => fingerprintOf({ frame }).key;
   const alike = steps.filter(
     ({ outputs }) =>
       outputs.length === seen.length &&
-      outputs.every(({ frame }) => seen.some((each) => each.frame.equals(frame))),
+      outputs.every(({ frame }) => seen.some((each) => keyOf(each) === keyOf({ frame }))),
   );
   return alike.length > 0 ? alike : steps;
 }

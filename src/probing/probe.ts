@@ -1,4 +1,3 @@
-import { hasPorts, identify } from '../hsa/conntrack/tuple.js';
 import { type LaterStep, type SentStep, openingPacket } from '../hsa/conversation.js';
 import type { Prediction, Predictor } from '../hsa/predictor.js';
 import type { NetworkState } from '../hsa/state.js';
@@ -7,11 +6,11 @@ import { type BaseFieldName } from '../network/fields.js';
 import { type Match, termOf } from '../network/match.js';
 import type { Random } from '../network/random.js';
 import type { Arrival, Exit, Hop } from '../network/trajectory.js';
-import { withNumbers } from '../packet/build.js';
 import { drawHeaders } from '../packet/draw.js';
 import { makePacket } from '../packet/packet.js';
 import { dissect, parseFrame } from '../packet/parse.js';
-import { rewriteField, withField } from '../packet/rewrite.js';
+import { rewriteField } from '../packet/rewrite.js';
+import { connectionFieldOf, inAnotherConnection } from './connections.js';
 import { fingerprintOf } from './fingerprint.js';
 import type { ProbeClass } from './plan.js';
 import { withFreshToken } from './token.js';
@@ -77,11 +76,6 @@ const SPARE_FIELDS: readonly BaseFieldName[] = [
  * can make them forget, or what lasts until it times out.
  */
 export type SwitchMemory = 'none' | 'erasable' | 'lasting';
-
-/** Fields that tell connections apart. */
-const CONNECTION_FIELDS = ['tp_src', 'tp_dst', 'nw_src', 'ipv6_src', 'nw_dst', 'ipv6_dst'] as const;
-/** Above the well-known ports, and below those that hosts give their own connections. */
-const UNUSED_PORTS = { first: 1024, count: 31_744 };
 
 /** Makes probes: from a class, or from another probe. */
 export class ProbeMaker {
@@ -158,15 +152,16 @@ export class ProbeMaker {
     const headers = parseFrame(original);
     const rules = rulesOf(probe);
     const open = SPARE_FIELDS.filter((field) => field in headers && isOpen(probe.pinned, field));
-    const choices = open.map((field) => [field]);
-    if (this.memory !== 'none' && open.length > 1) choices.unshift(open.slice(0, 2));
-    for (const fields of choices) {
+    const isRemembered = this.memory !== 'none' && connectionFieldOf(probe) !== undefined;
+    // Where the switches remember, copies are told apart by their connections, and their senders too.
+    const choices = isRemembered ? [open.slice(0, 1), []] : [];
+    for (const [choice, fields] of [...choices, ...open.map((field) => [field])].entries()) {
       const start = this.random.below(0xffff - count);
       for (let n = 1; n <= count; n++) {
         const frame = fields.reduce(
           (bytes, field) =>
             rewriteField(bytes, dissect(bytes), field, (headers[field] ?? 0n) ^ BigInt(start + n)),
-          original,
+          (choice < choices.length ? inAnotherConnection(probe, this.random) : undefined) ?? original,
         );
         const twin = this.restart(probe, { ...probe.arrival, frame });
         if (twin.prediction.loops || rulesOf(twin) !== rules) break;
@@ -177,18 +172,8 @@ export class ProbeMaker {
 
   /** An earlier probe with these headers may have left an entry in a tracker, which this one must not meet. */
   #inNewConnection(probe: Probe): Probe {
-    const field = commits(probe) ? connectionFieldOf(probe) : undefined;
-    if (!field) return probe;
-    const { frame: original } = probe.arrival;
-    const low = UNUSED_PORTS.first + this.random.below(UNUSED_PORTS.count);
-    const frame =
-      field === 'icmp_id'
-        ? withNumbers(original, { icmpWord: low * 0x10000 })
-        : withField(
-            original,
-            field,
-            ((parseFrame(original)[field] ?? 0n) & ~0xffffn) | BigInt(low),
-          );
+    const frame = commits(probe) ? inAnotherConnection(probe, this.random) : undefined;
+    if (!frame) return probe;
     const arrival = { ...probe.arrival, frame };
     const changed = { ...probe, arrival, prediction: this.predictor.predict(arrival) };
     return rulesOf(changed) === rulesOf(probe) && !changed.prediction.loops ? changed : probe;
@@ -210,21 +195,6 @@ export class ProbeMaker {
 export function commits({ prediction }: Probe): boolean {
   return prediction.outcomes.some(({ state }) =>
     [...state.values()].some(({ connections }) => connections.length > 0),
-  );
-}
-
-/** A part of the probe's connection that was left to chance, so that no real connection shares it. */
-export function connectionFieldOf({
-  arrival,
-  pinned,
-}: Probe): (typeof CONNECTION_FIELDS)[number] | 'icmp_id' | undefined {
-  const parts = dissect(arrival.frame);
-  const identity = identify(arrival.frame, parts);
-  if (identity?.tuple.id !== undefined && !identity.related) return 'icmp_id';
-  const isTracked = (field: string): boolean =>
-    !field.startsWith('tp_') || (identity !== undefined && hasPorts(identity.tuple));
-  return CONNECTION_FIELDS.find(
-    (field) => field in parts.headers && isTracked(field) && isOpen(pinned, field),
   );
 }
 

@@ -23,7 +23,12 @@ async function probeFor(rule: string, packet: string) {
     match: parseMatch(packet),
     aim: 'rule',
   });
-  const probe = madeHarmless(drawn, 'hop', maker, { hopPredictor, connections, mark: 7 });
+  const probe = madeHarmless(drawn, 'hop', maker, {
+    hopPredictor,
+    connections,
+    mark: 7,
+    isLab: false,
+  });
   return {
     drawn,
     probe,
@@ -37,7 +42,12 @@ test.each([
   ['actions=output:2', 'arp', undefined],
   ['actions=output:2', 'arp,dl_dst=ff:ff:ff:ff:ff:ff', 'host'],
   [`actions=set_field:${HOST}->eth_dst,output:2`, 'tcp6', undefined],
-  [`ip actions=ct(commit),set_field:${HOST}->eth_dst,output:2`, 'tcp', 'host'],
+  [`ip actions=ct(commit),set_field:${HOST}->eth_dst,output:2`, 'tcp', undefined],
+  [
+    `ip actions=ct(commit),set_field:${HOST}->eth_dst,output:2`,
+    'udp,nw_src=10.0.0.1,nw_dst=10.0.0.2,tp_src=68,tp_dst=67',
+    'connection',
+  ],
   ['actions=NORMAL', 'ip', undefined],
   [`dl_src=${HOST} actions=NORMAL`, `ip,dl_src=${HOST}`, 'learning'],
   [`actions=set_field:${HOST}->eth_src,NORMAL`, 'ip', 'learning'],
