@@ -133,7 +133,9 @@ function packetOf(
 /** The TCP sequence number that follows the latest of these kinds of packet. */
 function nextSequence(sent: readonly SentStep[], ...kinds: StepKind[]): number | undefined {
   const frame = sent.findLast(({ kind }) => kinds.includes(kind))?.arrival.frame;
-  return frame && segmentOf(frame, dissect(frame))?.next;
+  const segment = frame && segmentOf(frame, dissect(frame));
+  // Hosts do not acknowledge the data of a SYN, and trackers take a reset only where they expect it.
+  return segment && (segment.flags & TCP.syn ? (segment.sequence + 1) >>> 0 : segment.next);
 }
 
 function icmpWordOf(frame: Buffer): number {

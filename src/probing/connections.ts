@@ -19,7 +19,10 @@ const MIN_FREE_BITS = 12;
 const UNUSED_PORTS = { first: 1024, count: 31_744 };
 
 /** A part of a probe's connection that is left to chance, so that no other connection shares it. */
-export function connectionFieldOf({ arrival, pinned }: Drawn): (typeof FIELDS)[number] | 'icmp_id' | undefined {
+export function connectionFieldOf({
+  arrival,
+  pinned,
+}: Drawn): (typeof FIELDS)[number] | 'icmp_id' | undefined {
   const parts = dissect(arrival.frame);
   const identity = identify(arrival.frame, parts);
   if (identity?.tuple.id !== undefined && !identity.related) return 'icmp_id';
@@ -41,7 +44,11 @@ export function inAnotherConnection(probe: Drawn, random: Random): Buffer | unde
   const drawn = UNUSED_PORTS.first + random.below(UNUSED_PORTS.count);
   if (field === 'icmp_id') return withNumbers(frame, { icmpWord: drawn * 0x10000 });
   const free = freeBitsOf(probe.pinned, field);
-  return withField(frame, field, ((parseFrame(frame)[field] ?? 0n) & ~free) | (BigInt(drawn) & free));
+  return withField(
+    frame,
+    field,
+    ((parseFrame(frame)[field] ?? 0n) & ~free) | (BigInt(drawn) & free),
+  );
 }
 
 /** Of the field's low 16. */

@@ -8,7 +8,7 @@ import { present } from '../network/errors.js';
 import { matchKey } from '../network/match.js';
 import type { Arrival, Exit, Hop, Packet } from '../network/trajectory.js';
 import { dissect } from '../packet/parse.js';
-import { fingerprintOf } from "./fingerprint.js";
+import { fingerprintOf } from './fingerprint.js';
 import type { Conversation, Probe, ProbeMaker, SentPacket } from './probe.js';
 import type { HopResult, ProbeResult } from './result.js';
 
@@ -70,52 +70,64 @@ export function replayAt(
   predictor: Predictor,
   hopsSince: readonly HopResult[] = [],
 ): { state?: SwitchState; rules: number[] } {
-  const { sent, underWay } = conversationOf(probe);
   let state: SwitchState | undefined;
   const rules: number[] = [];
-  const take = (arrival: Arrival, seen: readonly Packet[]): void => {
-    if (arrival.switch !== name) return;
+  const since = hopsSince.map(({ arrival, seen, extra }) => ({
+    arrival,
+    sent: [...seen, ...extra],
+  }));
+  for (const { arrival, sent: seen } of [...earlierHopsOf(probe), ...since]) {
+    if (arrival.switch !== name) continue;
     const steps = likeSeen(predictor.step(arrival, { state, seen }), seen);
     state = stateAfter(steps);
     rules.push(...steps.flatMap((each) => each.rules));
-  };
-  for (const { hops, exits } of underWay ? [...sent, underWay.packet] : sent) {
-    const outputs = [
-      ...hops,
-      ...exits,
-      ...(hops === underWay?.packet.hops ? underWay.waiting : []),
-    ];
-    hops.forEach((hop, index) =>
-      take(
-        hop,
-        outputs.filter(({ parent }) => parent === index),
-      ),
-    );
   }
-  for (const { arrival, seen, extra } of hopsSince) take(arrival, [...seen, ...extra]);
   return { state, rules };
+}
+
+/** Each hop that a probe's conversation has made so far, and what the switch sent. */
+export function earlierHopsOf(probe: Probe): { arrival: Arrival; sent: Packet[] }[] {
+  const { sent, underWay } = conversationOf(probe);
+  const ways = [
+    ...sent.map((packet) => ({ packet, waiting: [] })),
+    ...(underWay ? [underWay] : []),
+  ];
+  return ways.flatMap(({ packet: { hops, exits }, waiting }) =>
+    hops.map((arrival, index) => ({
+      arrival,
+      sent: [...hops, ...exits, ...waiting].filter(({ parent }) => parent === index),
+    })),
+  );
 }
 
 /** The steps that send just these packets; all of them, if none does. */
 export function likeSeen(steps: readonly Step[], seen: readonly Packet[]): readonly Step[] {
-  // A packet that is sent on by the prober gets a new token.
-  const keyOf = ({ frame }: Packet): string => fingerprintOf({ frame }).key;
-  const alike = steps.filter(
-    ({ outputs }) =>
-      outputs.length === seen.length &&
-      outputs.every(({ frame }) => seen.some((each) => keyOf(each) === keyOf({ frame }))),
-  );
+  const alike = steps.filter(({ outputs }) => haveSameHeaders(outputs, seen));
   return alike.length > 0 ? alike : steps;
+}
+
+/** Payloads are left out, since a packet that the prober sends on gets a new token. */
+export function haveSameHeaders(a: readonly Packet[], b: readonly Packet[]): boolean {
+  const keyOf = (packets: readonly Packet[]): string =>
+    packets
+      .map(({ frame }) => fingerprintOf({ frame }).key)
+      .sort()
+      .join(' ');
+  return keyOf(a) === keyOf(b);
 }
 
 /** Probes that share one of these would meet what the other has left in a switch. */
 export function stateKeysOf({ arrival, prediction }: Probe): string[] {
   const tuple = identify(arrival.frame, dissect(arrival.frame))?.tuple;
+  // A translation that the datapath picks from a range is one that no other connection has.
+  const isPicked = prediction.outcomes.some(({ hops }) => hops.some(({ step }) => step.open));
   const remembered = prediction.outcomes.flatMap(({ state }) => [...state]);
   return [
     ...(tuple ? [tupleKey(tuple)] : []),
     ...remembered.flatMap(([name, { connections, learned }]) => [
-      ...connections.flatMap(({ original, reply }) => [original, reply].map(tupleKey)),
+      ...connections.flatMap(({ original, reply }) =>
+        (isPicked ? [original] : [original, reply]).map(tupleKey),
+      ),
       ...learned.map(({ table, match }) => `${table} ${matchKey(match)} ${name}`),
     ]),
   ];

@@ -161,7 +161,8 @@ export class ProbeMaker {
         const frame = fields.reduce(
           (bytes, field) =>
             rewriteField(bytes, dissect(bytes), field, (headers[field] ?? 0n) ^ BigInt(start + n)),
-          (choice < choices.length ? inAnotherConnection(probe, this.random) : undefined) ?? original,
+          (choice < choices.length ? inAnotherConnection(probe, this.random) : undefined) ??
+            original,
         );
         const twin = this.restart(probe, { ...probe.arrival, frame });
         if (twin.prediction.loops || rulesOf(twin) !== rules) break;
@@ -172,11 +173,18 @@ export class ProbeMaker {
 
   /** An earlier probe with these headers may have left an entry in a tracker, which this one must not meet. */
   #inNewConnection(probe: Probe): Probe {
-    const frame = commits(probe) ? inAnotherConnection(probe, this.random) : undefined;
-    if (!frame) return probe;
-    const arrival = { ...probe.arrival, frame };
-    const changed = { ...probe, arrival, prediction: this.predictor.predict(arrival) };
-    return rulesOf(changed) === rulesOf(probe) && !changed.prediction.loops ? changed : probe;
+    if (!commits(probe)) return probe;
+    // A class may fix more of a port than the rules ask for, and keep it among those that hosts use.
+    const field = connectionFieldOf(probe);
+    const loosened = probe.pinned.filter((term) => term.field !== field);
+    for (const pinned of [loosened, probe.pinned]) {
+      const frame = field && inAnotherConnection({ arrival: probe.arrival, pinned }, this.random);
+      if (!frame) break;
+      const arrival = { ...probe.arrival, frame };
+      const changed = { ...probe, arrival, prediction: this.predictor.predict(arrival) };
+      if (allRulesOf(changed) === allRulesOf(probe)) return changed;
+    }
+    return probe;
   }
 
   *#flowMates(probe: Probe, flow: readonly Arrival[]): Generator<Probe> {
@@ -211,4 +219,10 @@ export function expectedArrivals({ prediction }: Probe): readonly Arrival[] {
 
 function rulesOf({ prediction }: Probe): string {
   return prediction.outcomes.map(({ hops }) => hops[0]?.step.rules.join()).join(';');
+}
+
+function allRulesOf({ prediction }: Probe): string {
+  return prediction.outcomes
+    .map(({ hops }) => hops.map(({ step }) => step.rules.join()).join(' '))
+    .join(';');
 }

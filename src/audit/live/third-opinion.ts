@@ -6,7 +6,7 @@ import { InputError, UnavailableError, present } from '../../network/errors.js';
 import { type Network, switchOf } from '../../network/network.js';
 import { PORT, type Port } from '../../network/ports.js';
 import type { Exit } from '../../network/trajectory.js';
-import { conversationOf } from '../../probing/conversation.js';
+import { earlierHopsOf, haveSameHeaders } from '../../probing/conversation.js';
 import { type Shadow, startShadow } from '../../shadow/shadow.js';
 import { type StoreOptions, throughStore } from '../through-store.js';
 
@@ -77,9 +77,16 @@ export class ThirdOpinion {
     const name = arrival.switch;
     const shadow = await this.#shadowOf(name);
     await shadow.forget();
-    const { sent, underWay } = conversationOf(result.probe);
-    for (const hop of [...sent, underWay?.packet].flatMap((packet) => packet?.hops ?? []))
-      if (hop.switch === name) await shadow.exchange([hop], { taps: 'edge', lingerMs: 0 });
+    for (const earlier of earlierHopsOf(result.probe).filter(
+      (hop) => hop.arrival.switch === name,
+    )) {
+      const { departures, packetIns } = await shadow.exchange([earlier.arrival], {
+        taps: 'edge',
+        lingerMs: 0,
+      });
+      // A shadow that picks another backend or NAT port is in another conversation, and has no opinion.
+      if (!haveSameHeaders([...departures, ...packetIns], earlier.sent)) return false;
+    }
     const capture = await shadow.exchange([arrival], { taps: 'edge', lingerMs: 0 });
     if (capture.lost > 0 || capture.stopped) return false;
     const exits: Exit[] = [

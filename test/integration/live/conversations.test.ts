@@ -37,7 +37,9 @@ describe('a firewall that translates, between real hosts', () => {
   test('has its later packets tested, with nothing delivered and no connection established', async () => {
     const report = await audit(true);
     expect([report.findings, inTable1(report)]).toEqual([[], []]);
-    const [names, counts] = (await lab.sh('grep ^Tcp: /proc/net/snmp')).split('\n').map((line) => line.split(' '));
+    const [names, counts] = (await lab.sh('grep ^Tcp: /proc/net/snmp'))
+      .split('\n')
+      .map((line) => line.split(' '));
     expect(counts[names.indexOf('InSegs')]).toBe('0');
     const entries = await lab.sh('ovs-appctl dpctl/dump-conntrack -s');
     const timeouts = [...entries.matchAll(/timeout=(\d+)/g)].map(([, seconds]) => Number(seconds));
@@ -49,7 +51,11 @@ describe('a firewall that translates, between real hosts', () => {
     await lab.sh(`ovs-ofctl -O OpenFlow13 add-flow s2 '${OPEN.replace('0x1->', '0x2->')}'`);
     const { findings } = await audit(false);
     expect(findings).toMatchObject([
-      { action: 'drop', suspects: ['s2'], reportedRule: { rule: expect.stringContaining('0x2->ct_mark') } },
+      {
+        action: 'drop',
+        suspects: ['s2'],
+        reportedRule: { rule: expect.stringContaining('0x2->ct_mark') },
+      },
     ]);
     expect(findings[0].evidence[0].conversation).toMatchObject({
       step: 'reply',
