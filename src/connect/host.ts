@@ -57,10 +57,10 @@ export async function relayTo(
   return command.stream;
 }
 
-/** Waits for a command's first line, and leaves the rest unread. Rejects with its complaint. */
+/** Waits for a command's first line, and leaves the rest unread. Rejects with its last line of errors. */
 export async function firstLine({ stream, errors }: Command): Promise<string> {
-  let complaint = '';
-  errors.on('data', (chunk: Buffer) => (complaint = (complaint + chunk.toString()).slice(-300)));
+  let errorText = '';
+  errors.on('data', (chunk: Buffer) => (errorText = (errorText + chunk.toString()).slice(-300)));
   stream.on('error', () => undefined);
   const signal = AbortSignal.timeout(CONNECT_TIMEOUT_MS);
   let text = Buffer.alloc(0);
@@ -68,10 +68,10 @@ export async function firstLine({ stream, errors }: Command): Promise<string> {
     const isOpen = await once(stream, 'readable', { signal }).then(Boolean, () => false);
     const chunk = isOpen ? (stream.read() as Buffer | null) : null;
     if (!chunk) {
-      // The complaint travels apart from the output, and may come a moment after its end.
+      // An error travels apart from the output, and may come a moment after its end.
       await once(errors, 'end', { signal: AbortSignal.timeout(200) }).catch(() => undefined);
       stream.destroy();
-      throw new Error(complaint.trim().split('\n').at(-1) || 'the host did not answer');
+      throw new Error(errorText.trim().split('\n').at(-1) || 'the host did not answer');
     }
     text = Buffer.concat([text, chunk]);
   }

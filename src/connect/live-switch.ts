@@ -1,7 +1,7 @@
 import { ifRefused } from '../openflow/channel.js';
 import type { SwitchClient } from '../openflow/switch-client.js';
 
-/** A switch's control channel: a connection of our own, or a lane of the proxy's. */
+/** A switch's control channel: a connection of our own, or a side channel of the proxy's. */
 export type Client = SwitchClient;
 
 /** A switch that has been reached. */

@@ -3,6 +3,7 @@ import type { BaseFieldName } from '../network/fields.js';
 import { type Match, makeMatch, matchKey } from '../network/match.js';
 import { MAX_PRIORITY, type Rule } from '../network/rule.js';
 import type { Arrival } from '../network/trajectory.js';
+import { standardMatchOf, withStandardFields } from '../openflow/match/to-standard.js';
 import { fingerprintOf } from '../probing/fingerprint.js';
 import type { CookieRange } from '../probing/witnesses/temporary-rules.js';
 import { labelShapesOf } from './labels.js';
@@ -90,7 +91,10 @@ export class CatchRound {
   }
 
   #rulesFor(injection: Injection, name: string): Map<string, CatchRule> {
-    const { postcard } = present(this.connections.get(name));
+    const { postcard, hasFixedMatch } = present(this.connections.get(name));
+    // Fields may be left out only while a label remains, or a rule could take real traffic.
+    const fitting = hasFixedMatch ? injection.labels.filter((label) => standardMatchOf(label)) : [];
+    const labels = fitting.length > 0 ? fitting : injection.labels;
     const rules = new Map<string, CatchRule>();
     const add = (priority: number, match: Match, ...counts: CatchRule['counts']): void => {
       const actions = postcard ? [postcard] : [];
@@ -98,21 +102,24 @@ export class CatchRound {
       rules.set(matchKey(match), { rule, counts });
     };
     if (postcard) {
-      for (const label of injection.labels) add(MAX_PRIORITY, label);
+      for (const label of labels) add(MAX_PRIORITY, label);
       return rules;
     }
     const { frame } = injection.packetOut;
     for (const { port } of injection.watched.filter((each) => each.switch === name)) {
       const arrival = { switch: name, inPort: port, frame };
-      for (const label of injection.labels.slice(0, 1)) {
+      for (const label of labels.slice(0, 1)) {
         add(MAX_PRIORITY - 1, atPort(port, label), { injection, arrival, isExact: false });
       }
     }
-    for (const label of injection.labels) add(MAX_PRIORITY - 2, label);
+    for (const label of labels) add(MAX_PRIORITY - 2, label);
     for (const arrival of injection.foreseen.filter((each) => each.switch === name)) {
       const headers = fingerprintOf({ frame: arrival.frame }).match;
       const standard = headers.filter(({ field }) => !NOT_STANDARD.has(field));
-      const match = atPort(arrival.inPort, standard);
+      const match = atPort(
+        arrival.inPort,
+        fitting.length > 0 ? withStandardFields(standard) : standard,
+      );
       if (!rules.has(matchKey(match)))
         add(MAX_PRIORITY, match, { injection, arrival, isExact: true });
     }

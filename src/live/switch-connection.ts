@@ -4,12 +4,14 @@ import type { ReportedTables } from '../connect/reported-tables.js';
 import type { Action } from '../network/actions.js';
 import { PORT } from '../network/ports.js';
 import { ifRefused } from '../openflow/channel.js';
-import { WHOLE_FRAME } from '../openflow/wire/numbers.js';
+import { OF10, WHOLE_FRAME } from '../openflow/wire/numbers.js';
 
 /** A switch, with what it can do for a scan. */
 export interface SwitchConnection extends LiveSwitch {
   readonly name: string;
   readonly abilities: SwitchAbilities;
+  /** It matches only the twelve fields of OpenFlow 1.0. */
+  readonly hasFixedMatch: boolean;
   /** Sends a caught probe to us and to no controller. Without one, probes are only counted. */
   readonly postcard?: Action;
   /** The least time that a message and its answer take. */
@@ -79,6 +81,7 @@ export async function openConnection(
     ...live,
     name,
     abilities: isOvs ? OPEN_VSWITCH : ANY_SWITCH,
+    hasFixedMatch: !isOvs && client.channel.version === OF10,
     postcard,
     roundTripUs,
     freeEntries: Math.min(free / 2, MAX_FREE_ENTRIES),
@@ -117,7 +120,13 @@ async function postcardOf(
 /** Of table 0. The reply runs to a megabyte, of which one number is needed, so it is not decoded. */
 async function capacityOf({ channel }: Client): Promise<number> {
   let capacity = Infinity;
-  if (channel.version === 1) return capacity;
+  if (channel.version === OF10) {
+    const parts = await channel
+      .request({ type: 'table_stats_request', flags: 0 }, 'table_stats_reply')
+      .catch(ifRefused([]));
+    const first = parts[0]?.entries.find(({ table }) => table === 0);
+    return (first && 'maxEntries' in first && first.maxEntries) || capacity;
+  }
   const request = { type: 'table_features_request', flags: 0, entries: [] } as const;
   await channel
     .requestParts(request, 'table_features_reply', (bytes) => {

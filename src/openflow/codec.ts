@@ -30,9 +30,9 @@ const CANDIDATES: Candidate[][][] = [];
 for (const [type, { tags, body }] of Object.entries(KINDS) as [KnownType, Kind][]) {
   tags.forEach((tag, version) => {
     if (!tag) return;
-    const rivals = ((CANDIDATES[version] ??= [])[tag.code] ??= []);
+    const ofCode = ((CANDIDATES[version] ??= [])[tag.code] ??= []);
     // Nicira's come first: they refine `experimenter`.
-    rivals.splice(tag.nicira === undefined ? rivals.length : 0, 0, { ...tag, type, body });
+    ofCode.splice(tag.nicira === undefined ? ofCode.length : 0, 0, { ...tag, type, body });
   });
 }
 

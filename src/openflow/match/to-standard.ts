@@ -5,6 +5,16 @@ import type { StandardMatch } from './standard-match.js';
 
 /** OpenFlow 1.0's fixed match, if it can say exactly this. */
 export function standardMatchOf(match: Match): StandardMatch | undefined {
+  const standard = nearestStandardMatch(match);
+  return matchKey(matchOfWire(standard)) === matchKey(match) ? standard : undefined;
+}
+
+/** What OpenFlow 1.0's fixed match can say of a match that has no masks. */
+export function withStandardFields(match: Match): Match {
+  return matchOfWire(nearestStandardMatch(match));
+}
+
+function nearestStandardMatch(match: Match): StandardMatch {
   let wildcards = 0;
   const term = (...fields: BaseFieldName[]): Match[number] | undefined =>
     fields.map((field) => termOf(match, field)).find(Boolean);
@@ -36,8 +46,7 @@ export function standardMatchOf(match: Match): StandardMatch | undefined {
     dlVlanPcp: given(20, tci !== 0n && tciMask >> 13n ? tci >> 13n : undefined),
     nwTos: exact(21, 'ip_dscp') << 2,
   };
-  const standard = { ...fields, wildcards };
-  return matchKey(matchOfWire(standard)) === matchKey(match) ? standard : undefined;
+  return { ...fields, wildcards };
 }
 
-export const ANY_PACKET = standardMatchOf([]) as StandardMatch;
+export const ANY_PACKET = nearestStandardMatch([]);

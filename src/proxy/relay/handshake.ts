@@ -5,7 +5,7 @@ import { VERSIONS } from '../../openflow/wire/numbers.js';
 import type { Counters } from '../counters.js';
 import { HANDSHAKE_MS } from '../sockets.js';
 import { Peer } from './peer.js';
-import { MODS_LANE, proxyXid, xidOf } from './xids.js';
+import { MODS_CHANNEL, proxyXid, xidOf } from './xids.js';
 
 /** A switch and the controller, joined. */
 export interface Connection {
@@ -35,7 +35,7 @@ export interface Reception {
 
 /** The same in every version, as is the place of the dpid in it. */
 const FEATURES_REPLY = 6;
-const OUR_XID = proxyXid(MODS_LANE, 0);
+const OUR_XID = proxyXid(MODS_CHANNEL, 0);
 
 /**
  * Lets the two agree on a version by themselves. The controller's first message after that waits

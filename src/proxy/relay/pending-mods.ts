@@ -1,7 +1,7 @@
 import { encodeMessage } from '../../openflow/codec.js';
 import type { Mod } from '../intent/command.js';
 import type { Connection } from './handshake.js';
-import { MODS_LANE, countOf, proxyXid, renumber } from './xids.js';
+import { MODS_CHANNEL, countOf, proxyXid, renumber } from './xids.js';
 
 /** A message that went to the switch under an id of the proxy's. */
 export interface SentMessage {
@@ -46,7 +46,7 @@ export class PendingMods {
     else this.#originals.delete(count % REMEMBERED);
     this.#timer ??= setTimeout(() => this.#sendBarrier(), BARRIER_DELAY_MS);
     if (this.#open.length > MAX_OPEN) this.connection.controllerPeer.hold('unconfirmed', true);
-    return proxyXid(MODS_LANE, count);
+    return proxyXid(MODS_CHANNEL, count);
   }
 
   /** Resolves when every mod so far is in the intent, confirmed or not. */

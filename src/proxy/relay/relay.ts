@@ -13,7 +13,7 @@ import { PendingMods, type SentMessage } from './pending-mods.js';
 import type { OwnRules } from './own-rules.js';
 import { PortView } from './port-view.js';
 import { SideChannels } from './side-channels.js';
-import { MODS_LANE, laneOf, renumber, xidOf } from './xids.js';
+import { MODS_CHANNEL, channelOf, renumber, xidOf } from './xids.js';
 
 /** The switch whose messages are relayed, and what is to be told of them. */
 export interface Subject {
@@ -104,7 +104,7 @@ export class Relay implements Handler {
       }
       default:
     }
-    if (laneOf(xidOf(bytes)) === undefined) this.connection.switchPeer.send(bytes);
+    if (channelOf(xidOf(bytes)) === undefined) this.connection.switchPeer.send(bytes);
     else this.#post(bytes, {});
   }
 
@@ -148,12 +148,12 @@ export class Relay implements Handler {
 
   #reply(type: Message['type'], bytes: Buffer): void {
     const xid = xidOf(bytes);
-    const lane = laneOf(xid);
-    if (lane !== undefined && lane !== MODS_LANE) {
-      this.side.answer(lane, bytes);
+    const channel = channelOf(xid);
+    if (channel !== undefined && channel !== MODS_CHANNEL) {
+      this.side.answer(channel, bytes);
       return;
     }
-    if (lane !== undefined && this.pending.isOwn(xid)) {
+    if (channel !== undefined && this.pending.isOwn(xid)) {
       if (type === 'flow_stats_reply') this.#statistics.countOwnRules(bytes);
       return void this.pending.answer(bytes, xid);
     }
@@ -163,7 +163,7 @@ export class Relay implements Handler {
     if (type === 'features_reply' || type === 'port_desc_reply') this.ports.filter(bytes);
     const shown = this.#statistics.filter(type, bytes);
     if (!shown) return;
-    if (lane === undefined) {
+    if (channel === undefined) {
       this.#toController(type, shown);
       return;
     }

@@ -7,9 +7,9 @@ import { SwitchClient } from '../../openflow/switch-client.js';
 import { OF10 } from '../../openflow/wire/numbers.js';
 import type { Connection } from './handshake.js';
 import type { OwnRules } from './own-rules.js';
-import { LANES, countOf, proxyXid, renumber, xidOf } from './xids.js';
+import { CHANNELS, countOf, proxyXid, renumber, xidOf } from './xids.js';
 
-interface Lane {
+interface SideChannel {
   readonly stream: Duplex;
   latestXid: number;
 }
@@ -48,8 +48,8 @@ export function openSideClient(
 export class SideChannels {
   /** Whether the controller has turned on Open vSwitch's table ids in OpenFlow 1.0 mods. */
   tableIds = false;
-  readonly #lanes = new Map<number, Lane>();
-  #lastLane = 0;
+  readonly #channels = new Map<number, SideChannel>();
+  #lastNumber = 0;
   #ended = false;
 
   constructor(
@@ -71,54 +71,54 @@ export class SideChannels {
     };
   }
 
-  answer(laneNumber: number, bytes: Buffer): void {
-    const lane = this.#lanes.get(laneNumber);
-    lane?.stream.push(renumber(bytes, countOf(xidOf(bytes), lane.latestXid) >>> 0));
+  answer(number: number, bytes: Buffer): void {
+    const channel = this.#channels.get(number);
+    channel?.stream.push(renumber(bytes, countOf(xidOf(bytes), channel.latestXid) >>> 0));
   }
 
   /** Hands every channel something that the switch sent unasked. */
   announce(bytes: Buffer): void {
-    for (const { stream } of this.#lanes.values()) stream.push(bytes);
+    for (const { stream } of this.#channels.values()) stream.push(bytes);
   }
 
   end(): void {
     this.#ended = true;
-    for (const { stream } of this.#lanes.values()) stream.destroy();
+    for (const { stream } of this.#channels.values()) stream.destroy();
   }
 
   /** A channel as bare bytes, for `openSideClient` in this process or another. */
   openStream(): SideStream {
     const { version, switchPeer } = this.connection;
-    // Lanes go round, so that late replies to a closed channel do not reach the next.
-    do this.#lastLane = (this.#lastLane % (LANES - 1)) + 1;
-    while (this.#lanes.has(this.#lastLane));
-    const number = this.#lastLane;
+    // Numbers go round, so that late replies to a closed channel do not reach the next.
+    do this.#lastNumber = (this.#lastNumber % (CHANNELS - 1)) + 1;
+    while (this.#channels.has(this.#lastNumber));
+    const number = this.#lastNumber;
     const framer = new Framer();
     const stream = new Duplex({
       read: () => undefined,
       write: (chunk: Buffer, _, done) => {
-        framer.push(Buffer.from(chunk), (bytes) => this.#forward(number, lane, bytes));
+        framer.push(Buffer.from(chunk), (bytes) => this.#forward(number, channel, bytes));
         switchPeer.whenDrained(done);
       },
     });
-    const lane = { stream, latestXid: 0 };
-    this.#lanes.set(number, lane);
-    stream.on('close', () => this.#lanes.delete(number));
+    const channel = { stream, latestXid: 0 };
+    this.#channels.set(number, channel);
+    stream.on('close', () => this.#channels.delete(number));
     stream.push(encodeMessage(helloOffering([version])));
     if (this.#ended) stream.destroy();
     return { stream, version };
   }
 
-  #forward(number: number, lane: Lane, bytes: Buffer): void {
+  #forward(number: number, channel: SideChannel, bytes: Buffer): void {
     const type = peekType(bytes);
     if (CONNECTION_SETTINGS.has(type)) return;
     const { version, switchPeer } = this.connection;
     const xid = xidOf(bytes);
-    lane.latestXid = Math.max(lane.latestXid, xid);
+    channel.latestXid = Math.max(channel.latestXid, xid);
     const isMod = type === 'flow_mod' || type === 'nx_flow_mod';
     if (isMod && !this.ownRules.admit(bytes)) {
       const error = OVERLAP[version === OF10 ? 'of10' : 'of13'];
-      lane.stream.push(
+      channel.stream.push(
         encodeMessage({ type: 'error', version, xid, ...error, data: bytes.subarray(0, 64) }),
       );
       return;

@@ -1,25 +1,25 @@
 /**
- * The proxy's transaction ids begin 0x77. The next 4 bits are a lane, 0 for pending mods and the
+ * The proxy's transaction ids begin 0x77. The next 4 bits are a channel: 0 for pending mods and the
  * others for side channels, and the last 20 count. The controller keeps all other ids.
  */
 const PREFIX = 0x77;
 const COUNT_BITS = 20;
 const COUNT_RANGE = 2 ** COUNT_BITS;
 
-export const LANES = 16;
-export const MODS_LANE = 0;
+export const CHANNELS = 16;
+export const MODS_CHANNEL = 0;
 
 export function xidOf(bytes: Buffer): number {
   return bytes.readUInt32BE(4);
 }
 
-export function proxyXid(lane: number, count: number): number {
-  return (PREFIX << 24) | (lane << COUNT_BITS) | (count % COUNT_RANGE);
+export function proxyXid(channel: number, count: number): number {
+  return (PREFIX << 24) | (channel << COUNT_BITS) | (count % COUNT_RANGE);
 }
 
 /** Undefined for an id of the controller's. */
-export function laneOf(xid: number): number | undefined {
-  return xid >>> 24 === PREFIX ? (xid >>> COUNT_BITS) % LANES : undefined;
+export function channelOf(xid: number): number | undefined {
+  return xid >>> 24 === PREFIX ? (xid >>> COUNT_BITS) % CHANNELS : undefined;
 }
 
 /** The count that an id stands for: the greatest, up to `latest`, that fits its 20 bits. */

@@ -30,15 +30,15 @@ async function logIn(address: string): Promise<DockerOverSsh> {
   class SshAgent extends Agent {
     override createConnection(): Duplex {
       const { stream, errors } = session.exec(`${docker} system dial-stdio`);
-      let complaint = '';
+      let errorText = '';
       let hasAnswered = false;
       errors.on(
         'data',
-        (chunk: Buffer) => (complaint = (complaint + chunk.toString()).slice(-300)),
+        (chunk: Buffer) => (errorText = (errorText + chunk.toString()).slice(-300)),
       );
       // If nothing came of the command, its last words say more than "socket hang up".
       stream.prependOnceListener('end', () => {
-        const last = complaint.trim().split('\n').at(-1);
+        const last = errorText.trim().split('\n').at(-1);
         if (last && !hasAnswered) stream.destroy(new Error(last));
       });
       return stream.prependOnceListener('data', () => (hasAnswered = true));

@@ -74,11 +74,14 @@ describe('over SSH', () => {
   });
 });
 
-test('a switch that speaks only standard OpenFlow is audited, with its limits stated', async () => {
+test('a switch that speaks only standard OpenFlow 1.0, 1.3 or 1.5 is audited, with its limits stated', async () => {
   const filters = await Promise.all(
     ['s1', 's2', 's3'].map((name) =>
       startStandardFilter(`${lab.dir}/${name}.mgmt`, `${lab.dir}/${name}.plain`),
     ),
+  );
+  await lab.sh(
+    'ovs-vsctl set bridge s1 protocols=OpenFlow10 -- set bridge s3 protocols=OpenFlow10,OpenFlow13',
   );
   try {
     const plain = (name: string) => `unix:${lab.dir}/${name}.plain`;
@@ -93,9 +96,16 @@ test('a switch that speaks only standard OpenFlow is audited, with its limits st
       'ovs-ofctl add-flow s2 cookie=1,priority=25,in_port=1,ip,nw_dst=10.0.3.0/24,actions=output:2',
     );
     expect((await audit(plain)).findings).toMatchObject([{ action: 'misroute', suspects: ['s2'] }]);
-    expect(filters.flatMap(({ refused }) => refused)).toEqual([]);
+    // Over 1.0, only Open vSwitch's requests would show all that a switch holds, so they are tried.
+    expect(filters.map(({ refused }) => [...new Set(refused)])).toEqual([
+      ['nx_flow_stats_request', 'group_desc_request'],
+      [],
+      [],
+    ]);
   } finally {
-    await lab.sh('ovs-ofctl del-flows s2 cookie=1/-1');
+    await lab.sh(
+      'ovs-ofctl del-flows s2 cookie=1/-1; ovs-vsctl clear bridge s1 protocols -- clear bridge s3 protocols',
+    );
     for (const filter of filters) filter.stop();
   }
 });

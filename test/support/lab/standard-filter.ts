@@ -2,8 +2,9 @@ import { once } from 'node:events';
 import { connect, createServer } from 'node:net';
 import { decodeMessage, encodeMessage } from '../../../src/openflow/codec.js';
 import { Framer, peekHeader } from '../../../src/openflow/framer.js';
+import { OF10, OF15 } from '../../../src/openflow/wire/numbers.js';
 
-const [EXPERIMENTER, PACKET_OUT, FLOW_MOD, MULTIPART] = [4, 13, 14, 18];
+const [EXPERIMENTER, PACKET_OUT, FLOW_MOD, STATS_10, MULTIPART] = [4, 13, 14, 16, 18];
 const BASIC_CLASS = 0x8000;
 const OFPET_BAD_REQUEST_EXPERIMENTER = Buffer.from('00010003', 'hex');
 const NICIRA_ACTION = /ffff....00002320/;
@@ -42,11 +43,22 @@ export async function startStandardFilter(socketPath: string, listenPath: string
 }
 
 function usesExtension(bytes: Buffer): boolean {
-  const { code } = peekHeader(bytes);
+  const { version, code } = peekHeader(bytes);
   if (code === EXPERIMENTER) return true;
+  if (version === OF10) {
+    if (code === STATS_10) return bytes.readUInt16BE(8) === 0xffff;
+    const end = code === PACKET_OUT ? 16 + bytes.readUInt16BE(14) : bytes.length;
+    return (
+      [PACKET_OUT, FLOW_MOD].includes(code) && NICIRA_ACTION.test(bytes.toString('hex', 16, end))
+    );
+  }
   if (code === MULTIPART) return bytes.readUInt16BE(8) === 0xffff;
-  if (code === PACKET_OUT)
-    return NICIRA_ACTION.test(bytes.toString('hex', 24, 24 + bytes.readUInt16BE(16)));
+  if (code === PACKET_OUT) {
+    // 1.5 has a match where the others have a port.
+    const [start, lengthAt] =
+      version === OF15 ? [16 + 8 * Math.ceil(bytes.readUInt16BE(18) / 8), 12] : [24, 16];
+    return NICIRA_ACTION.test(bytes.toString('hex', start, start + bytes.readUInt16BE(lengthAt)));
+  }
   if (code !== FLOW_MOD) return false;
   const end = 48 + bytes.readUInt16BE(50);
   for (let at = 52; at < end; at += 4 + bytes.readUInt8(at + 3)) {
