@@ -38,6 +38,8 @@ const MAX_OUTCOMES = 1024;
 const MAX_HOPS = 20_000;
 /** A packet that changes on every round, by growing for instance, never repeats itself exactly. */
 const MAX_ROUNDS = 16;
+/** A looping trajectory with fewer hops is followed in full. */
+const STORM_HOPS = 32;
 
 type Pending = Omit<PredictedHop, 'step'>;
 
@@ -118,10 +120,20 @@ function grow<S extends Step>(tree: Growing<S>, step: S, cabling: Cabling): Grow
       continue;
     }
     const next = { parent, switch: peer.switch, inPort: peer.port, frame, ...extras };
-    if (comesRound(tree.arrivals, next)) tree.repeats.push({ parent, port: peer });
+    if (comesRound(tree.arrivals, next) || joinsStorm(tree, next))
+      tree.repeats.push({ parent, port: peer });
     else tree.arrivals.push(next);
   }
   return tree;
+}
+
+/** A flood that loops has exponentially many ways to each port. Once it is seen to loop, one is enough. */
+function joinsStorm({ arrivals, repeats }: Growing<Step>, next: Pending): boolean {
+  if (repeats.length === 0 || arrivals.length < STORM_HOPS) return false;
+  return arrivals.some(
+    (each) =>
+      each.inPort === next.inPort && each.switch === next.switch && differsOnlyInTtl(each, next),
+  );
 }
 
 function comesRound(arrivals: readonly Pending[], next: Pending): boolean {

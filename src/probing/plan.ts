@@ -22,6 +22,7 @@ export interface ProbeClass {
     | 'port'
     | 'transport-port'
     | 'overlap'
+    | 'bucket'
     | 'difference'
     | 'expectation'
     | 'repeat'

@@ -14,6 +14,7 @@ import type { Steps } from './deadline.js';
 import { type HeaderRange, packetsInRange } from './header-range.js';
 import type { Plan, PlannedLoop, UntestableRule } from './plan.js';
 import { ConversationPlanner } from './planning/conversations.js';
+import { coverChoices } from './planning/choices.js';
 import { Course } from './planning/course.js';
 import { Differences } from './planning/differences.js';
 import { Draft } from './planning/draft.js';
@@ -95,7 +96,7 @@ export class Planning {
       );
     differences?.cover(draft, fromEdge);
     coverExpectations(draft, this.#limits, options);
-    for (const cover of [coverRules, coverOverlaps, coverPorts, coverServices])
+    for (const cover of [coverRules, coverChoices, coverOverlaps, coverPorts, coverServices])
       yield* cover(draft, fromEdge);
     // That no packet hits a rule cannot be read from a part of the graph.
     if (fromEdge.graph.limits.size > 0) return;
@@ -103,7 +104,7 @@ export class Planning {
     const locals = options.origins ? [] : localPortsToTry(draft, differences);
     const fromLocal = yield* this.#explore(locals);
     differences?.cover(draft, fromLocal);
-    if (locals.length > 0) yield* coverRules(draft, fromLocal);
+    for (const cover of [coverRules, coverChoices]) yield* cover(draft, fromLocal);
     if (fromLocal.graph.limits.size > 0) return;
 
     const reached = reachedRules(fromLocal.graph, reachedRules(fromEdge.graph, draft.rules));
@@ -115,9 +116,11 @@ export class Planning {
       differences?.cover(draft, fromLinks);
       for (const cover of [coverRules, coverPorts]) yield* cover(draft, fromLinks);
     }
+    const looping = draft.rules.missing().map((rule) => ({ ...rule, reason: 'loops' as const }));
+    const graphs = [fromEdge.graph, fromLocal.graph] as const;
     this.#untestable = [
-      ...draft.rules.missing().map((rule) => ({ ...rule, reason: 'loops' as const })),
-      ...obstaclesOf([fromEdge.graph, fromLocal.graph], unreached, this.#limits, options).rules,
+      ...looping,
+      ...(yield* obstaclesOf(graphs, unreached, this.#limits, options)),
     ];
     if (keepsState(model) || (reported && keepsState(reported))) yield* this.#coverConversations();
   }

@@ -71,9 +71,14 @@ function problemLines({ expectations }: CheckDocument, problem: ProblemDocument)
 }
 
 /** The packets that take a loop, unless its example says it all. */
-function takersOf({ packet, packets = [], morePackets }: ProblemDocument): string[] {
-  if (packets.length === 1 && packets[0] === packet) return [];
-  return [...packets.map((each) => each || 'every packet'), ...(morePackets ? ['and others'] : [])];
+function takersOf({ packet, packets = [], except = [], morePackets }: ProblemDocument): string[] {
+  if (packets.length === 1 && packets[0] === packet && except.length === 0) return [];
+  const isCut = morePackets ?? packets.length > SHOWN_ERRORS;
+  return [
+    ...packets.slice(0, SHOWN_ERRORS).map((each) => each || 'every packet'),
+    ...except.map((each) => `but not ${each}`),
+    ...(isCut ? ['and others'] : []),
+  ];
 }
 
 function summaryLines(document: CheckDocument, counts: readonly string[]): string[] {

@@ -93,6 +93,10 @@ function detailsOf(network: Network, problem: Problem): Partial<ProblemDocument>
       return {
         cycle: problem.cycle.map(portAddress),
         packets: problem.packets.matches.map((match) => formatMatch(match)),
+        except:
+          problem.packets.except.length > 0
+            ? problem.packets.except.map((match) => formatMatch(match))
+            : undefined,
         morePackets: problem.packets.isWhole ? undefined : true,
       };
     case 'dead-rule': {

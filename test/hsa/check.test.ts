@@ -2,24 +2,24 @@ import { describe, expect, test } from '@jest/globals';
 import { parseNetwork } from '../../src/formats/network-file.js';
 import { checkNetwork } from '../../src/hsa/check/check.js';
 import { DEFAULT_LIMITS, type Limits } from '../../src/hsa/symbolic/limits.js';
+import type { AnalysisOptions } from '../../src/hsa/symbolic/options.js';
 import { Random } from '../../src/network/random.js';
+import { formatCheck } from '../../src/report/check-text.js';
 import { checkDocument } from '../../src/report/check.js';
 import { checkSchema } from '../../src/report/documents/check.js';
 import { formatPathDocument } from '../../src/report/path.js';
 import { networkOf } from '../support/networks.js';
 import { everyPacket, randomNetworkFile } from '../support/random-network.js';
 
-async function check(file: object, limits?: Limits) {
+async function check(file: object, options?: AnalysisOptions) {
   const { network, notes } = await parseNetwork(JSON.stringify(file));
-  const document = checkSchema.parse(
-    checkDocument(network, checkNetwork(network, notes, { limits })),
-  );
+  const document = checkSchema.parse(checkDocument(network, checkNetwork(network, notes, options)));
   const problems = document.problems.map((problem) => ({
     ...problem,
     paths: problem.outcomes.map(formatPathDocument),
     rules: problem.rules.map(({ rule }) => rule),
   }));
-  return { ...document, problems };
+  return { ...document, problems, text: formatCheck(document) };
 }
 
 const one = (flows: string[], rest: object = {}) => ({
@@ -63,6 +63,87 @@ describe('loops', () => {
       ),
     );
     expect(verdict).toBe('clean');
+  });
+
+  const bouncing = (...entries: string[]) =>
+    pair([...entries, 'in_port=2 actions=IN_PORT'], ['in_port=2 actions=IN_PORT']);
+
+  test('a loop lists every range that takes it', async () => {
+    const ranges = ['192.0.2.0/25', '192.0.2.128/25', '198.51.100.7', '203.0.113.64/26'];
+    const { problems } = await check(
+      bouncing(...ranges.map((range) => `in_port=1,ip,nw_dst=${range} actions=dec_ttl,output:2`)),
+    );
+    expect(problems.map(({ packets }) => packets)).toEqual([
+      ['ip,nw_dst=192.0.2.0/24', 'ip,nw_dst=198.51.100.7', 'ip,nw_dst=203.0.113.64/26'],
+    ]);
+  });
+
+  test('one from LOCAL is an error, or a warning if no rule names that port', async () => {
+    const named = await check(bouncing('in_port=LOCAL,arp actions=output:2'));
+    expect(named).toMatchObject({ verdict: 'faults', problems: [{ from: 'a:LOCAL' }] });
+    const idle = await check(
+      bouncing('in_port=1 actions=drop', 'in_port=3 actions=drop', 'priority=0 actions=output:2'),
+    );
+    expect(idle).toMatchObject({
+      verdict: 'clean',
+      problems: [{ kind: 'loop', severity: 'warning', from: 'a:LOCAL' }],
+    });
+  });
+
+  test('one that only replies take is found', async () => {
+    const { problems } = await check(
+      bouncing(
+        'in_port=1,udp actions=ct(commit),output:3',
+        'in_port=3,udp actions=ct(table=1)',
+        'table=1,ct_state=+rpl actions=output:2',
+      ),
+    );
+    expect(problems).toContainEqual(
+      expect.objectContaining({ kind: 'loop', step: 'reply', from: 'a:1' }),
+    );
+  });
+
+  test.each(['FLOOD', 'NORMAL'])(
+    'a mesh of %s is one loop, with a short trajectory',
+    async (action) => {
+      const names = [0, 1, 2, 3, 4];
+      const switches = names.map(
+        (n) => [`s${n}`, { ports: [1, 2, 3, 4, 5, 9], flows: [`actions=${action}`] }] as const,
+      );
+      const links = names.flatMap((a) =>
+        names.slice(a + 1).map((b) => [`s${a}:${b + 1}`, `s${b}:${a + 1}`]),
+      );
+      const { problems } = await check({ switches: Object.fromEntries(switches), links });
+      expect(problems.map(({ kind }) => kind)).toEqual(['loop']);
+      expect(problems[0].outcomes[0].hops.length).toBeLessThan(500);
+    },
+  );
+
+  test.each([
+    [
+      'inconclusive',
+      ['in_port=1 actions=controller(pause),resubmit(,1)', 'table=1,reg0=1 actions=output:2'],
+    ],
+    [
+      'clean',
+      ['in_port=1 actions=controller(pause),resubmit(,1)', 'table=1,reg0=1 actions=output:3'],
+    ],
+    ['inconclusive', ['in_port=1 actions=group:7']],
+    ['inconclusive', ['in_port=1 actions=encap(nsh),output:3']],
+  ])('what is not predicted leaves it %s: %j', async (verdict, flows) => {
+    expect((await check(bouncing(...flows))).verdict).toBe(verdict);
+  });
+
+  test('one behind a backup is found with its failure, on request', async () => {
+    const file = bouncing('in_port=1 actions=group:1');
+    const groups = ['group_id=1,type=ff,bucket=watch_port:3,output:3,bucket=watch_port:2,output:2'];
+    Object.assign(file.switches.a, { groups });
+    expect(await check(file)).toMatchObject({ verdict: 'clean', problems: [] });
+    for (const options of [{ failures: 1 }, { fail: [{ switch: 'a', port: 3 }] }]) {
+      expect((await check(file, options)).problems).toMatchObject([
+        { kind: 'loop', failed: ['a:3'], summary: expect.stringMatching(/with a:3 down$/) },
+      ]);
+    }
   });
 
   test('tables that resubmit to each other are a loop', async () => {
@@ -139,6 +220,47 @@ describe('dead rules', () => {
     ]);
   });
 
+  test.each([
+    ['two tags', 'dl_type=0x8100 actions=drop'],
+    ['IP protocol 0', 'ip,nw_proto=0 actions=drop'],
+    ["the controller's packets", 'in_port=CONTROLLER actions=output:1'],
+    ['a port that is down', 'in_port=2 actions=output:1'],
+    ['a mark from the host', 'pkt_mark=1 actions=output:1'],
+    ['traffic that its counters show', 'table=9, n_packets=25, n_bytes=2500, ip actions=output:1'],
+  ])('one for %s is alive', async (_, flow) => {
+    const { problems } = await check(one([flow], { ports: { 1: 'up', 2: { down: true } } }));
+    expect(problems.filter(({ kind }) => kind === 'dead-rule')).toEqual([]);
+  });
+
+  test('one that only the answer to a request of OVN leads to is alive', async () => {
+    const resubmitTo37 = 'ff.ff.00.10.00.00.23.20.00.0e.ff.f8.25.00.00.00';
+    const { problems } = await check(
+      one([
+        `ip actions=load:5->reg0,controller(userdata=00.00.00.00.00.00.00.00.${resubmitTo37})`,
+        'table=37,arp,reg0=5 actions=output:1',
+        'table=37,arp,reg0=6 actions=output:1',
+      ]),
+    );
+    expect(problems).toMatchObject([{ kind: 'dead-rule', packet: 'arp,reg0=0x6', unmet: 'reg0' }]);
+  });
+
+  test('many are summed up by cause and table', async () => {
+    const rules = (table: number, count: number) =>
+      Array.from({ length: count }, (_, n) => `table=${table},metadata=${n + 1} actions=drop`);
+    const { text } = await check(
+      one([
+        'actions=resubmit(,1),resubmit(,2),1',
+        ...rules(1, 30),
+        ...rules(2, 20),
+        ...rules(9, 5),
+      ]),
+    );
+    expect(text.split('\n').filter((line) => /^ +\d/.test(line))).toEqual([
+      '  50        no packet comes with that metadata: tables 1 (30), 2 (20)',
+      '  5         no packet comes to the table: table 9 (5)',
+    ]);
+  });
+
   test('those for later packets, learned state and LOCAL are alive', async () => {
     const { problems } = await check(
       one([
@@ -178,6 +300,77 @@ test('an overlap of equal priority is ambiguous only if the actions differ and a
   ).toEqual([]);
 });
 
+test('a rewrite that is never sent is a warning, in a rule and in a bucket, but not in a subroutine', async () => {
+  const flows = [
+    'ip,nw_dst=192.0.2.0/24 actions=group:1',
+    'ip,nw_dst=198.51.100.0/24 actions=mod_dl_dst:02:00:00:00:00:09',
+    'arp actions=resubmit(,1),output:2',
+    'table=1 actions=mod_dl_dst:02:00:00:00:00:09',
+  ];
+  const groups = [
+    'group_id=1,type=all,bucket=actions=mod_dl_dst:02:00:00:00:00:09,bucket=actions=dec_ttl',
+  ];
+  expect((await check(one(flows, { groups }))).problems).toMatchObject([
+    { kind: 'never-sent', rules: [flows[1]] },
+    { kind: 'never-sent', rules: [flows[0]], group: expect.stringContaining('dec_ttl') },
+  ]);
+});
+
+test('registers that nothing reads do not multiply the ways', async () => {
+  const flows = Array.from({ length: 20 }, (_, n) => [
+    `table=${n},priority=1,ip,nw_src=0.0.0.0/${[24, 16, 8, 0].map((shift) => ((1 << n) >> shift) & 255).join('.')} actions=load:1->reg0[${n}],resubmit(,${n + 1})`,
+    `table=${n},priority=0 actions=resubmit(,${n + 1})`,
+  ]).flat();
+  expect(await check(one([...flows, 'table=20 actions=output:2']))).toMatchObject({
+    verdict: 'clean',
+    problems: [],
+  });
+});
+
+describe('connections', () => {
+  const service = [
+    'in_port=1,tcp,nw_dst=203.0.113.80,tp_dst=80 actions=ct(commit,table=1,nat(dst=198.51.100.21-198.51.100.22:8080))',
+    'table=1,ip,nw_dst=198.51.100.0/24 actions=output:2',
+    'in_port=2,ip actions=ct(table=2,nat)',
+    'table=2,ct_state=+est+rpl actions=output:1',
+    ...[1, 2].map((table) => `table=${table},priority=0 actions=drop`),
+  ];
+  const claim = { from: 's:1', packet: 'tcp,nw_dst=203.0.113.80,tp_dst=80', connects: 's:2' };
+  const judged = (flows: string[]) => check({ ...one(flows), expect: [claim] });
+
+  test('a handshake through NAT is proved', async () => {
+    expect(await judged(service)).toMatchObject({
+      verdict: 'clean',
+      expectations: [{ result: 'holds' }],
+      problems: [],
+    });
+  });
+
+  test.each([
+    ['a backend is out of reach', ['198.51.100.0/24', '198.51.100.21'], undefined],
+    ['replies are dropped', ['+est+rpl', '+new'], 'reply'],
+    ['replies keep the address of the backend', ['ct(table=2,nat)', 'ct(table=2)'], 'reply'],
+    ['replies are looked up in another zone', ['ct(table=2,', 'ct(zone=1,table=2,'], 'reply'],
+    ['only new packets pass', ['table=1,ip', 'table=1,ct_state=+new,ip'], 'established'],
+  ])('it fails if %s', async (_, [old, now], step) => {
+    const { problems } = await judged(service.map((flow) => flow.replace(old, now)));
+    const failed = problems.filter(({ kind }) => kind === 'failed-expectation');
+    expect(failed.map((problem) => problem.step)).toEqual([step]);
+    expect(problems.some(({ kind }) => kind === 'no-reply')).toBe(step === 'reply');
+  });
+});
+
+test.each([
+  ['multipath(eth_src,0,modulo_n,2,0,reg0[0..1]),resubmit(,1)', 'holds'],
+  ['multipath(eth_src,0,modulo_n,3,0,reg0[0..1]),resubmit(,1)', 'fails'],
+  ['bundle(eth_src,0,active_backup,ofport,members:2,3)', 'holds'],
+  ['bundle(eth_src,0,hrw,ofport,members:2,3)', 'fails'],
+])('every way of %s is followed', async (actions, result) => {
+  const file = one([`actions=${actions}`, 'table=1,reg0=0/2 actions=output:2']);
+  const { expectations } = await check({ ...file, expect: [{ from: 's:1', reaches: 's:2' }] });
+  expect(expectations[0].result).toBe(result);
+});
+
 test('a missing prerequisite comes with a packet that the rule was not meant for', async () => {
   const { problems } = await check(one(['in_port=1,nw_dst=192.0.2.1 actions=output:2']));
   expect(problems).toMatchObject([{ kind: 'missing-prerequisite', paths: ['s → s:2'] }]);
@@ -188,7 +381,7 @@ describe('expectations', () => {
   const result = async (file: object, expectation: object, limits?: Limits) => {
     const { verdict, expectations, problems } = await check(
       { ...file, expect: [expectation] },
-      limits,
+      { limits },
     );
     return {
       verdict,
@@ -280,7 +473,9 @@ describe('expectations', () => {
         ],
       });
       const results = document.expectations.map((each) => each.result === 'holds');
-      const loops = document.problems.some(({ kind }) => kind === 'loop');
+      const loops = document.problems.some(
+        ({ kind, severity }) => kind === 'loop' && severity === 'error',
+      );
       expect({ seed, results, loops }).toEqual({
         seed,
         results: [leaves.every(Boolean), !leaves.some(Boolean)],

@@ -157,6 +157,28 @@ test('untestable rules are told apart by what keeps a first packet from them', a
   ]);
 });
 
+test('a select group gets enough probes for its rarest bucket, and a backup needs a failure', async () => {
+  const planned = async (group: string) =>
+    probe(
+      await networkOf({
+        switches: {
+          s: {
+            ports: [1, 2, 3],
+            flows: ['in_port=1,ip actions=group:1', 'table=1 actions=output:3'],
+            groups: [`group_id=1,${group}`],
+          },
+        },
+      }),
+    );
+  const select = await planned('type=select,bucket=weight:3,output:2,bucket=weight:1,resubmit(,1)');
+  const entering = select.probes.filter(({ hops }) => hops[0].step.rules.length > 0);
+  expect(0.75 ** entering.length).toBeLessThan(0.001);
+  const failover = await planned(
+    'type=ff,bucket=watch_port:2,output:2,bucket=watch_port:3,resubmit(,1)',
+  );
+  expect(failover.plan.untestable).toMatchObject([{ row: 1, reason: 'port-state' }]);
+});
+
 test('LOCAL is a way in for the rules that no edge port reaches, and only for them', async () => {
   const network = await oneSwitch(
     'priority=2,udp,in_port=LOCAL,tp_dst=6081 actions=output:1',

@@ -47,8 +47,6 @@ export function compareEvaluators(network: Network, random: Random, mostPerPort:
       const steps = predictor.step({ ...arrival, ...makePacket(headers, random.bytes(32)) });
       const treatments = origin.treatments.filter(({ guard }) => space.bdd.has(guard, values));
       if ([...steps, ...treatments].some(({ unmodelled }) => unmodelled.length > 0)) continue;
-      // Only the concrete evaluator knows a packet that has been turned into its own reply.
-      if (steps.some(({ state }) => state?.connections.some(({ replied }) => replied))) continue;
       if (treatments.some(({ loss }) => loss?.cause === 'table-loop')) continue;
       compared++;
       const concrete = {
@@ -66,7 +64,7 @@ export function compareEvaluators(network: Network, random: Random, mostPerPort:
   return { compared, disagreements };
 }
 
-function assignmentOf(space: HeaderSpace, headers: Headers, rest: Assignment) {
+export function assignmentOf(space: HeaderSpace, headers: Headers, rest: Assignment) {
   const values = rest.slice();
   for (const { name, first, bits } of space.inputs.values()) {
     const value = headers[name] ?? (fieldOf(name).kind === 'metadata' ? 0n : undefined);
@@ -95,7 +93,7 @@ function portsOf(ways: readonly (Step | Treatment)[]) {
   );
 }
 
-function sendsAlike(step: Step, treatment: Treatment, values: Assignment) {
+export function sendsAlike(step: Step, treatment: Treatment, values: Assignment) {
   const [sent, expected] = [counted(step.outputs), counted(treatment.outputs)];
   return (
     sent.length === expected.length &&

@@ -2,21 +2,26 @@ import type { BaseFieldName } from '../../network/fields.js';
 import { switchOf } from '../../network/network.js';
 import type { RuleRef } from '../../network/rule.js';
 import type { Examples } from '../symbolic/examples.js';
-import { unreachableAmong } from '../symbolic/obstacles.js';
-import type { ReachGraph } from '../symbolic/reach-graph.js';
+import { hasTraffic } from '../symbolic/obstacles.js';
+import { ReachGraph } from '../symbolic/reach-graph.js';
 import { reachedRules } from '../symbolic/reached-rules.js';
 import type { Visit } from '../symbolic/visits.js';
+import { everyWayIn } from '../symbolic/ways-in.js';
 import type { Problem } from './problems.js';
 import { findRules } from './sightings.js';
 
 /** The rules that no packet can hit, by any way in and in any state. */
 export function deadRules(graph: ReachGraph, examples: Examples, limits: Set<string>): Problem[] {
-  const { rules: dead, widest } = unreachableAmong(
-    graph.network,
-    reachedRules(graph).missing(),
-    limits,
-  );
-  if (!widest) return [];
+  const { network } = graph;
+  const missing = reachedRules(graph)
+    .missing()
+    .filter((rule) => !hasTraffic(network, rule));
+  if (missing.length === 0) return [];
+  const widest = new ReachGraph(network, everyWayIn(network), { assumption: 'any-packet' });
+  for (const limit of widest.limits) limits.add(limit);
+  if (widest.limits.size > 0) return [];
+  const reached = reachedRules(widest);
+  const dead = missing.filter((rule) => !reached.has(rule));
   const matching = findRules(graph, dead, ({ levels }) => levels.flatMap(({ rules }) => rules));
   const unmetOf = unmetFields(widest);
   return dead.map((rule) => {

@@ -1,10 +1,12 @@
 import { present } from '../../network/errors.js';
 import { NONE } from '../symbolic/bdd.js';
-import { STEPS } from '../symbolic/conversations.js';
+import { STEPS, type Step } from '../symbolic/conversations.js';
 import type { Examples } from '../symbolic/examples.js';
 import { judge } from '../symbolic/expectations.js';
 import { withinLimits } from '../symbolic/limits.js';
+import type { ReachGraph } from '../symbolic/reach-graph.js';
 import type { SymbolicNetwork } from '../symbolic/symbolic-network.js';
+import type { Way } from '../symbolic/ways.js';
 import type { Problem } from './problems.js';
 
 /** Nothing, if the expectation is proved. */
@@ -24,10 +26,7 @@ export function expectationProblem(
       const set = judgement.failing(failing[0]);
       const way = examples.wayTo(graph, failing[0], set);
       const example = examples.of(graph, way, set);
-      // The last packet of a conversation that is sent at all is the one that goes astray.
-      const step = STEPS.findLast((each) =>
-        way.stops.some(({ ingress }) => ingress.conversation?.step === each),
-      );
+      const step = stepAstray(graph, way);
       const origins = failing.map(({ port }) => port);
       return [{ kind: 'failed-expectation', expectation, origins, rules: [], example, step }];
     }
@@ -40,4 +39,18 @@ export function expectationProblem(
     return example ? [{ ...undecided, cause: 'unpredicted', example }] : [];
   });
   return problems ? problems[0] : { ...undecided, cause: 'limit' };
+}
+
+/** The packet of a conversation that a switch may choose to lose, or else the last that is sent. */
+function stepAstray(graph: ReachGraph, { stops, values }: Way): Step | undefined {
+  const lossy = stops.find(({ ingress }) =>
+    ingress.treatments.some(
+      ({ guard, byChance, outputs }) =>
+        byChance &&
+        graph.network.space.bdd.has(guard, values) &&
+        !outputs.some((output) => graph.follow(output) ?? graph.answer(output)),
+    ),
+  );
+  const steps = (lossy ? [lossy] : stops).map(({ ingress }) => ingress.conversation?.step);
+  return STEPS.findLast((step) => steps.includes(step));
 }

@@ -8,6 +8,7 @@ import { withinLimits } from '../symbolic/limits.js';
 import { Loops } from '../symbolic/loops.js';
 import { type ExploreOptions, ReachGraph } from '../symbolic/reach-graph.js';
 import type { SymbolicNetwork } from '../symbolic/symbolic-network.js';
+import { mayDoAnything } from '../symbolic/unmodelled.js';
 import { isNamed, localPorts, readsInPort } from '../symbolic/ways-in.js';
 import { deadRules } from './dead-rules.js';
 import { expectationProblem } from './expectations.js';
@@ -102,7 +103,13 @@ export class Inspection {
   /** Notes as a limit what is not predicted, unless it is shown to lead into no loop. */
   #followUnpredicted(): void {
     const names = this.notModelled.filter((name) => name !== HELD_FRAGMENT);
-    if (names.length === 0) return;
+    const { model } = this.network;
+    const canHideLoop =
+      model.links.length > 0 ||
+      [...model.switches.values()].some((sw) =>
+        this.network.switch(sw.name).actions.some((action) => mayDoAnything(sw, action)),
+      );
+    if (names.length === 0 || !canHideLoop) return;
     const graph = this.#explore(this.origins, { assumption: 'any-result' });
     const { notModelled } = graph;
     if (notModelled.length > 0) {

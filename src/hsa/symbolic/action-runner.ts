@@ -5,7 +5,7 @@ import { actsetOutput, orderActionSet } from '../action-set.js';
 import { hashesInDatapath } from '../buckets.js';
 import { asksOnlyReach, includes } from './assumptions.js';
 import { type Branch, type Context, notModelled } from './branch.js';
-import { bucketsToRun } from './choices.js';
+import { bucketsToRun, oddsOf } from './choices.js';
 import { inAnyConnection, tracked, untracked } from './connections.js';
 import { requestedActions } from './controller-requests.js';
 import { bucketEffect, withEffect, withEffectsOf, withResultsNamed } from './effects.js';
@@ -103,7 +103,11 @@ export class ActionRunner {
       case 'ct':
         return this.#track(action, branches, at, jump);
       case 'ct_clear':
-        return branches.map((each) => ({ ...each, packet: untracked(each.packet) }));
+        return branches.map((each) => ({
+          ...each,
+          packet: untracked(each.packet),
+          natted: undefined,
+        }));
       case 'write_actions':
         return branches.map((each) => withActionSet(each, [...each.actionSet, ...action.actions]));
       case 'clear_actions':
@@ -178,7 +182,7 @@ export class ActionRunner {
         }),
       byChance: each.byChance || choices.length > 1,
     }));
-    pipeline.noteChoice(group, choices.length, live);
+    pipeline.noteChoice(group, oddsOf(choices), live);
     const reads = liveness.ofAction({ type: 'group', id });
     return choices.flatMap((buckets) => {
       const effect = assumption === 'comparison' ? bucketEffect(model, group, buckets) : undefined;
@@ -269,13 +273,17 @@ export class ActionRunner {
     const copies = branches
       .filter(({ stop }) => !stop)
       .map((each) => {
-        const { stack, actionSet, recirculated } = each;
+        const { stack, actionSet, recirculated, natted } = each;
         const packet = pipeline.liveness.pruned(each.packet, live);
-        return { ...each, saved: [{ packet, stack, actionSet, recirculated }, ...each.saved] };
+        return {
+          ...each,
+          saved: [{ packet, stack, actionSet, recirculated, natted }, ...each.saved],
+        };
       });
     const restored = work(copies).map((each) => {
       const [context, ...saved] = each.saved;
-      const kept = kind === 'bucket' ? { packet: present(context).packet } : context;
+      const { packet, natted } = present(context);
+      const kept = kind === 'bucket' ? { packet, natted } : context;
       return {
         ...(kind === 'clone' ? afterClone(each, present(context)) : resumed(each, 'pipeline')),
         ...kept,

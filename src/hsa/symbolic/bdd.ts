@@ -20,7 +20,7 @@ const [AND, OR, WITHOUT, MEETS] = [1, 2, 3, 4];
 /** A node is its variable, its two children and the next node of its hash chain. */
 const [LOW, HIGH, NEXT, STRIDE] = [1, 2, 3, 4];
 /** Looking up a global is slow inside a `vm` context, such as a test runner's. */
-const { imul, min } = Math;
+const { imul, max, min } = Math;
 const TERMINAL = 2 ** 30;
 const MAX_MEMO_ENTRIES = 2 ** 21;
 
@@ -274,7 +274,9 @@ export class Bdd {
     const nodes = this.#nodes;
     const chain = hash(variable, low, high) & (this.#chains.length - 1);
     const first = this.#chains[chain] ?? 0;
-    for (let node = first; node !== 0; node = nodes[node * STRIDE + NEXT] ?? 0) {
+    // A chain runs from new nodes to old ones, and a node is newer than its children.
+    const youngest = max(low, high);
+    for (let node = first; node > youngest; node = nodes[node * STRIDE + NEXT] ?? 0) {
       const at = node * STRIDE;
       if (nodes[at] === variable && nodes[at + LOW] === low && nodes[at + HIGH] === high) {
         return node;
@@ -292,7 +294,7 @@ export class Bdd {
     if (this.#size >= this.limits.diagramNodes) {
       throw new LimitError(this.limits.diagramNodes, 'decision diagram nodes');
     }
-    const capacity = this.#size * 2;
+    const capacity = this.#size * (this.#size < MAX_MEMO_ENTRIES / 2 ? 4 : 2);
     const nodes = new Int32Array(capacity * STRIDE);
     nodes.set(this.#nodes);
     const chains = new Int32Array(capacity);
@@ -305,9 +307,9 @@ export class Bdd {
       chains[chain] = node;
     }
     if (capacity > MAX_MEMO_ENTRIES) return;
-    // Every result belongs in one of the two copies, and does no harm in the other.
-    const memo = new Int32Array(this.#memo.length * 2);
-    for (const at of [0, this.#memo.length]) memo.set(this.#memo, at);
+    // Every result belongs in one of the copies, and does no harm in the others.
+    const memo = new Int32Array(capacity * STRIDE);
+    for (let at = 0; at < memo.length; at += this.#memo.length) memo.set(this.#memo, at);
     this.#memo = memo;
   }
 }

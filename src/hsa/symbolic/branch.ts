@@ -16,7 +16,7 @@ export interface SymbolicOutput {
 }
 
 /** What a packet takes along when it passes through the datapath, and comes back to a table. */
-export interface Resumption extends Pick<Branch, 'stack' | 'actionSet' | 'connections'> {
+export interface Resumption extends Pick<Branch, 'stack' | 'actionSet' | 'connections' | 'natted'> {
   readonly table: number;
 }
 
@@ -63,6 +63,8 @@ export interface Context {
   readonly actionSet: readonly Action[];
   /** Open vSwitch has sent the packet through its datapath again, for a hash or a popped label. */
   readonly recirculated: 'no' | 'hash' | 'label';
+  /** The zone of its last `ct`, if NAT has been applied to it there, and that flag of `ct_state`. */
+  readonly natted: { readonly zone: Word; readonly flag: bigint } | undefined;
 }
 
 /** A treatment that is still under way. */
@@ -122,8 +124,8 @@ export function branchKey(branch: Branch): string {
 
 export function resumptionKey(resume: Resumption | undefined): string {
   if (!resume) return '';
-  const { table, stack, actionSet, connections } = resume;
-  return `@${table}|${stack.join(';')}|${dataKey(actionSet)}|${connectionsKey(connections)}`;
+  const { table, stack, actionSet, connections, natted } = resume;
+  return `@${table}|${natted?.flag ?? ''}|${stack.join(';')}|${dataKey(actionSet)}|${connectionsKey(connections)}`;
 }
 
 export function connectionsKey(connections: readonly Connection[]): string {
@@ -134,8 +136,8 @@ export function connectionsKey(connections: readonly Connection[]): string {
   return keys.sort().join(';');
 }
 
-function contextKey({ packet, stack, actionSet, recirculated }: Context): string {
-  const key = `${packet.key} ${recirculated}`;
+function contextKey({ packet, stack, actionSet, recirculated, natted }: Context): string {
+  const key = `${packet.key} ${recirculated}${natted ? `${natted.zone.id} ${natted.flag}` : ''}`;
   return stack.length + actionSet.length > 0
     ? `${key}|${stack.join(';')}|${dataKey(actionSet)}`
     : key;

@@ -27,6 +27,12 @@ export function bucketsToRun(
   return [...buckets.map((bucket) => [bucket]), []];
 }
 
+/** The rarest of a group's ways is taken by one packet in this many. */
+export function oddsOf(choices: readonly (readonly Bucket[])[]): number {
+  const weights = choices.map(([bucket]) => Math.max(bucket?.weight ?? 0, 1));
+  return weights.reduce((sum, weight) => sum + weight) / weights.reduce((a, b) => Math.min(a, b));
+}
+
 export function runBundle(
   branch: Branch,
   action: BundleAction,

@@ -1,6 +1,7 @@
 import type { CtAction, NatAction } from '../../network/actions.js';
 import { type BaseFieldName, CT_STATE, IP_PROTO } from '../../network/fields.js';
 import { type Constraint, makeMatch } from '../../network/match.js';
+import { TCP } from '../../packet/tcp.js';
 import { OPENING_ICMP_TYPES, mayOpenTcp } from '../first-packet.js';
 import { ALL, NONE, type PacketSet } from './bdd.js';
 import { type Branch, type Connection, notModelled, split } from './branch.js';
@@ -54,21 +55,27 @@ export function tracked(whole: Branch, action: CtAction, tracker: Tracker): Bran
     ...notModelled(each, HELD_FRAGMENT),
     stop: 'pipeline',
   }));
-  let unknown = others.map((each) => ({ ...each, packet }));
+  const natted = whole.natted?.zone === packet.get('ct_zone') ? whole.natted : undefined;
+  let unknown: Branch[] = others.map((each) => ({ ...each, packet, natted }));
   for (const connection of whole.connections.filter(({ owner }) => owner === tracker.owner)) {
-    for (const [tuple, isReply] of tuplesOf(connection)) {
+    for (const [tuple, isReply] of tuplesOf(connection, natted !== undefined)) {
       const parts = unknown.map((each) => split(each, belongsTo(packet, connection.zone, tuple)));
       unknown = parts.flatMap(([, outside]) => outside);
       for (const each of parts.flatMap(([inside]) => inside)) {
         const rest = { ...each, connections: each.connections.filter((c) => c !== connection) };
         // `force` ends a connection that runs the other way.
         if (isReply && action.force) unknown.push(rest);
-        else results.push(...continued(rest, connection, isReply, action, tracker));
+        else {
+          const kinds = acknowledges(packet) ? split(rest, packet.meeting('tcp')).flat() : [rest];
+          results.push(
+            ...kinds.flatMap((kind) => continued(kind, connection, isReply, action, tracker)),
+          );
+        }
       }
     }
   }
   for (const branch of unknown) {
-    const [opening, invalid] = split(branch, opensConnection(packet));
+    const [opening, invalid] = split({ ...branch, natted: undefined }, opensConnection(packet));
     results.push(
       ...opening.flatMap((each) => opened(each, action, tracker)),
       ...invalid.map((each) => ({ ...each, packet: inState(packet, CT_STATE.inv) })),
@@ -145,33 +152,44 @@ function continued(
   tracker: Tracker,
 ): Branch[] {
   const isAnswered = connection.isAnswered || isReply;
-  let state = isAnswered ? CT_STATE.est | (isReply ? CT_STATE.rpl : 0n) : CT_STATE.new;
-  let { packet } = branch;
-  if (natOf(action) && connection.flags) {
+  let { packet, natted } = branch;
+  if (natOf(action) && connection.flags && !natted) {
     packet = withTuple(packet, isReply ? reversed(connection.original) : connection.translated);
-    state |= isReply ? connection.flags ^ TRANSLATED : connection.flags;
+    natted = { zone: connection.zone, flag: connection.flags ^ (isReply ? TRANSLATED : 0n) };
   }
-  const start = [{ ...branch, packet: within(packet, connection, state, tracker) }];
+  // TCP is established by its acknowledgment, even if the tracker has missed the reply.
+  const isEstablished =
+    isAnswered ||
+    (acknowledges(packet) &&
+      !packet.space.bdd.meets(branch.guard, packet.space.bdd.not(packet.meeting('tcp'))));
+  const state = isEstablished ? CT_STATE.est | (isReply ? CT_STATE.rpl : 0n) : CT_STATE.new;
+  packet = within(packet, connection, state | (natted?.flag ?? 0n), tracker);
+  const start: Branch[] = [{ ...branch, packet, natted }];
   return (action.commit ? action.actions : [])
     .reduce((all, each) => all.flatMap((one) => rewrite(one, each, 0, 'ovs')), start)
     .map((each) => {
       const [mark, label] = [each.packet.get('ct_mark'), each.packet.get('ct_label')];
-      const isBlank =
-        mark.constant === 0n &&
-        label.constant === 0n &&
-        connection.translated === connection.original;
+      const isBlank = mark.constant === 0n && label.constant === 0n && connection.flags === 0n;
       if (isBlank && !tracker.keepsAll) return each;
       const updated = { ...connection, mark, label, isAnswered };
       return { ...each, connections: [...each.connections, updated] };
     });
 }
 
-/** The tuples by which the tracker finds a connection: before its translation, and after. */
-function tuplesOf({ original, translated }: Connection): [Tuple, isReply: boolean][] {
-  return [...new Set([original, translated])].flatMap((tuple): [Tuple, boolean][] => [
-    [tuple, false],
-    [reversed(tuple), true],
-  ]);
+/** Whether it is a later packet of its sender, if it is TCP. */
+function acknowledges({ get }: SymbolicPacket): boolean {
+  return ((get('tcp_flags').constant ?? TCP.syn) & TCP.syn) === 0n;
+}
+
+/** The tuples by which the tracker finds a connection's packets, before it has translated them or after. */
+function tuplesOf(
+  { original, translated }: Connection,
+  isNatted: boolean,
+): [Tuple, isReply: boolean][] {
+  return [
+    [isNatted ? translated : original, false],
+    [reversed(isNatted ? original : translated), true],
+  ];
 }
 
 function belongsTo(packet: SymbolicPacket, zone: Word, tuple: Tuple): PacketSet {

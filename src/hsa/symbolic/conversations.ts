@@ -77,7 +77,7 @@ export function answerTo(
   if (step !== 'reply' || portAddress(exit) !== portAddress(origin)) return undefined;
   const first = injectedAt(received.space, switchOf(network, origin.switch).ports.get(origin.port));
   const set = hasTuple(received, reversed(tupleOf(first)));
-  return { packet: first.with(['tcp_flags', TCP.ack]), step: 'established', set };
+  return { packet: first.with(['tcp_flags', TCP.ack | TCP.psh]), step: 'established', set };
 }
 
 /** What comes back through a tunnel is up to a switch that is not in the network. */

@@ -3,20 +3,23 @@ import { fieldOf } from '../../network/fields.js';
 import type { Match, Term } from '../../network/match.js';
 import { guarantees } from '../../network/prerequisites.js';
 import { NONE, type PacketSet } from './bdd.js';
+import type { HeaderSpace } from './header-space.js';
 import type { Sampler } from './samples.js';
 import type { SymbolicNetwork } from './symbolic-network.js';
 
-/** A set of packets, as people read one. */
+/** A set of packets, as people read one. It speaks of those that are sent with a usual TTL. */
 export interface Cover {
-  /** Each holds only packets of the set, if they are sent with a usual TTL. */
+  /** Each holds only packets of the set, and those of `except`. */
   readonly matches: readonly Match[];
+  readonly except: readonly Match[];
   /** Whether they hold all of it. */
   readonly isWhole: boolean;
 }
 
-const MAX_MATCHES = 64;
+const FEW_MATCHES = 16;
+const MAX_MATCHES = 256;
 
-/** Few wide matches that together are the set. */
+/** Few wide matches that together are the set, or one with its exceptions if that is much shorter. */
 export function matchesCovering(
   { space, universe }: SymbolicNetwork,
   sampler: Sampler,
@@ -26,6 +29,28 @@ export function matchesCovering(
   // Else each TTL that is just enough would be a range of its own.
   const usual = space.where({ field: 'nw_ttl', value: 64n }, { field: 'mpls_ttl', value: 64n });
   const heeded = bdd.meets(set, usual) ? bdd.and(universe, usual) : universe;
+  const short = covering(space, sampler, set, heeded, FEW_MATCHES);
+  if (short.isWhole) return short;
+  const hull = sampler.hull(set);
+  const rest = covering(
+    space,
+    sampler,
+    bdd.without(space.matching(hull), set),
+    heeded,
+    FEW_MATCHES,
+  );
+  if (rest.isWhole) return { matches: [hull], except: rest.matches, isWhole: true };
+  return covering(space, sampler, set, heeded, MAX_MATCHES);
+}
+
+function covering(
+  space: HeaderSpace,
+  sampler: Sampler,
+  set: PacketSet,
+  heeded: PacketSet,
+  most: number,
+): Cover {
+  const { bdd } = space;
   const outside = bdd.without(heeded, set);
   const fits = (match: Match): boolean =>
     match.every(({ field }) => guarantees(match, fieldOf(field).prerequisite)) &&
@@ -33,7 +58,7 @@ export function matchesCovering(
 
   const matches: Match[] = [];
   let open = bdd.and(set, heeded);
-  while (open !== NONE && matches.length < MAX_MATCHES) {
+  while (open !== NONE && matches.length < most) {
     const values = sampler.pick(open);
     const read = new Uint8Array(space.variables);
     bdd.has(outside, values, read);
@@ -41,7 +66,7 @@ export function matchesCovering(
     matches.push(match);
     open = bdd.without(open, space.matching(match));
   }
-  return { matches: matches.sort(byValues), isWhole: open === NONE };
+  return { matches: matches.sort(byValues), except: [], isWhole: open === NONE };
 }
 
 /** Leaves out each field that the match can do without, and shortens the others' prefixes. */

@@ -5,7 +5,7 @@ import type { Switch } from '../../network/network.js';
 import { PORT } from '../../network/ports.js';
 import { requestedActions } from './controller-requests.js';
 import { NONE } from './bdd.js';
-import type { SymbolicPacket } from './symbolic-packet.js';
+import { type SymbolicPacket, isOfOriginalTuple } from './symbolic-packet.js';
 import type { Tables } from './tables.js';
 import { UNKNOWN, type Word } from './words.js';
 
@@ -142,6 +142,8 @@ export class Liveness {
       case 'write_metadata':
         return { reads: 0n, overwrites: bitsOfTerms([{ field: 'metadata', mask: action.mask }]) };
       case 'move': {
+        if (isOfOriginalTuple(action.source.field))
+          return reading(bitsOfFields([action.source.field, 'ct_state']));
         const isCertain = fieldOf(action.source.field).prerequisite === 'none';
         return { reads: bitsOf(action.source), overwrites: isCertain ? bitsOf(action.target) : 0n };
       }

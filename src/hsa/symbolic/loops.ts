@@ -9,6 +9,7 @@ import { type Way, originOf, wayOf } from './ways.js';
 
 /** Ingresses that differ only in TTL: a loop is a loop even if the TTL ends it. */
 interface Place {
+  readonly address: string;
   readonly ingresses: Ingress[];
   readonly next: Map<Place, PacketSet>;
   readonly previous: Set<Place>;
@@ -31,6 +32,7 @@ const MAX_CYCLES = 1000;
 /** The loops of a graph. */
 export class Loops {
   readonly #places: Place[];
+  readonly #byAddress = new Map<string, Set<Place>>();
   readonly #bdd: Bdd;
 
   constructor(private readonly graph: ReachGraph) {
@@ -55,11 +57,18 @@ export class Loops {
     const bdd = this.#bdd;
     const cycles = new Map<string, Cycle>();
     const explained = new Map<Place, PacketSet>();
+    for (const place of this.#places.filter(({ looping }) => looping !== NONE)) {
+      this.#byAddress.set(
+        place.address,
+        (this.#byAddress.get(place.address) ?? new Set<Place>()).add(place),
+      );
+    }
     for (const start of new Set(this.#places)) {
       for (;;) {
         const open = bdd.without(start.looping, explained.get(start) ?? NONE);
         if (open === NONE || cycles.size >= MAX_CYCLES) break;
         const values = sampler.pick(open);
+        if (this.#explainByKnown(cycles.values(), start, values, explained)) continue;
         const ring = this.#ringFrom(start, values);
         const ports = ring.map(({ ingresses }) => present(ingresses[0]).port);
         const key = ports.map(portAddress).sort().join();
@@ -77,6 +86,43 @@ export class Loops {
       }
     }
     return [...cycles.values()];
+  }
+
+  /** Whether the packet gets into a cycle that is listed already, though it is rewritten otherwise there. */
+  #explainByKnown(
+    cycles: Iterable<Cycle>,
+    start: Place,
+    values: Assignment,
+    explained: Map<Place, PacketSet>,
+  ): boolean {
+    const bdd = this.#bdd;
+    for (const cycle of cycles) {
+      const addresses = cycle.ports.map(portAddress);
+      for (const first of this.#byAddress.get(present(addresses[0])) ?? []) {
+        const ring = this.#ringThrough(first, addresses, values);
+        if (!ring) continue;
+        cycle.packets = bdd.or(cycle.packets, this.#explain(ring, explained));
+        if (bdd.has(explained.get(start) ?? NONE, values)) return true;
+      }
+    }
+    return false;
+  }
+
+  #ringThrough(
+    first: Place,
+    addresses: readonly string[],
+    values: Assignment,
+  ): Place[] | undefined {
+    const ring = [first];
+    for (const address of [...addresses.slice(1), addresses[0]]) {
+      const [next] =
+        [...present(ring.at(-1)).next].find(
+          ([to, set]) => to.address === address && this.#bdd.has(set, values),
+        ) ?? [];
+      if (!next) return undefined;
+      ring.push(next);
+    }
+    return ring.pop() === first ? ring : undefined;
   }
 
   /** Follows a looping packet until it comes to a place for the second time. */
@@ -129,6 +175,7 @@ function placesOf({ ingresses, network }: ReachGraph): Place[] {
     const ageless = packet.reset((field) => field === 'nw_ttl' || field === 'mpls_ttl');
     const key = `${ageless.key}${resumptionKey(ingress.resume)} ${conversationKey(ingress)} ${address}`;
     const place: Place = byKey.get(key) ?? {
+      address,
       ingresses: [],
       next: new Map(),
       previous: new Set(),

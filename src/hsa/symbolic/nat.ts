@@ -32,20 +32,17 @@ export function withTuple(packet: SymbolicPacket, tuple: Tuple): SymbolicPacket 
  * keeps its own. A source port is taken to be free, and so kept, unless a range says otherwise.
  */
 export function translations(branch: Branch, nat?: NatAction): [Branch, Tuple | undefined][] {
-  if (!nat?.direction || !nat.addresses) return [[branch, undefined]];
+  const { direction, addresses, ports } = nat ?? {};
+  // An address of zero leaves the packet's own.
+  if (!direction || (!addresses?.min && !ports)) return [[branch, undefined]];
   const { packet } = branch;
-  const { direction, ports } = nat;
-  const { family, min, max = min } = nat.addresses;
-  const field = `${family === 4 ? 'nw' : 'ipv6'}_${direction}` as const;
-  const addresses =
-    max - min < MAX_ADDRESS_CHOICES
-      ? Array.from({ length: Number(max - min) + 1 }, (_, n) => between(packet, min + BigInt(n)))
-      : [between(packet, min, max)];
-  const [fitting, others] = split(branch, packet.meeting(family === 4 ? 'ipv4' : 'ipv6'));
+  const choices = addresses?.min ? addressChoices(packet, direction, addresses) : [packet];
+  const kind = !addresses ? 'ip' : addresses.family === 4 ? 'ipv4' : 'ipv6';
+  const [fitting, others] = split(branch, packet.meeting(kind));
   const translated = (each: Branch, ...more: [BaseFieldName, Word][]): [Branch, Tuple][] =>
-    addresses.map((address) => [
-      addresses.length > 1 ? { ...each, byChance: true } : each,
-      tupleOf(packet.with([field, address], ...more)),
+    choices.map((choice) => [
+      choices.length > 1 ? { ...each, byChance: true } : each,
+      tupleOf(choice.with(...more)),
     ]);
   const hasPorts = packet.space.bdd.or(packet.meeting('tcp'), packet.meeting('udp'));
   return [
@@ -60,6 +57,18 @@ export function translations(branch: Branch, nat?: NatAction): [Branch, Tuple | 
     }),
     ...others.map((each): [Branch, undefined] => [each, undefined]),
   ];
+}
+
+function addressChoices(
+  packet: SymbolicPacket,
+  direction: 'src' | 'dst',
+  { family, min, max = min }: NonNullable<NatAction['addresses']>,
+): SymbolicPacket[] {
+  const words =
+    max - min < MAX_ADDRESS_CHOICES
+      ? Array.from({ length: Number(max - min) + 1 }, (_, n) => between(packet, min + BigInt(n)))
+      : [between(packet, min, max)];
+  return words.map((word) => packet.with([`${family === 4 ? 'nw' : 'ipv6'}_${direction}`, word]));
 }
 
 /**

@@ -13,64 +13,46 @@ import { everyWayIn } from './ways-in.js';
 export type Obstacle =
   'not-modelled' | 'stateful' | 'port-state' | 'unusual-packet' | 'unreachable';
 
-interface Obstacles {
-  readonly rules: (RuleRef & { readonly reason: Obstacle })[];
-  /** Where packets go in any state, if some rule is `stateful`. */
-  readonly anyState?: ReachGraph;
-}
+type Stage = readonly [Assumption, Obstacle, origins: readonly PortRef[]];
 
 /**
- * Those of the rules that no packet can hit, by any way in and in any state. If a limit is met it
- * is added to `limits`, and there are none.
+ * Says of each of these rules, which no first packet of the graphs hits, what it would take. If a
+ * limit is met it is added to `limits`, and no rule is called unreachable.
  */
-export function unreachableAmong(
-  network: SymbolicNetwork,
-  rules: readonly RuleRef[],
-  limits: Set<string>,
-  { signal }: WorkOptions = {},
-): { rules: RuleRef[]; widest?: ReachGraph } {
-  // A rule's own counters outweigh the analysis, which may have been told wrong of the ports.
-  const quiet = rules.filter(
-    (rule) => !switchOf(network.model, rule.switch).rules.hasTraffic(rule.row),
-  );
-  if (quiet.length === 0) return { rules: [] };
-  const graph = new ReachGraph(network, everyWayIn(network), { signal, assumption: 'any-packet' });
-  for (const limit of graph.limits) limits.add(limit);
-  if (graph.limits.size > 0) return { rules: [] };
-  const reached = reachedRules(graph);
-  return { rules: quiet.filter((rule) => !reached.has(rule)), widest: graph };
-}
-
-/** Says of each of these rules, which no first packet of the graphs hits, what it would take. */
-export function obstaclesOf(
+export function* obstaclesOf(
   graphs: readonly [ReachGraph, ...ReachGraph[]],
   rules: readonly RuleRef[],
   limits: Set<string>,
-  options: WorkOptions = {},
-): Obstacles {
+  { signal }: WorkOptions = {},
+): Generator<undefined, (RuleRef & { readonly reason: Obstacle })[]> {
   const [{ network }] = graphs;
-  const unreachable = new Set(unreachableAmong(network, rules, limits, options).rules);
-  const explained: Obstacles['rules'] = [];
-  let anyState: ReachGraph | undefined;
-  let open = rules.filter((rule) => !unreachable.has(rule));
+  const explained: (RuleRef & { readonly reason: Obstacle })[] = [];
+  let open = rules;
   for (const [assumption, reason, origins] of open.length > 0 ? stagesOf(graphs) : []) {
     if (open.length === 0) break;
-    const wider = new ReachGraph(network, origins, { signal: options.signal, assumption });
+    const wider = new ReachGraph(network, origins, { signal, assumption, stepwise: true });
+    yield* wider.steps();
     for (const limit of wider.limits) limits.add(limit);
     const reached = wider.limits.size > 0 ? undefined : reachedRules(wider);
     for (const rule of open) if (reached?.has(rule) ?? true) explained.push({ ...rule, reason });
     open = open.filter((rule) => reached?.has(rule) === false);
-    if (assumption === 'any-state') anyState = wider;
   }
-  for (const rule of open) explained.push({ ...rule, reason: 'unusual-packet' });
-  for (const rule of unreachable) explained.push({ ...rule, reason: 'unreachable' });
-  return { rules: explained, anyState };
+  for (const rule of open) {
+    explained.push({
+      ...rule,
+      reason: hasTraffic(network, rule) ? 'unusual-packet' : 'unreachable',
+    });
+  }
+  return explained;
+}
+
+/** A rule's own counters outweigh the analysis, which may have been told wrong of the ports. */
+export function hasTraffic({ model }: SymbolicNetwork, { switch: name, row }: RuleRef): boolean {
+  return switchOf(model, name).rules.hasTraffic(row);
 }
 
 /** The wider analyses that can reach more than the graphs did, the narrowest first. */
-function stagesOf(
-  graphs: readonly [ReachGraph, ...ReachGraph[]],
-): [Assumption, Obstacle, PortRef[]][] {
+function stagesOf(graphs: readonly [ReachGraph, ...ReachGraph[]]): Stage[] {
   const [{ network }] = graphs;
   const origins = graphs.flatMap((graph) => graph.origins.map(({ port }) => port));
   const switches = [...network.model.switches.values()];
@@ -79,7 +61,7 @@ function stagesOf(
       .filter((port) => port.down)
       .map(({ number }) => ({ switch: name, port: number })),
   );
-  const stages: [Assumption, Obstacle, PortRef[]][] = [];
+  const stages: Stage[] = [];
   if (graphs.some((graph) => graph.notModelled.some((name) => name !== HELD_FRAGMENT))) {
     stages.push(['any-result', 'not-modelled', origins]);
   }
@@ -88,5 +70,5 @@ function stagesOf(
     const edges = down.filter((port) => !network.cabling.peer(port));
     stages.push(['any-ports', 'port-state', [...origins, ...edges]]);
   }
-  return stages;
+  return [...stages, ['any-packet', 'unusual-packet', everyWayIn(network)]];
 }

@@ -135,10 +135,10 @@ export class Pipeline {
 
   /** Leaves it to another run to take the branch on from a table, as the datapath does. */
   resume(branch: Branch, table: number): void {
-    const { actionSet, connections } = branch;
+    const { actionSet, connections, natted } = branch;
     const pruned = this.liveness.pruned(branch.packet, this.liveness.ofTable(table));
     const { guard, packet, stack } = this.#forgetting({ ...branch, packet: pruned });
-    const resume = { table, stack, actionSet, connections };
+    const resume = { table, stack, actionSet, connections, natted };
     const outputs = [{ port: PORT.TABLE, packet, optional: true, resume }];
     this.copies.push({ guard, outputs, unmodelled: [], byChance: true });
   }
@@ -162,11 +162,11 @@ export class Pipeline {
   }
 
   /** Notes that a hash picks one of several ways for these branches, so that a planner can try each. */
-  noteChoice(chooser: object, ways: number, branches: readonly Branch[]): void {
-    if (ways < 2 || this.assumption !== 'first-packet') return;
+  noteChoice(chooser: object, odds: number, branches: readonly Branch[]): void {
+    if (odds <= 1 || this.assumption !== 'first-packet') return;
     const known = this.choices.get(chooser)?.guard ?? NONE;
     const guard = this.space.bdd.union([known, ...branches.map((each) => each.guard)]);
-    this.choices.set(chooser, { chooser, ways, guard });
+    this.choices.set(chooser, { chooser, odds, guard });
   }
 
   trackerFor({ table, actions }: CtAction): Tracker {
@@ -174,7 +174,7 @@ export class Pipeline {
       (all, each) => all | this.liveness.ofAction(each),
       table === undefined ? 0n : this.liveness.ofTable(table),
     );
-    return { owner: this.sw.owner, keepsAll: this.turn !== undefined, live };
+    return { owner: this.sw.owner, keepsAll: this.turn !== undefined || this.sw.answers, live };
   }
 
   #copy(sent: PacketSet, output: SymbolicOutput): void {

@@ -1,16 +1,21 @@
 import type { Action, Subfield } from '../../network/actions.js';
-import { type FieldName, VLAN_PRESENT, fieldOf } from '../../network/fields.js';
+import { CT_STATE, type FieldName, VLAN_PRESENT, fieldOf } from '../../network/fields.js';
 import { type Constraint, lower } from '../../network/match.js';
 import type { Dialect } from '../../network/network.js';
 import { ALL, type PacketSet } from './bdd.js';
 import { type Branch, notModelled, split } from './branch.js';
 import { popMpls, pushMpls, withUnknownPayload } from './labels.js';
-import type { SymbolicPacket } from './symbolic-packet.js';
+import { type SymbolicPacket, isOfOriginalTuple } from './symbolic-packet.js';
 import { popVlan, pushVlan } from './tags.js';
 import { withUnknown } from './unknowns.js';
 import { type Bit, unknownBits } from './words.js';
 
 const WHOLE_PACKET = lower({ field: 'ip_frag', value: 0n });
+const NO_CONNECTION = {
+  field: 'ct_state',
+  value: 0n,
+  mask: CT_STATE.new | CT_STATE.est | CT_STATE.rpl,
+} as const;
 
 /** Runs an action that changes the packet or the stack. Any other leaves the branch as it is. */
 export function rewrite(branch: Branch, action: Action, table: number, dialect: Dialect): Branch[] {
@@ -29,8 +34,7 @@ export function rewrite(branch: Branch, action: Action, table: number, dialect: 
     case 'mod_vlan_pcp':
       return setTag(branch, BigInt(action.value) << 13n, 0xe000n);
     case 'move': {
-      const { prerequisite } = fieldOf(action.source.field);
-      const [readable, others] = split(branch, packet.meeting(prerequisite));
+      const [readable, others] = split(branch, holding(packet, action.source.field));
       const value = packet.read(action.source);
       return [...readable.flatMap((each) => writeBits(each, action.target, value)), ...others];
     }
@@ -93,6 +97,14 @@ function setTag(branch: Branch, value: bigint, mask: bigint): Branch[] {
 function change(branch: Branch, where: PacketSet, packet: SymbolicPacket): Branch[] {
   const [changed, others] = split(branch, where);
   return [...changed.map((each) => ({ ...each, packet })), ...others];
+}
+
+/** The packets from which the field can be read. Only a connection has an original tuple. */
+function holding(packet: SymbolicPacket, field: FieldName): PacketSet {
+  if (!isOfOriginalTuple(field)) return packet.meeting(fieldOf(field).prerequisite);
+  const { bdd, words } = packet.space;
+  const state = packet.get('ct_state');
+  return state.unknownMask ? ALL : bdd.not(words.test(state, NO_CONNECTION));
 }
 
 /** The packets in which a write to the field shows. A fragment's ports always match as 0. */

@@ -1,5 +1,10 @@
 import type { Subfield } from '../../network/actions.js';
-import { type BaseFieldName, type Prerequisite, fieldOf } from '../../network/fields.js';
+import {
+  type BaseFieldName,
+  type FieldName,
+  type Prerequisite,
+  fieldOf,
+} from '../../network/fields.js';
 import type { Match, Term } from '../../network/match.js';
 import type { Carriage } from '../carriage.js';
 import { ALL, NONE, type PacketSet } from './bdd.js';
@@ -156,6 +161,10 @@ export class SymbolicPacket {
 
 export function isHeader(field: BaseFieldName): boolean {
   return fieldOf(field).kind === 'header';
+}
+
+export function isOfOriginalTuple(field: FieldName): boolean {
+  return /^ct_(nw|ipv6|tp)_/.test(field);
 }
 
 /** A 16-bit port from 0xff00 up is a reserved one, whose 32-bit number has the upper half set. */

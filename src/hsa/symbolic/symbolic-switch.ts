@@ -38,7 +38,8 @@ export interface Transfer {
 export interface Choice {
   /** The same for the same group, action or table. */
   readonly chooser: object;
-  readonly ways: number;
+  /** The rarest way is taken by one packet in this many. */
+  readonly odds: number;
   readonly guard: PacketSet;
 }
 
@@ -54,6 +55,7 @@ export class SymbolicSwitch {
   readonly #liveness = new Map<boolean, Liveness>();
   #actions: Action[] | undefined;
   #learns: LearnAction[] | undefined;
+  #answers: boolean | undefined;
   #translates: boolean | undefined;
 
   constructor(
@@ -81,6 +83,15 @@ export class SymbolicSwitch {
     return (this.#translates ??= this.actions.some(
       (action) => action.type === 'nat' && action.direction !== undefined,
     ));
+  }
+
+  /** Whether it can turn a packet into its own reply, as a router that answers a ping does. */
+  get answers(): boolean {
+    return (this.#answers ??= this.actions.some((action) => {
+      const written =
+        action.type === 'pop' ? action.subfield : action.type === 'move' && action.target;
+      return written && (written.field === 'nw_dst' || written.field === 'ipv6_dst');
+    }));
   }
 
   sender(assumption: Assumption): Sender {
@@ -131,6 +142,7 @@ export class SymbolicSwitch {
       ...{ outputs: [], unmodelled: [], saved: [], byChance: false, recirculated: 'no' },
       guard: resume ? packet.space.bdd.and(guard, inPossibleState(packet)) : guard,
       packet,
+      natted: resume?.natted,
       stack: resume?.stack ?? [],
       actionSet: resume?.actionSet ?? [],
       connections: (resume ?? conversation)?.connections ?? [],

@@ -26,6 +26,7 @@ import {
 } from './conversation-candidates.js';
 import { type Candidate, type PredictedStep, dryRun } from './conversation-dry-run.js';
 import { type Goal, Goals, kindOf, rulesOf } from './conversation-goals.js';
+import { repeatsFor } from './repeats.js';
 
 export interface ConversationOptions {
   readonly random: Random;
@@ -47,9 +48,6 @@ interface Target {
 /** For each rule, in each phase of the search. */
 const MAX_TRIES = 16;
 const MAX_MARKINGS = 6;
-/** The chance that some backend gets none of the conversations that are sent to its balancer. */
-const MISSED_BACKEND = 0.001;
-const MAX_REPEATS = 160;
 
 /**
  * Plans conversations by trying them on the predictor, and keeping each that shows something new.
@@ -285,11 +283,6 @@ function neededSteps(
   return termOf(match, 'nw_proto')?.value === IP_PROTO.tcp
     ? [...needed, { kind: 'close' }]
     : needed;
-}
-
-function repeatsFor(ways: number): number {
-  const repeats = Math.log(MISSED_BACKEND / ways) / Math.log(1 - 1 / ways);
-  return ways > 1 ? Math.min(Math.ceil(repeats), MAX_REPEATS) : 1;
 }
 
 /** The same in both directions, for a class all of whose packets belong to one connection. */

@@ -5,6 +5,7 @@ import { NONE, type PacketSet } from '../../hsa/symbolic/bdd.js';
 import { divergences } from '../../hsa/symbolic/differences.js';
 import type { Ingress } from '../../hsa/symbolic/reach-graph.js';
 import type { SymbolicNetwork } from '../../hsa/symbolic/symbolic-network.js';
+import type { Choice } from '../../hsa/symbolic/symbolic-switch.js';
 import type { Visit } from '../../hsa/symbolic/visits.js';
 import { present } from '../../network/errors.js';
 import type { Network } from '../../network/network.js';
@@ -19,6 +20,7 @@ interface Comparison {
   readonly differing: readonly PacketSet[];
   /** In the reported tables. */
   readonly visits: readonly Visit[];
+  readonly choices: readonly Choice[];
 }
 
 /** Of one changed rule, at one ingress and in all. */
@@ -86,7 +88,9 @@ export class Differences {
             if (!rows.has(row)) break;
             const within = bdd.and(set, hitting);
             const purpose = { aim: 'difference' } as const;
-            draft.add({ course, ingress, grade, set: within, within, purpose });
+            const choices = comparison.choices.filter((choice) => bdd.meets(choice.guard, within));
+            const odds = Math.max(1, ...choices.map((choice) => choice.odds));
+            draft.add({ course, ingress, grade, set: within, within, odds, purpose });
             const key = `${side} ${row} ${ingress.port.switch}`;
             const tries = (this.#tries.get(key) ?? 0) + 1;
             this.#tries.set(key, tries);
@@ -113,7 +117,7 @@ export class Differences {
     const doubtful = bdd.union(alike.map(({ set }) => set));
     const sure = found.map(({ set }) => bdd.without(set, doubtful)).filter((set) => set !== NONE);
     const differing = sure.length > 0 ? sure : found.map(({ set }) => set);
-    const comparison = { differing, visits: other.visits };
+    const comparison = { differing, visits: other.visits, choices: other.choices };
     this.#comparisons.set(ingress, comparison);
     return comparison;
   }

@@ -9,6 +9,7 @@ import type { Random } from '../../network/random.js';
 import type { RuleRef } from '../../network/rule.js';
 import type { ProbeClass } from '../plan.js';
 import type { Course, Grade } from './course.js';
+import { repeatsFor } from './repeats.js';
 import { Rivals } from './rivals.js';
 
 /** A place to send a probe through, and the packets that would do. */
@@ -22,6 +23,8 @@ interface Aim {
   readonly within?: PacketSet;
   /** The probe is injected at the ingress, even if it could come from farther away. */
   readonly startsThere?: boolean;
+  /** Against a packet's meeting what it is aimed at, where other tables than the intended ones choose. */
+  readonly odds?: number;
   readonly purpose: Pick<ProbeClass, 'aim' | 'expectation'>;
 }
 
@@ -36,6 +39,8 @@ export class Draft {
   readonly ports = new Map<string, boolean>();
   /** For each switch, the TCP and UDP destination ports that no probe has yet taken across it. */
   readonly services = new Map<string, Set<PacketSet>>();
+  /** For each switch, the groups and actions whose every way has its probes. */
+  readonly choosers = new Map<string, Set<object>>();
   readonly #allServices: PacketSet[];
 
   constructor(
@@ -67,7 +72,27 @@ export class Draft {
       : course.through(ingress, values, grade);
     bdd.has(within, values, way.read);
     this.#credit(way, grade);
-    this.classes.push({ from: way.origin.port, match: matchOf(this.sampler, way), ...aim.purpose });
+    const isRepeated = grade === 'possible' || ['bucket', 'difference'].includes(aim.purpose.aim);
+    const repeats = isRepeated ? repeatsFor(Math.max(this.#takeChoices(way), aim.odds ?? 1)) : 1;
+    const wanted = { from: way.origin.port, match: matchOf(this.sampler, way), ...aim.purpose };
+    for (let n = 0; n < repeats; n++) this.classes.push(wanted);
+  }
+
+  /** Notes the choices on a way as probed, and returns the odds against the rarest of its courses. */
+  #takeChoices({ stops, values, read }: Way): number {
+    const odds = stops.flatMap(({ ingress }) =>
+      ingress.choices
+        .filter(({ guard }) => this.network.space.bdd.hasMarking(guard, values, read))
+        .map((choice) => {
+          const { switch: name } = ingress.port;
+          const taken = this.choosers.get(name) ?? new Set<object>();
+          this.choosers.set(name, taken.add(choice.chooser));
+          return choice.odds;
+        }),
+    );
+    // Ways that have parted mostly meet again, so the two longest odds stand for all.
+    const [longest = 1, next = 1] = odds.sort((a, b) => b - a);
+    return longest * next;
   }
 
   /** No class is to be aimed at this rule. */

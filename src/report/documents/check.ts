@@ -36,8 +36,12 @@ const problem = z.object({
     .array(z.string())
     .optional()
     .describe(
-      'For a loop, matches that hold the packets which take it, as they enter; the first 64.',
+      'For a loop, matches that hold the packets which take it, as they enter; the first 256.',
     ),
+  except: z
+    .array(z.string())
+    .optional()
+    .describe('Those of packets that do not take it after all.'),
   morePackets: z.literal(true).optional().describe('Other packets take the loop too.'),
   table: z.int().optional().describe('For a dead rule, its table.'),
   unmet: z

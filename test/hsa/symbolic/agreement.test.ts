@@ -2,7 +2,9 @@ import { expect, test } from '@jest/globals';
 import { loadNetwork } from '../../../src/formats/network-file.js';
 import { Random } from '../../../src/network/random.js';
 import { compareEvaluators } from '../../support/agreement.js';
+import { compareHandshakes } from '../../support/handshake-agreement.js';
 import { FEATURES, pipelineNetwork, randomPipeline } from '../../support/random-pipeline.js';
+import { randomStatefulPipeline } from '../../support/random-stateful.js';
 import { dataPath, describeWithData } from '../../support/shared-data.js';
 
 // A meter makes the concrete evaluator's outputs optional, and is nothing to the symbolic one.
@@ -19,6 +21,18 @@ test('the symbolic and concrete evaluators agree on random pipelines', () => {
     total += compared;
   }
   expect(total).toBeGreaterThan(1000);
+});
+
+test('they agree on whole handshakes through random trackers and translations', () => {
+  const steps = new Set<string>();
+  for (let seed = 0; seed < 12; seed++) {
+    const random = new Random(seed);
+    const network = pipelineNetwork(randomStatefulPipeline(random));
+    const { compared, disagreements } = compareHandshakes(network, random, 40);
+    expect({ seed, disagreements }).toEqual({ seed, disagreements: [] });
+    for (const step of compared) steps.add(step);
+  }
+  expect([...steps].sort()).toEqual(['established', 'first', 'reply']);
 });
 
 describeWithData('on real tables', () => {
