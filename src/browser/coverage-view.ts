@@ -20,7 +20,7 @@ export function coveragePanel(audit: AuditDocument, map: NetworkMap): HTMLElemen
   const show = (wanted: string): void => {
     const matching = switches.filter(({ name }) => name.toLowerCase().includes(wanted));
     const cells = matching.map(({ name, total, exercised, distinguished, share }) => [
-      h('span', {}, switchButton(name, map), suspects.has(name) && ' ◆ suspect'),
+      h('span', {}, switchButton(name, map), suspects.has(name) && ' ◆\u00a0suspect'),
       String(zones.get(name) ?? ''),
       h('span', {}, h('progress', { value: share }), ` ${counted(exercised)} of ${counted(total)}`),
       counted(distinguished),

@@ -64,7 +64,7 @@ export function table(headings: readonly string[], rows: readonly Child[][]): HT
 
 /** Labelled lines, as the text report prints them. */
 export function definitions(rows: readonly Row[]): HTMLElement {
-  const pairs = rows.flatMap(([label, text]) => [h('dt', {}, label), h('dd', {}, printable(text))]);
+  const pairs = rows.flatMap(([label, text]) => [h('dt', {}, label), h('dd', {}, ...breakable(printable(text)))]);
   return h('dl', {}, ...pairs);
 }
 
@@ -81,7 +81,7 @@ export function foldedList(
   function grow(): void {
     const shown = list.children.length;
     const page = lines.slice(shown, shown + PAGE);
-    list.append(...page.map((line) => h('li', {}, line.split('\n').map(printable).join('\n'))));
+    list.append(...page.map((line) => h('li', {}, ...breakable(line.split('\n').map(printable).join('\n')))));
     more.hidden = list.children.length === lines.length;
     const left = count - list.children.length;
     rest.textContent = left > 0 ? `And ${counted(left)} more.` : '';
@@ -106,6 +106,11 @@ export function commandLine(label: string, line: string | undefined): Child {
     code,
     button('Copy', copy, { ariaLabel: `Copy the command to ${label}` }),
   );
+}
+
+/** A long match then wraps after a comma, and not inside a value. */
+function breakable(text: string): Child[] {
+  return text.split(/(?<=,)(?! )/).flatMap((part) => [part, h('wbr')]);
 }
 
 function existing(children: readonly Child[]): (Node | string)[] {

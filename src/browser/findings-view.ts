@@ -52,7 +52,7 @@ export class FindingsView<Finding extends ListedFinding> {
     );
     fill(
       this.detail,
-      h('header', {}, h('h2', {}, titleOf(finding)), ...(pieces.length > 1 ? pieces : [])),
+      h('header', {}, h('h2', {}, titleOf(finding)), pieces.length > 1 && h('div', { className: 'names' }, ...pieces)),
       ...this.particulars(finding, piece),
     );
   }

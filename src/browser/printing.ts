@@ -28,7 +28,6 @@ export function printedFindings(
     );
   let unfolded: HTMLDetailsElement[] = [];
   addEventListener('beforeprint', () => {
-    // Before the findings are added, whose long lists of rules stay folded.
     unfolded = Array.from(document.querySelectorAll<HTMLDetailsElement>('details:not([open])'));
     for (const each of unfolded) each.open = true;
     fill(

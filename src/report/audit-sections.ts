@@ -98,7 +98,7 @@ function expectationSections({ expectations = [] }: AuditDocument): Section[] {
       .filter(({ result }) => result === wanted)
       .map(({ name, claim, probes }) => {
         const basis = wanted === 'held' ? ` (${counted(probes, 'probe')})` : '';
-        return `${name === undefined ? '' : `${name}: `}${claim}${basis}`;
+        return (name ?? claim) + basis;
       });
     return section('expectations', title, lines, { about });
   });

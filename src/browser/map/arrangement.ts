@@ -17,7 +17,8 @@ export interface MapNode extends Point, Stop {
   readonly role: 'plain' | 'on-way' | 'suspect' | 'accused' | 'end' | 'lost';
   /** None where there is no room for it. */
   label?: string;
-  readonly isLabelAbove?: boolean;
+  /** Where the label stands: one of `SIDES`. */
+  readonly side: Point;
 }
 
 /** Where everything stands at one zoom, in pixels. Marks and labels keep their size at any zoom. */
@@ -36,9 +37,14 @@ export const SMALL_NETWORK = 30;
 const MAX_FIT_ZOOM = 2;
 const MAX_LETTERS = 28;
 const LETTER_WIDTH = 7.4;
+const LINE_HEIGHT = 16;
 /** How far the end of a way stands from its switch, and the directions that are tried for it. */
 const REACH = 72;
 const ANGLES = Array.from({ length: 16 }, (_, step) => (step * Math.PI) / 8);
+
+const BELOW = { x: 0, y: 1 };
+const ABOVE = { x: 0, y: -1 };
+const SIDES = [BELOW, ABOVE, { x: 1, y: 0 }, { x: -1, y: 0 }];
 
 export function arrange(graph: Graph, marks: Marks, zoom: number): Arrangement {
   const arrows = marks.ways ? arrowsOf(marks.ways, graph.portNames) : [];
@@ -48,7 +54,7 @@ export function arrange(graph: Graph, marks: Marks, zoom: number): Arrangement {
     const role = roleOf(name, marks, passed);
     const deed = role === 'accused' && marks.accused?.action;
     const label = shortened(name) + (deed ? `: ${deed}` : '');
-    return { switch: name, role, x: x * zoom, y: y * zoom, label };
+    return { switch: name, role, x: x * zoom, y: y * zoom, label, side: freeSide(name, graph, arrows) };
   });
   const isNamed = ({ role, switch: name }: MapNode): boolean =>
     role !== 'plain' || name === marks.located || switches.length <= SMALL_NETWORK;
@@ -94,11 +100,28 @@ function roleOf(name: string, marks: Marks, passed: ReadonlySet<string>): MapNod
   return passed.has(name) ? 'on-way' : 'plain';
 }
 
+/** The first side of a switch from which no arrow comes. */
+function freeSide(name: string, { places }: Graph, arrows: readonly Arrow[]): Point {
+  const here = places.get(name) ?? BELOW;
+  const directions = arrows
+    .filter(({ from, to }) => (from.switch === name) !== (to.switch === name))
+    .flatMap(({ from, to }) => places.get(from.switch === name ? to.switch : from.switch) ?? [])
+    .map(({ x, y }) => Math.atan2(y - here.y, x - here.x));
+  const isFree = (side: Point): boolean => directions.every((angle) => !pointsTo(side, angle));
+  return SIDES.find(isFree) ?? BELOW;
+}
+
+function pointsTo(side: Point, angle: number): boolean {
+  return side.x * Math.cos(angle) + side.y * Math.sin(angle) > 0.5;
+}
+
 /** A node with its label, and a margin for arrows. */
-function boxOf({ x, y, role, label = '', isLabelAbove }: MapNode, margin = 22): Box {
-  const width = Math.max(label.length * LETTER_WIDTH, 12) + margin;
-  const height = (role === 'accused' ? 56 : 30) + margin;
-  return { x, y: y + (isLabelAbove ? -8 : 8), width, height };
+function boxOf({ x, y, role, label = '', side }: MapNode, margin = 24): Box {
+  const size = role === 'accused' ? 40 : 14;
+  const text = label.length * LETTER_WIDTH;
+  const width = (side.x ? size + text : Math.max(size, text)) + margin;
+  const height = size + (side.x ? 0 : LINE_HEIGHT) + margin;
+  return { x: x + (side.x * text) / 2, y: y + (side.y * LINE_HEIGHT) / 2, width, height };
 }
 
 /** The place beside a switch that is farthest from all else. */
@@ -110,8 +133,8 @@ function endBeside(owner: MapNode, stop: Stop, others: readonly MapNode[]): MapN
       role: isLost ? 'lost' : 'end',
       label: isLost ? undefined : shortened(stop.end ?? ''),
       x: owner.x + REACH * Math.cos(angle),
-      y: owner.y - REACH * Math.sin(angle),
-      isLabelAbove: Math.sin(angle) > 0.1,
+      y: owner.y + REACH * Math.sin(angle),
+      side: Math.sin(angle) < -0.1 ? ABOVE : BELOW,
     };
     const box = boxOf(node, 0);
     const gaps = others.map((other) => {
@@ -119,9 +142,9 @@ function endBeside(owner: MapNode, stop: Stop, others: readonly MapNode[]): MapN
       const gap = -Math.min(depth.x, depth.y);
       return other === owner && gap > 0 ? REACH : gap;
     });
-    // An arrow that points down would cross the switch's name.
-    const penalty = Math.sin(angle) < -0.3 ? 16 : 0;
-    return { node, room: Math.min(REACH / 2, ...gaps) - penalty + Math.sin(angle) };
+    // Its arrow should not cross the switch's name.
+    const penalty = pointsTo(owner.side, angle) ? 16 : 0;
+    return { node, room: Math.min(REACH / 2, ...gaps) - penalty };
   });
   return places.reduce((best, each) => (each.room > best.room ? each : best)).node;
 }
@@ -131,7 +154,7 @@ function middlesOf(arrows: readonly Arrow[], nodes: Arrangement['nodes']): MapNo
   return arrows.flatMap(({ from, to }) => {
     const [a, b] = [nodes.get(keyOf(from)), nodes.get(keyOf(to))];
     if (!a || !b) return [];
-    return { ...from, role: 'plain', x: (a.x + b.x) / 2, y: (a.y + b.y) / 2 - 8 } as const;
+    return { ...from, role: 'plain', x: (a.x + b.x) / 2, y: (a.y + b.y) / 2 - 8, side: BELOW } as const;
   });
 }
 

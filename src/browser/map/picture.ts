@@ -46,15 +46,17 @@ export function legend(): HTMLElement {
 }
 
 function drawNode(node: MapNode, isLocated: boolean): SVGElement {
-  const { role, label, isLabelAbove } = node;
+  const { role, label, side } = node;
   const r = RADII[role];
+  const anchor = ['end', 'middle', 'start'][side.x + 1] ?? '';
+  const place = { x: side.x * (r + 5), y: side.y * (r + 10) + 4, 'text-anchor': anchor };
   return svg(
     'g',
     { class: `node ${role}`, transform: `translate(${at(node)})`, 'data-switch': node.switch },
     svg('title', {}, printable(node.end ?? node.switch)),
     isLocated && svg('circle', { class: 'ring', r: r + 5 }),
     ...shapesOf(role, r),
-    label !== undefined && svg('text', { y: isLabelAbove ? -r - 5 : r + 14 }, label),
+    label !== undefined && svg('text', place, label),
   );
 }
 
@@ -101,7 +103,7 @@ function drawArrow({ kind, count }: Arrow, from: MapNode, to: MapNode): SVGEleme
     ),
     svg('path', { class: 'line', d: `M${at(start)}Q${at(bow)} ${at(neck)}` }),
     svg('path', { class: 'head', d: `M${at(tip)}L${wings.join('L')}Z` }),
-    kind === 'copy' && svg('text', { ...aside(BOWS.copy / 2 + 13), dy: 4 }, `+${count}`),
+    kind === 'copy' && (count > 1 || length > 100) && svg('text', { ...aside(BOWS.copy / 2 + 13), dy: 4 }, `+${count}`),
   );
 }
 
