@@ -63,8 +63,8 @@ function show(state: State): void {
   const topology = topologyOf(state);
   whenChanged('topology', topology, () => map.draw(topology));
   whenChanged('findings', findings, () => {
-    const open = findings.filter((each) => each.state === 'open');
-    map.markSuspects(open.flatMap(({ suspects }) => suspects));
+    const standing = findings.filter((each) => each.state === 'open' || each.stillPresent);
+    map.markSuspects(standing.flatMap(({ suspects }) => suspects));
     findingsView.setFindings(listed(findings));
   });
   whenChanged('actions', actions, () => actionsView.show(actions, findings));

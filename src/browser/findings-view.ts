@@ -53,6 +53,7 @@ export class FindingsView<Finding extends ListedFinding> {
     fill(
       this.detail,
       h('header', {}, h('h2', {}, titleOf(finding)), pieces.length > 1 && h('div', { className: 'names' }, ...pieces)),
+      this.#stepChoice(finding, finding.evidence[piece]),
       ...this.particulars(finding, piece),
     );
   }
@@ -67,6 +68,30 @@ export class FindingsView<Finding extends ListedFinding> {
       rules.length > 1 &&
         foldedList('Rules under which it showed', rules.map(ruleLine), { count: ruleCount }),
     ];
+  }
+
+  /** Lays any packet of a conversation over the map. Those before the last went as predicted. */
+  #stepChoice(finding: Finding, evidence?: EvidenceDocument): Child {
+    if (!evidence?.conversation) return undefined;
+    const { earlier, step: last } = evidence.conversation;
+    const steps = [
+      ...earlier.map(({ step, actual }) => ({ step, ways: { expected: [actual], actual } })),
+      { step: last, ways: evidence },
+    ];
+    const choices = steps.map(({ step, ways }) =>
+      h(
+        'label',
+        {},
+        h('input', {
+          type: 'radio',
+          name: 'step',
+          checked: ways === evidence,
+          onchange: () => this.map.show({ ways, accused: finding }),
+        }),
+        ` ${step}`,
+      ),
+    );
+    return h('p', { className: 'names' }, 'On the map:', ...choices);
   }
 
   #fillList(): void {

@@ -30,7 +30,7 @@ export function namedPort(address: string, names: PortNames): string {
 
 /** For reading only: its ports are addresses no longer. */
 export function withPortNames(evidence: EvidenceDocument, names: PortNames): EvidenceDocument {
-  const { from, expected, actual, predicted } = evidence;
+  const { from, expected, actual, predicted, conversation } = evidence;
   const named = ({ hops, exits }: TrajectoryDocument): TrajectoryDocument => ({
     hops,
     exits: exits.map((exit) => ({ ...exit, port: namedPort(exit.port, names) })),
@@ -41,5 +41,9 @@ export function withPortNames(evidence: EvidenceDocument, names: PortNames): Evi
     expected: expected.map(named),
     actual: named(actual),
     predicted: predicted && named(predicted),
+    conversation: conversation && {
+      ...conversation,
+      earlier: conversation.earlier.map((each) => ({ ...each, from: namedPort(each.from, names), actual: named(each.actual) })),
+    },
   };
 }

@@ -1,3 +1,4 @@
+import type { FindingDocument } from '../../report/documents/audit.js';
 import { printable } from '../../report/wording.js';
 import { type Arrow, LOST, type Stop, type Ways, arrowsOf, keyOf } from './arrows.js';
 import { type Box, boundsOf, depthOf, overlap, spread } from './boxes.js';
@@ -7,8 +8,8 @@ import type { Point } from './layout.js';
 /** What is laid over the topology. */
 export interface Marks {
   readonly suspects: readonly string[];
-  /** The suspects of the chosen finding, and what they do. */
-  readonly accused?: { readonly suspects: readonly string[]; readonly action?: string };
+  /** The chosen finding. */
+  readonly accused?: Pick<FindingDocument, 'suspects' | 'action' | 'failedPorts'>;
   readonly ways?: Ways;
   readonly located?: string;
 }

@@ -7,21 +7,20 @@ export type Topology = AuditDocument['topology'];
 /** A topology whose switches have their places. */
 export interface Graph {
   readonly places: ReadonlyMap<string, Point>;
-  readonly links: readonly (readonly [string, string])[];
+  readonly links: Topology['links'];
   readonly portNames: Topology['portNames'];
 }
 
 export function graphOf({ switches, links, portNames }: Topology): Graph {
   const indexes = new Map(switches.map((name, index) => [name, index]));
-  const joined = links.map(([a, b]) => [switchOfPort(a), switchOfPort(b)] as const);
-  const pairs = joined.flatMap((ends): Pair[] => {
-    const [a, b] = ends.map((name) => indexes.get(name));
+  const pairs = links.flatMap((ends): Pair[] => {
+    const [a, b] = ends.map((end) => indexes.get(switchOfPort(end)));
     return a === undefined || b === undefined || a === b ? [] : [[a, b]];
   });
   const places = layOut(switches.length, pairs);
   return {
     places: new Map(places.map((place, index) => [switches[index] ?? '', place])),
-    links: joined,
+    links,
     portNames,
   };
 }

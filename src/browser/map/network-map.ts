@@ -1,5 +1,6 @@
 import { select } from 'd3-selection';
 import { type D3ZoomEvent, zoom, zoomIdentity } from 'd3-zoom';
+import { switchOfPort } from '../../report/path.js';
 import { printable } from '../../report/wording.js';
 import { button, fill, h, svg } from '../dom.js';
 import { type MapNode, type Marks, SMALL_NETWORK, fitted } from './arrangement.js';
@@ -100,7 +101,8 @@ export class NetworkMap {
   locate(name: string): void {
     if (!this.#graph.places.has(name)) return;
     this.#point(name);
-    const near = new Set([name, ...this.#graph.links.filter((ends) => ends.includes(name)).flat()]);
+    const links = this.#graph.links.map((ends) => ends.map(switchOfPort));
+    const near = new Set([name, ...links.filter((ends) => ends.includes(name)).flat()]);
     this.#closeIn((node) => near.has(node.switch));
     this.element.scrollIntoView({ block: 'nearest' });
   }
@@ -128,6 +130,8 @@ export class NetworkMap {
     if (width === 0) return;
     const { zoom: scale, box } = fitted(this.#graph, this.#marks, { width, height }, isShown);
     const view = zoomIdentity.translate(width / 2 - box.x, height / 2 - box.y).scale(scale);
+    // On paper the frame has another width, and the view then scales to it.
+    this.#frame.setAttribute('viewBox', `0 0 ${width} ${height}`);
     this.#redraw(scale);
     this.#zoom.transform(select(this.#frame), view);
   }

@@ -1,3 +1,4 @@
+import { switchOfPort } from '../../report/path.js';
 import { counted, printable } from '../../report/wording.js';
 import { h, svg } from '../dom.js';
 import { type MapNode, type Marks, arrange, fitted } from './arrangement.js';
@@ -13,16 +14,19 @@ const PAPER = { width: 700, height: 380 };
 /** Shapes and dashes carry every meaning; colour only repeats it. */
 export function drawMap(graph: Graph, marks: Marks, zoom: number): SVGElement[] {
   const { nodes, arrows } = arrange(graph, marks, zoom);
-  const links = graph.links.map((ends) => {
-    const [a, b] = ends.map((name) => nodes.get(keyOf({ switch: name })));
-    return a && b ? `M${at(a)}L${at(b)}` : '';
+  const links = graph.links.flatMap((ends) => {
+    const [a, b] = ends.map((end) => nodes.get(keyOf({ switch: switchOfPort(end) })));
+    const isDown = ends.some((end) => marks.accused?.failedPorts?.includes(end));
+    return a && b ? { a, b, isDown } : [];
   });
+  const lines = links.filter(({ isDown }) => !isDown).map(({ a, b }) => `M${at(a)}L${at(b)}`);
   const drawn = (isPlain: boolean): SVGElement[] =>
     [...nodes.values()]
       .filter(({ role }) => (role === 'plain') === isPlain)
       .map((node) => drawNode(node, node.end === undefined && node.switch === marks.located));
   return [
-    svg('path', { class: 'links', d: links.join('') }),
+    svg('path', { class: 'links', d: lines.join('') }),
+    ...links.filter(({ isDown }) => isDown).map(({ a, b }) => drawFailedLink(a, b)),
     ...drawn(true),
     ...arrows.flatMap((arrow) => {
       const [from, to] = [nodes.get(keyOf(arrow.from)), nodes.get(keyOf(arrow.to))];
@@ -43,6 +47,15 @@ export function printedMap(graph: Graph, marks: Marks): HTMLElement {
 export function legend(): HTMLElement {
   const keys = ['suspect', 'expected', 'actual', 'copy'];
   return h('span', {}, ...keys.map((key) => h('span', { className: `key ${key}` }, key)));
+}
+
+function drawFailedLink(a: Point, b: Point): SVGElement {
+  return svg(
+    'g',
+    { class: 'down' },
+    svg('path', { class: 'links', d: `M${at(a)}L${at(b)}` }),
+    svg('text', { x: (a.x + b.x) / 2, y: (a.y + b.y) / 2 + 4 }, 'down'),
+  );
 }
 
 function drawNode(node: MapNode, isLocated: boolean): SVGElement {

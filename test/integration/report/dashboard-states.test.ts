@@ -75,7 +75,7 @@ test('the page is fresh or says that it is not, and words its own troubles', asy
   await page.locator('header.clean').waitFor();
 
   // A browser gives all its tabs six connections to one server.
-  const tabs = await Promise.all(Array.from({ length: 6 }, () => page.context().newPage()));
+  const tabs = await Promise.all(Array.from({ length: 5 }, () => page.context().newPage()));
   await Promise.all(tabs.map((tab) => tab.goto(`${service.url}/`)));
   const network = { name: 'next-release', switches: { a: { flows: ['actions=drop'] } } };
   await service.post('audits', { network });
@@ -99,7 +99,7 @@ test('the page is fresh or says that it is not, and words its own troubles', asy
   await trace('tcp');
   await other.getByRole('figure', { name: 'out by 2' }).waitFor();
   await trace('tcp,udp');
-  await region(other, 'Trace a packet').locator('.problem', { hasText: 'udp' }).waitFor();
+  await region(other, 'Trace a packet').locator('.problem', { hasText: 'contradicts' }).waitFor();
   expect(await other.locator('.arrow').count()).toBe(0);
 
   await service.stop();

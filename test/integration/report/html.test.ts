@@ -95,6 +95,26 @@ test("the map singles out the chosen finding's switch, and draws a replay's copy
   );
 });
 
+test('a finding shows the packets of its conversation, and the failure that it needs', async () => {
+  const finding = audit.findings.find(({ action }) => action === 'drop')!;
+  const [evidence] = finding.evidence;
+  const [{ from = '', frame, packet, expected }] = audit.findings.find((each) => each !== finding)!.evidence;
+  const earlier = [{ step: 'first' as const, from, frame, packet, actual: expected[0] }];
+  const conversation = { step: 'reply' as const, earlier, stateRules: finding.rules };
+  const page = await show({
+    ...audit,
+    findings: [{ ...finding, failedPorts: ['core:2'], evidence: [{ ...evidence, conversation }] }],
+  });
+  expect(await region(page, 'The chosen finding').innerText()).toMatch(
+    /down\s+core:2\s+after\s+first: .*\s+packet\s+reply: .*state by.*--conversation --fail core:2/s,
+  );
+  expect(await page.locator('.map .down').allTextContents()).toEqual(['down']);
+  expect(await page.locator('.map .lost').count()).toBe(1);
+  await page.getByRole('radio', { name: 'first' }).check();
+  expect(await page.locator('.map .lost').count()).toBe(0);
+  expect(await page.getByRole('figure').getAttribute('aria-label')).toContain('servers');
+});
+
 test('untested rules are folded by reason, each explained', async () => {
   const page = await show(enlarged());
   const rules = region(page, 'Rules not tested');
