@@ -64,7 +64,10 @@ export function table(headings: readonly string[], rows: readonly Child[][]): HT
 
 /** Labelled lines, as the text report prints them. */
 export function definitions(rows: readonly Row[]): HTMLElement {
-  const pairs = rows.flatMap(([label, text]) => [h('dt', {}, label), h('dd', {}, ...breakable(printable(text)))]);
+  const pairs = rows.flatMap(([label, text]) => [
+    h('dt', {}, label),
+    h('dd', {}, ...breakable(printable(text))),
+  ]);
   return h('dl', {}, ...pairs);
 }
 
@@ -81,7 +84,9 @@ export function foldedList(
   function grow(): void {
     const shown = list.children.length;
     const page = lines.slice(shown, shown + PAGE);
-    list.append(...page.map((line) => h('li', {}, ...breakable(line.split('\n').map(printable).join('\n')))));
+    list.append(
+      ...page.map((line) => h('li', {}, ...breakable(line.split('\n').map(printable).join('\n')))),
+    );
     more.hidden = list.children.length === lines.length;
     const left = count - list.children.length;
     rest.textContent = left > 0 ? `And ${counted(left)} more.` : '';

@@ -52,7 +52,12 @@ export class FindingsView<Finding extends ListedFinding> {
     );
     fill(
       this.detail,
-      h('header', {}, h('h2', {}, titleOf(finding)), pieces.length > 1 && h('div', { className: 'names' }, ...pieces)),
+      h(
+        'header',
+        {},
+        h('h2', {}, titleOf(finding)),
+        pieces.length > 1 && h('div', { className: 'names' }, ...pieces),
+      ),
       this.#stepChoice(finding, finding.evidence[piece]),
       ...this.particulars(finding, piece),
     );

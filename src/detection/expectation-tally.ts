@@ -4,11 +4,12 @@ import type { Expectation } from '../network/network.js';
 import { PORT } from '../network/ports.js';
 import { type Arrival, ingressOf } from '../network/trajectory.js';
 import { parseFrame } from '../packet/parse.js';
+import { conversationOf, kindOf } from '../probing/conversation.js';
 import type { Probe } from '../probing/probe.js';
 import type { ProbeResult } from '../probing/result.js';
 import type { Deviation } from './deviation.js';
 import type { ExpectationOutcome } from './expectation-outcome.js';
-import { holds } from './expectations.js';
+import { claimOf, holds } from './expectations.js';
 
 /** Notes how probes bear on each expectation. A faulty switch can break one that the rules keep. */
 export class ExpectationTally {
@@ -28,18 +29,21 @@ export class ExpectationTally {
 
   note(result: ProbeResult, deviations: readonly Deviation[]): void {
     const { probe, round, hops, trajectory } = result;
-    if (deviations.length === 0 && probe.expectation === undefined) return;
+    const { opening } = conversationOf(probe);
+    if (deviations.length === 0 && opening.expectation === undefined) return;
     const isSeenWhole =
       round.whole &&
       !trajectory.hops.some(({ stopped }) => stopped) &&
       hops.every(({ step, hidden }) => !step?.unmodelled.length && hidden.length === 0);
     this.#tallies.forEach((tally, index) => {
-      const { claim } = tally;
-      const isAimed = probe.expectation === index;
-      if (!isAimed && (deviations.length === 0 || !this.#speaksOf(claim, probe.arrival))) return;
+      const claim = claimOf(probe, tally.claim);
+      if (!claim) return;
+      const isAimed = opening.expectation === index;
+      if (!isAimed && (deviations.length === 0 || !this.#speaksOf(claim, opening.arrival))) return;
       if (isSeenWhole && holds(claim, trajectory, this.cabling)) {
-        // A first packet that arrives does not yet make a connection.
-        if (isAimed && claim.claim !== 'connects') tally.kept++;
+        // It takes the third packet of a handshake to make a connection.
+        if (isAimed && (claim.claim !== 'connects' || kindOf(probe) === 'established'))
+          tally.kept++;
         return;
       }
       if (!probe.prediction.outcomes.every((way) => holds(claim, way, this.cabling))) return;

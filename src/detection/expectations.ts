@@ -35,7 +35,7 @@ export function brokenExpectation(
 }
 
 /** What an expectation asks of one packet. In a handshake, the reply must get back to the opener. */
-function claimOf(probe: Probe, expectation: Expectation): Expectation | undefined {
+export function claimOf(probe: Probe, expectation: Expectation): Expectation | undefined {
   if (!probe.conversation) return expectation;
   if (expectation.claim !== 'connects' || probe.conversation.underWay) return undefined;
   const kind = kindOf(probe);

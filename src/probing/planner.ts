@@ -37,6 +37,9 @@ export interface PlanOptions extends WorkOptions {
   readonly limits?: Limits;
 }
 
+/** What follows the first packet of a probe for `connects`. */
+const HANDSHAKE = [{ kind: 'reply' }, { kind: 'established' }, { kind: 'close' }] as const;
+
 /** Plans few classes of probes that together exercise all that can be exercised without looping. */
 export function planProbes(network: Network, options: PlanOptions): Plan {
   const planning = new Planning(network, options);
@@ -69,8 +72,14 @@ export class Planning {
 
   plan(): Plan {
     const conversations = this.#conversations;
+    const { expectations } = this.#draft.network.model;
+    const classes = this.#draft.classes.map((each) =>
+      expectations[each.expectation ?? -1]?.claim === 'connects'
+        ? { ...each, steps: HANDSHAKE }
+        : each,
+    );
     return {
-      classes: this.#draft.classes.concat(conversations?.classes ?? []),
+      classes: classes.concat(conversations?.classes ?? []),
       untestable: this.#untestable.filter((rule) => !conversations?.goals.isHit(rule)),
       loops: this.#loops,
       limits: [...this.#limits],

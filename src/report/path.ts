@@ -43,7 +43,11 @@ export function withPortNames(evidence: EvidenceDocument, names: PortNames): Evi
     predicted: predicted && named(predicted),
     conversation: conversation && {
       ...conversation,
-      earlier: conversation.earlier.map((each) => ({ ...each, from: namedPort(each.from, names), actual: named(each.actual) })),
+      earlier: conversation.earlier.map((each) => ({
+        ...each,
+        from: namedPort(each.from, names),
+        actual: named(each.actual),
+      })),
     },
   };
 }

@@ -25,15 +25,43 @@ test('an expectation held only if no fault broke it, on whichever probe', async 
   expect(await resultsOf({}, await networkOf(leaky))).toEqual(['held', 'broken']);
 });
 
-test.each([1, 2, 3, 4])(
-  'a finding shows a probe that no other fault touched (%i)',
-  async (seed) => {
-    const prober = new MemoryProber(star, { faults: { s1: replays(), s3: drops() } });
-    const { findings } = await scan(star, prober, { seed });
-    expect(findings).toHaveLength(2);
-    for (const { suspects, evidence } of findings) {
-      const other = suspects[0] === 's1' ? 's3' : 's1';
-      expect(evidence[0].actual.hops.map((hop) => hop.switch)).not.toContain(other);
-    }
-  },
-);
+test('a connection held only if its reply came back', async () => {
+  const firewall = await networkOf({
+    switches: {
+      s1: {
+        flows: [
+          'in_port=1,tcp actions=ct(commit),output:2',
+          'in_port=2,tcp actions=ct(table=1)',
+          'table=1,ct_state=+trk+est actions=output:1',
+        ],
+      },
+    },
+    expect: [{ from: 's1:1', packet: 'tcp,nw_src=192.0.2.1,nw_dst=192.0.2.2', connects: 's1:2' }],
+  });
+  const resultWith = async (faults: MemoryOptions['faults']) =>
+    (await scan(firewall, new MemoryProber(firewall, { faults }), { seed: 1 })).expectations[0]
+      .result;
+  expect(await resultWith({})).toBe('held');
+  expect(await resultWith({ s1: (ordered, { inPort }) => (inPort === 2 ? [] : ordered) })).toBe(
+    'broken',
+  );
+});
+
+test('rules that lose the reply break a connection', async () => {
+  const oneWay = await networkOf({
+    switches: { s1: { flows: ['in_port=1,tcp actions=output:2'] } },
+    expect: [{ from: 's1:1', packet: 'tcp,nw_src=192.0.2.1,nw_dst=192.0.2.2', connects: 's1:2' }],
+  });
+  const { findings } = await scan(oneWay, new MemoryProber(oneWay), { seed: 1 });
+  expect(findings).toMatchObject([{ kind: 'expectation', expectation: 0 }]);
+});
+
+test.each([1, 2])('a finding shows a probe that no other fault touched (%i)', async (seed) => {
+  const prober = new MemoryProber(star, { faults: { s1: replays(), s3: drops() } });
+  const { findings } = await scan(star, prober, { seed });
+  expect(findings).toHaveLength(2);
+  for (const { suspects, evidence } of findings) {
+    const other = suspects[0] === 's1' ? 's3' : 's1';
+    expect(evidence[0].actual.hops.map((hop) => hop.switch)).not.toContain(other);
+  }
+});

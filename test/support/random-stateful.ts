@@ -1,5 +1,6 @@
 import { parseMatch } from '../../src/formats/flow-text/index.js';
-import { type LaterStep, STEP_KINDS, openingPacket } from '../../src/hsa/conversation.js';
+import { type LaterStep, openingPacket } from '../../src/hsa/conversation.js';
+import { STEP_KINDS } from '../../src/hsa/step-kinds.js';
 import { matchKey } from '../../src/network/match.js';
 import type { Random } from '../../src/network/random.js';
 import { drawHeaders } from '../../src/packet/draw.js';

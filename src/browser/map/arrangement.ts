@@ -55,7 +55,14 @@ export function arrange(graph: Graph, marks: Marks, zoom: number): Arrangement {
     const role = roleOf(name, marks, passed);
     const deed = role === 'accused' && marks.accused?.action;
     const label = shortened(name) + (deed ? `: ${deed}` : '');
-    return { switch: name, role, x: x * zoom, y: y * zoom, label, side: freeSide(name, graph, arrows) };
+    return {
+      switch: name,
+      role,
+      x: x * zoom,
+      y: y * zoom,
+      label,
+      side: freeSide(name, graph, arrows),
+    };
   });
   const isNamed = ({ role, switch: name }: MapNode): boolean =>
     role !== 'plain' || name === marks.located || switches.length <= SMALL_NETWORK;
@@ -144,7 +151,7 @@ function endBeside(owner: MapNode, stop: Stop, others: readonly MapNode[]): MapN
       return other === owner && gap > 0 ? REACH : gap;
     });
     // Its arrow should not cross the switch's name.
-    const penalty = pointsTo(owner.side, angle) ? 16 : 0;
+    const penalty = pointsTo(owner.side, angle) ? 32 : 0;
     return { node, room: Math.min(REACH / 2, ...gaps) - penalty };
   });
   return places.reduce((best, each) => (each.room > best.room ? each : best)).node;
@@ -155,7 +162,13 @@ function middlesOf(arrows: readonly Arrow[], nodes: Arrangement['nodes']): MapNo
   return arrows.flatMap(({ from, to }) => {
     const [a, b] = [nodes.get(keyOf(from)), nodes.get(keyOf(to))];
     if (!a || !b) return [];
-    return { ...from, role: 'plain', x: (a.x + b.x) / 2, y: (a.y + b.y) / 2 - 8, side: BELOW } as const;
+    return {
+      ...from,
+      role: 'plain',
+      x: (a.x + b.x) / 2,
+      y: (a.y + b.y) / 2 - 8,
+      side: BELOW,
+    } as const;
   });
 }
 

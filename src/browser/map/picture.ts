@@ -116,7 +116,9 @@ function drawArrow({ kind, count }: Arrow, from: MapNode, to: MapNode): SVGEleme
     ),
     svg('path', { class: 'line', d: `M${at(start)}Q${at(bow)} ${at(neck)}` }),
     svg('path', { class: 'head', d: `M${at(tip)}L${wings.join('L')}Z` }),
-    kind === 'copy' && (count > 1 || length > 100) && svg('text', { ...aside(BOWS.copy / 2 + 13), dy: 4 }, `+${count}`),
+    kind === 'copy' &&
+      (count > 1 || length > 100) &&
+      svg('text', { ...aside(BOWS.copy / 2 + 13), dy: 4 }, `+${count}`),
   );
 }
 

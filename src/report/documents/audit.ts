@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { EXPECTATION_RESULTS } from '../../detection/expectation-outcome.js';
 import { UNTESTED_REASONS } from '../../detection/untested-reasons.js';
-import { STEP_KINDS } from '../../hsa/conversation.js';
+import { STEP_KINDS } from '../../hsa/step-kinds.js';
 import { hexSchema, trajectorySchema } from './trajectory.js';
 
 const count = z.int().nonnegative();

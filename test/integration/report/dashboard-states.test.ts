@@ -65,7 +65,9 @@ test('the page is fresh or says that it is not, and words its own troubles', asy
   expect(await page.locator('.problem').allTextContents()).toEqual(['']);
 
   await switches[0].controller.send([flowMod(OF13, 'priority=1,ip,in_port=2 actions=output:1')]);
-  const changeScan = region(page, 'Scans').getByRole('row', { name: /change.*clean/ }).first();
+  const changeScan = region(page, 'Scans')
+    .getByRole('row', { name: /change.*clean/ })
+    .first();
   await changeScan.waitFor();
   const { scans } = await service.get<{ scans: RunDocument[] }>('scans');
   const { id } = scans.find(({ verdict }) => verdict === 'clean')!;
@@ -122,7 +124,9 @@ test('approving asks first and acts once, and resolving leaves the truth in the 
     ],
     expect: [{ name: 'end to end', from: 's1:1', packet: 'udp', reaches: 's3:2' }],
   };
-  const alarms = Array.from({ length: 12 }, (_, n) => policy(`tell-${n}`, '<action type="Alarm"/>'));
+  const alarms = Array.from({ length: 12 }, (_, n) =>
+    policy(`tell-${n}`, '<action type="Alarm"/>'),
+  );
   await using rig = await start(3, ['network.json', '--policies=policies.xml'], {
     'network.json': JSON.stringify(network),
     'policies.xml': policyFile(policy('out', '<action type="Isolate"/>'), ...alarms),

@@ -32,7 +32,10 @@ function enlarged(): AuditDocument {
     rule: `priority=${n} actions=drop`,
     reason: n % 3 === 0 ? 'unreachable' : 'stateful',
   }));
-  const links = names.map((name, n): [string, string] => [`${names[n - 1] ?? 'core'}:9`, `${name}:8`]);
+  const links = names.map((name, n): [string, string] => [
+    `${names[n - 1] ?? 'core'}:9`,
+    `${name}:8`,
+  ]);
   const idle = { total: 1, exercised: 1, distinguished: 1 };
   return {
     ...audit,
@@ -57,7 +60,11 @@ async function cropped(map: Locator) {
   expect(boxes.length).toBeGreaterThan(4);
   return boxes.filter(
     (box) =>
-      !box || box.x < x || box.y < y || box.x + box.width > x + width || box.y + box.height > y + height,
+      !box ||
+      box.x < x ||
+      box.y < y ||
+      box.x + box.width > x + width ||
+      box.y + box.height > y + height,
   );
 }
 
@@ -83,13 +90,23 @@ test("the map singles out the chosen finding's switch, and draws a replay's copy
     if (await choice.count()) await choice.click();
   };
   await choose('gateway drops');
-  expect([await texts('.accused'), await texts('.suspect')]).toEqual([['gateway: drop'], ['firewall']]);
+  expect([await texts('.accused'), await texts('.suspect')]).toEqual([
+    ['gateway: drop'],
+    ['firewall'],
+  ]);
   expect(await texts('.copy')).toEqual([]);
 
   await choose('firewall replays');
-  expect([await texts('.accused'), await texts('.suspect')]).toEqual([['firewall: replay'], ['gateway']]);
-  expect(await page.locator('.map .copy > title').allTextContents()).toContain('1 copy: firewall → servers');
-  expect(await texts('.end')).toContainEqual(expect.stringMatching(/^out by \d \((web|database)\)$/));
+  expect([await texts('.accused'), await texts('.suspect')]).toEqual([
+    ['firewall: replay'],
+    ['gateway'],
+  ]);
+  expect(await page.locator('.map .copy > title').allTextContents()).toContain(
+    '1 copy: firewall → servers',
+  );
+  expect(await texts('.end')).toContainEqual(
+    expect.stringMatching(/^out by \d \((web|database)\)$/),
+  );
   expect(await region(page, 'The chosen finding').innerText()).toMatch(
     /→ servers:\d \((web|database)\)/,
   );
@@ -98,19 +115,21 @@ test("the map singles out the chosen finding's switch, and draws a replay's copy
 test('a finding shows the packets of its conversation, and the failure that it needs', async () => {
   const finding = audit.findings.find(({ action }) => action === 'drop')!;
   const [evidence] = finding.evidence;
-  const [{ from = '', frame, packet, expected }] = audit.findings.find((each) => each !== finding)!.evidence;
-  const earlier = [{ step: 'first' as const, from, frame, packet, actual: expected[0] }];
+  const [{ from = '', frame, packet, expected }] = audit.findings.find(
+    (each) => each !== finding,
+  )!.evidence;
+  const earlier = [{ step: 'open' as const, from, frame, packet, actual: expected[0] }];
   const conversation = { step: 'reply' as const, earlier, stateRules: finding.rules };
   const page = await show({
     ...audit,
     findings: [{ ...finding, failedPorts: ['core:2'], evidence: [{ ...evidence, conversation }] }],
   });
   expect(await region(page, 'The chosen finding').innerText()).toMatch(
-    /down\s+core:2\s+after\s+first: .*\s+packet\s+reply: .*state by.*--conversation --fail core:2/s,
+    /down\s+core:2\s+after\s+open: .*\s+packet\s+reply: .*state by.*--conversation --fail core:2/s,
   );
   expect(await page.locator('.map .down').allTextContents()).toEqual(['down']);
   expect(await page.locator('.map .lost').count()).toBe(1);
-  await page.getByRole('radio', { name: 'first' }).check();
+  await page.getByRole('radio', { name: 'open' }).check();
   expect(await page.locator('.map .lost').count()).toBe(0);
   expect(await page.getByRole('figure').getAttribute('aria-label')).toContain('servers');
 });
@@ -129,7 +148,10 @@ test('untested rules are folded by reason, each explained', async () => {
 });
 
 test('on paper, every finding has its whole map, and every switch its row', async () => {
-  const page = await show(enlarged(), { colorScheme: 'dark', viewport: { width: 700, height: 990 } });
+  const page = await show(enlarged(), {
+    colorScheme: 'dark',
+    viewport: { width: 700, height: 990 },
+  });
   await page.getByRole('searchbox').fill('core');
   const text = await printedText(page);
   for (const { summary } of audit.findings) expect(text).toContain(summary);
