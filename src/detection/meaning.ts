@@ -133,7 +133,11 @@ function canonicalAction(action: Action): unknown {
     case 'output_field':
       return { ...action, maxLength: action.maxLength ?? WHOLE_PACKET };
     case 'dec_ttl':
-      return { ...action, controllerIds: action.controllerIds ?? [0] };
+      // OVN names no controller. Flow text cannot say that: `dec_ttl()` reads as controller 0.
+      return {
+        ...action,
+        controllerIds: action.controllerIds?.length ? action.controllerIds : [0],
+      };
     case 'resubmit': {
       const port = action.port === PORT.IN_PORT ? undefined : action.port;
       return { ...action, port, ct: action.ct ?? false };

@@ -103,6 +103,12 @@ export class CablingCheck {
     const suspects = [...new Set(moved.length > 0 ? moved : [from.switch, at.switch])].sort();
     const should = peer ? `not to ${portAddress(peer)}` : 'though the file has no such link';
     this.links.close(from, at);
+    // A capture shows no cables, so a file that links neither switch to any other claims nothing.
+    if ([from, at].every((end) => this.#cabling.peersOf(end.switch).length === 0)) {
+      const message = `${portAddress(from)} is cabled to ${portAddress(at)}, which the file lacks, so no probe was sent that way. Add the link, or capture with --discover`;
+      this.links.gaps.push({ kind: 'witness', message, switch: from.switch });
+      return;
+    }
     this.links.report(`cabling ${suspects.join()}`, {
       kind: 'cabling',
       summary: `${portAddress(from)} is cabled to ${portAddress(at)}, ${should}`,

@@ -5,7 +5,7 @@ import { type Action, type Actions, allActions, dataKey } from '../network/actio
 import { Cabling } from '../network/cabling.js';
 import { IP_PROTO } from '../network/fields.js';
 import { type Switch, switchOf } from '../network/network.js';
-import { PORT } from '../network/ports.js';
+import { PORT, type Port } from '../network/ports.js';
 import type { Arrival } from '../network/trajectory.js';
 import { parseFrame } from '../packet/parse.js';
 import { connectionFieldOf } from '../probing/connections.js';
@@ -32,6 +32,8 @@ export type Hazard = keyof typeof HAZARDS;
 /** What one switch may do with a packet, by the tables it should hold and by those it says it does. */
 export interface HopPrediction {
   readonly arrival: Arrival;
+  /** Of the port that it comes in by. */
+  readonly portType?: Port['type'];
   readonly intended: readonly Step[];
   readonly reported: readonly Step[];
   /** Of every step, the intended ones first. */
@@ -81,7 +83,20 @@ export class HopPredictor {
       : intended.every((step) => this.#repeats(arrival, step))
         ? 'repeatable'
         : 'once';
-    return { arrival, intended, reported, outputs, exits, actions, reportedState, effect };
+    const portType = switchOf(this.intended.network, arrival.switch).ports.get(
+      arrival.inPort,
+    )?.type;
+    return {
+      arrival,
+      portType,
+      intended,
+      reported,
+      outputs,
+      exits,
+      actions,
+      reportedState,
+      effect,
+    };
   }
 
   /** Whether the same packet, sent again after this step, leaves by the same ports and changes nothing more. */

@@ -1,7 +1,7 @@
 import type { Action } from '../network/actions.js';
 import type { BaseFieldName } from '../network/fields.js';
 import type { Match } from '../network/match.js';
-import { PORT, type PortRef } from '../network/ports.js';
+import { PORT, type Port, type PortRef } from '../network/ports.js';
 import type { Arrival, Packet } from '../network/trajectory.js';
 import type { PacketOut } from '../openflow/switch-client.js';
 import type { Refusal } from '../probing/testbed.js';
@@ -59,8 +59,15 @@ export function outOf(port: number, { frame, metadata }: Packet): PacketOut {
 }
 
 /** Through the switch's tables, as if it had come in by the port, but past its datapath cache. */
-export function throughTables({ frame, inPort, metadata }: Arrival): PacketOut {
-  return { frame, inPort, actions: [...restoring(metadata), { type: 'output', port: PORT.TABLE }] };
+export function throughTables(
+  { frame, inPort, metadata }: Arrival,
+  type?: Port['type'],
+): PacketOut {
+  const actions: Action[] = [...restoring(metadata), { type: 'output', port: PORT.TABLE }];
+  if (type !== 'patch') return { frame, inPort, actions };
+  // Open vSwitch 3.1 loses a packet at its first `ct` unless it came from a port of the datapath.
+  const asPatch: Action = { type: 'set_field', field: 'in_port', value: BigInt(inPort) };
+  return { frame, inPort: PORT.LOCAL, actions: [asPatch, ...actions] };
 }
 
 function restoring(metadata: Packet['metadata'] = {}): Action[] {

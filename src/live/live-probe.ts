@@ -62,7 +62,7 @@ export function acrossHop(probe: Probe, live: LiveNetwork): LiveProbe | Hazard {
   const via = prediction.effect === 'none' ? cableInto(arrival, live) : undefined;
   const injection: Injection = {
     sender: via?.switch ?? arrival.switch,
-    packetOut: via ? outOf(via.port, arrival) : throughTables(arrival),
+    packetOut: via ? outOf(via.port, arrival) : throughTables(arrival, prediction.portType),
     target: arrival,
     labels: [...new Map(labels.flat().map((label) => [matchKey(label), label])).values()],
     watched: cabling
@@ -135,7 +135,14 @@ function cableInto(
 ): PortRef | undefined {
   const via = cabling.peer(ingressOf(arrival));
   const port = via && switchOf(network, via.switch).ports.get(via.port);
-  if (!via || !port || port.down || isTunnel(port) || via.switch === arrival.switch)
+  if (
+    !via ||
+    !port ||
+    port.down ||
+    isTunnel(port) ||
+    port.type === 'patch' ||
+    via.switch === arrival.switch
+  )
     return undefined;
   return links.isSound(via) && links.canCatch(arrival) ? via : undefined;
 }

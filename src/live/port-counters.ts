@@ -158,12 +158,12 @@ export class PortCounters {
     );
   }
 
-  #again({ arrival }: HopPrediction, padding: number): PacketOut {
+  #again({ arrival, portType }: HopPrediction, padding: number): PacketOut {
     const frame = Buffer.concat([
       withFreshToken(arrival.frame, this.random),
       Buffer.alloc(padding),
     ]);
-    return throughTables({ ...arrival, frame });
+    return throughTables({ ...arrival, frame }, portType);
   }
 
   async #window(packets: readonly PacketOut[]): Promise<Map<number, Rise>> {
