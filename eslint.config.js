@@ -1,5 +1,7 @@
 import js from '@eslint/js';
 import { defineConfig } from 'eslint/config';
+import { createTypeScriptImportResolver } from 'eslint-import-resolver-typescript';
+import { importX } from 'eslint-plugin-import-x';
 import tseslint from 'typescript-eslint';
 
 /** A folder of `src/` imports only from the rows above its own. */
@@ -73,4 +75,15 @@ export default defineConfig(
     },
   },
   layering,
+  {
+    files: ['src/**/*.ts'],
+    // A table runs actions, and an action looks up a table.
+    ignores: ['src/hsa/{pipeline,tables,copies}.ts'],
+    plugins: { 'import-x': importX },
+    settings: {
+      'import-x/extensions': ['.ts'],
+      'import-x/resolver-next': [createTypeScriptImportResolver()],
+    },
+    rules: { 'import-x/no-cycle': ['error', { ignoreExternal: true }] },
+  },
 );
