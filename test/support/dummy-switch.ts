@@ -66,7 +66,7 @@ export async function startDummySwitch(ports: readonly Port[]) {
       await ovs.appctl('revalidator/purge');
     },
 
-    removeRules: (table: number) => ovs.ofctl(['del-flows', name, `table=${table}`]),
+    removeRules: (table: number) => client.removeRules({ table }),
 
     /** What the switch sends for these packets, at most 100, starting with no known connection. */
     async receive(...arrivals: Pick<Arrival, 'inPort' | 'frame'>[]) {

@@ -182,6 +182,6 @@ export function count(counts: Record<string, number>, name: string) {
   counts[name] = (counts[name] ?? 0) + 1;
 }
 
-function markOf(frame: Buffer) {
+export function markOf(frame: Buffer) {
   return frame.toString('hex', frame.length - 6);
 }

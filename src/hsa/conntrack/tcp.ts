@@ -84,6 +84,7 @@ export function followTcp(
   }
 
   const offered = acknowledged + Math.max(segment.window << shift, 1);
+  const isMoreRoom = ahead(offered, receiver.allowed ?? 1) >= 0;
   const [senderPhase, receiverPhase] = phasesAfter(sender, receiver, flags, fits);
   return result(
     'established',
@@ -93,7 +94,7 @@ export function followTcp(
       sent: later(sender.sent, end),
       window: Math.max(sender.window, segment.window),
     },
-    { ...receiver, phase: receiverPhase, allowed: later(receiver.allowed ?? 1, offered) },
+    { ...receiver, phase: receiverPhase, allowed: isMoreRoom ? offered >>> 0 : receiver.allowed },
   );
 }
 
