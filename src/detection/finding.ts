@@ -1,4 +1,5 @@
 import type { StepKind } from '../hsa/conversation.js';
+import type { PlantedEntry } from '../hsa/planting.js';
 import type { Output } from '../hsa/step.js';
 import type { PortRef } from '../network/ports.js';
 import type { RuleRef } from '../network/rule.js';
@@ -72,7 +73,11 @@ export interface Evidence {
   readonly hop?: number;
   readonly rule?: RuleRef;
   /** For a later packet of a conversation: which it is, and the packets before it. */
-  readonly conversation?: { readonly step: StepKind; readonly earlier: readonly SentPacket[] };
+  readonly conversation?: {
+    readonly step: StepKind;
+    readonly earlier: readonly SentPacket[];
+    readonly planted?: readonly PlantedEntry[];
+  };
   /** The intended rules that committed, marked or learned what the packet should have met. */
   readonly stateRules?: readonly RuleRef[];
   readonly rulesMet?: Cause['rulesMet'];
@@ -82,7 +87,12 @@ export interface Evidence {
 
 export function evidenceOf({ result, hop, action }: Deviation, cause?: Cause): Evidence {
   const { arrival, prediction } = result.probe;
-  const { sent: earlier } = conversationOf(result.probe);
+  const {
+    sent,
+    opening: { planted },
+  } = conversationOf(result.probe);
+  // A planted packet has made no hop.
+  const earlier = sent.filter(({ hops }) => !planted || hops.length > 0);
   const atHop = (rows: readonly number[] = []): RuleRef[] =>
     [...new Set(rows)].map((row) => ({ switch: hop?.arrival.switch ?? '', row }));
   return {
@@ -92,8 +102,8 @@ export function evidenceOf({ result, hop, action }: Deviation, cause?: Cause): E
     actual: result.trajectory,
     hop: hop && result.hops.indexOf(hop),
     rule: ruleOf({ hop }, cause),
-    conversation: earlier.length > 0 ? { step: kindOf(result.probe), earlier } : undefined,
-    stateRules: earlier.length > 0 ? atHop(hop?.step?.reliedOn) : undefined,
+    conversation: sent.length > 0 ? { step: kindOf(result.probe), earlier, planted } : undefined,
+    stateRules: sent.length > 0 ? atHop(hop?.step?.reliedOn) : undefined,
     rulesMet: cause?.rulesMet,
     change:
       hop && action === 'generate' ? changeOf(hop.missing, hop.extra, hop.arrival) : undefined,

@@ -1,5 +1,6 @@
 import { type Tuple, identify } from '../hsa/conntrack/tuple.js';
 import { type StepKind, nextPacket } from '../hsa/conversation.js';
+import { type Planting, plant } from '../hsa/planting.js';
 import type { Predictor } from '../hsa/predictor.js';
 import { NO_STATE, type SwitchState, stateAfter } from '../hsa/state.js';
 import type { Step } from '../hsa/step.js';
@@ -25,7 +26,7 @@ export function nextSending(
   cabling: Cabling,
 ): Probe | undefined {
   const { probe, state } = result;
-  const { opening, step, sent, underWay } = conversationOf(probe);
+  const { opening, step, sent, start, underWay } = conversationOf(probe);
   const { packet, waiting } = extended(
     underWay ?? { packet: unsent(probe), waiting: [] },
     result,
@@ -33,15 +34,35 @@ export function nextSending(
   );
   if (waiting[0])
     return maker.continue(
-      { opening, step, sent, state, underWay: { packet, waiting } },
+      { opening, step, sent, state, start, underWay: { packet, waiting } },
       waiting[0],
     );
 
-  const before = [...sent, packet];
+  return nextStep({ opening, step, sent: [...sent, packet], state, start }, maker);
+}
+
+/** What to put into the trackers for a planted conversation, and the packet that is then sent first. */
+export function plantedSending(
+  opening: Probe,
+  maker: ProbeMaker,
+): { plantings: readonly Planting[]; first: Probe } | undefined {
+  const planted = plant(opening.arrival, opening.planted ?? [], maker.payload());
+  if (!planted) return undefined;
+  const { plantings, state } = planted;
+  const sent = planted.sent.map(({ exits, ...packet }) => ({
+    ...packet,
+    hops: [],
+    exits: exits.map((exit) => ({ ...exit, parent: -1 })),
+  }));
+  const first = nextStep({ opening, step: -1, sent, state, start: state }, maker);
+  return first && { plantings, first };
+}
+
+function nextStep(conversation: Conversation, maker: ProbeMaker): Probe | undefined {
+  const { opening, step, sent } = conversation;
   for (const [next, later] of [...(opening.steps ?? []).entries()].slice(step + 1)) {
-    const arrival = nextPacket(before, later, maker.payload());
-    const sending =
-      arrival && maker.continue({ opening, step: next, sent: before, state }, arrival);
+    const arrival = nextPacket(sent, later, maker.payload());
+    const sending = arrival && maker.continue({ ...conversation, step: next }, arrival);
     if (sending) return isSendable(sending) ? sending : undefined;
   }
   return undefined;
@@ -70,7 +91,7 @@ export function replayAt(
   predictor: Predictor,
   hopsSince: readonly HopResult[] = [],
 ): { state?: SwitchState; rules: number[] } {
-  let state: SwitchState | undefined;
+  let state = probe.conversation?.start?.get(name);
   const rules: number[] = [];
   const since = hopsSince.map(({ arrival, seen, extra }) => ({
     arrival,

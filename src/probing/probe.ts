@@ -1,4 +1,5 @@
 import { type LaterStep, type SentStep, openingPacket } from '../hsa/conversation.js';
+import type { PlantedEntry } from '../hsa/planting.js';
 import type { Prediction, Predictor } from '../hsa/predictor.js';
 import type { NetworkState } from '../hsa/state.js';
 import { present } from '../network/errors.js';
@@ -29,6 +30,8 @@ export interface Probe {
   readonly flow?: readonly Arrival[];
   /** On the first packet of a conversation: the packets that follow, in order. */
   readonly steps?: readonly LaterStep[];
+  /** With these, that first packet is not sent: it is put into the trackers, with its reply. */
+  readonly planted?: readonly PlantedEntry[];
   /** On each later sending of one: what has come before. */
   readonly conversation?: Conversation;
 }
@@ -42,6 +45,8 @@ export interface Conversation {
   readonly sent: readonly SentPacket[];
   /** What the switches remember by now. */
   readonly state: NetworkState;
+  /** What they remembered before its first packet was sent, if it was planted. */
+  readonly start?: NetworkState;
   /** For a packet that is followed a switch at a time: its way so far, and where it has yet to be sent on. */
   readonly underWay?: {
     readonly packet: SentPacket;
@@ -85,7 +90,7 @@ export class ProbeMaker {
     private readonly memory: SwitchMemory = 'none',
   ) {}
 
-  draw({ from, match, expectation, steps }: ProbeClass): Probe {
+  draw({ from, match, expectation, steps, planted }: ProbeClass): Probe {
     const { random } = this;
     const spread = random.below(16) === 0 ? MAX_PAYLOAD - MIN_PAYLOAD : 64;
     const payload = random.bytes(MIN_PAYLOAD + random.below(spread));
@@ -99,6 +104,7 @@ export class ProbeMaker {
       pinned: match,
       expectation,
       steps,
+      planted,
     };
   }
 
@@ -137,7 +143,11 @@ export class ProbeMaker {
     if (probe.conversation) {
       const { opening, step } = probe.conversation;
       const steps = opening.steps?.filter(({ kind }, n) => n <= step || kind === 'close');
-      return this.copies(opening, opening.arrival, count).map((copy) => ({ ...copy, steps }));
+      return this.copies(opening, opening.arrival, count).map((copy) => ({
+        ...copy,
+        steps,
+        planted: opening.planted,
+      }));
     }
     const first = this.restart(probe, from);
     if (first.prediction.loops) return [];

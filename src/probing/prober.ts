@@ -1,3 +1,4 @@
+import type { Planting } from '../hsa/planting.js';
 import type { RuleRef } from '../network/rule.js';
 import type { Arrival } from '../network/trajectory.js';
 import type { Observation, Sighting } from './observation.js';
@@ -26,6 +27,8 @@ export interface Prober {
 
   /** Changes a conversation's later packet as `stages` did its first. */
   prepare?(probe: Probe, maker: ProbeMaker): Probe;
+  /** Puts entries into the switches' trackers, beside those of the conversations under way, if any. */
+  plant?(plantings: readonly Planting[], others: 'keep' | 'forget'): Promise<void>;
   /** The rules for which some probe was not safe to send. */
   heldBackRules?(): RuleRef[];
   /** The rules for which some probe was not sent, because the caller asked for less. */

@@ -1,3 +1,4 @@
+import type { Planting } from '../hsa/planting.js';
 import type { Match } from '../network/match.js';
 import type { PortRef } from '../network/ports.js';
 import type { Rule } from '../network/rule.js';
@@ -30,6 +31,9 @@ export interface Testbed {
 
   /** Forgets what packets have taught the switches: connections, addresses and learned rules. */
   forget(): Promise<void>;
+
+  /** Has each switch take these frames through its tracker, and no table. */
+  plant(plantings: readonly Planting[]): Promise<void>;
 
   /** What the links' queues have passed and lost, where that is counted outside the switches. */
   readBottlenecks?(): Promise<QueueCounts[]>;

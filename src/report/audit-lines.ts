@@ -105,6 +105,10 @@ function evidenceRows({
 }: EvidenceDocument): Row[] {
   const ways = [...new Set(expected.map(formatPathDocument))].slice(0, MAX_WAYS);
   return [
+    ...(conversation?.planted ?? []).map(({ switch: name, zone, mark, label, related }): Row => [
+      'given',
+      `${related ? 'a related' : 'an established'} connection in zone ${zone} of ${name}, with mark ${mark} and label ${label}`,
+    ]),
     ...(conversation?.earlier ?? []).map((each): Row => [
       'after',
       `${each.step}: ${each.packet}  from ${each.from}: ${formatPathDocument(each.actual)}`,

@@ -113,6 +113,12 @@ export function evidenceDocument(
         from: portAddress(ingressOf(arrival)),
         actual: trajectoryDocument(way),
       })),
+      planted: conversation.planted?.map(({ mark, label, related = false, ...place }) => ({
+        ...place,
+        mark: `0x${mark.toString(16)}`,
+        label: `0x${label.toString(16)}`,
+        related,
+      })),
       stateRules: (stateRules ?? []).map((ref) => ruleDocument(network, ref)),
     },
     changes: change && changesBetween(change.expected, change.actual),

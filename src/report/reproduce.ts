@@ -14,7 +14,8 @@ export function traceCommand(
 ): string | undefined {
   const first = evidence.conversation?.earlier[0];
   const { from, frame, packet } = first ?? evidence;
-  if (file === undefined || from === undefined) return undefined;
+  // A trace starts with empty trackers.
+  if (file === undefined || from === undefined || evidence.conversation?.planted) return undefined;
   // Tunnel fields travel beside the frame, so its bytes alone would be another packet.
   const what = (first?.actual ?? evidence.expected[0])?.hops[0]?.metadata
     ? ['--packet', packet]

@@ -31,6 +31,8 @@ export interface ScanPlanOptions extends WorkOptions {
   readonly range?: HeaderRange;
   /** Confines the scan to these switches. */
   readonly focus?: readonly string[];
+  /** Whether the prober can put entries straight into the switches' trackers. */
+  readonly mayPlant?: boolean;
   /** To be probed besides the planner's own. */
   readonly classes?: readonly ProbeClass[];
 }
@@ -96,6 +98,7 @@ export async function planScan(network: Network, options: ScanPlanOptions): Prom
     const planning = new Planning(network, {
       ...{ reported, range, origins, transportPorts, signal, onProgress },
       random: random.fork('plan'),
+      mayPlant: options.mayPlant,
     });
     const now = performance.now();
     const share = now + ANALYSIS_SHARE * (deadline - now);

@@ -28,7 +28,8 @@ export async function scan(
   prober: Prober,
   options: ScanOptions,
 ): Promise<ScanResult> {
-  return scanByPlan(network, prober, await planScan(network, options), options);
+  const plan = await planScan(network, { ...options, mayPlant: prober.plant !== undefined });
+  return scanByPlan(network, prober, plan, options);
 }
 
 /** A plan serves any number of scans of its network. The time that it took counts in each. */

@@ -10,7 +10,12 @@ import { Cabling } from '../network/cabling.js';
 import { present } from '../network/errors.js';
 import type { Network } from '../network/network.js';
 import type { Random } from '../network/random.js';
-import { isConversation, nextSending, stateKeysOf } from '../probing/conversation.js';
+import {
+  isConversation,
+  nextSending,
+  plantedSending,
+  stateKeysOf,
+} from '../probing/conversation.js';
 import { type Probe, ProbeMaker } from '../probing/probe.js';
 import type { CaptureProfile, Compare, Prober } from '../probing/prober.js';
 import type { ProbeResult } from '../probing/result.js';
@@ -53,14 +58,31 @@ export class Sender {
   /** Sends the probes, and each conversation's later packets. A sending that told nothing has no result. */
   async send(probes: readonly Probe[], profile: CaptureProfile): Promise<ProbeResult[]> {
     const sendings: ProbeResult[][] = [];
-    for (let due of this.#isStateful ? packByKeys(probes, stateKeysOf) : [probes]) {
-      while (due.length > 0) {
-        const results = await this.#sendOnce(due, profile);
+    for (const group of this.#isStateful ? packByKeys(probes, stateKeysOf) : [probes]) {
+      const planted = group.filter((probe) => probe.planted);
+      const opened = planted.length > 0 ? group.filter((probe) => !probe.planted) : group;
+      const send = async (due: readonly Probe[]): Promise<Probe[]> => {
+        const results = due.length > 0 ? await this.#sendOnce(due, profile) : [];
         sendings.push(results);
-        due = this.#nextSendings(due, results);
-      }
+        return this.#nextSendings(due, results);
+      };
+      // A prober may erase all state before first packets, so entries are planted after them.
+      let due = await send(opened);
+      due.push(...(await this.#plant(planted, due.length > 0 ? 'keep' : 'forget')));
+      while (due.length > 0) due = await send(due);
     }
     return sendings.flat();
+  }
+
+  /** Returns the packets with which these conversations go on. */
+  async #plant(openings: readonly Probe[], others: 'keep' | 'forget'): Promise<Probe[]> {
+    const sendings = openings.flatMap((opening) => plantedSending(opening, this.maker) ?? []);
+    if (sendings.length === 0 || !this.prober.plant) return [];
+    await this.prober.plant(
+      sendings.flatMap(({ plantings }) => plantings),
+      others,
+    );
+    return sendings.map(({ first }) => first);
   }
 
   /** A conversation ends where a switch has deviated, since nobody knows what that switch now remembers. */

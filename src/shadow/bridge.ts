@@ -56,11 +56,22 @@ export function packetOut({ frame, inPort, metadata = {} }: Arrival, port?: numb
   const restore = (Object.entries(metadata) as [BaseFieldName, bigint][])
     .filter(([field]) => SETTABLE.test(field))
     .map(([field, value]): Action => ({ type: 'set_field', field, value }));
-  const onward: Action =
+  // Open vSwitch drops what a packet-out from a patch port recirculates, as at `ct`.
+  const entering: Actions = [
+    { type: 'set_field', field: 'in_port_nxm', value: BigInt(inPort & 0xffff) },
+    { type: 'resubmit', table: 0 },
+  ];
+  const [source, onward]: [number, Actions] =
     port === undefined
-      ? { type: 'resubmit', table: 0 }
-      : { type: 'output', port: port === inPort ? PORT.IN_PORT : port };
-  const actions: Actions = [...restore, onward];
-  const body = { type: 'packet_out', bufferId: NO_BUFFER, inPort, actions, data: frame } as const;
+      ? [PORT.LOCAL, entering]
+      : [inPort, [{ type: 'output', port: port === inPort ? PORT.IN_PORT : port }]];
+  const actions = [...restore, ...onward];
+  const body = {
+    type: 'packet_out',
+    bufferId: NO_BUFFER,
+    inPort: source,
+    actions,
+    data: frame,
+  } as const;
   return encodeMessage({ ...body, version: OF13, xid: 0 });
 }

@@ -1,6 +1,7 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { ScanResult } from '../detection/result.js';
 import { type ToleranceOptions, toleranceOf } from '../detection/retest.js';
+import type { Planting } from '../hsa/planting.js';
 import { keepsState } from '../hsa/state.js';
 import { Cabling } from '../network/cabling.js';
 import type { Network } from '../network/network.js';
@@ -116,6 +117,11 @@ export class ShadowProber implements Prober {
         yield round;
       }
     }
+  }
+
+  async plant(plantings: readonly Planting[], others: 'keep' | 'forget'): Promise<void> {
+    if (others === 'forget') await this.testbed.forget();
+    await this.testbed.plant(plantings);
   }
 
   async readQueues(): Promise<readonly QueueCounts[]> {

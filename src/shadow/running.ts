@@ -1,4 +1,5 @@
-import { present } from '../network/errors.js';
+import type { Planting } from '../hsa/planting.js';
+import { UnavailableError, present } from '../network/errors.js';
 import type { Network } from '../network/network.js';
 import type { PortRef } from '../network/ports.js';
 import type { Random } from '../network/random.js';
@@ -157,6 +158,21 @@ export class RunningShadow implements Shadow {
         ...learners.map(([bridge, targets]) => unlearn(bridge, targets)),
       ]);
     });
+  }
+
+  async plant(plantings: readonly Planting[]): Promise<void> {
+    const sendings = [...this.parts.bridges].map(async ([name, { client, zones }]) => {
+      const packets = plantings
+        .filter((each) => each.switch === name)
+        .map(({ frame, actions }) => ({ frame, actions: zones.actionsFor(actions) }));
+      const [refusal] = packets.length > 0 ? await client.packetOut(packets) : [];
+      if (!refusal) return;
+      throw new UnavailableError(
+        `The shadow of ${name} refused to track a connection (${refusal.reason}).`,
+        'Use an Open vSwitch with connection tracking.',
+      );
+    });
+    await this.#explained(Promise.all(sendings));
   }
 
   changeTables(name: string, changes: readonly TableChange[]): Promise<string[]> {

@@ -19,7 +19,10 @@ import {
 import { pipelineNetwork } from './random-pipeline.js';
 import { LEARNED, randomConversation, randomStatefulPipeline } from './random-stateful.js';
 
-type Mismatch = Omit<Disagreement, 'seed' | 'pipeline'> & { earlier: string[]; state?: SwitchState };
+type Mismatch = Omit<Disagreement, 'seed' | 'pipeline'> & {
+  earlier: string[];
+  state?: SwitchState;
+};
 
 export interface ConversationTally {
   pipelines: number;

@@ -41,6 +41,18 @@ const evidence = z.object({
           actual: trajectorySchema,
         }),
       ),
+      planted: z
+        .array(
+          z.object({
+            switch: z.string(),
+            zone: z.int(),
+            mark: z.string(),
+            label: z.string(),
+            related: z.boolean().describe('As if a helper had announced it.'),
+          }),
+        )
+        .optional()
+        .describe('Where its connection was put straight into a tracker, as an established one.'),
       stateRules: z
         .array(rule)
         .describe(

@@ -46,9 +46,12 @@ describeWithData('real pipelines', () => {
     ['neutron-sos/br-int.of13.flows', 74],
     ['faucet/ovs-tutorial-switching.flows', 24],
     ['ovn/openstack-lb-br-int.flows', 570],
-  ])('%s audits clean, with every rule that a first packet can reach', async (file, exercised) => {
+  ])('%s audits clean, with no rule left for its state', async (file, exercised) => {
     const { report } = await auditJson(dataPath('flows', file));
-    expect(report).toMatchObject({ verdict: 'clean', coverage: { rules: { missed: 0 } } });
+    expect(report).toMatchObject({
+      verdict: 'clean',
+      coverage: { rules: { missed: 0, stateful: 0 } },
+    });
     expect(report.coverage.rules.exercised).toBeGreaterThanOrEqual(exercised);
   });
 

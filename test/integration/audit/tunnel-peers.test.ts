@@ -3,7 +3,7 @@ import { auditJson, scratchFiles } from '../../support/audits.js';
 import { clusterFile, misaddressedCluster } from '../../support/cluster.js';
 
 const write = scratchFiles();
-const cluster = write('cluster.json', { ...clusterFile(), expect: [] });
+const cluster = write('cluster.json', clusterFile());
 
 test('probes cross from node to node by one tunnel port each', async () => {
   const { exitCode, report } = await auditJson(cluster, '--allow-untested=none');
