@@ -8,14 +8,14 @@ const ROUTER = fileURLToPath(new URL('osken_router.py', import.meta.url));
 const HOST = '127.0.0.1';
 
 /**
- * A real controller on loopback, for OpenFlow 1.0 and 1.3. `os-ken` discovers links and routes
+ * A real controller on loopback, for OpenFlow 1.0 and 1.3 (the second also 1.5). `os-ken` discovers links and routes
  * around those that go down (osken_router.py). `ovs-testcontroller` makes learning switches, with
  * a rule for each connection, and needs a network without loops.
  */
 export async function startController(
   kind: 'os-ken' | 'ovs-testcontroller',
   port?: number,
-  { application = ROUTER, options = ['-O', 'OpenFlow10,OpenFlow13'] } = {},
+  { application = ROUTER, options = ['-O', 'OpenFlow10,OpenFlow13,OpenFlow15'] } = {},
 ) {
   const address = { host: HOST, port: port ?? (await freePort()) };
   const command =

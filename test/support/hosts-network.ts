@@ -31,7 +31,7 @@ export interface HostsNetworkOptions {
   readonly hosts: readonly string[];
   /** A switch's links take its ports from 11 up, in this order. */
   readonly links?: readonly (readonly [string, string])[];
-  readonly version?: '1.0' | '1.3';
+  readonly version?: '1.0' | '1.3' | '1.0,1.5';
 }
 
 export type HostsNetwork = Awaited<ReturnType<typeof startHostsNetwork>>;
@@ -63,7 +63,7 @@ export async function startHostsNetwork(options: HostsNetworkOptions) {
   }
 
   let version = options.version ?? '1.3';
-  const protocol = () => `OpenFlow${version.replace('.', '')}`;
+  const protocol = () => version.replace(/1\.(\d)/g, 'OpenFlow1$1');
   const plan = planOf(options);
   await ask({ ...plan, protocols: protocol() });
   const run = async (tool: string, args: readonly string[], input = '') =>

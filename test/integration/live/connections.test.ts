@@ -8,6 +8,13 @@ import { LIVE, type Lab, reportOf, startLab } from '../../support/lab/lab.js';
 import { startSshd } from '../../support/lab/sshd.js';
 import { startStandardFilter } from '../../support/lab/standard-filter.js';
 
+/** Its rules, and those that send to it, are left untested too. */
+const UNREACHED_S3 = [
+  { kind: 'unreachable', switch: 's3' },
+  { kind: 'untested', reason: 'held-back' },
+  { kind: 'untested', reason: 'missed' },
+];
+
 let lab: Lab;
 let ssh: Awaited<ReturnType<typeof startSshd>>;
 
@@ -54,7 +61,7 @@ describe('over SSH', () => {
       expect(report).toMatchObject({
         exitCode: 3,
         findings: [],
-        gaps: [{ kind: 'unreachable', switch: 's3' }],
+        gaps: UNREACHED_S3,
       });
       expect(report.stderr).toMatch(cause);
       expect(report.coverage.switches[0]).toMatchObject({ name: 's1', exercised: 4 });
@@ -135,7 +142,7 @@ test('tcp: and ssl: reach switches that listen, and one that is down hides no fa
   expect(report).toMatchObject({
     exitCode: 1,
     accused: ['s1'],
-    gaps: [{ kind: 'unreachable', switch: 's3' }],
+    gaps: UNREACHED_S3,
   });
   expect(report.stderr).toContain('ECONNREFUSED');
 
