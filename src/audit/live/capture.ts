@@ -1,11 +1,11 @@
 import { capture } from '../../connect/capture/capture.js';
-import type { Credentials } from '../../connect/credentials.js';
+import type { ConnectOptions } from '../../connect/connections.js';
 import type { IgnoreList } from '../../detection/ignore.js';
 import { discoverLinks } from '../../live/link-discovery.js';
 import type { WorkOptions } from '../../network/progress.js';
 import { openConnections } from './connections.js';
 
-interface LiveCaptureOptions extends Credentials, WorkOptions {
+interface LiveCaptureOptions extends ConnectOptions, WorkOptions {
   /** Sends frames to find the cabled links. */
   readonly discover?: boolean;
   readonly topology?: string;
@@ -23,7 +23,7 @@ export async function captureLive(
   const connections = openConnections(options);
   try {
     return await capture(targets, connections, {
-      ...{ ignore, topology, onProgress },
+      ...{ ignore, topology, signal, onProgress },
       discoverLinks: discover
         ? (...found) => discoverLinks(...found, { ratePerSecond, signal })
         : undefined,
