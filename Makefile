@@ -4,7 +4,7 @@
 export PATH := $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/wedgetail/node/bin:$(PATH)
 
 .PHONY: build modules lint lint-eslint lint-others format test demo clean schemas test-package test-mysql
-.PHONY: bench soak agreement drills eval mutations
+.PHONY: bench soak fuzz agreement drills eval mutations
 
 build: modules
 	rm -rf dist
@@ -59,6 +59,10 @@ bench: build
 
 soak: build
 	npx tsx bench/soaks.ts $(SOAKS)
+
+# Ten minutes of processor time for each of the PARSERS, unless SECONDS says otherwise.
+fuzz: modules
+	FUZZ_SECONDS=$(SECONDS) FUZZ_SEED=$(SEED) npx tsx bench/fuzz.ts $(PARSERS)
 
 agreement: modules
 	npx tsx bench/agreement.ts

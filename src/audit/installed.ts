@@ -6,8 +6,8 @@ import type { Note } from '../detection/result.js';
 import { listed, quoted } from '../formats/suggestion.js';
 import { InputError, present } from '../network/errors.js';
 import type { Network, Switch } from '../network/network.js';
-import { type Port, portAddress } from '../network/ports.js';
-import { withoutCounterparts } from './unreadable.js';
+import { type PortRef, type Port, portAddress } from '../network/ports.js';
+import { withUnreadableAsFound } from '../detection/unreadable.js';
 
 export interface Pairing {
   /** The two sides as their files have them, on the intended switches and cabling. */
@@ -40,11 +40,11 @@ export function pairWithInstalled(
     notes.push(...found.notes);
     portDifferences.push(...comparePorts(ours, theirs));
     const ports = new Map([...theirs.ports, ...ours.ports]);
-    const { rules, rulesFile, groups, meters, dumpedOver, unreadable } = withoutCounterparts(
+    const { rules, rulesFile, groups, meters, dumpedOver, unreadable } = withUnreadableAsFound(
       theirs,
       ours,
     );
-    ourSide.set(name, { ...withoutCounterparts(ours, theirs), ports });
+    ourSide.set(name, { ...withUnreadableAsFound(ours, theirs), ports });
     theirSide.set(name, {
       ...ours,
       ports,
@@ -66,7 +66,7 @@ export function pairWithInstalled(
   return {
     given,
     differences: [...differences, ...portDifferences],
-    foreignLinks: foreignLinksOf(intended, other),
+    foreignLinks: foreignLinksOf(intended, other, twins),
     toProbe: { ...toProbe, reported: withPortSettings(toProbe.reported, portDifferences) },
     notes: [...notes, ...oldDumpNotes(given.intended), ...oldDumpNotes(given.reported)],
   };
@@ -77,19 +77,28 @@ function twinsOf(intended: Network, other: Network): Map<string, Switch> {
   const names = [...intended.switches.keys()];
   if (names.length === 1 && other.switches.size === 1)
     return new Map([[present(names[0]), present([...other.switches.values()][0])]]);
-  const absent = names.find((name) => !other.switches.has(name));
+  // A controller knows its switches by their dpids alone.
+  const byDpid = new Map([...other.switches.values()].map((sw) => [sw.dpid, sw]));
+  const twins = new Map<string, Switch>();
+  for (const { name, dpid } of intended.switches.values()) {
+    const same = dpid === undefined ? undefined : byDpid.get(dpid);
+    const twin = other.switches.get(name) ?? (same && !intended.switches.has(same.name) && same);
+    if (twin) twins.set(name, twin);
+  }
+  const absent = names.find((name) => !twins.has(name));
   if (absent !== undefined) {
     throw new InputError(
       `--installed has no switch ${quoted(absent)} (it has ${listed(other.switches.keys())}). It needs the tables of every switch.`,
     );
   }
-  const unknown = [...other.switches.keys()].filter((name) => !intended.switches.has(name));
+  const paired = new Set(Array.from(twins.values(), ({ name }) => name));
+  const unknown = [...other.switches.keys()].filter((name) => !paired.has(name));
   if (unknown.length > 0) {
     throw new InputError(
       `--installed has switches that the network lacks: ${listed(unknown)}. Add them to the network, or leave them out.`,
     );
   }
-  return new Map(names.map((name) => [name, present(other.switches.get(name))]));
+  return twins;
 }
 
 /**
@@ -109,11 +118,18 @@ function withPortSettings(network: Network, differences: readonly Difference[]):
   return { ...network, switches };
 }
 
-function foreignLinksOf(intended: Network, other: Network): SettledDifference[] {
+function foreignLinksOf(
+  intended: Network,
+  other: Network,
+  twins: ReadonlyMap<string, Switch>,
+): SettledDifference[] {
+  const names = new Map(Array.from(twins, ([name, twin]) => [twin.name, name]));
+  const ours = (end: PortRef): PortRef => ({ ...end, switch: names.get(end.switch) ?? end.switch });
   const nameOf = (link: Network['links'][number]): string =>
     link.map(portAddress).sort().join(' - ');
   const links = new Set(intended.links.map(nameOf));
   return other.links
+    .map(([a, b]) => [ours(a), ours(b)] as const)
     .filter((link) => !links.has(nameOf(link)))
     .map((link) => ({
       switch: link[0].switch,

@@ -21,7 +21,7 @@ import { type MirrorOptions, mirrorAndScan } from './mirror.js';
 import type { ShardNumber } from './shards/partition.js';
 import { cutShard } from './shards/shard.js';
 import { type StoreOptions, throughStore } from './through-store.js';
-import { gapsOfUnreadable } from './unreadable.js';
+import { gapsOfUnreadable } from '../detection/unreadable.js';
 
 export interface ShadowAuditOptions
   extends StoreOptions, Omit<MirrorOptions, 'seed' | 'range' | 'implants'> {

@@ -2,10 +2,13 @@ import { parse, resolve } from 'node:path';
 import { InputError, type Place, formatPlace } from '../network/errors.js';
 import type { InputNote, Network } from '../network/network.js';
 import { RulePool } from '../network/rule-list.js';
+import { RuleParts } from './dump/rule-parts.js';
+import { loadListedEntries } from './intent/load-entries.js';
 import { listed } from './suggestion.js';
 import { addBundle } from './topology/bundle/bundle.js';
 import { topologyOf } from './topology/formats.js';
 import { listInputs } from './topology/input-files.js';
+import type { ScriptRunner } from './topology/labs/mininet-script.js';
 import { Neighbours } from './topology/neighbours.js';
 import { readInputs } from './topology/read-inputs.js';
 import { shortestPathTables } from './topology/routes.js';
@@ -16,6 +19,8 @@ export interface ImportOptions {
   readonly subnets?: number;
   /** The folder that the network will be written to, which is not read if it lies in an input. */
   readonly out?: string;
+  /** Without it, a Mininet script is refused. */
+  readonly runScript?: ScriptRunner;
 }
 
 interface Imported {
@@ -29,14 +34,20 @@ interface Imported {
 /** Makes one network of topology files, Open vSwitch's dumps and folders of them. */
 export async function importFiles(
   paths: readonly string[],
-  { subnets, out }: ImportOptions = {},
+  { subnets, out, runScript }: ImportOptions = {},
 ): Promise<Imported> {
   const place = { file: paths[0] ?? '.' };
   const found = await listInputs(paths, out);
-  const read = await readInputs(found.inputs);
+  const read = await readInputs(found.inputs, runScript);
   const pool = new RulePool();
   const topology = topologyOf(read.topologies);
+  const listedTables = await loadListedEntries(topology, new RuleParts(pool));
   let tables = await addBundle(topology, read.outputs, pool);
+  for (const [name, own] of listedTables) {
+    const dumped = tables.get(name);
+    if (dumped) refuseIntentWithDump(name, dumped);
+    tables.set(name, own);
+  }
   const allNotes = (): InputNote[] => [...found.notes, ...read.notes, ...topology.notes];
   if (topology.switches.size === 0) refuseEmpty(allNotes(), place);
 
@@ -45,7 +56,7 @@ export async function importFiles(
   if (subnets !== undefined) {
     refuseTwoSetsOfRules(tables);
     tables = shortestPathTables(topology, edgePortsOf(topology, place), subnets, pool);
-  } else if (read.outputs.length > 0) {
+  } else if (read.outputs.length + listedTables.size > 0) {
     noteMissingTables(topology, tables, place);
   }
   const files = found.inputs.map(({ file }) => file);
@@ -65,6 +76,13 @@ function refuseTwoSetsOfRules(tables: ReadonlyMap<string, Tables>): void {
     const reason = `--subnets would replace these rules of ${name}. Leave out the flag or the dump.`;
     throw new InputError(reason, { file: rulesFile });
   }
+}
+
+function refuseIntentWithDump(name: string, { rulesFile = name }: Tables): never {
+  const remedy = 'Import the two apart, and compare them with "audit --installed".';
+  throw new InputError(`the controller lists the rules of ${name} too. ${remedy}`, {
+    file: rulesFile,
+  });
 }
 
 function noteParts(topology: Topology, place: Place): void {

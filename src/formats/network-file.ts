@@ -17,6 +17,7 @@ import { type YamlNode, parseYaml } from './yaml-text.js';
 
 /** No network file is this large, so a file that is gets streamed as a dump. */
 const STREAMED_BYTES = 32 * 2 ** 20;
+const IMPORTABLE = /^\{\s*"(?:flows|(?:[\w-]+:)?nodes?|[\da-f:]+)"\s*:|^topology:|^from mininet\b/m;
 const YAML_NAME = /\.(?:ya?ml|json)$/i;
 
 export interface LoadedNetwork {
@@ -61,6 +62,12 @@ export async function parseNetwork(
     /^(?:[{[]\s*["{[\w]+[":]|---)/.test(content) ||
     /^[ \t]*"?version"? *:/m.test(text) ||
     (YAML_NAME.test(file) && !/actions?=/.test(text));
+  if (!hasSwitches && IMPORTABLE.test(content)) {
+    throw new InputError(
+      'this is from a controller or a lab. Convert it with "wedgetail import".',
+      { file },
+    );
+  }
   if (hasSwitches || (isDocument && !isPaste))
     return readNetwork(parseYaml(text, file), allowFiles);
   return loadDump({ text, place: { file } });

@@ -8,6 +8,7 @@ import { type Sides, oldDumpNotes, withoutDumpLosses } from '../detection/dump-l
 import type { Finding } from '../detection/finding.js';
 import { type IgnoreList, isIgnored, withIgnoredAsFound } from '../detection/ignore.js';
 import type { Gap, Note } from '../detection/result.js';
+import { gapsOfUnreadable, withUnreadableAsFound } from '../detection/unreadable.js';
 import type { Network, Switch } from '../network/network.js';
 import { type Port, type PortRef, portAddress } from '../network/ports.js';
 import { RuleList, type RulePool } from '../network/rule-list.js';
@@ -40,13 +41,15 @@ export function reconcile(
   pool: RulePool,
   ignore: IgnoreList,
 ): Reconciled {
-  const report: Remarks = { misplaced: [], notes: [], gaps: [] };
+  const report: Remarks = { misplaced: [], notes: [], gaps: gapsOfUnreadable(given) };
   const [intended, reported] = [new Map<string, Switch>(), new Map<string, Switch>()];
   for (const sw of given.switches.values()) {
     const { name } = sw;
     const held = tables.get(name);
     const ports = held ? portsOf(given, sw, held.ports, report) : sw.ports;
-    const own = held ? withIgnoredAsFound(sw, held, ignore) : { sw, notes: [] };
+    const own = held
+      ? withIgnoredAsFound(withUnreadableAsFound(sw, held), held, ignore)
+      : { sw, notes: [] };
     intended.set(name, { ...own.sw, ports });
     reported.set(name, {
       ...sw,

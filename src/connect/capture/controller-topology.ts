@@ -1,8 +1,8 @@
-import { unescape } from 'node:querystring';
 import { parseTopology } from '../../formats/topology/formats.js';
-import type { Source, Topology } from '../../formats/topology/topology.js';
-import { InputError, UnavailableError, messageOf } from '../../network/errors.js';
+import type { Topology } from '../../formats/topology/topology.js';
+import { UnavailableError } from '../../network/errors.js';
 import { type PortRef, portAddress } from '../../network/ports.js';
+import { ControllerRest } from './controller-rest.js';
 
 /** Where Ryu, ONOS, Floodlight and OpenDaylight (new, then old) list their links. */
 const USUAL_PATHS = [
@@ -12,8 +12,6 @@ const USUAL_PATHS = [
   '/rests/data/network-topology:network-topology?content=nonconfig',
   '/restconf/operational/network-topology:network-topology',
 ];
-const TIMEOUT_MS = 15_000;
-const MAX_REPLY_BYTES = 64 * 1024 * 1024;
 const REMEDY = "Give the address of the controller's list of links.";
 
 interface KnownTopology {
@@ -24,19 +22,13 @@ interface KnownTopology {
 
 /** An address without a path is tried at each controller's usual one. */
 export async function fetchTopology(text: string): Promise<KnownTopology> {
-  if (!/^https?:\/\//.test(text) || !URL.canParse(text)) {
-    throw new InputError("a controller's address must be an http:// or https:// URL.");
-  }
-  const url = new URL(text);
-  const written = url.username ? unescape(`${url.username}:${url.password}`) : undefined;
-  const login = written ?? process.env.WEDGETAIL_CONTROLLER_LOGIN;
-  const paths = url.pathname === '/' ? USUAL_PATHS : [url.pathname + url.search];
-  for (const path of paths) {
-    const source = await get(new URL(url.origin + path), login);
+  const rest = new ControllerRest(text, REMEDY);
+  for (const path of rest.path ? [rest.path] : USUAL_PATHS) {
+    const source = await rest.get(path);
     if (source) return { topology: parseTopology([source]), address: source.file };
   }
   throw new UnavailableError(
-    `The controller at ${url.origin} has no topology at that address.`,
+    `The controller at ${rest.origin} has no topology at that address.`,
     REMEDY,
   );
 }
@@ -64,39 +56,4 @@ export function addControllerLinks(
       );
     } else if (!topology.isLinked(a) && !topology.isLinked(b)) topology.addLink(a, b, place);
   }
-}
-
-/** Undefined if there is nothing at the path. A redirect is not followed, lest the login go with it. */
-async function get(url: URL, login: string | undefined): Promise<Source | undefined> {
-  const file = url.origin + url.pathname;
-  const headers = new Headers({ accept: 'application/json' });
-  if (login) headers.set('authorization', `Basic ${Buffer.from(login).toString('base64')}`);
-  let status: number;
-  const chunks: Uint8Array[] = [];
-  try {
-    const reply = await fetch(url, {
-      headers,
-      redirect: 'manual',
-      signal: AbortSignal.timeout(TIMEOUT_MS),
-    });
-    status = reply.status;
-    let size = 0;
-    for await (const chunk of (reply.body ?? []) as AsyncIterable<Uint8Array>) {
-      if ((size += chunk.length) > MAX_REPLY_BYTES) throw new Error('its reply does not end');
-      chunks.push(chunk);
-    }
-  } catch (error) {
-    const cause = (error as { cause?: unknown }).cause ?? error;
-    throw new UnavailableError(
-      `Cannot reach the controller at ${url.origin}: ${messageOf(cause)}.`,
-      REMEDY,
-    );
-  }
-  if (status === 401 || status === 403) {
-    throw new UnavailableError(
-      `The controller at ${url.origin} refused the login (HTTP ${status}).`,
-      'Set WEDGETAIL_CONTROLLER_LOGIN to USER:PASSWORD.',
-    );
-  }
-  return status === 200 ? { file, text: Buffer.concat(chunks).toString() } : undefined;
 }

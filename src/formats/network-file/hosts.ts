@@ -36,7 +36,7 @@ const hostName = refined(
   { pattern: HOST_NAME.source },
 );
 
-const ip = refined(text, (given, node) => {
+export const ip = refined(text, (given, node) => {
   const [address = '', length, extra] = given.split('/');
   const [bits, usual] = familyOf(address) === 6 ? [128, 64] : [32, 8];
   const prefix = length === undefined ? usual : /^\d+$/.test(length) ? Number(length) : NaN;
@@ -48,14 +48,14 @@ const ip = refined(text, (given, node) => {
   }
 });
 
-const gateway = refined(
+export const gateway = refined(
   text,
   (given, node) =>
     (given.includes('/') ? undefined : canonical(given)) ??
     refuse(node, `a gateway is one unicast address with no prefix, not ${quoted(given)}.`),
 );
 
-const mac = refined(text, (given, node) => {
+export const mac = refined(text, (given, node) => {
   const value = parseMac(given);
   if (value !== 0n && !(value & GROUP_BIT)) return formatMac(value);
   return refuse(node, `${given} is not a unicast address. Its first byte must be even.`);

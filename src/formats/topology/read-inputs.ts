@@ -5,8 +5,15 @@ import { readTextFile } from '../text-file.js';
 import { type Output, inPlace, outputsOf } from './bundle/outputs.js';
 import { type TopologyFile, recognise, refuseUnknown } from './formats.js';
 import type { InputFile } from './input-files.js';
-import { isMininetNet } from './labs/mininet-net.js';
-import type { Source } from './topology.js';
+import {
+  type ScriptRunner,
+  addScriptedLab,
+  isMininetScript,
+  refuseScript,
+} from './labs/mininet-script.js';
+import { isMininet } from './labs/mininet.js';
+import { withoutPrompts } from './lines.js';
+import type { Source, Topology } from './topology.js';
 
 /** A file whose name promises a topology or a dump must be readable, wherever it was found. */
 const PROMISING_NAME = /\.(?:graphml|gml|mn|flows|groups|meters|show)$/i;
@@ -18,7 +25,10 @@ interface Inputs {
 }
 
 /** Sorts files into topologies and Open vSwitch's outputs. What is neither is refused or noted. */
-export async function readInputs(files: readonly InputFile[]): Promise<Inputs> {
+export async function readInputs(
+  files: readonly InputFile[],
+  runScript?: ScriptRunner,
+): Promise<Inputs> {
   const notes: InputNote[] = [];
   const setAside = (reason: string, place: Place): void => {
     notes.push({ kind: 'set-aside', message: `set aside: ${reason}`, place });
@@ -29,9 +39,18 @@ export async function readInputs(files: readonly InputFile[]): Promise<Inputs> {
     const { file, isNamed } = input;
     try {
       const source = { file, text: stripVTControlCharacters(await readTextFile(file)) };
+      if (isMininetScript(source.text)) {
+        // A script that was only found in a folder is never run.
+        const lab = runScript && isNamed ? await runScript(source) : refuseScript(file);
+        const addWhole = (topology: Topology): void => addScriptedLab(topology, lab, file);
+        others.push({ ...input, topology: { file, format: 'Mininet script', addWhole } });
+        continue;
+      }
       const { found, rest } = separate(source);
       for (const output of found) outputs.push(output);
-      if (rest) others.push({ ...input, topology: recognise(rest), isEmpty: !rest.text.trim() });
+      for (const each of rest) {
+        others.push({ ...input, topology: recognise(each), isEmpty: !each.text.trim() });
+      }
     } catch (error) {
       if (!(error instanceof InputError) || isNamed || PROMISING_NAME.test(file)) throw error;
       setAside(error.reason, error.place ?? { file });
@@ -51,15 +70,18 @@ export async function readInputs(files: readonly InputFile[]): Promise<Inputs> {
   return { topologies, outputs, notes };
 }
 
-/** A saved Mininet session may hold the output of `net` beside its dumps. */
-function separate(source: Source): { found: Output[]; rest?: Source } {
+/** A saved Mininet session may hold the output of `net`, `links` or `dump` beside its dumps. */
+function separate(source: Source): { found: Output[]; rest: Source[] } {
   const found = isDocument(source.text) ? [] : outputsOf(source);
-  if (found.length === 0) return { found, rest: source };
-  const net = found.find(({ kind, text }) => kind === 'other' && isMininetNet(text));
-  return { found: found.filter((output) => output !== net), rest: net && inPlace(net) };
+  if (found.length === 0) return { found, rest: [source] };
+  const lab = found.filter(({ kind, text }) => kind === 'other' && isMininet(text));
+  return { found: found.filter((output) => !lab.includes(output)), rest: lab.map(inPlace) };
 }
 
 /** JSON and XML, unless they only wrap a dump, as a log or Ansible does. */
 function isDocument(text: string): boolean {
-  return /^\s*[<{]/.test(text) && !/duration=[\d.]+s, |priority=\d.{0,500}actions=/.test(text);
+  return (
+    /^\s*[<{]/.test(withoutPrompts(text.slice(0, 4096))) &&
+    !/duration=[\d.]+s, |priority=\d.{0,500}actions=/.test(text)
+  );
 }

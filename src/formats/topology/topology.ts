@@ -5,11 +5,14 @@ import {
   type Port,
   type PortRef,
   isOrdinaryPort,
+  isTunnel,
   portAddress,
 } from '../../network/ports.js';
 import { RuleList, type RulePool } from '../../network/rule-list.js';
+import type { ListedEntry } from '../intent/entries.js';
 import { isSwitchName } from '../network-file/vocabulary.js';
 import { quoted } from '../suggestion.js';
+import { type ListedHost, settleHosts } from './listed-hosts.js';
 
 /** What a file says, already decoded. `file` may also be the address that it was fetched from. */
 export interface Source {
@@ -33,6 +36,9 @@ export class Topology {
   readonly switches = new Map<string, SwitchOutline>();
   readonly links: Link[] = [];
   readonly notes: InputNote[] = [];
+  readonly hosts: ListedHost[] = [];
+  /** The rules, groups and meters that a controller lists for each switch. */
+  readonly entries = new Map<string, ListedEntry[]>();
   readonly #peers = new Map<string, { peer: PortRef; place: Place }>();
   readonly #owners = new Map<bigint, string>();
 
@@ -93,6 +99,47 @@ export class Topology {
     this.links.push([a, b]);
   }
 
+  addHost(host: ListedHost): void {
+    this.addPort(host.port);
+    this.hosts.push(host);
+  }
+
+  addEntries(name: string, entries: readonly ListedEntry[]): void {
+    const all = this.entries.get(name) ?? [];
+    for (const entry of entries) all.push(entry);
+    this.entries.set(name, all);
+  }
+
+  /** Gives a switch's ports of guessed numbers their real ones, by name. The rest make room. */
+  correctGuesses(name: string, real: ReadonlyMap<string, number>): void {
+    const { ports } = present(this.switches.get(name), `switch ${name}`);
+    const guesses = [...ports.values()].filter(({ guessed }) => guessed?.includes('number'));
+    if (guesses.length === 0 || real.size === 0) return;
+    for (const { number } of guesses) ports.delete(number);
+    const taken = new Set([...ports.keys(), ...real.values()]);
+    const moves = new Map<number, number>();
+    for (const port of guesses) {
+      const known = real.get(port.name ?? '');
+      let number = known ?? port.number;
+      while (known === undefined && taken.has(number)) number++;
+      taken.add(number);
+      moves.set(port.number, number);
+      ports.set(number, {
+        ...port,
+        number,
+        guessed: known === undefined ? port.guessed : undefined,
+      });
+    }
+    const moved = (end: PortRef): PortRef =>
+      end.switch === name ? { switch: name, port: moves.get(end.port) ?? end.port } : end;
+    const links = this.links
+      .splice(0)
+      .map(([a, b]) => ({ a, b, ...this.#peers.get(portAddress(a)) }));
+    this.#peers.clear();
+    for (const { a, b, place } of links) this.addLink(moved(a), moved(b), present(place));
+    for (const host of this.hosts.splice(0)) this.hosts.push({ ...host, port: moved(host.port) });
+  }
+
   isLinked(port: PortRef): boolean {
     return this.#peers.has(portAddress(port));
   }
@@ -125,7 +172,19 @@ export class Topology {
         }),
       });
     }
-    return { name: this.name ?? 'network', switches, links: this.links, expectations: [], pool };
+    const hosts = settleHosts(this.hosts, {
+      isSwitch: (name) => switches.has(name),
+      obstacleAt: (port) => this.#obstacleAt(port),
+      setAside: (message, place) => this.setAside(message, place),
+    });
+    const { name = 'network', links } = this;
+    return { name, switches, links, ...(hosts.length > 0 && { hosts }), expectations: [], pool };
+  }
+
+  #obstacleAt(port: PortRef): string | undefined {
+    const settings = this.portsOf(port.switch).get(port.port);
+    if (settings && isTunnel(settings)) return 'is a tunnel';
+    return this.isLinked(port) ? 'is in a link' : undefined;
   }
 }
 

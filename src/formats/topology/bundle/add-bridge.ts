@@ -28,6 +28,12 @@ export async function addBridge(
   parts: RuleParts,
 ): Promise<Tables | undefined> {
   const { shown, interfaces, numbers, place } = bridge;
+  const shownNumbers = (shown?.ports ?? []).map((port) => [port.name, port.number] as const);
+  const ownNumbers = interfaces.flatMap((each) => {
+    const number = numbers.get(each.name);
+    return number === undefined ? [] : [[each.name, number] as const];
+  });
+  topology.correctGuesses(name, new Map([...shownNumbers, ...ownNumbers]));
   for (const port of describePorts(shown?.ports ?? [], interfaces, numbers, topology)) {
     topology.addPort({ switch: name, port: port.number }, port);
   }

@@ -34,7 +34,7 @@ const SIGNATURES: readonly (readonly [OutputKind, RegExp])[] = [
 
 const COMMAND = /\b(?:ovs-(?:ofctl|vsctl|appctl|dpctl)|dpctl) /;
 const BOUNDARY =
-  /^.{0,200}\b(?:ovs-\w+|dpctl) .*|^\*\*\* \S+ -+$|^(?:OFP|NX)S?T_[A-Z_]+|^[^=\n]{2,80}(?=\n\s*(?:(?:```|~~~).*\n\s*)?(?:cookie=|(?:OFP|NX)ST_FLOW))/gm;
+  /^.{0,200}\b(?:ovs-\w+|dpctl) .*|^\*\*\* \S+ -+$|^(?:OFP|NX)S?T_[A-Z_]+|^mininet> (?:net|links|dump) *$|^[^=\n]{2,80}(?=\n\s*(?:(?:```|~~~).*\n\s*)?(?:cookie=|(?:OFP|NX)ST_FLOW))/gm;
 const FIRST_RULE = /^[ \t]*(?:cookie=|duration=|(?:table|priority)=.*actions=)/m;
 const SOME_RULES =
   /dump-(?:flows|groups|meters?) .*(?:\w[=,]|\|)|dump-flows(?: -\S+| OpenFlow\S+)* \w\S* +["'a-z]/;
@@ -131,6 +131,7 @@ function commandIn(line: string): Pick<Part, 'bridge' | 'isPart'> | undefined {
       ? { bridge: bridgeInCommand(line), isPart }
       : undefined;
   }
+  if (line.startsWith('mininet> ')) return {};
   const bridge = isProse(line) ? bridgeInHeading(line) : undefined;
   return bridge === undefined ? undefined : { bridge };
 }

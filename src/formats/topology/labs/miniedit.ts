@@ -20,7 +20,9 @@ export function addMiniEdit(topology: Topology, document: YamlNode): void {
     isSwitch.set(name, asSwitch);
     return name;
   };
-  for (const host of itemsOf(optional(document, 'hosts'))) declare(host, 'h', false);
+  const hosts = new Map(
+    itemsOf(optional(document, 'hosts')).map((host) => [declare(host, 'h', false), host]),
+  );
   for (const node of itemsOf(optional(document, 'switches'))) {
     const options = optional(node, 'opts');
     const isRouter = optionalText(options, 'switchType') === 'LegacyRouter';
@@ -50,5 +52,22 @@ export function addMiniEdit(topology: Topology, document: YamlNode): void {
   for (const link of itemsOf(optional(document, 'links'))) {
     const [a, b] = [plug(required(link, 'src')), plug(required(link, 'dest'))];
     if (a && b) topology.addLink(a, b, link.place);
+    const name = textOf(required(link, a ? 'dest' : 'src'));
+    const [host, port] = [hosts.get(name), a ?? b];
+    if (host && port)
+      topology.addHost({ name, port, place: link.place, ...addressesOf(host, document) });
   }
+}
+
+/** A host with no address of its own has that of its number in the lab's subnet. */
+function addressesOf(host: YamlNode, document: YamlNode): { ips: string[]; gateways: string[] } {
+  const options = optional(host, 'opts');
+  const base = optionalText(optional(document, 'application'), 'ipBase') ?? '10.0.0.0/8';
+  const number = optionalText(options, 'nodeNum') ?? optionalText(host, 'number') ?? '';
+  const usual = Number(number) < 255 ? base.replace(/\d+(?=\/)/, number) : undefined;
+  const [ip = usual, gateway] = [
+    optionalText(options, 'ip'),
+    optionalText(options, 'defaultRoute'),
+  ];
+  return { ips: ip === undefined ? [] : [ip], gateways: gateway === undefined ? [] : [gateway] };
 }
