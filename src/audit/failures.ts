@@ -2,8 +2,9 @@ import { mergeCoverage, stateCode } from '../detection/coverage.js';
 import { joinOutcomes } from '../detection/expectation-outcome.js';
 import type { Finding } from '../detection/finding.js';
 import type { Gap, ScanResult } from '../detection/result.js';
-import { Cabling } from '../network/cabling.js';
 import { allActions, dataKey } from '../network/actions.js';
+import { Cabling } from '../network/cabling.js';
+import { UnavailableError } from '../network/errors.js';
 import { failoverCases, singleFailures, withFailedPorts } from '../network/failures.js';
 import { type Network, switchOf } from '../network/network.js';
 import { type PortRef, portAddress } from '../network/ports.js';
@@ -18,8 +19,13 @@ export interface FailurePlan {
   readonly failovers: readonly Failure[];
 }
 
-/** Scans with those ports down; undefined once there is no time left. */
-export type FailureScan = (failure: Failure, isAsked: boolean) => Promise<ScanResult | undefined>;
+interface Scanner {
+  /** Scans with those ports down. */
+  readonly scan: (failure: Failure, settings: { isAsked: boolean; budgetMs: number }) => Promise<ScanResult>;
+  /** For all scans together, the one of the whole network included. */
+  readonly budgetMs: number;
+  readonly signal?: AbortSignal;
+}
 
 /** With `failures` 1, each further failure comes on top of the ports in `fail`. */
 export function planFailures(
@@ -42,10 +48,26 @@ export async function scanFailures(
   network: Network,
   whole: ScanResult,
   plan: FailurePlan,
-  scan: FailureScan,
+  scanner: Scanner,
 ): Promise<{ result: ScanResult; scanned: Failure[] }> {
   let result = whole;
+  let spentMs = whole.scanMs;
   const scanned: Failure[] = [];
+  const isLost = (): boolean => result.gaps.some(({ kind }) => kind === 'interrupted');
+  const scan = async (failure: Failure, isAsked: boolean): Promise<ScanResult | undefined> => {
+    const budgetMs = scanner.budgetMs - spentMs;
+    if (isLost() || budgetMs <= 0) return undefined;
+    try {
+      const found = await scanner.scan(failure, { isAsked, budgetMs });
+      spentMs += found.scanMs;
+      return found;
+    } catch (error) {
+      // What was confirmed before the loss still stands.
+      if (!(error instanceof UnavailableError) || scanner.signal?.aborted) throw error;
+      result = withGap(result, { kind: 'interrupted', message: error.message });
+      return undefined;
+    }
+  };
   const take = (failures: readonly Failure[], found: ScanResult, isAsked: boolean): void => {
     result = joined(network, result, found, { failure: failures.flat(), isAsked });
     scanned.push(...failures);
@@ -81,12 +103,15 @@ export async function scanFailures(
   for (const failures of packed(network, plan.failovers)) await scanTogether(failures);
 
   const left = plan.asked.length + plan.failovers.length - scanned.length;
-  if (left === 0) return { result, scanned };
-  const gap: Gap = {
-    kind: 'budget',
-    message: `no time was left to try ${left} of the port failures`,
-  };
-  return { result: { ...result, gaps: [...result.gaps, gap] }, scanned };
+  if (left > 0 && !isLost()) {
+    const message = `no time was left to try ${left} of the port failures`;
+    result = withGap(result, { kind: 'budget', message });
+  }
+  return { result, scanned };
+}
+
+function withGap(result: ScanResult, gap: Gap): ScanResult {
+  return { ...result, gaps: [...result.gaps, gap] };
 }
 
 /** A fault that shows without the failure does not need it, and stays one finding. */

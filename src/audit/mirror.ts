@@ -1,5 +1,4 @@
 import type { Gap, ScanResult } from '../detection/result.js';
-import { UnavailableError } from '../network/errors.js';
 import { withFailedPorts } from '../network/failures.js';
 import type { Network } from '../network/network.js';
 import { portAddress } from '../network/ports.js';
@@ -65,39 +64,24 @@ export async function mirrorAndScan(
   });
 
   const { network, reported } = first;
-  let spentMs = first.result.scanMs;
-  let lost = first.result.gaps.some(({ kind }) => kind === 'interrupted');
-  const lossGaps: Gap[] = [];
-  const { result, scanned } = await scanFailures(
-    network,
-    first.result,
-    plan,
-    async (failure, isAsked) => {
-      if (lost || spentMs >= budgetMs) return undefined;
+  const { result, scanned } = await scanFailures(network, first.result, plan, {
+    budgetMs,
+    scan: (failure, settings) => {
       options.onProgress?.({ task: `failing ${failure.map(portAddress).join(', ')}` });
-      const expectations = isAsked ? network.expectations : [];
-      try {
-        const found = await inShadow(failure, (shadow) =>
-          scanShadow({ ...withFailedPorts(network, failure), expectations }, shadow, {
-            ...options,
-            reported: reported && withFailedPorts(reported, failure),
-            budgetMs: budgetMs - spentMs,
-            traffic: undefined,
-            onFinding: undefined,
-          }),
-        );
-        spentMs += found.scanMs;
-        return found;
-      } catch (error) {
-        // What was confirmed before the loss still stands.
-        if (!(error instanceof UnavailableError) || signal?.aborted) throw error;
-        lost = true;
-        lossGaps.push({ kind: 'interrupted', message: error.message });
-        return undefined;
-      }
+      const expectations = settings.isAsked ? network.expectations : [];
+      return inShadow(failure, (shadow) =>
+        scanShadow({ ...withFailedPorts(network, failure), expectations }, shadow, {
+          ...options,
+          reported: reported && withFailedPorts(reported, failure),
+          budgetMs: settings.budgetMs,
+          traffic: undefined,
+          onFinding: undefined,
+        }),
+      );
     },
-  );
-  const gaps = [...result.gaps, ...lossGaps, ...idle.map(drillGap)];
+    signal,
+  });
+  const gaps = [...result.gaps, ...idle.map(drillGap)];
   return { ...first, result: { ...result, gaps }, failures: scanned };
 }
 
