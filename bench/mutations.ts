@@ -1,14 +1,16 @@
 /**
  * Changes one thing in a network's tables, and audits that as --installed: `make mutations`.
  * COUNT sets how many, SEED draws others, and PART=1/4 takes every fourth network. ONLY takes the
- * networks whose names hold that text. The exit status is 1 after a false proof or accusation.
+ * networks whose names hold that text. Each result goes to standard error as a line of JSON, and
+ * RESUME names a file of such lines to go on from. The exit status is 1 after a false proof or accusation.
  */
+import { readFileSync } from 'node:fs';
 import { countRules } from '../src/network/network.js';
 import { type MutantResult, auditMutant } from '../test/support/mutations/audit-mutant.js';
 import { KeptShadows } from '../test/support/mutations/shadows.js';
 import { campusSubject, dumpSubjects, randomSubject } from '../test/support/mutations/subjects.js';
 
-const { COUNT = '1000', SEED = '1', PART = '1/1', ONLY = '' } = process.env;
+const { COUNT = '1000', SEED = '1', PART = '1/1', ONLY = '', RESUME } = process.env;
 const [part, parts] = PART.split('/').map(Number);
 const MUTANTS_PER_PIPELINE = 10;
 const SMALL_DUMP = 40;
@@ -31,14 +33,19 @@ const plan = [{ subject: await campusSubject(), mutants: rest }, ...others].filt
   ({ subject }, n) => n % parts === part % parts && subject.name.includes(ONLY),
 );
 
+const earlier = (RESUME ? readFileSync(RESUME, 'utf8') : '')
+  .split('\n')
+  .filter((line) => /^{.*"result":.*}$/.test(line))
+  .map((line) => JSON.parse(line) as MutantResult & { subject: string; n: number });
 const results: (MutantResult & { source: string })[] = [];
 for (const { subject, mutants } of plan) {
   await using shadows = new KeptShadows();
   for (let n = 0; n < mutants; n++) {
     const start = performance.now();
-    const found = await auditMutant(subject, `${SEED}/${subject.name}/${n}`, shadows);
+    const known = earlier.find((each) => each.subject === subject.name && each.n === n);
+    const found = known ?? (await auditMutant(subject, `${SEED}/${subject.name}/${n}`, shadows));
     const ms = Math.round(performance.now() - start);
-    console.error(JSON.stringify({ subject: subject.name, n, ms, ...found }));
+    if (!known) console.error(JSON.stringify({ subject: subject.name, n, ms, ...found }));
     if (!found) break;
     results.push({ ...found, source: subject.source });
     if (found.errors.length > 0) process.exitCode = 1;

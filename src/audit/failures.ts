@@ -21,7 +21,10 @@ export interface FailurePlan {
 
 interface Scanner {
   /** Scans with those ports down. */
-  readonly scan: (failure: Failure, settings: { isAsked: boolean; budgetMs: number }) => Promise<ScanResult>;
+  readonly scan: (
+    failure: Failure,
+    settings: { isAsked: boolean; budgetMs: number },
+  ) => Promise<ScanResult>;
   /** For all scans together, the one of the whole network included. */
   readonly budgetMs: number;
   readonly signal?: AbortSignal;

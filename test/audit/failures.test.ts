@@ -15,7 +15,10 @@ const access = {
 const network = await networkOf({ switches: { a: access, b: access, c: access, d: access } });
 const plan = planFailures([network], { fail: [], failures: 0, coversRules: true });
 
-async function audited(faults: Record<string, Fault>, { budgetMs = Infinity, isLost = false } = {}) {
+async function audited(
+  faults: Record<string, Fault>,
+  { budgetMs = Infinity, isLost = false } = {},
+) {
   const scans: string[] = [];
   const scanWith = (failure: Failure) => {
     const failed = withFailedPorts(network, failure);
