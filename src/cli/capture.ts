@@ -95,24 +95,12 @@ async function captureSwitches(
   targets: readonly string[],
   flags: CaptureFlags,
 ): Promise<{ network: Network; failures: UnavailableError[] }> {
-  const { openConnections } = await import('../audit/live/connections.js');
-  const { capture } = await import('../connect/capture/capture.js');
-  const { discoverLinks } = await import('../live/link-discovery.js');
-  const { discover, topology } = flags;
-  const settings = liveSettings(flags);
-  const { network, notes, failures } = await withTerminal(({ signal, onProgress }) => {
-    const connections = openConnections({ ...settings, expectedCallers: flags.expect, signal });
-    return capture(targets, connections, {
-      ignore: settings.ignore,
-      topology,
-      signal,
-      onProgress,
-      discoverLinks: discover
-        ? (...found) => discoverLinks(...found, { ratePerSecond: settings.ratePerSecond, signal })
-        : undefined,
-    }).finally(() => connections.close());
-  });
-
+  const { captureLive } = await import('../audit/live/capture.js');
+  const { discover, topology, expect: expectedCallers } = flags;
+  const settings = { ...liveSettings(flags), discover, topology, expectedCallers };
+  const { network, notes, failures } = await withTerminal(({ signal, onProgress }) =>
+    captureLive(targets, { ...settings, signal, onProgress }),
+  );
   printNotes(notes);
   return { network, failures };
 }

@@ -44,7 +44,7 @@ export async function sendPacket(
   const limit = 1000 + 16 * layout.taps.length;
   const departures: SeenFrame[] = [];
   const since = performance.now();
-  let seenAt = since;
+  let seenAt: number;
   const isAnswer = answerTest(arrival.frame);
   const note = (seen: SeenFrame): void => {
     if (seen.isInbound || !seen.frame.includes(token) || isAnswer(seen.frame)) return;

@@ -42,8 +42,12 @@ function publicFace(testbed: Testbed): StartedMininetContainer {
     dump: (...ports) => dumpToMemory(testbed, ports),
     capture: async () => handleOf({ network: await testbed.capture(), notes: [] }),
     audit: ({ seed, ...work } = {}) => testbed.audit({ seed }, work).then(asJson),
-    implant: async (...implants) => void (await testbed.implant({ implants })),
-    clearImplants: async () => void (await testbed.implant({ implants: [], clear: true })),
+    implant: async (...implants) => {
+      await testbed.implant({ implants });
+    },
+    clearImplants: async () => {
+      await testbed.implant({ implants: [], clear: true });
+    },
     stop: () => testbed.stop(),
     [Symbol.asyncDispose]: () => testbed.stop(),
   };

@@ -20,9 +20,9 @@ test('the service keeps testbeds within its quota, and they end with it', async 
   await using service = await serve({ args: ['--max-testbeds=1', '--testbed-exec'], env });
   const { post, get, url } = service;
   await expect(post('testbeds', { network, lifetimeMs: 9e6 })).rejects.toThrow(/^400.*3600000/);
-  await expect(post('testbeds', { network, controllers: ['tcp:127.0.0.1:1'] })).rejects.toThrow(
-    /^403/,
-  );
+  await expect(
+    post('testbeds', { network, controllers: [url.replace('http://', 'tcp:')] }),
+  ).rejects.toThrow(/^403/);
   const withFile = { switches: { s1: { flows: 'other.flows' } } };
   await expect(post('testbeds', { network: withFile })).rejects.toThrow(/^400/);
 
