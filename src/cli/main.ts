@@ -2,6 +2,7 @@
 import { createRequire } from 'node:module';
 import { Command, CommanderError } from 'commander';
 import { InputError, UnavailableError, isSystemError, messageOf } from '../network/errors.js';
+import { printable } from '../report/wording.js';
 import { EXIT } from './exit-status.js';
 import { withSuggestion } from './mistyped.js';
 
@@ -66,7 +67,7 @@ async function addVerbs(given: string | undefined): Promise<void> {
 function report(error: unknown): number {
   if (error instanceof CommanderError) return error.exitCode === 0 ? EXIT.clean : EXIT.badInput;
   if (error instanceof InputError || error instanceof UnavailableError) {
-    console.error(`wedgetail: ${error.message}`);
+    console.error(`wedgetail: ${error.message}`.split('\n').map(printable).join('\n'));
     return error instanceof InputError ? EXIT.badInput : EXIT.couldNotTell;
   }
   if (isSystemError(error) && FULL_DISK.test(messageOf(error))) {

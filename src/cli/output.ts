@@ -1,6 +1,6 @@
 import { formatPlace } from '../network/errors.js';
 import { type InputNote, type Network, countRules } from '../network/network.js';
-import { counted, printable } from '../report/wording.js';
+import { counted, printable, withVisibleMarks } from '../report/wording.js';
 
 export function printNotes(notes: readonly Pick<InputNote, 'place' | 'message'>[]): void {
   for (const { place, message } of notes)
@@ -13,7 +13,9 @@ export function printResult<T>(
   asText: (document: T) => string,
 ): void {
   process.stdout.write(
-    format === 'json' ? `${JSON.stringify(document, undefined, 2)}\n` : asText(document),
+    format === 'json'
+      ? `${withVisibleMarks(JSON.stringify(document, undefined, 2))}\n`
+      : asText(document),
   );
 }
 

@@ -3,7 +3,10 @@ import { type Port, type PortRef, portAddress } from '../network/ports.js';
 import { listed } from './suggestion.js';
 
 /** What was made up about these ports, for a result that names them. A sentence for each kind. */
-export function guessesAbout({ switches }: Network, ports: Iterable<PortRef>): string[] {
+export function guessesAbout(
+  { switches }: Pick<Network, 'switches'>,
+  ports: Iterable<PortRef>,
+): string[] {
   const known = new Map<string, Port>();
   for (const each of ports) {
     const port = switches.get(each.switch)?.ports.get(each.port);
@@ -28,7 +31,10 @@ export function guessesAbout({ switches }: Network, ports: Iterable<PortRef>): s
 }
 
 /** `guessesAbout` all the ports of some switches. */
-export function guessesAboutSwitches(network: Network, names: Iterable<string>): string[] {
+export function guessesAboutSwitches(
+  network: Pick<Network, 'switches'>,
+  names: Iterable<string>,
+): string[] {
   const ports = [...new Set(names)].flatMap((name) =>
     [...(network.switches.get(name)?.ports.keys() ?? [])].map((port) => ({ switch: name, port })),
   );

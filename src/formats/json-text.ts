@@ -37,7 +37,10 @@ export function parsePlainJson(text: string, file: string): YamlNode | undefined
       },
       onObjectProperty: (name, _offset, _length, line) => void (key = { name, line }),
       onLiteralValue(value: unknown, offset, length, line) {
-        const written = typeof value === 'string' ? value : text.slice(offset, offset + length);
+        const written =
+          typeof value === 'string'
+            ? value
+            : text.slice(offset, offset + length).replace(/\.0+$/, '');
         add(line, (place) => ({ kind: 'scalar', value, text: written, place }));
       },
       onObjectEnd: () => void open.pop(),

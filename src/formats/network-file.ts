@@ -5,6 +5,7 @@ import type { InputNote, Network, Switch } from '../network/network.js';
 import { RulePool } from '../network/rule-list.js';
 import { RuleParts } from './dump/rule-parts.js';
 import { type Source, fileOf } from './dump/sources.js';
+import { guessesAboutSwitches } from './guesses.js';
 import { fileVersion, networkFile } from './network-file/definition.js';
 import { resolveExpectations } from './network-file/expectations.js';
 import { resolveHosts } from './network-file/hosts.js';
@@ -113,7 +114,13 @@ async function loadSwitches(
   for (const description of descriptions) {
     const result = await loadSwitch(description, parts);
     switches.set(description.name, result.loaded);
-    notes.push(result.notes);
+    // A guess made just now has its note. These were made when the file was written.
+    const guesses = description.ports ? guessesAboutSwitches({ switches }, [description.name]) : [];
+    const { place } = description;
+    notes.push(
+      result.notes,
+      guesses.map((message) => ({ kind: 'assumed', message, place })),
+    );
   }
   return { switches, pool: parts.pool, notes: notes.flat() };
 }

@@ -9,9 +9,12 @@ export function counted(count: number, one?: string, many = `${one ?? ''}s`): st
  * or turn the text around them about.
  */
 export function printable(line: string): string {
-  return line
-    .replace(/[\p{Cc}\p{Cs}\ufffe\uffff]/gu, '\ufffd')
-    .replace(/[\p{Bidi_Control}\p{Zl}\p{Zp}]/gu, (mark) => {
-      return `\\u${mark.charCodeAt(0).toString(16).padStart(4, '0')}`;
-    });
+  return withVisibleMarks(line.replace(/[\p{Cc}\p{Cs}\ufffe\uffff]/gu, '\ufffd'));
+}
+
+/** Escapes the marks that change the direction of text or separate lines. JSON keeps its meaning. */
+export function withVisibleMarks(text: string): string {
+  return text.replace(/[\p{Bidi_Control}\p{Zl}\p{Zp}]/gu, (mark) => {
+    return `\\u${mark.charCodeAt(0).toString(16).padStart(4, '0')}`;
+  });
 }

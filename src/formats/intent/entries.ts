@@ -41,7 +41,7 @@ export function listedRule(
       `idle_timeout=${unsigned(idleTimeout, 16)},hard_timeout=${unsigned(hardTimeout, 16)}`,
       `priority=${unsigned(priority, 16)}`,
     ];
-    const text = `${[...head, ...match].join()} actions=${actions}`;
+    const text = `${[...head, ...withoutIdlePcp(match)].join()} actions=${actions}`;
     const rule = parseRule(text, { onIgnoredFields: () => undefined });
     if (rule.actions.some((each) => each.type === 'goto_table' && each.table <= rule.table)) {
       fail('it goes to a table that is not past its own.');
@@ -79,6 +79,12 @@ function listed(
     const entry = { ...identity, reason: error.reason, text: compact(node).slice(0, MAX_QUOTED) };
     return { text: formatUnreadable(entry), ports: [], place };
   }
+}
+
+/** OpenFlow 1.0 reports a priority of 0 beside "no tag", where in flow text one asks for a tag. */
+function withoutIdlePcp(match: readonly string[]): readonly string[] {
+  const isUntagged = match.some((word) => /^(?:dl_vlan=0xffff|vlan_vid=(?:0x)?0+)$/.test(word));
+  return isUntagged ? match.filter((word) => !/^(?:dl_)?vlan_pcp=(?:0x)?0+$/.test(word)) : match;
 }
 
 function small(text: string, most: number): number | undefined {

@@ -71,7 +71,7 @@ export function floodlightRules(flows: readonly YamlNode[]): ListedEntry[] {
     const table = optionalText(flow, 'table_id', 'tableId');
     const settings = {
       table: table ?? (hasTables ? 'unknown' : '0'),
-      priority: optionalText(flow, 'priority'),
+      priority: textOf(required(flow, 'priority')),
       cookie: optionalText(flow, 'cookie'),
       idleTimeout: optionalText(flow, 'idle_timeout_s', 'idleTimeoutSec'),
       hardTimeout: optionalText(flow, 'hard_timeout_s', 'hardTimeoutSec'),

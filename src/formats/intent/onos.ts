@@ -98,7 +98,7 @@ export function onosMeter(meter: YamlNode): ListedEntry {
       burstSize: optionalText(band, 'burstSize'),
       precedenceLevel: optionalText(band, 'prec'),
     }));
-    return meterText(id, `${unit === 'KB_PER_SEC' ? '' : 'pktps'} ${burst}`, bands);
+    return meterText(id, `${unit === 'KB_PER_SEC' ? 'kbps' : 'pktps'} ${burst}`, bands);
   });
 }
 

@@ -55,7 +55,7 @@ const SIMPLE_ACTIONS = new Map<string, readonly [name: string, key?: string]>([
 export function ryuRule(flow: YamlNode): ListedEntry {
   const settings = {
     table: optionalText(flow, 'table_id'),
-    priority: optionalText(flow, 'priority'),
+    priority: textOf(required(flow, 'priority')),
     cookie: optionalText(flow, 'cookie'),
     idleTimeout: optionalText(flow, 'idle_timeout'),
     hardTimeout: optionalText(flow, 'hard_timeout'),

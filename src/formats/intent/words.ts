@@ -116,7 +116,7 @@ export interface BandParts {
   readonly precedenceLevel?: string;
 }
 
-/** `flags` holds any of `pktps`, `burst` and `stats`, among other words. */
+/** `flags` holds `kbps` or `pktps`, and any of `burst` and `stats`, among other words. */
 export function meterText(id: string, flags: string, bands: readonly BandParts[]): string {
   const has = (flag: string): boolean => flags.toLowerCase().includes(flag);
   const texts = bands.map(({ type, rate, burstSize = '0', precedenceLevel = '0' }) => {
@@ -124,7 +124,7 @@ export function meterText(id: string, flags: string, bands: readonly BandParts[]
     const level = type === 'dscp_remark' ? ` prec_level=${unsigned(precedenceLevel, 8)}` : '';
     return `type=${plain(type, 'a band')} rate=${unsigned(rate, 32)}${size}${level}`;
   });
-  const words = [has('pktps') ? 'pktps' : 'kbps', ...['burst', 'stats'].filter(has)];
+  const words = ['kbps', 'pktps', 'burst', 'stats'].filter(has);
   return `meter=${unsigned(id, 32)} ${words.join(' ')} bands=${texts.join(' ')}`;
 }
 

@@ -70,7 +70,7 @@ test.each([
   ],
   [ryu({ in_port: 1 }, 'OUTPUT:2'), 'in_port=1 actions=output:2'],
   [
-    ryu({ dl_vlan: 65535 }, 'SET_VLAN_VID:5', 'ENQUEUE:2:1'),
+    ryu({ dl_vlan: 65535, dl_vlan_pcp: 0 }, 'SET_VLAN_VID:5', 'ENQUEUE:2:1'),
     'vlan_tci=0x0000 actions=mod_vlan_vid:5,enqueue:2:1',
   ],
   [
@@ -109,7 +109,7 @@ test.each([
 
 test('a cookie keeps all of its 64 bits', async () => {
   const text =
-    '{"1": [{"priority": 1, "cookie": 18446744073709551601, "match": {}, "actions": []}]}';
+    '{"1": [{"priority": 1.0, "cookie": 18446744073709551601, "match": {}, "actions": []}]}';
   expect((await read({ 'a.json': text })).tables.rules[0]).toContain('cookie=0xfffffffffffffff1');
 });
 

@@ -30,7 +30,7 @@ export function addContainerlab(topology: Topology, document: YamlNode): void {
     const layers = layersOf(node, lab);
     const setting = (key: string): string =>
       layers.map((each) => optionalText(each, key)).find(Boolean) ?? '';
-    const kind = setting('kind') || 'linux';
+    const kind = setting('kind').toLowerCase() || 'linux';
     const isOvs =
       kind === 'ovs-bridge' || /openvswitch|(?<![a-z])ovs(?![a-z])/i.test(setting('image'));
     if (isOvs || !HOST_KINDS.test(kind)) topology.addSwitch(name, node.place);
