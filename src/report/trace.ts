@@ -32,11 +32,12 @@ export function traceDocument(
     hops.map(({ switch: name, inPort }) => ({ switch: name, port: inPort })),
   );
   for (const name of new Set(passed.map((port) => port.switch))) {
-    for (const { kind, place } of switchOf(network, name).unreadable ?? []) {
+    for (const { kind, text, place } of switchOf(network, name).unreadable ?? []) {
       const where = place && formatPlace(place);
       notModelled.set(`${where} ${name}`, {
         switch: name,
         what: `an unreadable ${kind}`,
+        rule: text,
         place: where,
       });
     }

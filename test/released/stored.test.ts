@@ -5,7 +5,7 @@ import { afterAll, expect, test } from '@jest/globals';
 import type { AuditDocument } from '../../src/report/documents/audit.js';
 import type { StatusDocument } from '../../src/report/documents/service.js';
 import { wedgetail } from '../support/cli.js';
-import { TOKEN, serve } from '../support/serve.js';
+import { type Action, TOKEN, serve } from '../support/serve.js';
 import { FIXTURES, SERVE_ARGS, unpacked } from './fixtures.js';
 
 const dir = mkdtempSync(join(tmpdir(), 'wedgetail-released-'));
@@ -16,6 +16,9 @@ for (const name of ['wedgetail.db', 'shard-1.json', 'shard-2.json'])
 
 test("on the release's database and journal, the service answers as the release did", async () => {
   const answers = JSON.parse(unpacked('answers.json').toString()) as Record<string, object>;
+  // The alarm that was active then has run out since.
+  const { actions } = answers.actions as { actions: Partial<Action>[] };
+  for (const action of actions) if (action.state === 'active') delete action.state;
   await using service = await serve({
     args: [
       ...SERVE_ARGS.map((arg) => arg.replace(/\w+\.(yaml|xml)$/, join(dir, '$&'))),

@@ -24,12 +24,15 @@ export async function readSurface() {
   return [...new Set([...parts.flat(), ...documents(), ...actionKeys()])];
 }
 
-/** The promises that `surface` no longer makes. A key that takes any string keeps each value. */
+/** The promises that `surface` no longer makes, either as they were or in a wider form. */
 export function brokenPromises(released: readonly string[], surface: readonly string[]) {
   const kept = new Set(surface);
-  return released.filter(
-    (line) => !kept.has(line) && !kept.has(line.replace(/ may be ".*"$/, ' may be any string')),
-  );
+  const formsOf = (line: string) => [
+    line,
+    line.replace(/ may be ".*"$/, ' may be any string'),
+    line.replace(/ needs \d arguments$/, ' needs 0 arguments'),
+  ];
+  return released.filter((line) => !formsOf(line).some((form) => kept.has(form)));
 }
 
 async function exported() {
@@ -131,7 +134,8 @@ function keysOf(schema: Schema | boolean, path: string, role: Role, roots: Schem
     const follow = (root: Schema) => steps.reduce((at, step) => (at[step] ?? {}) as Schema, root);
     return roots.flatMap((root) => below(follow(root)));
   }
-  const values = schema.enum ?? (schema.const === undefined ? undefined : [schema.const]);
+  const only = schema.const ?? (schema.minimum === schema.maximum ? schema.minimum : undefined);
+  const values = schema.enum ?? (only === undefined ? undefined : [only]);
   const kinds =
     values?.map((value) => JSON.stringify(value)) ??
     [schema.type ?? []]

@@ -85,7 +85,7 @@ export const traceSchema = z.object({
   loops: z.boolean(),
   truncated: z.boolean().describe('There were too many outcomes or hops to follow them all.'),
   notModelled: z
-    .array(z.object({ switch: z.string(), what: z.string(), rule: rule.optional(), place }))
+    .array(z.object({ switch: z.string(), what: z.string(), rule, place }))
     .describe('Unless this is empty, the packet may rightly go another way.'),
   guesses: z.array(z.string()).optional().describe('What was made up about the ports concerned.'),
   conversations: z
