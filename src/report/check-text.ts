@@ -4,12 +4,12 @@ import type { CheckDocument, ProblemDocument } from './documents/check.js';
 import { labelled, pathLines, ruleLines, withDown } from './example.js';
 import { counted, printable } from './wording.js';
 
-/** The text shows this many loops or expectations, and this many warnings of each other kind. */
+/** The text shows this many loops or expectations. */
 const SHOWN_ERRORS = 50;
+/** It shows this many warnings of a kind, or only a few as a sample of more. */
 const SHOWN_PER_KIND = 10;
+const SAMPLE = 3;
 const SHOWN_LOOP_RULES = 8;
-/** More rules than this that no packet gets to are summed up. */
-const SHOWN_UNREACHABLE = 3;
 
 const NOUNS: Partial<Record<string, string>> = {
   'no-reply': 'unanswered connection',
@@ -22,14 +22,12 @@ export function formatCheck(document: CheckDocument): string {
     if (!byKind.get(problem.kind)?.push(problem)) byKind.set(problem.kind, [problem]);
   }
   const unreachable = document.problems.filter(({ cause }) => cause === 'unreachable');
-  const summed = unreachable.length > SHOWN_UNREACHABLE ? unreachableBlocks(unreachable) : [];
+  const summed = unreachable.length > SAMPLE ? unreachableBlocks(unreachable) : [];
   const blocks = [...byKind].flatMap(([kind, all]) => {
     const problems = summed.length > 0 ? all.filter(({ cause }) => cause !== 'unreachable') : all;
-    const most = kind === 'dead-rule' && summed.length > 0 ? SHOWN_UNREACHABLE : SHOWN_PER_KIND;
-    const shown =
-      kind.endsWith('expectation') || kind === 'loop'
-        ? problems.slice(0, SHOWN_ERRORS)
-        : problems.slice(0, most);
+    const isError = kind.endsWith('expectation') || kind === 'loop';
+    const most = isError ? SHOWN_ERRORS : all.length > SHOWN_PER_KIND ? SAMPLE : SHOWN_PER_KIND;
+    const shown = problems.slice(0, most);
     const rest = problems.length - shown.length;
     const more =
       rest > 0 ? [[`${counted(rest, `more ${nounOf(kind)}`)}; --format json lists them all.`]] : [];

@@ -59,14 +59,14 @@ export function tracked(whole: Branch, action: CtAction, tracker: Tracker): Bran
   let unknown: Branch[] = others.map((each) => ({ ...each, packet, natted }));
   for (const connection of whole.connections.filter(({ owner }) => owner === tracker.owner)) {
     for (const [tuple, isReply] of tuplesOf(connection, natted !== undefined)) {
-      const parts = unknown.map((each) => split(each, belongsTo(packet, connection.zone, tuple)));
+      const parts = unknown.map((each) => split(each, belongsTo(packet, connection, tuple, isReply)));
       unknown = parts.flatMap(([, outside]) => outside);
       for (const each of parts.flatMap(([inside]) => inside)) {
         const rest = { ...each, connections: each.connections.filter((c) => c !== connection) };
         // `force` ends a connection that runs the other way.
         if (isReply && action.force) unknown.push(rest);
         else {
-          const kinds = acknowledges(packet) ? split(rest, packet.meeting('tcp')).flat() : [rest];
+          const kinds = acknowledges(packet, connection) ? split(rest, packet.meeting('tcp')).flat() : [rest];
           results.push(
             ...kinds.flatMap((kind) => continued(kind, connection, isReply, action, tracker)),
           );
@@ -160,7 +160,7 @@ function continued(
   // TCP is established by its acknowledgment, even if the tracker has missed the reply.
   const isEstablished =
     isAnswered ||
-    (acknowledges(packet) &&
+    (acknowledges(packet, connection) &&
       !packet.space.bdd.meets(branch.guard, packet.space.bdd.not(packet.meeting('tcp'))));
   const state = isEstablished ? CT_STATE.est | (isReply ? CT_STATE.rpl : 0n) : CT_STATE.new;
   packet = within(packet, connection, state | (natted?.flag ?? 0n), tracker);
@@ -176,9 +176,10 @@ function continued(
     });
 }
 
-/** Whether it is a later packet of its sender, if it is TCP. */
-function acknowledges({ get }: SymbolicPacket): boolean {
-  return ((get('tcp_flags').constant ?? TCP.syn) & TCP.syn) === 0n;
+/** Whether it follows the SYN that opened the connection, if it is TCP. */
+function acknowledges(packet: SymbolicPacket, { opener }: Connection): boolean {
+  const lacksSyn = ({ get }: SymbolicPacket): boolean => ((get('tcp_flags').constant ?? TCP.syn) & TCP.syn) === 0n;
+  return lacksSyn(packet) && !lacksSyn(opener);
 }
 
 /** The tuples by which the tracker finds a connection's packets, before it has translated them or after. */
@@ -192,10 +193,14 @@ function tuplesOf(
   ];
 }
 
-function belongsTo(packet: SymbolicPacket, zone: Word, tuple: Tuple): PacketSet {
+function belongsTo(packet: SymbolicPacket, { zone, opener }: Connection, tuple: Tuple, isReply: boolean): PacketSet {
   const { bdd, words } = packet.space;
   const isInZone = words.equal(packet.get('ct_zone'), zone);
-  return isInZone === NONE ? NONE : bdd.and(isInZone, hasTuple(packet, tuple));
+  if (isInZone === NONE) return NONE;
+  // ICMP's direction shows in its type.
+  const isLikeOpener = words.equal(packet.get('icmp_type'), opener.get('icmp_type'));
+  const astray = bdd.and(packet.meeting('icmp'), isReply ? isLikeOpener : bdd.not(isLikeOpener));
+  return bdd.without(bdd.and(isInZone, hasTuple(packet, tuple)), astray);
 }
 
 function within(
