@@ -3,6 +3,7 @@ import { loadavg } from 'node:os';
 import { chosenOf, runScript } from './run.js';
 import { checkRow, loopRow, predictionRow, rankingRow, traceRow } from './speed/analysis.js';
 import { relayRow } from './speed/relay.js';
+import { cliffRows } from './speed/cliffs.js';
 import type { Row } from './speed/row.js';
 import { growthRows, scanRow, shardRow } from './speed/scans.js';
 import { sprintRows } from './speed/sprint.js';
@@ -22,6 +23,7 @@ const USUAL: Record<string, Measure> = {
   ranking: rankingRow,
   change: loopRow,
   check: checkRow,
+  cliffs: cliffRows,
   trace: traceRow,
   prediction: predictionRow,
   relay: relayRow,

@@ -44,7 +44,7 @@ export function deadRules(graph: ReachGraph, examples: Examples, limits: Set<str
  * match at which none is left. Nothing, if some match it and higher rules take them.
  */
 function unmetFields(graph: ReachGraph): (rule: RuleRef) => BaseFieldName | 'table' | undefined {
-  const { model, space } = graph.network;
+  const { model } = graph.network;
   const byTable = new Map<string, Visit[]>();
   for (const { port, visits } of graph.ingresses) {
     for (const visit of visits) {
@@ -59,9 +59,7 @@ function unmetFields(graph: ReachGraph): (rule: RuleRef) => BaseFieldName | 'tab
     const match = rules.match(row);
     for (const [index, { field }] of match.entries()) {
       const start = match.slice(0, index + 1);
-      visits = visits.filter(({ view, guard }) =>
-        space.bdd.meets(guard, view.packet.matching(start)),
-      );
+      visits = visits.filter((visit) => visit.meets(visit.view.packet.matching(start)));
       if (visits.length === 0) return field;
     }
     return undefined;

@@ -25,12 +25,13 @@ export function findRules(
   for (const ingress of rules.length > 0 ? graph.ingresses : []) {
     const { switch: name } = ingress.port;
     const marks = wanted.of(name);
-    for (const { view, guard } of ingress.visits) {
+    for (const visit of ingress.visits) {
+      const { view } = visit;
       const entries = (candidates.get(view) ?? entriesOf(view)).filter(({ row }) => marks[row]);
       candidates.set(view, entries);
-      for (const { row, set } of entries.filter((entry) => bdd.meets(entry.set, guard))) {
+      for (const { row, set } of entries.filter((entry) => visit.meets(entry.set))) {
         marks[row] = 0;
-        found.set(`${row} ${name}`, { ingress, view, set: bdd.and(set, guard) });
+        found.set(`${row} ${name}`, { ingress, view, set: bdd.and(set, visit.guard) });
       }
     }
   }

@@ -10,7 +10,7 @@ import { type Example, Examples } from '../symbolic/examples.js';
 import type { HeaderSpace } from '../symbolic/header-space.js';
 import type { Ingress, ReachGraph } from '../symbolic/reach-graph.js';
 import type { SymbolicNetwork } from '../symbolic/symbolic-network.js';
-import { type Visit, Visits } from '../symbolic/visits.js';
+import type { Visit } from '../symbolic/visits.js';
 import { type ChangedEntries, type Rows, changedEntriesBehind } from './changed-rules.js';
 import { type Sides, onEachSide } from './sides.js';
 
@@ -38,7 +38,8 @@ interface Group {
   readonly switch: string;
   readonly ports: Sides<readonly number[]>;
   readonly sets: Map<Ingress, PacketSet>;
-  readonly visits: Sides<Visits>;
+  /** The changed rules that they hit. */
+  readonly rows: Sides<Set<number>>;
 }
 
 /** Gathers divergences into changes, so that a route that moves is one change and not 400. */
@@ -70,13 +71,17 @@ export class Changes {
       step,
       ports,
       sets: new Map<Ingress, PacketSet>(),
-      visits: { before: new Visits(bdd), after: new Visits(bdd) },
+      rows: onEachSide(() => new Set<number>()),
     };
     this.#groups.set(key, group);
     group.sets.set(ingress, bdd.or(group.sets.get(ingress) ?? NONE, set));
     for (const side of ['before', 'after'] as const) {
-      for (const { view, guard } of visits[side]) {
-        group.visits[side].add({ view, guard: bdd.and(guard, set), certain: NONE });
+      const changed = this.changedRows[side].get(name);
+      for (const visit of visits[side]) {
+        for (const { row, set: own } of visit.view.entries) {
+          const isNew = changed?.has(row) && !group.rows[side].has(row);
+          if (isNew && bdd.meets(own, set) && visit.meets(bdd.and(own, set))) group.rows[side].add(row);
+        }
       }
     }
   }
@@ -85,7 +90,7 @@ export class Changes {
   list(graph: ReachGraph): Found[] {
     const models = onEachSide((side) => this.networks[side].model);
     return Array.from(this.#groups.values(), (group) => {
-      const rules = onEachSide((side) => this.#rules(group, side));
+      const rules = onEachSide((side) => distinct([...group.rows[side]]).map((row) => ({ switch: group.switch, row })));
       const { step, ports, sets } = group;
       return {
         ...this.#describe(graph, sets),
@@ -127,18 +132,6 @@ export class Changes {
       within: this.#examples.sampler.hull(this.space.bdd.union([...sets.values()])),
       example: this.#examples.at(graph, ingress, set),
     };
-  }
-
-  #rules(group: Group, side: keyof Sides<unknown>): RuleRef[] {
-    const changed = this.changedRows[side].get(group.switch);
-    const hit = group.visits[side]
-      .all()
-      .flatMap(({ view, guard }) =>
-        view.entries.filter(
-          ({ row, set }) => changed?.has(row) && this.space.bdd.meets(set, guard),
-        ),
-      );
-    return distinct(hit.map(({ row }) => row)).map((row) => ({ switch: group.switch, row }));
   }
 }
 

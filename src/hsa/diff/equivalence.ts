@@ -81,10 +81,10 @@ export function unprovedRules(
     const { switch: name } = ingress.port;
     const rows = open.get(name);
     if (!rows?.size) return;
-    const hits = visits.flatMap(({ view, guard }) =>
-      view.entries
-        .filter(({ row, set }) => rows.has(row) && bdd.meets(set, guard))
-        .map(({ row, set }) => ({ row, set: bdd.and(set, guard), forked: view.forked })),
+    const hits = visits.flatMap((visit) =>
+      visit.view.entries
+        .filter(({ row, set }) => rows.has(row) && visit.meets(set))
+        .map(({ row, set }) => ({ row, set: bdd.and(set, visit.guard), forked: visit.view.forked })),
     );
     if (hits.length === 0) return;
     const doubtful = packetsInDoubt(networks, side, ingress, bdd.union(hits.map(({ set }) => set)));

@@ -108,12 +108,24 @@ export function treatmentKey({
   loss,
   connections,
 }: Treatment): string {
-  let key = `${unmodelled.join()}|${Number(byChance)}|`;
-  for (const { port, packet, optional, effect, resume } of outputs) {
-    key += `${effect ?? port}${optional ? '?' : ' '}${packet.key}${resumptionKey(resume)};`;
-  }
+  let key = `${unmodelled.join()}|${Number(byChance)}|${outputsKey(outputs)}`;
   if (loss && outputs.length === 0) key += `${loss.cause}${loss.table}`;
   return connections?.length ? `${key}|${connectionsKey(connections)}` : key;
+}
+
+/** A flood's branches keep their long lists of outputs through many tables. */
+const OUTPUTS_KEYS = new WeakMap<readonly SymbolicOutput[], string>();
+
+function outputsKey(outputs: readonly SymbolicOutput[]): string {
+  if (!outputs[0]) return '';
+  let key = OUTPUTS_KEYS.get(outputs);
+  if (key === undefined) {
+    const parts = outputs.map(
+      ({ port, packet, optional, effect, resume }) => `${effect ?? port}${optional ? '?' : ' '}${packet.key}${resumptionKey(resume)}`,
+    );
+    OUTPUTS_KEYS.set(outputs, (key = `${outputs[0].packet.space.numberOf(`>${parts.join(';')}`)};`));
+  }
+  return key;
 }
 
 export function branchKey(branch: Branch): string {

@@ -150,11 +150,15 @@ export class HeaderSpace {
 }
 
 function orderFor(networks: readonly Network[]): readonly BaseFieldName[] {
-  const readsProtocols = networks.some(({ pool: { matches } }) => {
-    for (let id = 0; id < matches.size; id++) if (termOf(matches.get(id), 'nw_proto')) return true;
-    return false;
-  });
-  return readsProtocols ? [...new Set([...KINDS, ...ORDER])] : ORDER;
+  const isRead = (field: BaseFieldName): boolean =>
+    networks.some(({ pool: { matches } }) => {
+      for (let id = 0; id < matches.size; id++) if (termOf(matches.get(id), field)) return true;
+      return false;
+    });
+  if (!isRead('nw_proto')) return ORDER;
+  // A virtual network parts its packets by their destinations first, and tests each part for itself.
+  const destinations: BaseFieldName[] = isRead('eth_dst') ? ['eth_type', 'eth_dst', 'nw_dst', 'arp_tpa'] : [];
+  return [...new Set([...destinations, ...KINDS, ...ORDER])];
 }
 
 /** The 64 tunnel options could hold 63,488 bits, so only those that are read get variables. */

@@ -153,7 +153,7 @@ export class Pipeline {
     const blank = new SymbolicPacket(this.space);
     for (const table of tables.numbers) {
       const anything = named(withUnknown(blank, [...tables.reads(table).keys()]), 'anything');
-      this.visits.add({ view: tables.view(table, anything), guard, certain: NONE });
+      this.visits.add(tables.view(table, anything), guard);
     }
     const packet = withUnknown(blank, [...HEADER_FIELDS, ...this.space.tunnelFields, 'pkt_mark']);
     for (const port of model.ports.keys()) {
@@ -201,7 +201,7 @@ export class Pipeline {
     const [ended, going] = this.#partDoubtful(whole, view);
     for (const branch of going) {
       const { guard, byChance } = branch;
-      this.visits.add({ view, guard, certain: byChance ? NONE : guard });
+      this.visits.add(view, guard, !byChance);
       const [forked, settled] = split(
         branch.loss ? { ...branch, loss: undefined } : branch,
         view.forked,

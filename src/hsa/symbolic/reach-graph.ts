@@ -16,7 +16,7 @@ import { LimitError, withinLimits } from './limits.js';
 import type { SymbolicNetwork } from './symbolic-network.js';
 import type { SymbolicPacket } from './symbolic-packet.js';
 import type { Arriving, Choice, Transfer } from './symbolic-switch.js';
-import { type Visit, Visits } from './visits.js';
+import { type Visit, joined } from './visits.js';
 
 /** The packets that enter one port, having been rewritten in one way. */
 export interface Ingress extends Arriving {
@@ -28,7 +28,7 @@ export interface Ingress extends Arriving {
   injected: PacketSet;
   reached: PacketSet;
   treatments: Treatment[];
-  visits: Visit[];
+  visits: readonly Visit[];
   readonly choices: Choice[];
   readonly outgoing: Crossing[];
   readonly incoming: Crossing[];
@@ -150,13 +150,7 @@ export class ReachGraph {
     const followed = onward?.(ingress, guard, transfer) ?? transfer.treatments;
     ingress.reached = bdd.or(ingress.reached, guard);
     ingress.treatments = merge(bdd, [...ingress.treatments, ...transfer.treatments], treatmentKey);
-    const isJoined = assumption === 'first-packet' && ingress.visits.length > 0;
-    ingress.visits = ingress.visits.concat(transfer.visits);
-    if (isJoined) {
-      const visits = new Visits(bdd);
-      for (const visit of ingress.visits) visits.add(visit);
-      ingress.visits = visits.all();
-    }
+    ingress.visits = joined(bdd, ingress.visits, transfer.visits);
     ingress.choices.push(...transfer.choices);
     for (const treatment of followed) {
       for (const output of treatment.outputs) this.#send(ingress, treatment, output);

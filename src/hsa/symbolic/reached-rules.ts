@@ -36,16 +36,16 @@ export class RuleSet {
 
 /** The rules that some packet of the graph may hit. Those in `known` need no search. */
 export function reachedRules(graph: ReachGraph, known?: RuleSet): RuleSet {
-  const { bdd } = graph.network.space;
   const reached = new RuleSet(graph.network);
   if (known)
     for (const name of graph.network.model.switches.keys()) reached.of(name).set(known.of(name));
   const unhit = new Map<TableView, readonly Entry[]>();
   for (const { port, visits } of graph.ingresses) {
     const marks = reached.of(port.switch);
-    for (const { view, guard } of visits) {
+    for (const visit of visits) {
+      const { view } = visit;
       const left = (unhit.get(view) ?? view.entries).filter(({ row, set }) => {
-        if (!marks[row] && bdd.meets(set, guard)) marks[row] = 1;
+        if (!marks[row] && visit.meets(set)) marks[row] = 1;
         return !marks[row];
       });
       unhit.set(view, left);

@@ -122,7 +122,7 @@ export class SymbolicSwitch {
       : ended.map((branch) => treatmentOf(branch, conversation !== undefined));
     return {
       treatments: merge(space.bdd, treatments, treatmentKey),
-      visits: assumption === 'first-packet' ? pipeline.visits.all() : pipeline.visits.each(),
+      visits: pipeline.visits.all(),
       choices: [...pipeline.choices.values()],
     };
   }

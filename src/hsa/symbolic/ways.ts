@@ -50,10 +50,11 @@ export function wayOf(graph: ReachGraph, origin: Ingress, values: Assignment): W
   holds(graph.network.scope);
   for (const [ingress, isCertain] of found) {
     const hits: Hit[] = [];
-    for (const { view, guard, certain } of ingress.visits) {
-      if (guard !== ingress.reached && !holds(guard)) continue;
+    for (const { view, parts, certainParts } of ingress.visits) {
+      const isIn = (part: PacketSet): boolean => part === ingress.reached || matches(part);
+      if (!some(parts, isIn)) continue;
       const entries = view.hitBy(values, matches);
-      const isSure = isCertain && (certain === guard || bdd.has(certain, values));
+      const isSure = isCertain && some(certainParts, isIn);
       if (entries.length === 0) bdd.has(view.missed, values, read);
       // This keeps a class from straying into a tie that its sample is not in.
       const isTied = bdd.has(view.tied, values, read);
@@ -73,6 +74,11 @@ export function wayOf(graph: ReachGraph, origin: Ingress, values: Assignment): W
     stops.push({ ingress, isCertain, isForwarded, hits });
   }
   return { origin, values, read, stops };
+}
+
+function some(sets: Iterable<PacketSet>, test: (set: PacketSet) => boolean): boolean {
+  for (const set of sets) if (test(set)) return true;
+  return false;
 }
 
 /**

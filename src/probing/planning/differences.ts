@@ -80,9 +80,9 @@ export class Differences {
     ] as const;
     for (const [side, visits] of sides) {
       const rows = present(this.#open[side].get(ingress.port.switch));
-      for (const { view, guard } of visits) {
-        for (const { row, set: own } of view.entries.filter((entry) => rows.has(entry.row))) {
-          const hitting = bdd.and(own, guard);
+      for (const visit of visits) {
+        for (const { row, set: own } of visit.view.entries.filter((entry) => rows.has(entry.row))) {
+          const hitting = bdd.and(own, visit.guard);
           const sets = differing.filter((set) => bdd.meets(set, hitting));
           for (const set of this.random.shuffled(sets).slice(0, MAX_TRIES_HERE)) {
             if (!rows.has(row)) break;

@@ -1,6 +1,6 @@
 import { ALL, NONE, type PacketSet } from '../../hsa/symbolic/bdd.js';
 import type { Ingress } from '../../hsa/symbolic/reach-graph.js';
-import type { TableView } from '../../hsa/symbolic/table-view.js';
+import type { Entry, TableView } from '../../hsa/symbolic/table-view.js';
 import type { Steps } from '../deadline.js';
 import { type Course, GRADES, type Grade } from './course.js';
 import type { Draft } from './draft.js';
@@ -32,8 +32,12 @@ export function* coverOverlaps(draft: Draft, course: Course): Steps {
   for (const grade of ['delivered', 'certain'] as const) {
     const searched = new Map<TableView, PacketSet>();
     for (const ingress of course.graph.ingresses) {
-      for (const { view, certain } of ingress.visits) {
-        if (!view.isLayered) continue;
+      for (const visit of ingress.visits) {
+        const { view } = visit;
+        const isWanted = (entry: Entry): boolean =>
+          draft.rivals.unprobed(view, entry).some(({ set }) => visit.meets(set));
+        if (!view.isLayered || (visit.parts.size > 1 && !view.entries.some(isWanted))) continue;
+        const { certain } = visit;
         const arriving = bdd.without(bdd.and(certain, course.packets(ingress, grade)), view.tied);
         const fresh = bdd.without(arriving, searched.get(view) ?? NONE);
         if (fresh === NONE) continue;
@@ -83,12 +87,13 @@ function* coverAt(
   const marks = draft.rules.of(ingress.port.switch);
   let added = 0;
   // A probe for a rule of a late table hits rules of the earlier ones on its way.
-  for (const { view, guard, certain } of ingress.visits.toReversed()) {
+  for (const visit of ingress.visits.toReversed()) {
+    const { view } = visit;
     let arriving: PacketSet | undefined;
     for (const entry of view.entries) {
-      if (marks[entry.row]) continue;
+      if (marks[entry.row] || (arriving === undefined && !visit.meets(entry.set))) continue;
       arriving ??= bdd.intersection([
-        grade === 'possible' ? guard : bdd.without(certain, view.tied),
+        grade === 'possible' ? visit.guard : bdd.without(visit.certain, view.tied),
         course.packets(ingress, grade),
         only,
       ]);
