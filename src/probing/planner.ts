@@ -103,7 +103,7 @@ export class Planning {
         new SymbolicNetwork(reported, space),
         options.random.fork('differences'),
       );
-    differences?.cover(draft, fromEdge);
+    if (differences) yield* differences.cover(draft, fromEdge);
     coverExpectations(draft, this.#limits, options);
     for (const cover of [coverRules, coverChoices, coverOverlaps, coverPorts, coverServices])
       yield* cover(draft, fromEdge);
@@ -112,7 +112,7 @@ export class Planning {
 
     const locals = options.origins ? [] : localPortsToTry(draft, differences);
     const fromLocal = yield* this.#explore(locals);
-    differences?.cover(draft, fromLocal);
+    if (differences) yield* differences.cover(draft, fromLocal);
     for (const cover of [coverRules, coverChoices]) yield* cover(draft, fromLocal);
     if (fromLocal.graph.limits.size > 0) return;
 
@@ -122,7 +122,7 @@ export class Planning {
     const starts = linkPortsToTry(draft, fromEdge, differences);
     if (starts.length > 0) {
       const fromLinks = yield* this.#explore(starts);
-      differences?.cover(draft, fromLinks);
+      if (differences) yield* differences.cover(draft, fromLinks);
       for (const cover of [coverRules, coverPorts]) yield* cover(draft, fromLinks);
     }
     const looping = draft.rules.missing().map((rule) => ({ ...rule, reason: 'loops' as const }));

@@ -12,6 +12,9 @@ import { UNKNOWN, type Word } from './words.js';
 /** A set of bits of the fields that never leave a switch: registers, `metadata` and `ct_*`. */
 export type LiveBits = bigint;
 
+/** What a packet-in counts as reading: nothing, what its requested actions do, or all that it carries. */
+export type ControllerView = 'nothing' | 'requests' | 'everything';
+
 /** What running something does to the set of bits that are yet to be read. */
 interface Use {
   readonly reads: LiveBits;
@@ -43,11 +46,10 @@ export class Liveness {
   readonly #suffixes = new Map<Actions, Use[]>();
   #isGrowing = false;
 
-  /** With `isSeenByController`, a packet-in counts as reading every bit, since it carries them. */
   constructor(
     sw: Switch,
     tables: Tables,
-    private readonly isSeenByController: boolean,
+    private readonly controller: ControllerView,
   ) {
     const lists = new Map(tables.numbers.map((table) => [table, tables.actionLists(table)]));
     for (const table of tables.numbers) {
@@ -135,7 +137,7 @@ export class Liveness {
 
   #use(action: Action): Use {
     const reading = (reads: LiveBits): Use => ({ reads, overwrites: 0n });
-    const packetIn = this.isSeenByController ? EVERY_BIT : 0n;
+    const packetIn = this.controller === 'everything' ? EVERY_BIT : 0n;
     switch (action.type) {
       case 'set_field':
         return { reads: 0n, overwrites: bitsOfTerms(lower(action)) };
@@ -161,7 +163,7 @@ export class Liveness {
       case 'output_field':
         return reading(bitsOf(action.source) | packetIn);
       case 'controller':
-        return reading(packetIn | this.#reads(requestedActions(action)));
+        return reading(this.controller === 'requests' ? this.#reads(requestedActions(action)) : packetIn);
       case 'group':
         return reading(this.#ofGroups.get(action.id) ?? EVERY_BIT);
       case 'clone':

@@ -8,7 +8,7 @@ import { type Branch, type Resumption, type Treatment, merge, treatmentKey } fro
 import { inPossibleState } from './connections.js';
 import type { Conversation } from './conversations.js';
 import type { HeaderSpace } from './header-space.js';
-import { Liveness } from './liveness.js';
+import { type ControllerView, Liveness } from './liveness.js';
 import { Pipeline } from './pipeline.js';
 import { Sender } from './sending.js';
 import type { SymbolicPacket } from './symbolic-packet.js';
@@ -43,6 +43,11 @@ export interface Choice {
   readonly guard: PacketSet;
 }
 
+const CONTROLLER_VIEWS: Partial<Record<Assumption, ControllerView>> = {
+  'any-packet': 'requests',
+  comparison: 'everything',
+};
+
 let switchesMade = 0;
 
 /** A switch as a function on sets of packets. */
@@ -52,7 +57,7 @@ export class SymbolicSwitch {
   /** Tells its connections from those of other switches, and of other versions of itself. */
   readonly owner = ++switchesMade;
   readonly #senders = new Map<Assumption, Sender>();
-  readonly #liveness = new Map<boolean, Liveness>();
+  readonly #liveness = new Map<ControllerView, Liveness>();
   #actions: Action[] | undefined;
   #learns: LearnAction[] | undefined;
   #answers: boolean | undefined;
@@ -103,10 +108,10 @@ export class SymbolicSwitch {
   }
 
   liveness(assumption: Assumption): Liveness {
-    const isStrict = assumption === 'comparison';
+    const view = CONTROLLER_VIEWS[assumption] ?? 'nothing';
     const liveness =
-      this.#liveness.get(isStrict) ?? new Liveness(this.model, this.tables, isStrict);
-    this.#liveness.set(isStrict, liveness);
+      this.#liveness.get(view) ?? new Liveness(this.model, this.tables, view);
+    this.#liveness.set(view, liveness);
     return liveness;
   }
 

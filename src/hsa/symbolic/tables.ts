@@ -1,6 +1,7 @@
 import type { Actions } from '../../network/actions.js';
 import type { BaseFieldName } from '../../network/fields.js';
 import type { RuleList } from '../../network/rule-list.js';
+import { NONE } from './bdd.js';
 import type { HeaderSpace } from './header-space.js';
 import type { SymbolicPacket } from './symbolic-packet.js';
 import { TableView } from './table-view.js';
@@ -53,8 +54,9 @@ export class Tables {
     const { rows, reads, views } = this.#table(number);
     let key = '';
     for (const [field, mask] of reads) {
-      const { constant, id } = packet.get(field);
-      key += constant === undefined ? `w${id},` : `${(constant & mask).toString(32)},`;
+      const word = packet.get(field);
+      const seen = word.constant === undefined ? word : packet.space.words.masked(word, mask, NONE);
+      key += `${seen.id},`;
     }
     let view = views.get(key);
     if (!view) views.set(key, (view = new TableView(number, this.rules, rows, packet)));

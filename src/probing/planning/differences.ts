@@ -12,6 +12,7 @@ import type { Network } from '../../network/network.js';
 import type { Random } from '../../network/random.js';
 import type { ProbeClass } from '../plan.js';
 import { type Predictors, dryRun, mustShowDifference } from './conversation-dry-run.js';
+import type { Steps } from '../deadline.js';
 import { type Course, GRADES, type Grade } from './course.js';
 import type { Draft } from './draft.js';
 
@@ -57,10 +58,11 @@ export class Differences {
     return [before, after].some((rows) => rows.get(name)?.size);
   }
 
-  cover(draft: Draft, course: Course): void {
+  *cover(draft: Draft, course: Course): Steps {
     for (const grade of GRADES) {
       for (const ingress of course.graph.ingresses) {
         if (this.isOpen(ingress.port.switch)) this.#coverAt(draft, course, ingress, grade);
+        yield;
       }
     }
   }
@@ -82,6 +84,7 @@ export class Differences {
       const rows = present(this.#open[side].get(ingress.port.switch));
       for (const visit of visits) {
         for (const { row, set: own } of visit.view.entries.filter((entry) => rows.has(entry.row))) {
+          if (!visit.meets(own)) continue;
           const hitting = bdd.and(own, visit.guard);
           const sets = differing.filter((set) => bdd.meets(set, hitting));
           for (const set of this.random.shuffled(sets).slice(0, MAX_TRIES_HERE)) {
