@@ -12,6 +12,8 @@ import { drawHeaders } from '../../src/packet/draw.js';
 import { makePacket } from '../../src/packet/packet.js';
 import type { Plan } from '../../src/probing/plan.js';
 import { type PlanOptions, planProbes } from '../../src/probing/planner.js';
+import { dryRun } from '../../src/probing/planning/conversation-dry-run.js';
+import { rulesOf } from '../../src/probing/planning/conversation-goals.js';
 import { networkOf, paperNetwork, starFile } from '../support/networks.js';
 import { everyLocalPacket, everyPacket, randomNetworkFile } from '../support/random-network.js';
 import { dataPath, describeWithData } from '../support/shared-data.js';
@@ -30,6 +32,11 @@ function probe(network: Network, options: Partial<PlanOptions> = {}) {
   const probes = plan.classes.map((each) => ({ ...each, ...send(each) }));
   const hops = probes.flatMap((each) => each.hops);
   const hit = new Set(hops.flatMap((hop) => hop.step.rules.map((row) => `${hop.switch} ${row}`)));
+  for (const { steps, ...opener } of plan.classes) {
+    const ways = steps ? dryRun({ ...opener, steps }, { intended: predictor }, random) : [];
+    const rules = rulesOf(ways.flat().flatMap(({ outcomes }) => outcomes));
+    for (const rule of rules) hit.add(`${rule.switch} ${rule.row}`);
+  }
   const excused = plan.untestable.map((rule) => `${rule.switch} ${rule.row}`);
   const missed = countRules(network) - new Set([...hit, ...excused]).size;
   return { plan, probes, hops, hit, missed, loopExamples: plan.loops.map(send) };
@@ -50,17 +57,17 @@ test('on random networks no probe loops, and every rule is hit that some packet 
     const { plan, probes, hit, missed, loopExamples } = probe(network);
     const fromEdge = everyPacket(network);
     const packets = [...fromEdge, ...everyLocalPacket(network)];
-    const rulesOf = (some: typeof packets) =>
+    const rulesHitBy = (some: typeof packets) =>
       some.flatMap(({ way }) =>
         way.hops.flatMap((hop) => hop.step.rules.map((row) => `${hop.switch} ${row}`)),
       );
-    const reachable = new Set(rulesOf(packets));
+    const reachable = new Set(rulesHitBy(packets));
     const unreachable = plan.untestable.filter(({ reason }) => reason === 'unreachable');
     expect({
       seed,
       missed,
       looping: probes.filter(({ loops }) => loops).length,
-      spared: rulesOf(packets.filter(({ loops }) => !loops)).filter((rule) => !hit.has(rule)),
+      spared: rulesHitBy(packets.filter(({ loops }) => !loops)).filter((rule) => !hit.has(rule)),
       unreachable: unreachable.length,
       findsLoops: plan.loops.length > 0,
       falseLoops: loopExamples.filter(({ loops }) => !loops).length,
@@ -141,7 +148,7 @@ test('untestable rules are told apart by what keeps a first packet from them', a
   const network = await oneSwitch(
     'priority=2,tcp actions=ct(table=1)',
     'priority=1,tcp,tp_dst=22 actions=drop',
-    'table=1,priority=2,ct_state=+est+trk,ip actions=output:2',
+    'table=1,priority=2,ct_mark=7,ip actions=output:2',
     'table=1,priority=1,ct_state=+new+trk,ip actions=ct(commit,table=2,nat(dst=192.0.2.9))',
     'table=2,ip,nw_dst=192.0.2.9 actions=output:2',
     'priority=2,ip,nw_proto=0 actions=drop',

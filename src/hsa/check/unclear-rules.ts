@@ -14,7 +14,9 @@ export function ambiguousOverlaps(graph: ReachGraph, examples: Examples): Proble
   const named = new Set<string>();
   for (const ingress of graph.ingresses) {
     const { switch: name } = ingress.port;
-    for (const { view, guard } of ingress.visits.filter((visit) => visit.meets(visit.view.forked))) {
+    for (const { view, guard } of ingress.visits.filter((visit) =>
+      visit.meets(visit.view.forked),
+    )) {
       const forked = bdd.and(view.forked, guard);
       for (const entry of view.entries) {
         if (named.has(`${entry.row} ${name}`) || isClause(view.rules.actions(entry.row))) continue;

@@ -80,7 +80,8 @@ export class Changes {
       for (const visit of visits[side]) {
         for (const { row, set: own } of visit.view.entries) {
           const isNew = changed?.has(row) && !group.rows[side].has(row);
-          if (isNew && bdd.meets(own, set) && visit.meets(bdd.and(own, set))) group.rows[side].add(row);
+          if (isNew && bdd.meets(own, set) && visit.meets(bdd.and(own, set)))
+            group.rows[side].add(row);
         }
       }
     }
@@ -90,7 +91,9 @@ export class Changes {
   list(graph: ReachGraph): Found[] {
     const models = onEachSide((side) => this.networks[side].model);
     return Array.from(this.#groups.values(), (group) => {
-      const rules = onEachSide((side) => distinct([...group.rows[side]]).map((row) => ({ switch: group.switch, row })));
+      const rules = onEachSide((side) =>
+        distinct([...group.rows[side]]).map((row) => ({ switch: group.switch, row })),
+      );
       const { step, ports, sets } = group;
       return {
         ...this.#describe(graph, sets),

@@ -84,7 +84,11 @@ export function unprovedRules(
     const hits = visits.flatMap((visit) =>
       visit.view.entries
         .filter(({ row, set }) => rows.has(row) && visit.meets(set))
-        .map(({ row, set }) => ({ row, set: bdd.and(set, visit.guard), forked: visit.view.forked })),
+        .map(({ row, set }) => ({
+          row,
+          set: bdd.and(set, visit.guard),
+          forked: visit.view.forked,
+        })),
     );
     if (hits.length === 0) return;
     const doubtful = packetsInDoubt(networks, side, ingress, bdd.union(hits.map(({ set }) => set)));

@@ -121,9 +121,13 @@ function outputsKey(outputs: readonly SymbolicOutput[]): string {
   let key = OUTPUTS_KEYS.get(outputs);
   if (key === undefined) {
     const parts = outputs.map(
-      ({ port, packet, optional, effect, resume }) => `${effect ?? port}${optional ? '?' : ' '}${packet.key}${resumptionKey(resume)}`,
+      ({ port, packet, optional, effect, resume }) =>
+        `${effect ?? port}${optional ? '?' : ' '}${packet.key}${resumptionKey(resume)}`,
     );
-    OUTPUTS_KEYS.set(outputs, (key = `${outputs[0].packet.space.numberOf(`>${parts.join(';')}`)};`));
+    OUTPUTS_KEYS.set(
+      outputs,
+      (key = `${outputs[0].packet.space.numberOf(`>${parts.join(';')}`)};`),
+    );
   }
   return key;
 }

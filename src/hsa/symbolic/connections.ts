@@ -59,14 +59,18 @@ export function tracked(whole: Branch, action: CtAction, tracker: Tracker): Bran
   let unknown: Branch[] = others.map((each) => ({ ...each, packet, natted }));
   for (const connection of whole.connections.filter(({ owner }) => owner === tracker.owner)) {
     for (const [tuple, isReply] of tuplesOf(connection, natted !== undefined)) {
-      const parts = unknown.map((each) => split(each, belongsTo(packet, connection, tuple, isReply)));
+      const parts = unknown.map((each) =>
+        split(each, belongsTo(packet, connection, tuple, isReply)),
+      );
       unknown = parts.flatMap(([, outside]) => outside);
       for (const each of parts.flatMap(([inside]) => inside)) {
         const rest = { ...each, connections: each.connections.filter((c) => c !== connection) };
         // `force` ends a connection that runs the other way.
         if (isReply && action.force) unknown.push(rest);
         else {
-          const kinds = acknowledges(packet, connection) ? split(rest, packet.meeting('tcp')).flat() : [rest];
+          const kinds = acknowledges(packet, connection)
+            ? split(rest, packet.meeting('tcp')).flat()
+            : [rest];
           results.push(
             ...kinds.flatMap((kind) => continued(kind, connection, isReply, action, tracker)),
           );
@@ -178,7 +182,8 @@ function continued(
 
 /** Whether it follows the SYN that opened the connection, if it is TCP. */
 function acknowledges(packet: SymbolicPacket, { opener }: Connection): boolean {
-  const lacksSyn = ({ get }: SymbolicPacket): boolean => ((get('tcp_flags').constant ?? TCP.syn) & TCP.syn) === 0n;
+  const lacksSyn = ({ get }: SymbolicPacket): boolean =>
+    ((get('tcp_flags').constant ?? TCP.syn) & TCP.syn) === 0n;
   return lacksSyn(packet) && !lacksSyn(opener);
 }
 
@@ -193,7 +198,12 @@ function tuplesOf(
   ];
 }
 
-function belongsTo(packet: SymbolicPacket, { zone, opener }: Connection, tuple: Tuple, isReply: boolean): PacketSet {
+function belongsTo(
+  packet: SymbolicPacket,
+  { zone, opener }: Connection,
+  tuple: Tuple,
+  isReply: boolean,
+): PacketSet {
   const { bdd, words } = packet.space;
   const isInZone = words.equal(packet.get('ct_zone'), zone);
   if (isInZone === NONE) return NONE;

@@ -157,7 +157,9 @@ function orderFor(networks: readonly Network[]): readonly BaseFieldName[] {
     });
   if (!isRead('nw_proto')) return ORDER;
   // A virtual network parts its packets by their destinations first, and tests each part for itself.
-  const destinations: BaseFieldName[] = isRead('eth_dst') ? ['eth_type', 'eth_dst', 'nw_dst', 'arp_tpa'] : [];
+  const destinations: BaseFieldName[] = isRead('eth_dst')
+    ? ['eth_type', 'eth_dst', 'nw_dst', 'arp_tpa']
+    : [];
   return [...new Set([...destinations, ...KINDS, ...ORDER])];
 }
 

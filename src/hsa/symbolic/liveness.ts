@@ -163,7 +163,9 @@ export class Liveness {
       case 'output_field':
         return reading(bitsOf(action.source) | packetIn);
       case 'controller':
-        return reading(this.controller === 'requests' ? this.#reads(requestedActions(action)) : packetIn);
+        return reading(
+          this.controller === 'requests' ? this.#reads(requestedActions(action)) : packetIn,
+        );
       case 'group':
         return reading(this.#ofGroups.get(action.id) ?? EVERY_BIT);
       case 'clone':

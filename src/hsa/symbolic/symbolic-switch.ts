@@ -109,8 +109,7 @@ export class SymbolicSwitch {
 
   liveness(assumption: Assumption): Liveness {
     const view = CONTROLLER_VIEWS[assumption] ?? 'nothing';
-    const liveness =
-      this.#liveness.get(view) ?? new Liveness(this.model, this.tables, view);
+    const liveness = this.#liveness.get(view) ?? new Liveness(this.model, this.tables, view);
     this.#liveness.set(view, liveness);
     return liveness;
   }

@@ -57,7 +57,11 @@ export class Visits {
 }
 
 /** The visits of both, with one for each view. */
-export function joined(bdd: Bdd, first: readonly Visit[], second: readonly Visit[]): readonly Visit[] {
+export function joined(
+  bdd: Bdd,
+  first: readonly Visit[],
+  second: readonly Visit[],
+): readonly Visit[] {
   if (first.length === 0) return second;
   const visits = new Visits(bdd);
   for (const { view, parts, certainParts } of [...first, ...second]) {
