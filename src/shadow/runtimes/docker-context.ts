@@ -15,7 +15,7 @@ export interface DockerContext {
   readonly skipsVerification: boolean;
 }
 
-const configSchema = z.object({ currentContext: z.string().optional() });
+const configSchema = z.object({ currentContext: z.string().nullish() });
 const metaSchema = z.object({
   Endpoints: z.object({
     docker: z.object({ Host: z.string(), SkipTLSVerify: z.boolean().optional() }),
