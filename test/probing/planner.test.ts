@@ -25,7 +25,11 @@ function probe(network: Network, options: Partial<PlanOptions> = {}) {
   const predictor = new Predictor(network);
   const send = ({ from, match }: Plan['loops'][number] | Plan['classes'][number]) => {
     const headers = drawHeaders(match, random);
-    const arrival = { switch: from.switch, inPort: from.port, ...makePacket(headers) };
+    const arrival = {
+      switch: from.switch,
+      inPort: from.port,
+      ...makePacket(headers, random.bytes(24)),
+    };
     const { outcomes, loops } = predictor.predict(arrival);
     return { headers, arrival, loops, hops: outcomes.flatMap(({ hops }) => hops) };
   };
