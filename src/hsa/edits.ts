@@ -1,5 +1,11 @@
 import type { Action } from '../network/actions.js';
-import { type FieldName, IP_PROTO, VLAN_PRESENT } from '../network/fields.js';
+import {
+  type BaseFieldName,
+  type FieldName,
+  IP_PROTO,
+  VLAN_PRESENT,
+  fieldOf,
+} from '../network/fields.js';
 import { sctpChecksum } from '../packet/checksum.js';
 import { isLaterFragment, isMpls } from '../packet/parse.js';
 import {
@@ -16,6 +22,7 @@ import {
 import type { Flow } from './flow.js';
 import { type Pass, discard, failTranslation, giveUpOn, heedDei, recordRewrites } from './pass.js';
 import { offerToController } from './sending.js';
+import { OPEN_CHOICE } from './step.js';
 
 const TUPLE_FIELD = /^(nw|ipv6|tp|tcp|udp)_(src|dst)$/;
 
@@ -26,6 +33,7 @@ export function edit(pass: Pass, action: Action): void {
   const { icmp_type: type = 0n, icmp_code: code = 0n, arp_op: opcode = 0n } = flow.headers;
   // What such a write does after NAT depends on the bits that earlier tables happened to match.
   if (flow.translated && TUPLE_FIELD.test(targetOf(action) ?? '')) giveUpOn(pass, 'nat(rewritten)');
+  if (pass.open?.some((field) => copies(action, field))) giveUpOn(pass, OPEN_CHOICE);
   recordRewrites(pass, () => change(pass, action));
   if (flow.resized) heedDei(pass);
   if (
@@ -45,6 +53,15 @@ export function edit(pass: Pass, action: Action): void {
   if (isReaddressed || icmp_type !== type || icmp_code !== code) {
     giveUpOn(pass, 'set_field(fragment)');
   }
+}
+
+/** Whether the action takes a value from the field, or from its like in the original tuple. */
+function copies(action: Action, field: BaseFieldName): boolean {
+  const source = action.type === 'move' ? action.source : action.type === 'push' && action.subfield;
+  return (
+    source &&
+    fieldOf(source.field).slices.some(({ base }) => base === field || base === `ct_${field}`)
+  );
 }
 
 function targetOf(action: Action): FieldName | undefined {

@@ -11,11 +11,14 @@ import { present } from '../network/errors.js';
 import type { Network } from '../network/network.js';
 import type { Random } from '../network/random.js';
 import {
+  conversationOf,
   isConversation,
+  kindOf,
   nextSending,
   plantedSending,
   stateKeysOf,
 } from '../probing/conversation.js';
+import { ConversationClock } from '../probing/conversation-clock.js';
 import { type Probe, ProbeMaker } from '../probing/probe.js';
 import type { CaptureProfile, Compare, Prober } from '../probing/prober.js';
 import type { ProbeResult } from '../probing/result.js';
@@ -59,19 +62,41 @@ export class Sender {
   async send(probes: readonly Probe[], profile: CaptureProfile): Promise<ProbeResult[]> {
     const sendings: ProbeResult[][] = [];
     for (const group of this.#isStateful ? packByKeys(probes, stateKeysOf) : [probes]) {
-      const planted = group.filter((probe) => probe.planted);
-      const opened = planted.length > 0 ? group.filter((probe) => !probe.planted) : group;
-      const send = async (due: readonly Probe[]): Promise<Probe[]> => {
-        const results = due.length > 0 ? await this.#sendOnce(due, profile) : [];
-        sendings.push(results);
-        return this.#nextSendings(due, results);
-      };
-      // A prober may erase all state before first packets, so entries are planted after them.
-      let due = await send(opened);
-      due.push(...(await this.#plant(planted, due.length > 0 ? 'keep' : 'forget')));
-      while (due.length > 0) due = await send(due);
+      const overdue = await this.#converse(group, profile, sendings);
+      // They are begun once more, without the other probes that made their rounds slow.
+      const again = overdue.map((probe) => this.#begunAgain(probe));
+      await this.#converse(again, profile, sendings);
     }
     return sendings.flat();
+  }
+
+  /** Adds each sending's results to `sendings`. Returns the packets for which it got too late. */
+  async #converse(
+    probes: readonly Probe[],
+    profile: CaptureProfile,
+    sendings: ProbeResult[][],
+  ): Promise<Probe[]> {
+    const clock = new ConversationClock();
+    const overdue: Probe[] = [];
+    const planted = probes.filter((probe) => probe.planted);
+    const send = async (wanted: readonly Probe[]): Promise<Probe[]> => {
+      const due: Probe[] = [];
+      for (const probe of wanted) (clock.admits(probe) ? due : overdue).push(probe);
+      const results = due.length > 0 ? await this.#sendOnce(due, profile) : [];
+      sendings.push(results);
+      return this.#nextSendings(due, results);
+    };
+    // A prober may erase all state before first packets, so entries are planted after them.
+    let due = await send(planted.length > 0 ? probes.filter((probe) => !probe.planted) : probes);
+    due.push(...(await this.#plant(planted, due.length > 0 ? 'keep' : 'forget')));
+    while (due.length > 0) due = await send(due);
+    // A connection that has only to be closed has shown all that it can.
+    return overdue.filter((probe) => kindOf(probe) !== 'close');
+  }
+
+  #begunAgain(probe: Probe): Probe {
+    const { opening } = conversationOf(probe);
+    return { ...opening, ...this.maker.restart(opening, opening.arrival) };
   }
 
   /** Returns the packets with which these conversations go on. */

@@ -1,4 +1,4 @@
-import { expect, test } from '@jest/globals';
+import { expect, jest, test } from '@jest/globals';
 import { formatRule, parseMatch } from '../../src/formats/flow-text/index.js';
 import { type Network, switchOf } from '../../src/network/network.js';
 import type { RuleRef } from '../../src/network/rule.js';
@@ -77,4 +77,24 @@ test('a wrong commit that shows only in the reply names both rules', async () =>
 test('a translation outside the range is a changed packet', async () => {
   const held = await networkWith(TRACK, OPEN.replace('2000-60000', '1000-1500'), ONWARD, BACK);
   expect((await scanOf(held)).faults).toEqual(['wall generate']);
+});
+
+test('a conversation whose entries may have expired is begun again, not continued', async () => {
+  const prober = new MemoryProber(intended);
+  const send = prober.send.bind(prober);
+  const laterPackets: number[] = [];
+  let now = 0;
+  const clock = jest.spyOn(performance, 'now').mockImplementation(() => now);
+  prober.send = (probes, ...rest) => {
+    laterPackets.push(probes.filter(({ conversation }) => conversation).length);
+    if (laterPackets.length === 1) now += 25_000;
+    return send(probes, ...rest);
+  };
+  try {
+    const { coverage } = await scan(intended, prober, { seed: 1 });
+    expect(laterPackets.slice(0, 3).map(Math.sign)).toEqual([0, 0, 1]);
+    expect(coverage.untested).toEqual([]);
+  } finally {
+    clock.mockRestore();
+  }
 });

@@ -3,7 +3,7 @@ import { type SentStep, nextPacket } from '../../src/hsa/conversation.js';
 import { plant } from '../../src/hsa/planting.js';
 import { Predictor } from '../../src/hsa/predictor.js';
 import { type Connection, type SwitchState, stateAfter } from '../../src/hsa/state.js';
-import type { Output } from '../../src/hsa/step.js';
+import { OPEN_CHOICE, type Output } from '../../src/hsa/step.js';
 import { Random } from '../../src/network/random.js';
 import type { Arrival } from '../../src/network/trajectory.js';
 import type { DummySwitch } from './dummy-switch.js';
@@ -132,10 +132,11 @@ class Comparison {
     const state = this.#state;
     this.next = undefined;
     const ways = this.predictor.step(arrival, { state, seen });
-    this.unmodelled = ways.flatMap((way) => way.unmodelled).at(0)?.what;
-    if (this.unmodelled !== undefined) return;
     const sent = seen.map(describeOutput);
-    const fitting = ways.filter((way) => allows(way, sent));
+    const fitting = ways.filter((way) => way.unmodelled.length === 0 && allows(way, sent));
+    const names = ways.flatMap((way) => way.unmodelled.map(({ what }) => what));
+    this.unmodelled = names.find((what) => what !== OPEN_CHOICE || fitting.length === 0);
+    if (this.unmodelled !== undefined) return;
     if (fitting.length === 0) {
       const earlier = this.#history.map((each) => `${each.kind} ${describeArrival(each.arrival)}`);
       this.mismatch = { earlier, state, arrival, predicted: describeSteps(ways), sent };
@@ -165,7 +166,9 @@ class Comparison {
   /** Open vSwitch 3.1 can abort on some packets that are not modelled, so none is sent. */
   #offer(next: Omit<SentStep, 'exits'>) {
     const ways = this.predictor.step(next.arrival, { state: this.#state, seen: [] });
-    this.unmodelled = ways.flatMap((way) => way.unmodelled).at(0)?.what;
+    this.unmodelled = ways
+      .flatMap((way) => way.unmodelled)
+      .find(({ what }) => what !== OPEN_CHOICE)?.what;
     if (this.unmodelled === undefined) this.next = next;
   }
 }

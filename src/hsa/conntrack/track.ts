@@ -185,7 +185,9 @@ function commit(
 ): Connection {
   const reply = reversed(nat ? chooseTranslation(pass, original, nat) : original);
   // The datapath would look for another port, or give up.
-  if (find(pass, zone, reply)) giveUpOn(pass, 'nat(collision)');
+  if (find(pass, zone, reply) || (nat && !nat.direction && sharesBlankReply(pass, zone, reply))) {
+    giveUpOn(pass, 'nat(collision)');
+  }
   const connection = {
     ...{ zone, original, reply, mark: 0n, label: 0n, replied: false, committedBy: pass.row },
     ...(nat && (nat.direction ? { nat: nat.direction } : { mayMissReplies: true })),
@@ -236,6 +238,17 @@ function translate(
   pass.events?.push({ kind: 'nat', side, from, to, action });
   if (flow.unlabelled) giveUpOn(pass, 'nat(mpls)');
   else flow.translate(translated);
+}
+
+/** Two connections that both expect replies from address 0 may collide there; see `mayMissReplies`. */
+function sharesBlankReply({ state }: Pass, zone: number, reply: Tuple): boolean {
+  const isBlank = (each: Connection): boolean => each.mayMissReplies === true || !each.reply.source;
+  return (state?.connections ?? []).some(
+    (each) =>
+      each.zone === zone &&
+      isBlank(each) &&
+      isSameTuple({ ...each.reply, source: reply.source }, reply),
+  );
 }
 
 function findOrMiss(pass: Pass, zone: number, tuple: Tuple): Connection | undefined {
