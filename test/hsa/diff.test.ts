@@ -114,6 +114,26 @@ test('a cable that moves is a change, though no rule is', async () => {
   ]);
 });
 
+test('a tunnel address that moves to another switch is a change', async () => {
+  const node = (host: number, flows: string[] = []) => ({
+    ports: {
+      1: 'pod',
+      2: {
+        type: 'geneve',
+        address: `192.0.2.${host}`,
+        options: { remote_ip: 'flow', key: 'flow' },
+      },
+    },
+    flows,
+  });
+  const a = node(1, ['in_port=1 actions=set_field:192.0.2.2->tun_dst,output:2']);
+  const { changes } = await diff(
+    { switches: { a, b: node(2), c: node(3) } },
+    { switches: { a, b: node(3), c: node(2) } },
+  );
+  expect(changes).toMatchObject([{ switch: 'a', from: 'a:1' }]);
+});
+
 describe('what a first packet from an edge port does not show', () => {
   test("is found where it enters by LOCAL, as a host's own tunnel packets do", async () => {
     const tunnel = (action: string) => one([`udp,in_port=LOCAL,tp_dst=6081 actions=${action}`]);

@@ -2,10 +2,10 @@ import { type PortRef, portAddress } from '../../network/ports.js';
 import type { WorkOptions } from '../../network/progress.js';
 import { NONE, type PacketSet } from '../symbolic/bdd.js';
 import type { Treatment } from '../symbolic/branch.js';
-import { divergences } from '../symbolic/differences.js';
+import { type SameLink, divergences } from '../symbolic/differences.js';
 import type { HeaderSpace } from '../symbolic/header-space.js';
 import { withinLimits } from '../symbolic/limits.js';
-import { type Ingress, ReachGraph } from '../symbolic/reach-graph.js';
+import { type Ingress, ReachGraph, tunnelFieldsOf } from '../symbolic/reach-graph.js';
 import type { SymbolicNetwork } from '../symbolic/symbolic-network.js';
 import type { Transfer } from '../symbolic/symbolic-switch.js';
 import { localPorts } from '../symbolic/ways-in.js';
@@ -86,8 +86,10 @@ export class Comparison {
     const { port, conversation, address } = ingress;
     const sw = networks.after.switch(port.switch);
     const now = sw.transfer(ingress, guard, 'first-packet');
-    const sameLink = (number: number): boolean => {
-      const [a, b] = SIDES.map((side) => networks[side].cabling.peer({ ...port, port: number }));
+    const sameLink: SameLink = (number, before, after) => {
+      const exit = { ...port, port: number };
+      const a = networks.before.cabling.next(exit, tunnelFieldsOf(before));
+      const b = networks.after.cabling.next(exit, tunnelFieldsOf(after));
       return a?.switch === b?.switch && a?.port === b?.port;
     };
     const { found, alike } = divergences(bdd, old.treatments, now.treatments, sameLink);

@@ -10,16 +10,18 @@ export interface Divergence {
   readonly set: PacketSet;
 }
 
+/** Whether a port takes each version's packet to the same place. */
+export type SameLink = (port: number, before: SymbolicPacket, after: SymbolicPacket) => boolean;
+
 /**
  * Compares two sets of ways for the same packets. A packet diverges if one side may treat it in a
- * way that the other cannot; `alike` has the pairs that agree. `sameLink` says whether a port leads
- * to the same place on both.
+ * way that the other cannot; `alike` has the pairs that agree.
  */
 export function divergences(
   bdd: Bdd,
   befores: readonly Treatment[],
   afters: readonly Treatment[],
-  sameLink: (port: number) => boolean = () => true,
+  sameLink: SameLink = () => true,
 ): { found: Divergence[]; alike: Divergence[] } {
   const pairs = befores.flatMap((before) =>
     afters
@@ -49,7 +51,7 @@ export function divergences(
 }
 
 /** The packets for which both send the same frames to the same ports. */
-function alike(a: Treatment, b: Treatment, sameLink: (port: number) => boolean): PacketSet {
+function alike(a: Treatment, b: Treatment, sameLink: SameLink): PacketSet {
   if (a.outputs.length !== b.outputs.length || a.unmodelled.join() !== b.unmodelled.join()) {
     return NONE;
   }
@@ -58,7 +60,7 @@ function alike(a: Treatment, b: Treatment, sameLink: (port: number) => boolean):
   for (const [index, { port, optional, packet, effect }] of inOrder(a.outputs).entries()) {
     const other = others[index];
     if (other?.port !== port || other.optional !== optional || other.effect !== effect) return NONE;
-    if (!sameLink(port)) return NONE;
+    if (!sameLink(port, packet, other.packet)) return NONE;
     set = packet.space.bdd.and(set, equalPackets(packet, other.packet));
   }
   return set;

@@ -226,7 +226,7 @@ export function conversationKey({ conversation }: Pick<Arriving, 'conversation'>
 }
 
 /** Those that decide a tunnel's peer, where they are the same for all the packets. */
-function tunnelFieldsOf({ get }: SymbolicPacket): Headers {
+export function tunnelFieldsOf({ get }: SymbolicPacket): Headers {
   const known = (field: BaseFieldName): bigint => get(field).constant ?? -1n;
   return {
     tun_id: known('tun_id'),
