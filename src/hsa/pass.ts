@@ -50,6 +50,8 @@ export interface Pass {
   tracking?: Tracking;
   reliedOn?: readonly number[];
   open?: readonly BaseFieldName[];
+  /** The fields whose value from a large range was taken from `seen`. */
+  bound?: readonly BaseFieldName[];
 
   readonly outputs: Output[];
   readonly rules: number[];

@@ -7,6 +7,7 @@ import { segmentOf } from '../packet/tcp.js';
 import { followTcp, openTcp } from './conntrack/tcp.js';
 import { identify, reversed } from './conntrack/tuple.js';
 import { type SentStep, nextPacket } from './conversation.js';
+import { opensConnection } from './first-packet.js';
 import { type Connection, EMPTY_SWITCH_STATE, type SwitchState } from './state.js';
 
 /**
@@ -93,7 +94,7 @@ function answeredConnection(
   reply: Buffer,
 ): Omit<Connection, 'zone' | 'mark' | 'label'> | undefined {
   const identity = identify(first, dissect(first));
-  if (!identity || identity.related) return undefined;
+  if (!identity || identity.related || !opensConnection(first, dissect(first))) return undefined;
   const [syn, answer] = [first, reply].map((frame) => segmentOf(frame, dissect(frame)));
   return {
     original: identity.tuple,

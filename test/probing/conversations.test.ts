@@ -67,6 +67,12 @@ test.each([
   expect(statefulRows(plan(network, { mayPlant: true }))).toEqual([]);
 });
 
+test('no connection is planted that a tracker would refuse', async () => {
+  const rule = 'table=1,priority=9,ct_state=+trk+est,ct_mark=1,ip,nw_proto=58 actions=3';
+  const planned = plan(await switchWith([...FIREWALL, rule]), { mayPlant: true });
+  expect(statefulRows(planned)).toEqual([FIREWALL.length]);
+});
+
 test('a balancer gets enough conversations to meet each backend', async () => {
   const buckets = [1, 2, 3].map((n) => `bucket=ct(commit,table=1,nat(dst=10.0.0.${n}:80))`);
   const flows = [

@@ -94,9 +94,11 @@ function choose(
   min: bigint,
   max = min,
 ): bigint {
+  const field = fields[side];
+  // What was seen in this field is then not the earlier choice.
+  if (pass.bound?.includes(field)) pass.open = [...(pass.open ?? []), field];
   if (max <= min) return min;
   if (max - min < SMALL_RANGE) return min + BigInt(pass.choose(Number(max - min) + 1));
-  const field = fields[side];
   const isInRange = (value?: bigint): value is bigint =>
     value !== undefined && value >= min && value <= max;
   const seen = (pass.seen ?? [])
@@ -108,7 +110,8 @@ function choose(
   const values = [...new Set([...seen, ...parts.slice(0, MAX_PARTS)])];
   const value = present(values[values.length > 1 ? pass.choose(values.length) : 0]);
   if (!pass.seen) giveUpOn(pass, OPEN_CHOICE);
-  if (!seen.includes(value)) pass.open = [...(pass.open ?? []), field];
+  if (seen.includes(value)) pass.bound = [...(pass.bound ?? []), field];
+  else pass.open = [...(pass.open ?? []), field];
   return value;
 }
 
