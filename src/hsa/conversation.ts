@@ -1,4 +1,4 @@
-import { type Headers, IP_PROTO } from '../network/fields.js';
+import { ETH_TYPE, type Headers, IP_PROTO } from '../network/fields.js';
 import { PORT, type PortRef, portAddress } from '../network/ports.js';
 import { type Arrival, type Exit, type Packet, ingressOf } from '../network/trajectory.js';
 import { answerFields, errorAbout, fieldsOf } from '../packet/answers.js';
@@ -53,7 +53,7 @@ export function nextPacket(
   payload: Buffer,
 ): Arrival | undefined {
   const [opening] = sent;
-  if (!opening) return undefined;
+  if (!opening || isIcmpOfOtherVersion(parseFrame(opening.arrival.frame))) return undefined;
   const isAnswer = FROM_RESPONDER.has(step.kind);
   const delivered = deliveryOf(opening, step.from);
   const from = step.from ?? (isAnswer ? delivered?.port : ingressOf(opening.arrival));
@@ -121,6 +121,11 @@ function nextSequence(sent: readonly SentStep[], ...kinds: StepKind[]): number |
   const segment = frame && segmentOf(frame, dissect(frame));
   // Hosts do not acknowledge the data of a SYN, and trackers take a reset only where they expect it.
   return segment && (segment.flags & TCP.syn ? (segment.sequence + 1) >>> 0 : segment.next);
+}
+
+/** No host answers it, and the tracker reads it as half ICMP. */
+function isIcmpOfOtherVersion({ eth_type: type, nw_proto: protocol }: Headers): boolean {
+  return protocol === (type === ETH_TYPE.ipv6 ? IP_PROTO.icmp : IP_PROTO.icmpv6);
 }
 
 function icmpWordOf(frame: Buffer): number {

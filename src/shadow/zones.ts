@@ -56,9 +56,25 @@ export class Zones {
     if (this.#flips === 0) return group;
     const buckets = group.buckets.map((each) => ({
       ...each,
-      actions: this.actionsFor(each.actions),
+      actions: this.#bucketFor(each.actions),
     }));
     return { ...group, buckets };
+  }
+
+  /**
+   * A bucket is an action set, which has no place for the lookup. So the bits are set, not flipped,
+   * which is the same for any zone that leaves them alone.
+   */
+  #bucketFor(actions: Actions): Actions {
+    const ct = actions.findLast((action) => action.type === 'ct');
+    if (!ct || typeof ct.zone === 'number') return this.actionsFor(actions);
+    const bits = BigInt(this.#flips);
+    return [
+      ...actions.filter((action) => action.type !== 'ct'),
+      { type: 'move', source: ct.zone, target: SCRATCH },
+      { type: 'set_field', field: SCRATCH.field, value: bits, mask: bits },
+      { ...ct, zone: SCRATCH },
+    ];
   }
 
   /** It is its own inverse. */
@@ -117,7 +133,8 @@ export class Zones {
       } else if (typeof action.zone === 'number') {
         restored.push({ ...action, zone: action.zone ^ this.#flips });
       } else if (action.zone.field === SCRATCH.field && move?.type === 'move') {
-        restored.splice(-3, 3, { ...action, zone: move.source });
+        const added = restored.at(-1)?.type === 'resubmit' ? 3 : 2;
+        restored.splice(-added, added, { ...action, zone: move.source });
       } else restored.push(action);
     }
     return restored;
@@ -143,8 +160,7 @@ export class Zones {
 /** Not if its rules could tell the difference. Zone 0 is also that of an untracked packet. */
 function canRenumber({ rules, groups }: Switch): boolean {
   const buckets = [...groups.values()].flatMap((group) => group.buckets.map((b) => b.actions));
-  if (buckets.some(takesZoneFromField)) return false;
-  if (!hasZones(rules.pool)) return true;
+  if (!hasZones(rules.pool) && !buckets.some(takesZoneFromField)) return true;
   const lists = [...distinctActions(rules), ...buckets];
   const fields = new Set(lists.flatMap(subfieldsIn).map(({ field }) => field));
   for (let row = 0; row < rules.size; row++) {

@@ -39,3 +39,23 @@ links: [["a:2", "b:1"], ["b:2", "c:1"], ["c:2", "d:1"]]
   await shadow.changeTables('d', [{ ...change, type: 'remove-rule' }]);
   expect(await held()).toEqual(given);
 });
+
+test("a zone that a bucket takes from a register is its bridge's own, as OVN's balancers need", async () => {
+  const balancer = (mark: number) => `
+    ports: [1, 2]
+    flows:
+      - ip actions=set_field:2->reg6,ct(zone=reg6[0..15],table=1)
+      - table=1,ip,ct_mark=0 actions=group:1
+      - table=2,ip actions=ct(zone=reg6[0..15],table=3)
+      - table=3,ct_mark=${mark} actions=output:2
+    groups:
+      - group_id=1,type=select,bucket=actions=ct(commit,table=2,zone=reg6[0..15],exec(set_field:${mark}->ct_mark))`;
+  const network = await networkFrom(`
+switches:
+  a:${balancer(1)}
+  b:${balancer(2)}
+links: [["a:2", "b:1"]]
+`);
+  await using shadow = await startShadow(network, { runtime: 'native', seed: 1 });
+  expect(portsOf(await shadow.exchange([packetAt('a:1', 'udp')], AT_EDGES))).toEqual(['b:2']);
+});
