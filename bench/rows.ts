@@ -2,6 +2,7 @@
 import { loadavg } from 'node:os';
 import { chosenOf, runScript } from './run.js';
 import { checkRow, loopRow, predictionRow, rankingRow, traceRow } from './speed/analysis.js';
+import { ovnRow } from './speed/ovn.js';
 import { relayRow } from './speed/relay.js';
 import { cliffRows } from './speed/cliffs.js';
 import type { Row } from './speed/row.js';
@@ -15,6 +16,7 @@ type Measure = () => Promise<Row | Row[]>;
 const USUAL: Record<string, Measure> = {
   aarnet: () => scanRow('aarnet', 40, { runs: 3, target: '0.5 s' }),
   zib54: () => scanRow('zib54', 800, { runs: 3, target: '7 s, 3 times the floor' }),
+  ovn: ovnRow,
   growth: growthRows,
   shards: shardRow,
   'start-zib54': () => startRow('zib54'),

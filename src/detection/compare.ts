@@ -99,6 +99,11 @@ class Reconstruction {
 
   #stepsAt(arrival: Arrival, state: SwitchState | undefined): readonly Step[] {
     const { outcomes, truncated } = this.observation.probe.prediction;
+    // The first hop's steps are all in the prediction, however many there are.
+    if (outcomes.length > 1 && !truncated && arrival === this.observation.probe.arrival) {
+      const first = [...new Set(outcomes.map(({ hops }) => present(hops[0]).step))];
+      if (!first.some(({ open }) => open)) return first;
+    }
     const known =
       outcomes.length === 1 && !truncated
         ? outcomes[0]?.hops.find(

@@ -125,7 +125,8 @@ export class CoverageCounter {
       const earned =
         EXERCISED | (step.unmodelled.length === 0 ? MODELLED : 0) | (judged ? JUDGED : 0);
       const marks = present(this.#rules.get(arrival.switch));
-      for (const row of step.rules) {
+      // A flood meets the same rules once for each copy.
+      for (const row of step.rules.length > 1 ? new Set(step.rules) : step.rules) {
         let mark = (marks[row] ?? 0) | earned;
         if (judged && !(mark & DISTINGUISHED) && mark < MAX_TRIES * TRY) {
           mark += this.#distinguishes(arrival, step, { state, without: row, seen })

@@ -127,8 +127,15 @@ export class Flow {
   }
 
   set(field: FieldName, value: bigint, mask = -1n): void {
-    const old = this.read({ field, offset: 0, bits: fieldOf(field).bits });
-    const whole = ((old & ~mask) | (value & mask)) & ones(fieldOf(field).bits);
+    const { bits, slices } = fieldOf(field);
+    // Most rewrites are of a register, which needs no translation into other fields.
+    const base = slices[0]?.base;
+    if (base === field && field.startsWith('reg')) {
+      this.headers[base] = (((this.headers[base] ?? 0n) & ~mask) | (value & mask)) & ones(bits);
+      return;
+    }
+    const old = this.read({ field, offset: 0, bits });
+    const whole = ((old & ~mask) | (value & mask)) & ones(bits);
     for (const term of lower({ field, value: whole })) {
       this.#store(term.field, ((this.headers[term.field] ?? 0n) & ~term.mask) | term.value);
     }

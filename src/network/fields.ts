@@ -6,6 +6,9 @@
  * only; actions name either kind.
  */
 
+/** What `ones` has made, by width. The predictor asks for one at each rewrite. */
+const ONES: (bigint | undefined)[] = [];
+
 type FieldFormat =
   | 'decimal'
   | 'hex'
@@ -286,7 +289,7 @@ export function fieldOf(name: FieldName): Field {
 
 /** The value with the lowest `bits` bits set. */
 export function ones(bits: number): bigint {
-  return (1n << BigInt(bits)) - 1n;
+  return (ONES[bits] ??= (1n << BigInt(bits)) - 1n);
 }
 
 export const VLAN_PRESENT = 0x1000n;

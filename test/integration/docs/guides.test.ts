@@ -10,8 +10,8 @@ import { PAGES, codeBlocks, readPage, readerFolders } from '../../support/manual
 const readerFolder = readerFolders();
 beforeAll(testEngine);
 
-// A `text` block holds parts of lines that the command before it prints.
-test.each(PAGES.filter((page) => page.includes('/guides/')))(
+// The OVN lab's tests follow its guide. A `text` block holds parts of lines that the command before it prints.
+test.each(PAGES.filter((page) => page.includes('/guides/') && !page.endsWith('/ovn.md')))(
   '%s works as written',
   async (page) => {
     const folder = readerFolder();
