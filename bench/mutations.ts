@@ -9,11 +9,16 @@ import { countRules } from '../src/network/network.js';
 import { type MutantResult, auditMutant } from '../test/support/mutations/audit-mutant.js';
 import { KeptShadows } from '../test/support/mutations/shadows.js';
 import { campusSubject, dumpSubjects, randomSubject } from '../test/support/mutations/subjects.js';
+import { FEATURES } from '../test/support/random-pipeline.js';
 
 const { COUNT = '1000', SEED = '1', PART = '1/1', ONLY = '', RESUME } = process.env;
 const [part, parts] = PART.split('/').map(Number);
 const MUTANTS_PER_PIPELINE = 10;
 const SMALL_DUMP = 40;
+/** With the others, the proof for one mutant can take minutes. */
+const QUICK_FEATURES = FEATURES.filter(
+  (name) => !['moves', 'stack', 'resubmit-loops'].includes(name),
+);
 
 const count = Number(COUNT);
 const dumps = await dumpSubjects();
@@ -24,7 +29,7 @@ const share = (0.65 * count) / weights.reduce((sum, weight) => sum + weight);
 const others = [
   ...dumps.map((subject, n) => ({ subject, mutants: Math.ceil(share * weights[n]) })),
   ...Array.from({ length: pipelines }, (_, n) => ({
-    subject: randomSubject(`${SEED}/${n}`),
+    subject: randomSubject(`${SEED}/${n}`, QUICK_FEATURES),
     mutants: MUTANTS_PER_PIPELINE,
   })),
 ];

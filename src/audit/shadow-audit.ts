@@ -21,6 +21,7 @@ import { type MirrorOptions, mirrorAndScan } from './mirror.js';
 import type { ShardNumber } from './shards/partition.js';
 import { cutShard } from './shards/shard.js';
 import { type StoreOptions, throughStore } from './through-store.js';
+import { withWholeOutputs } from './truncation.js';
 import { gapsOfUnreadable } from '../detection/unreadable.js';
 
 export interface ShadowAuditOptions
@@ -69,7 +70,7 @@ export async function auditShadow(
     coversRules: coverage === 'rules',
   });
   const { network, reported, ...mirror } = await mirrorAndScan(
-    { intended: asOpenVswitch(stored), installed: installed && asOpenVswitch(installed) },
+    { intended: forShadow(stored), installed: installed && forShadow(installed) },
     plan,
     { ...options, seed, implants, range: shard?.range },
   );
@@ -107,4 +108,8 @@ export async function auditShadow(
     shadow: { ...mirror.engine, implants: drills },
     mirrorMs,
   };
+}
+
+function forShadow(network: Network): Network {
+  return withWholeOutputs(asOpenVswitch(network));
 }

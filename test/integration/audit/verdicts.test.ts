@@ -179,6 +179,12 @@ describe('nobody is accused', () => {
     expect(report.notes.map(({ kind }) => kind)).toContain('dialect');
   });
 
+  test('for truncated copies, whose length is compared', async () => {
+    const mirroring = (bytes: number) => [`in_port=1 actions=output(port=3,max_len=${bytes}),2`];
+    const report = await audited(mirroring(60), mirroring(64));
+    expect(report).toMatchObject({ charges: [], gapKinds: ['difference'] });
+  });
+
   test('for ARP with an opcode that Open vSwitch does not rewrite', async () => {
     const report = await audited([
       'priority=9,arp,arp_op=1 actions=output:2',
