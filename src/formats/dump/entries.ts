@@ -86,13 +86,17 @@ export class EntryScanner {
   }
 
   #scanFramed(line: string): void {
-    if (/^\s*unreadable \w+=/.test(line)) return this.#begin('unreadable', line, 0);
+    if (/^\s*unreadable \w+=/.test(line)) {
+      this.#begin('unreadable', line, 0);
+      return;
+    }
     const known = this.#prefix?.exec(line)?.[0] ?? '';
     const isComment = /^\s*(?:#|\/\/)/.test(line);
     const found = isComment ? undefined : unframe(line, this.#awaitsMore());
     if (!found) {
       if (known) this.#checkPrefix(known);
-      return this.#scanWithCare(line.slice(known.length));
+      this.#scanWithCare(line.slice(known.length));
+      return;
     }
     if (isChange(line)) this.#refuse(IS_CHANGE);
     this.#notePrefix(found);
@@ -114,7 +118,10 @@ export class EntryScanner {
       this.#refuse('this line is marked as removed, as in a diff. Give one of the two dumps.');
     }
     const heading = headingOf(prefix);
-    if (heading) return this.#pass(heading);
+    if (heading) {
+      this.#pass(heading);
+      return;
+    }
     if (!this.#prefix) {
       const message = `${quoted(prefix.trim())} is no part of a rule. It and its like are passed over.`;
       this.sink.doubt(message, this.#place());

@@ -98,7 +98,8 @@ function split(text: string): Part[] {
     const rules = /^(?:ports|vsctl|records)$/.test(kindOf(part)) ? part.search(FIRST_RULE) : -1;
     if (rules > 0) {
       cut(start + rules, start + rules);
-      return cut(end, next);
+      cut(end, next);
+      return;
     }
     parts.push({ text: part, line, ...command });
     line += part.split('\n').length - 1;

@@ -11,7 +11,10 @@ const LOCAL = /^(local|-2|65534|4294967294)$/i;
 
 /** Reads the reply of `/wm/topology/links/json`, `/wm/core/controller/switches/json` or `/wm/device/`. */
 export function addFloodlight(topology: Topology, reply: YamlNode): void {
-  if (isBySwitch(reply)) return addTables(topology, reply);
+  if (isBySwitch(reply)) {
+    addTables(topology, reply);
+    return;
+  }
   if (optional(reply, ...TABLE_KEYS)) {
     const remedy = 'Ask for all switches, as in /wm/core/switch/all/flow/json.';
     throw new InputError(`this reply does not say which switch it is of. ${remedy}`, reply.place);

@@ -24,7 +24,10 @@ export function isRyu(reply: YamlNode): boolean {
 
 /** Reads the reply of `/v1.0/topology/switches`, `/links` or `/hosts`. All its numbers are hex. */
 export function addRyu(topology: Topology, reply: YamlNode): void {
-  if (reply.kind === 'map') return addStatistics(topology, reply);
+  if (reply.kind === 'map') {
+    addStatistics(topology, reply);
+    return;
+  }
   const addSwitch = (holder: YamlNode): string => {
     const id = required(holder, 'dpid');
     topology.addSwitch(textOf(id), id.place, hexDpid(textOf(id), id.place));
