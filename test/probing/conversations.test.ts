@@ -73,6 +73,11 @@ test('no connection is planted that a tracker would refuse', async () => {
   expect(statefulRows(planned)).toEqual([FIREWALL.length]);
 });
 
+test('a port that delivers labelled packets gives its host no IP address', async () => {
+  const flows = ['ip,in_port=1 actions=ct(commit),2', 'ip,in_port=2 actions=push_mpls:0x8847,1'];
+  expect(conversationsOf(plan(await switchWith(flows))).length).toBeGreaterThan(0);
+});
+
 test('a balancer gets enough conversations to meet each backend', async () => {
   const buckets = [1, 2, 3].map((n) => `bucket=ct(commit,table=1,nat(dst=10.0.0.${n}:80))`);
   const flows = [

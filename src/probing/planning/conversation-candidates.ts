@@ -55,7 +55,7 @@ export function addressesByPort(seeds: readonly Seed[]): Map<string, Headers[]> 
     const [sent, delivered] = [fieldsOf(first.arrival), fieldsOf(exit)];
     if ((delivered.eth_dst ?? 0n) & MULTICAST_BIT) continue;
     const chosen = ADDRESSES.filter(
-      (field) => termOf(match, field) ?? sent[field] !== delivered[field],
+      (field) => field in delivered && (termOf(match, field) ?? sent[field] !== delivered[field]),
     );
     const source = Object.fromEntries(
       chosen.map((field) => [oppositeField(field), delivered[field]]),
