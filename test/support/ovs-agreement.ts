@@ -2,7 +2,7 @@ import { Predictor } from '../../src/hsa/predictor.js';
 import type { Output, Step } from '../../src/hsa/step.js';
 import { DEFAULT_LIMITS } from '../../src/hsa/symbolic/limits.js';
 import { type Network, switchOf } from '../../src/network/network.js';
-import { formatPort } from '../../src/network/ports.js';
+import { PORT, formatPort } from '../../src/network/ports.js';
 import { Random } from '../../src/network/random.js';
 import type { Arrival } from '../../src/network/trajectory.js';
 import { drawHeaders } from '../../src/packet/draw.js';
@@ -142,11 +142,11 @@ async function comparePipeline(real: DummySwitch, seed: number, tally: Tally) {
   }
 }
 
-/** The planner looks for corners, which random packets seldom find. */
+/** The planner looks for corners, which random packets seldom find. The dummy switch takes none at `LOCAL`. */
 function plannedArrivals(network: Network, random: Random): Arrival[] {
   const { classes } = planProbes(network, { random, limits: PLANNING_LIMITS });
   return random
-    .shuffled(classes)
+    .shuffled(classes.filter(({ from }) => from.port !== PORT.LOCAL))
     .slice(0, PLANNED_PER_PIPELINE)
     .map(({ from, match }) => ({
       switch: from.switch,
