@@ -49,6 +49,8 @@ export interface HopPrediction {
 }
 
 const IGMP = 2n;
+/** Each step would be predicted again, with all its choices. */
+const MAX_STEPS_TO_REPEAT = 4;
 
 export class HopPredictor {
   readonly #cabling: Cabling;
@@ -80,7 +82,8 @@ export class HopPredictor {
       reported.some((step) => step.state !== reportedState);
     const effect = !isRemembered
       ? 'none'
-      : intended.every((step) => this.#repeats(arrival, step))
+      : intended.length <= MAX_STEPS_TO_REPEAT &&
+          intended.every((step) => this.#repeats(arrival, step))
         ? 'repeatable'
         : 'once';
     const portType = switchOf(this.intended.network, arrival.switch).ports.get(
@@ -97,6 +100,12 @@ export class HopPredictor {
       reportedState,
       effect,
     };
+  }
+
+  /** Equal for packets that hit the same intended rules at their switch. */
+  rulesHit(arrival: Arrival, probe: Probe): string {
+    const state = probe.conversation?.state.get(arrival.switch);
+    return rulesKeyOf(this.intended.step(arrival, { state }));
   }
 
   /** Whether the same packet, sent again after this step, leaves by the same ports and changes nothing more. */
@@ -159,6 +168,10 @@ export function isDisputed({ intended, reported }: HopPrediction): boolean {
   const within = (some: Step, all: Step): boolean =>
     some.outputs.every((a) => all.outputs.some((b) => a.port === b.port && samePacket(a, b)));
   return reported.some((b) => !intended.some((a) => within(a, b) && within(b, a)));
+}
+
+export function rulesKeyOf(steps: readonly Step[]): string {
+  return steps.map(({ rules }) => rules.join()).join(';');
 }
 
 export function isTracking({ type }: Action): boolean {

@@ -1,3 +1,4 @@
+import { present } from '../network/errors.js';
 import { makeMatch } from '../network/match.js';
 import { parseFrame } from '../packet/parse.js';
 import { TCP } from '../packet/tcp.js';
@@ -11,7 +12,7 @@ import {
   withMark,
   withUndeliverableHeader,
 } from './harmless-frames.js';
-import { isNormal, isTracking } from './hazards.js';
+import { isNormal, isTracking, rulesKeyOf } from './hazards.js';
 import { isForNobody, labelsOf, withSpareLabel } from './labels.js';
 import type { LiveNetwork } from './live-network.js';
 
@@ -51,14 +52,15 @@ export function madeHarmless(
   const way = reach === 'hop' ? [arrival] : expectedArrivals(probe);
   const predictions = way.map((hop) => hopPredictor.predict(hop, probe));
   const actions = predictions.flatMap((each) => each.actions);
-  const rulesHit = (frame: Buffer): string =>
-    hopPredictor
-      .predict({ ...arrival, frame }, probe)
-      .intended.map(({ rules }) => rules.join())
-      .join(';');
+  const wanted = rulesKeyOf(present(predictions[0]).intended);
   let frame = withMark(arrival.frame, mark);
   const tryChange = (change: (bytes: Buffer) => Buffer): void => {
-    if (rulesHit(change(frame)) === rulesHit(arrival.frame)) frame = change(frame);
+    const changed = change(frame);
+    if (
+      changed !== frame &&
+      hopPredictor.rulesHit({ ...arrival, frame: changed }, probe) === wanted
+    )
+      frame = changed;
   };
 
   const isTracked = isConversation(probe) || actions.some(isTracking);

@@ -6,6 +6,7 @@ import type { Rule, RuleRef } from '../network/rule.js';
 import { type Arrival, ingressOf } from '../network/trajectory.js';
 import { connectionFieldOf } from '../probing/connections.js';
 import { stateKeysOf } from '../probing/conversation.js';
+import { eachOf, runSteps } from '../probing/deadline.js';
 import { type Probe, type ProbeMaker, commits } from '../probing/probe.js';
 import {
   type CaptureProfile,
@@ -24,11 +25,12 @@ import type { Injection } from './injection.js';
 import { all } from './injector.js';
 import type { LiveNetwork } from './live-network.js';
 import { type LiveProbe, acrossHop, throughCache } from './live-probe.js';
-import { serviceProbes } from './service-probes.js';
+import { ServiceProbes } from './service-probes.js';
 import { Untested } from './untested.js';
 
 export interface LiveProberOptions {
   readonly transportPorts: readonly number[];
+  readonly signal?: AbortSignal;
   /** Probes only these switches. Their neighbours still catch. */
   readonly focus?: readonly string[];
   /** No probe is sent that would hit such a rule. */
@@ -66,7 +68,7 @@ export class LiveProber implements Prober {
 
   async *stages(planned: readonly Probe[], maker: ProbeMaker): AsyncGenerator<Stage> {
     const { network, injector, links, tableWatch, connections } = this.live;
-    const { atCaches, atHops } = this.#hopProbes(planned, maker);
+    const { atCaches, atHops } = await this.#hopProbes(planned, maker);
     for (const { arrival } of atCaches) this.cachesProbed.add(arrival.switch);
     await injector.listen();
     try {
@@ -88,11 +90,11 @@ export class LiveProber implements Prober {
   }
 
   /** What the stages would inject if they found nothing wrong. */
-  dryRun(
+  async dryRun(
     planned: readonly Probe[],
     maker: ProbeMaker,
-  ): Record<'cache' | 'cabling' | 'hops', Injection[]> {
-    const { atCaches, atHops } = this.#hopProbes(planned, maker);
+  ): Promise<Record<'cache' | 'cabling' | 'hops', Injection[]>> {
+    const { atCaches, atHops } = await this.#hopProbes(planned, maker);
     const injectionsOf = (list: readonly { injection: Injection }[]): Injection[] =>
       list.map(({ injection }) => injection);
     return {
@@ -108,7 +110,9 @@ export class LiveProber implements Prober {
     compare: Compare,
   ): AsyncGenerator<Round> {
     const { live } = this;
-    let due = this.#admit(probes, profile);
+    let due: LiveProbe[] = [];
+    const admit = (probe: Probe): unknown => due.push(...this.#admit([probe], profile));
+    await runSteps(eachOf(probes, admit), { signal: this.options.signal });
     for (let attempt = 1; due.length > 0; attempt++) {
       const admitted = due;
       const sent = await live.tableWatch.watchDuring(
@@ -153,23 +157,30 @@ export class LiveProber implements Prober {
   }
 
   /** A probe for each switch that each planned one crosses; and those that can go before any rule is installed. */
-  #hopProbes(planned: readonly Probe[], maker: ProbeMaker): Record<'atCaches' | 'atHops', Probe[]> {
+  async #hopProbes(
+    planned: readonly Probe[],
+    maker: ProbeMaker,
+  ): Promise<Record<'atCaches' | 'atHops', Probe[]>> {
     const { live } = this;
-    const { focus, transportPorts } = this.options;
-    const hops = planned
-      .flatMap((probe) => hopsOf(probe, maker, live))
-      .concat(serviceProbes(planned, transportPorts, maker, live))
-      .filter(({ arrival }) => focus?.includes(arrival.switch) ?? true);
-    const conversations = planned.flatMap((probe) => withoutHandshake(probe) ?? []);
-    // With a port out of place, a probe that nothing catches could go anywhere.
-    const tapped = hops.filter(
-      ({ arrival }) => live.misplaced.length === 0 && live.taps?.has(ingressOf(arrival)),
-    );
-    const uncaught = tapped.map((hop) => madeHarmless(hop, 'way', maker, live));
-    return {
-      atCaches: this.#admit(uncaught, PASSIVE_SWEEP).map(({ probe }) => probe),
-      atHops: [...hops, ...conversations].map((hop) => madeHarmless(hop, 'hop', maker, live)),
+    const { focus, transportPorts, signal } = this.options;
+    const [atCaches, atHops]: [Probe[], Probe[]] = [[], []];
+    const add = (hop: Probe): void => {
+      if (focus?.includes(hop.arrival.switch) === false) return;
+      atHops.push(madeHarmless(hop, 'hop', maker, live));
+      // With a port out of place, a probe that nothing catches could go anywhere.
+      if (live.misplaced.length > 0 || !live.taps?.has(ingressOf(hop.arrival))) return;
+      const uncaught = madeHarmless(hop, 'way', maker, live);
+      if (this.#admit([uncaught], PASSIVE_SWEEP).length > 0) atCaches.push(uncaught);
     };
+    const services = new ServiceProbes(transportPorts, maker, live);
+    // A switch hangs up on a connection that leaves its echo requests unanswered.
+    const steps = eachOf(planned, (probe) => {
+      [...hopsOf(probe, maker, live), ...services.like(probe)].forEach(add);
+      const conversation = withoutHandshake(probe);
+      if (conversation) atHops.push(madeHarmless(conversation, 'hop', maker, live));
+    });
+    await runSteps(steps, { signal });
+    return { atCaches, atHops };
   }
 
   /** Leaves out the probes that must not be sent. */

@@ -29,6 +29,13 @@ export async function runSteps(steps: Steps, options: TimedOptions): Promise<boo
   return true;
 }
 
+export function* eachOf<T>(items: Iterable<T>, work: (item: T) => unknown): Steps {
+  for (const item of items) {
+    work(item);
+    yield;
+  }
+}
+
 const FIRST_BATCH = 1024;
 const MAX_BATCH = 8192;
 const MIN_BATCH = 128;

@@ -44,7 +44,7 @@ export async function dryRun(
   const prober = new LiveProber(live, { transportPorts: options.ports ?? DEFAULT_PORTS });
   const { probes } = await planScan(live.network, { ...options, reported: live.reported });
   const maker = new ProbeMaker(new Predictor(live.network), new Random(options.seed), 'lasting');
-  const injected = prober.dryRun(probes, maker);
+  const injected = await prober.dryRun(probes, maker);
   const rounds = PURPOSES.flatMap((purpose) =>
     injector.pack(injected[purpose]).map(({ rules, injections }) => ({
       purpose,

@@ -47,6 +47,7 @@ export async function scanLive(
   const prober = new LiveProber(live, {
     focus,
     transportPorts,
+    signal: options.signal,
     spares: options.spares,
     isModelAtFault: (sent) => thirdOpinion.sidesWithSwitch(sent),
   });
