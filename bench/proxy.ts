@@ -12,7 +12,7 @@ import { helloOffering } from '../src/openflow/hello.js';
 import type { Body } from '../src/openflow/messages.js';
 import { NO_BUFFER, OF13 } from '../src/openflow/wire/numbers.js';
 import { buildFrame } from '../src/packet/build.js';
-import type { Address } from '../src/proxy/options.js';
+import type { ProxyAddress } from '../src/proxy/options.js';
 import { packetIn, playSwitch } from '../test/support/mock-switch.js';
 import { flowMod } from '../test/support/proxy-rig.js';
 import { LOOPBACK, listenAsController, spawnProxy } from '../test/support/proxy.js';
@@ -88,7 +88,7 @@ async function timed(work: () => Promise<void>) {
   return performance.now() - start;
 }
 
-async function pair(address: Address) {
+async function pair(address: ProxyAddress) {
   let awaited = { code: -1, left: 0, done: (): void => undefined };
   const count = (bytes: Buffer) => {
     if (bytes[1] === awaited.code && --awaited.left === 0) awaited.done();

@@ -1,5 +1,5 @@
 import { proveHarmless } from '../detection/differences.js';
-import type { Sides } from '../detection/dump-losses.js';
+import type { ComparedNetworks } from '../detection/dump-losses.js';
 import { holds } from '../detection/expectations.js';
 import type { Finding } from '../detection/finding.js';
 import type { Gap, Note, ScanResult } from '../detection/result.js';
@@ -32,7 +32,11 @@ export function dialectNotes(network: Network): Note[] {
  * Tables that do the same by the specification may not on Open vSwitch. A standard switch whose
  * differences are all harmless is therefore mirrored with the intended tables.
  */
-export function withoutDialectDifferences({ given, differences, toProbe }: Pairing): Sides {
+export function withoutDialectDifferences({
+  given,
+  differences,
+  toProbe,
+}: Pairing): ComparedNetworks {
   const standard = new Set(standardSwitches(given.intended));
   const theirs = differences.filter((each) => standard.has(each.switch));
   if (theirs.length === 0) return toProbe;

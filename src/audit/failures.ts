@@ -10,19 +10,19 @@ import { type Network, switchOf } from '../network/network.js';
 import { type PortRef, portAddress } from '../network/ports.js';
 
 /** Ports that are down together. */
-export type Failure = readonly PortRef[];
+export type PortFailure = readonly PortRef[];
 
 export interface FailurePlan {
   /** What the user asked for. The network has to keep its expectations under these. */
-  readonly asked: readonly Failure[];
+  readonly asked: readonly PortFailure[];
   /** What it takes to bring each backup bucket into use. */
-  readonly failovers: readonly Failure[];
+  readonly failovers: readonly PortFailure[];
 }
 
 interface Scanner {
   /** Scans with those ports down. */
   readonly scan: (
-    failure: Failure,
+    failure: PortFailure,
     settings: { isAsked: boolean; budgetMs: number },
   ) => Promise<ScanResult>;
   /** For all scans together, the one of the whole network included. */
@@ -33,13 +33,14 @@ interface Scanner {
 /** With `failures` 1, each further failure comes on top of the ports in `fail`. */
 export function planFailures(
   networks: readonly [Network, ...Network[]],
-  { fail, failures, coversRules }: { fail: Failure; failures: number; coversRules: boolean },
+  { fail, failures, coversRules }: { fail: PortFailure; failures: number; coversRules: boolean },
 ): FailurePlan {
   const [intended] = networks;
-  const further = (network: Network): Failure[] =>
+  const further = (network: Network): PortFailure[] =>
     singleFailures(withFailedPorts(network, fail)).map((port) => [...fail, port]);
   const seen = new Set([keyOf([], intended)]);
-  const isNew = (failure: Failure): boolean => seen.size < seen.add(keyOf(failure, intended)).size;
+  const isNew = (failure: PortFailure): boolean =>
+    seen.size < seen.add(keyOf(failure, intended)).size;
   return {
     asked: [fail, ...(failures > 0 ? networks.flatMap(further) : [])].filter(isNew),
     failovers: coversRules ? networks.flatMap(failoverCases).filter(isNew) : [],
@@ -52,12 +53,12 @@ export async function scanFailures(
   whole: ScanResult,
   plan: FailurePlan,
   scanner: Scanner,
-): Promise<{ result: ScanResult; scanned: Failure[] }> {
+): Promise<{ result: ScanResult; scanned: PortFailure[] }> {
   let result = whole;
   let spentMs = whole.scanMs;
-  const scanned: Failure[] = [];
+  const scanned: PortFailure[] = [];
   const isLost = (): boolean => result.gaps.some(({ kind }) => kind === 'interrupted');
-  const scan = async (failure: Failure, isAsked: boolean): Promise<ScanResult | undefined> => {
+  const scan = async (failure: PortFailure, isAsked: boolean): Promise<ScanResult | undefined> => {
     const budgetMs = scanner.budgetMs - spentMs;
     if (isLost() || budgetMs <= 0) return undefined;
     try {
@@ -71,13 +72,13 @@ export async function scanFailures(
       return undefined;
     }
   };
-  const take = (failures: readonly Failure[], found: ScanResult, isAsked: boolean): void => {
+  const take = (failures: readonly PortFailure[], found: ScanResult, isAsked: boolean): void => {
     result = joined(network, result, found, { failure: failures.flat(), isAsked });
     scanned.push(...failures);
   };
 
   // Failovers of switches that are apart share a scan. If it finds a fault, they are parted again.
-  const scanTogether = async (failures: readonly Failure[]): Promise<void> => {
+  const scanTogether = async (failures: readonly PortFailure[]): Promise<void> => {
     const found = await scan(failures.flat(), false);
     if (!found) return;
     if (failures.length === 1) return take(failures, found, false);
@@ -122,7 +123,7 @@ function joined(
   network: Network,
   sofar: ScanResult,
   found: ScanResult,
-  { failure, isAsked }: { failure: Failure; isAsked: boolean },
+  { failure, isAsked }: { failure: PortFailure; isAsked: boolean },
 ): ScanResult {
   const findings = [...sofar.findings];
   for (const finding of found.findings) {
@@ -168,11 +169,11 @@ function sameFault(findings: readonly Finding[], finding: Finding): Finding | un
 }
 
 /** Sets of failures of which none touches the switch whose buckets another is meant for. */
-function packed(network: Network, failures: readonly Failure[]): Failure[][] {
+function packed(network: Network, failures: readonly PortFailure[]): PortFailure[][] {
   const cabling = new Cabling(network);
-  const touches = (a: Failure, b: Failure): boolean =>
+  const touches = (a: PortFailure, b: PortFailure): boolean =>
     a.some((port) => [port, cabling.peer(port)].some((end) => end?.switch === b[0]?.switch));
-  const sets: Failure[][] = [];
+  const sets: PortFailure[][] = [];
   for (const failure of failures) {
     const fitting = sets.find((set) =>
       set.every((other) => !touches(failure, other) && !touches(other, failure)),
@@ -186,7 +187,7 @@ function packed(network: Network, failures: readonly Failure[]): Failure[][] {
 /** Whether probes still came to each group of the failure's switch, with the others' ports down too. */
 function meetsGroups(
   network: Network,
-  [port]: Failure,
+  [port]: PortFailure,
   whole: ScanResult,
   found: ScanResult,
 ): boolean {
@@ -206,7 +207,7 @@ function meetsGroups(
 }
 
 /** A link is the same failure from either end. */
-function keyOf(ports: Failure, network: Network): string {
+function keyOf(ports: PortFailure, network: Network): string {
   const cabling = new Cabling(network);
   const ends = ports.flatMap((port) => [port, cabling.peer(port) ?? port]).map(portAddress);
   return JSON.stringify([...new Set(ends)].sort());

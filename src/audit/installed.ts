@@ -1,6 +1,10 @@
 import { type Difference, comparePorts, compareTables } from '../detection/compare-tables.js';
 import type { SettledDifference } from '../detection/differences.js';
-import { type Sides, oldDumpNotes, withoutDumpLosses } from '../detection/dump-losses.js';
+import {
+  type ComparedNetworks,
+  oldDumpNotes,
+  withoutDumpLosses,
+} from '../detection/dump-losses.js';
 import { type IgnoreList, withIgnoredAsFound } from '../detection/ignore.js';
 import type { Note } from '../detection/result.js';
 import { listed, quoted } from '../formats/suggestion.js';
@@ -11,12 +15,12 @@ import { withUnreadableAsFound } from '../detection/unreadable.js';
 
 export interface Pairing {
   /** The two sides as their files have them, on the intended switches and cabling. */
-  readonly given: Sides;
+  readonly given: ComparedNetworks;
   readonly differences: readonly Difference[];
   /** Links that only the installed side has. No shadow is built with them. */
   readonly foreignLinks: readonly SettledDifference[];
   /** What to predict from, and what to load the shadow with. */
-  readonly toProbe: Sides;
+  readonly toProbe: ComparedNetworks;
   readonly notes: readonly Note[];
 }
 

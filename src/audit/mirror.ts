@@ -5,7 +5,7 @@ import { portAddress } from '../network/ports.js';
 import type { Implant } from '../shadow/implants/implant.js';
 import { type ShadowScanOptions, scanShadow } from '../shadow/prober.js';
 import { type Shadow, type ShadowOptions, startShadow } from '../shadow/shadow.js';
-import { type Failure, type FailurePlan, scanFailures } from './failures.js';
+import { type PortFailure, type FailurePlan, scanFailures } from './failures.js';
 import { withOpenMeters, withoutDropBands } from './meters.js';
 import { refusalGaps, withoutRefused } from './refusals.js';
 
@@ -23,7 +23,7 @@ interface Mirrored {
   readonly network: Network;
   readonly reported?: Network;
   readonly result: ScanResult;
-  readonly failures: readonly Failure[];
+  readonly failures: readonly PortFailure[];
   readonly engine: Pick<Shadow, 'runtime' | 'ovsVersion'>;
 }
 
@@ -37,7 +37,7 @@ export async function mirrorAndScan(
   const loaded = withOpenMeters(installed ?? intended);
   let idle = implants;
   const inShadow = async <T>(
-    failure: Failure,
+    failure: PortFailure,
     work: (shadow: Shadow) => Promise<T>,
   ): Promise<T> => {
     const { runtime, image, links, seed, onProgress } = options;

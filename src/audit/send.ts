@@ -7,7 +7,7 @@ import type { Network } from '../network/network.js';
 import { freshSeed } from '../network/random.js';
 import type { Arrival, Trajectory } from '../network/trajectory.js';
 import { RETEST, type Round } from '../probing/prober.js';
-import type { Testbed } from '../probing/testbed.js';
+import type { TappedNetwork } from '../probing/testbed.js';
 import { ShadowProber, type ShadowProberOptions } from '../shadow/prober.js';
 import { startShadow } from '../shadow/shadow.js';
 import type { ShadowAuditOptions } from './shadow-audit.js';
@@ -45,7 +45,7 @@ export async function sendPacket(
 /** Sends one packet, unchanged, through a testbed that mirrors the network. */
 export async function followPacket(
   network: Network,
-  testbed: Testbed,
+  testbed: TappedNetwork,
   arrival: Arrival,
   { seed, signal }: Pick<ShadowProberOptions, 'seed' | 'signal'>,
 ): Promise<{ actual: Trajectory; agrees: boolean }> {

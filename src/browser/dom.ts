@@ -1,7 +1,7 @@
 import type { Row } from '../report/audit-lines.js';
 import { counted, printable } from '../report/wording.js';
 
-export type Child = Node | string | false | undefined;
+export type DomChild = Node | string | false | undefined;
 
 type Properties<Tag extends keyof HTMLElementTagNameMap> = Partial<
   Omit<HTMLElementTagNameMap[Tag], 'innerHTML' | 'outerHTML' | 'style'>
@@ -14,7 +14,7 @@ const PAGE = 100;
 export function h<Tag extends keyof HTMLElementTagNameMap>(
   tag: Tag,
   properties: Properties<Tag> = {},
-  ...children: Child[]
+  ...children: DomChild[]
 ): HTMLElementTagNameMap[Tag] {
   const element = Object.assign(document.createElement(tag), properties);
   element.append(...existing(children));
@@ -24,7 +24,7 @@ export function h<Tag extends keyof HTMLElementTagNameMap>(
 export function svg<Tag extends keyof SVGElementTagNameMap>(
   tag: Tag,
   attributes: Record<string, string | number>,
-  ...children: Child[]
+  ...children: DomChild[]
 ): SVGElementTagNameMap[Tag] {
   const element = document.createElementNS('http://www.w3.org/2000/svg', tag);
   for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, String(value));
@@ -33,7 +33,7 @@ export function svg<Tag extends keyof SVGElementTagNameMap>(
 }
 
 /** Replaces an element's children. The keyboard's focus stays on the one with the same id. */
-export function fill(element: Element, ...children: Child[]): void {
+export function fill(element: Element, ...children: DomChild[]): void {
   const focused = document.activeElement?.id;
   element.replaceChildren(...existing(children));
   if (focused) document.getElementById(focused)?.focus({ preventScroll: true });
@@ -47,16 +47,16 @@ export function button(
   return h('button', { type: 'button', onclick, ...more }, label);
 }
 
-export function panel(title: string, ...children: Child[]): HTMLElement {
+export function panel(title: string, ...children: DomChild[]): HTMLElement {
   return h('section', { ariaLabel: title }, h('h2', {}, title), ...children);
 }
 
 /** A box that scrolls on a screen, and shows all on paper. */
-export function scroller(...children: Child[]): HTMLElement {
+export function scroller(...children: DomChild[]): HTMLElement {
   return h('div', { className: 'scroll', tabIndex: 0 }, ...children);
 }
 
-export function table(headings: readonly string[], rows: readonly Child[][]): HTMLElement {
+export function table(headings: readonly string[], rows: readonly DomChild[][]): HTMLElement {
   const head = h('tr', {}, ...headings.map((text) => h('th', { scope: 'col' }, text)));
   const body = rows.map((cells) => h('tr', {}, ...cells.map((cell) => h('td', {}, cell))));
   return h('table', {}, h('thead', {}, head), h('tbody', {}, ...body));
@@ -76,7 +76,7 @@ export function foldedList(
   title: string,
   lines: readonly string[],
   { open = false, about = '', count = lines.length } = {},
-): Child {
+): DomChild {
   if (lines.length === 0) return undefined;
   const list = h('ul', { className: 'lines' });
   const rest = h('small');
@@ -96,7 +96,7 @@ export function foldedList(
   return h('details', { open }, summary, scroller(list, rest, more));
 }
 
-export function commandLine(label: string, line: string | undefined): Child {
+export function commandLine(label: string, line: string | undefined): DomChild {
   if (line === undefined) return undefined;
   const code = h('code', {}, line);
   const copy = (): void => {
@@ -114,10 +114,10 @@ export function commandLine(label: string, line: string | undefined): Child {
 }
 
 /** A long match then wraps after a comma, and not inside a value. */
-function breakable(text: string): Child[] {
+function breakable(text: string): DomChild[] {
   return text.split(/(?<=,)(?! )/).flatMap((part) => [part, h('wbr')]);
 }
 
-function existing(children: readonly Child[]): (Node | string)[] {
+function existing(children: readonly DomChild[]): (Node | string)[] {
   return children.filter((child) => child !== false && child !== undefined);
 }

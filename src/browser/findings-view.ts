@@ -2,7 +2,7 @@ import { basisOf, findingRows, ruleLine } from '../report/audit-lines.js';
 import type { EvidenceDocument, FindingDocument } from '../report/documents/audit.js';
 import { withPortNames } from '../report/path.js';
 import { printable } from '../report/wording.js';
-import { type Child, button, definitions, fill, foldedList, h } from './dom.js';
+import { type DomChild, button, definitions, fill, foldedList, h } from './dom.js';
 import type { Marks } from './map/arrangement.js';
 import type { NetworkMap } from './map/network-map.js';
 
@@ -26,7 +26,7 @@ export class FindingsView<Finding extends ListedFinding> {
   /** @param more what this page adds to the particulars. */
   constructor(
     private readonly map: NetworkMap,
-    private readonly more: (finding: Finding, evidence?: EvidenceDocument) => Child[],
+    private readonly more: (finding: Finding, evidence?: EvidenceDocument) => DomChild[],
   ) {}
 
   setFindings(findings: readonly Finding[]): void {
@@ -63,7 +63,7 @@ export class FindingsView<Finding extends ListedFinding> {
     );
   }
 
-  particulars(finding: Finding, piece = 0): Child[] {
+  particulars(finding: Finding, piece = 0): DomChild[] {
     const { rules, ruleCount } = finding;
     const evidence = finding.evidence[piece];
     const named = evidence && withPortNames(evidence, this.map.graph.portNames);
@@ -76,7 +76,7 @@ export class FindingsView<Finding extends ListedFinding> {
   }
 
   /** Lays any packet of a conversation over the map. Those before the last went as predicted. */
-  #stepChoice(finding: Finding, evidence?: EvidenceDocument): Child {
+  #stepChoice(finding: Finding, evidence?: EvidenceDocument): DomChild {
     if (!evidence?.conversation) return undefined;
     const { earlier, step: last } = evidence.conversation;
     const steps = [

@@ -6,14 +6,14 @@ import {
   standingOf,
   titleOf,
 } from './findings-view.js';
-import type { Graph } from './map/graph.js';
+import type { MapGraph } from './map/graph.js';
 import { legend, printedMap } from './map/picture.js';
 
 /** Paper has nothing to choose or unfold. While the page is printed, this holds every finding. */
 export function printedFindings(
   findings: readonly ListedFinding[],
   view: FindingsView<ListedFinding>,
-  graph: Graph,
+  graph: MapGraph,
 ): HTMLElement {
   const element = h('div', { className: 'printed' });
   const sheetOf = (finding: ListedFinding): HTMLElement =>

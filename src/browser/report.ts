@@ -5,7 +5,7 @@ import { headlineOf } from '../report/headline.js';
 import { auditCommand, traceCommand } from '../report/reproduce.js';
 import { printable } from '../report/wording.js';
 import { coveragePanel, zonesPanel } from './coverage-view.js';
-import { type Child, commandLine, definitions, fill, foldedList, h, panel } from './dom.js';
+import { type DomChild, commandLine, definitions, fill, foldedList, h, panel } from './dom.js';
 import { FindingsView, type ListedFinding } from './findings-view.js';
 import { NetworkMap } from './map/network-map.js';
 import { printedFindings } from './printing.js';
@@ -72,7 +72,11 @@ function listed({ findings, baseline }: AuditDocument): ListedFinding[] {
     .sort((a, b) => Number(a.known ?? false) - Number(b.known ?? false));
 }
 
-function sectionsPanel(name: string, sections: readonly Section[], topic: Section['topic']): Child {
+function sectionsPanel(
+  name: string,
+  sections: readonly Section[],
+  topic: Section['topic'],
+): DomChild {
   const lists = sections
     .filter((section) => section.topic === topic)
     .map(({ title, about, items, count }) => {

@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import { formatDoctor } from '../report/doctor-text.js';
-import type { ExamineOptions } from './examine.js';
+import type { DiagnoseOptions } from './diagnose.js';
 import { EXIT } from './exit-status.js';
 import { dbOption, formatOption, imageOption, runtimeOption } from './options.js';
 import { printResult } from './output.js';
@@ -26,9 +26,9 @@ export function addDoctorCommand(program: Command): void {
     .action(doctor);
 }
 
-async function doctor(options: ExamineOptions & { format: 'text' | 'json' }): Promise<void> {
-  const { examine } = await import('./examine.js');
-  const document = await withTerminal(({ signal }) => examine({ ...options, signal }));
+async function doctor(options: DiagnoseOptions & { format: 'text' | 'json' }): Promise<void> {
+  const { diagnose } = await import('./diagnose.js');
+  const document = await withTerminal(({ signal }) => diagnose({ ...options, signal }));
   if (!document.ready) process.exitCode = EXIT.couldNotTell;
   printResult(document, options.format, formatDoctor);
 }

@@ -5,13 +5,13 @@ import { destination, pino, stdTimeFunctions } from 'pino';
 import { loadNetwork } from '../formats/network-file.js';
 import { parseControllerAddress } from '../lab/controllers/address.js';
 import { InputError, formatPlace, messageOf } from '../network/errors.js';
-import type { Address, Credentials, Log } from '../proxy/options.js';
+import type { ProxyAddress, ProxyCredentials, Log } from '../proxy/options.js';
 import { formatAddress } from '../proxy/sockets.js';
 import type { ServiceOptions, WatchOptions } from '../service/options.js';
 import { startService } from '../service/service.js';
 import { chooseToken } from '../service/token.js';
 import { parseLocation } from '../store/location.js';
-import type { Endpoint } from './serve-values.js';
+import type { ServeEndpoint } from './serve-values.js';
 import type { ServeFlags } from './serve.js';
 
 /** Resolves when the service has been told to stop, and has. */
@@ -104,7 +104,7 @@ async function watchOptionsOf(flags: ServeFlags): Promise<WatchOptions | undefin
 async function credentialsOf(
   side: 'listen' | 'controller',
   flags: ServeFlags,
-): Promise<Credentials | undefined> {
+): Promise<ProxyCredentials | undefined> {
   const files = [flags[`${side}Key`], flags[`${side}Cert`], flags[`${side}Ca`]];
   if (!flags[side]?.isTls && files.every((file) => file === undefined)) return undefined;
   const [key, cert, ca] = files;
@@ -129,7 +129,7 @@ function webhookOf(text: string): URL {
   throw new InputError('--webhook must be a URL that begins with http:// or https://.');
 }
 
-function addressOf(given: Endpoint): Address {
+function addressOf(given: ServeEndpoint): ProxyAddress {
   return 'path' in given ? { path: given.path } : { host: given.host, port: given.port };
 }
 

@@ -1,12 +1,12 @@
 import { InvalidArgumentError } from 'commander';
 import { parseHostAndPort } from '../connect/address.js';
-import type { Address } from '../proxy/options.js';
+import type { ProxyAddress } from '../proxy/options.js';
 import { millisecondsOf } from './options.js';
 
-export type Endpoint = Address & { readonly isTls: boolean };
+export type ServeEndpoint = ProxyAddress & { readonly isTls: boolean };
 
 /** `HOST:PORT`, `PORT` (on loopback) or `unix:PATH`. The first two may follow `tcp:` or `ssl:`. */
-export function endpoint(text: string): Endpoint {
+export function endpoint(text: string): ServeEndpoint {
   if (/^unix:./.test(text)) return { path: text.slice('unix:'.length), isTls: false };
   const [, scheme, rest = ''] = /^(?:(tcp|ssl):)?(.*)$/is.exec(text) ?? [];
   const { host = '127.0.0.1', port } = parseHostAndPort(rest) ?? {};

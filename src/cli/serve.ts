@@ -9,11 +9,11 @@ import {
   runtimeOption,
   wholeNumber,
 } from './options.js';
-import { type Endpoint, binding, duration, endpoint } from './serve-values.js';
+import { type ServeEndpoint, binding, duration, endpoint } from './serve-values.js';
 
 /** A time is `false` where it is turned off. */
 export interface ServeFlags {
-  readonly http: Endpoint;
+  readonly http: ServeEndpoint;
   readonly httpKey?: string;
   readonly httpCert?: string;
   readonly httpCa?: string;
@@ -27,8 +27,8 @@ export interface ServeFlags {
   readonly testbedLifetime: number;
   readonly testbedExec?: boolean;
   readonly testbedController?: string[];
-  readonly listen?: Endpoint;
-  readonly controller?: Endpoint;
+  readonly listen?: ServeEndpoint;
+  readonly controller?: ServeEndpoint;
   readonly listenKey?: string;
   readonly listenCert?: string;
   readonly listenCa?: string;

@@ -18,7 +18,7 @@ import {
 import { type Credentials, readTlsCredentials } from './credentials.js';
 import { type Caller, DialInListener } from './dial-in.js';
 import { dockerHost } from './docker-host.js';
-import { CONNECT_TIMEOUT_MS, type Host, localHost } from './host.js';
+import { CONNECT_TIMEOUT_MS, type SwitchHost, localHost } from './host.js';
 import { type Database, readDatabase } from './ovsdb.js';
 
 export interface ConnectOptions extends Credentials {
@@ -36,7 +36,7 @@ const SILENCE_MS = 20_000;
 
 /** Reaches switches by their addresses, over one connection for each host. */
 export class Connections {
-  readonly #hosts = new Map<string, Promise<Host>>();
+  readonly #hosts = new Map<string, Promise<SwitchHost>>();
   readonly #databases = new Map<string, Promise<Database>>();
   readonly #listeners = new Map<string, Promise<DialInListener>>();
   readonly #callers = new Set<bigint>();
@@ -85,7 +85,7 @@ export class Connections {
       : [];
   }
 
-  host(address: HostAddress): Promise<Host> {
+  host(address: HostAddress): Promise<SwitchHost> {
     return remembered(this.#hosts, hostName(address), async () => {
       if (address.kind === 'unix') return localHost();
       if (address.kind === 'docker') {

@@ -1,11 +1,11 @@
 import { Duplex, PassThrough } from 'node:stream';
 import type Docker from 'dockerode';
-import { type Command, type Host, relayTo } from './host.js';
+import { type HostCommand, type SwitchHost, relayTo } from './host.js';
 
 /** A running container. Its sockets are reached through `docker exec`. */
-export function dockerHost(docker: Docker, name: string): Host {
+export function dockerHost(docker: Docker, name: string): SwitchHost {
   const sockets: Duplex[] = [];
-  const run = async (script: string): Promise<Command> => {
+  const run = async (script: string): Promise<HostCommand> => {
     const exec = await docker.getContainer(name).exec({
       Cmd: ['sh', '-c', script],
       User: '0',

@@ -4,15 +4,15 @@ import type { Duplex, Readable } from 'node:stream';
 import { execa } from 'execa';
 
 /** A machine or a container that runs Open vSwitch. Nothing is ever written to its disk. */
-export interface Host {
+export interface SwitchHost {
   /** Connects to a Unix socket there, whose server speaks first or else answers `request`. */
   open(path: string, request?: string): Promise<Duplex>;
   /** Runs a fixed script of this program under `sh`, as root if it can. Data goes by its input. */
-  run(script: string): Promise<Command>;
+  run(script: string): Promise<HostCommand>;
   close(): void;
 }
 
-export interface Command {
+export interface HostCommand {
   /** Its input and output. It is to end when its input does. */
   readonly stream: Duplex;
   readonly errors: Readable;
@@ -46,7 +46,7 @@ fi`;
 
 /** Reaches a socket through a program on the host, where it cannot be reached directly. */
 export async function relayTo(
-  host: Pick<Host, 'run'>,
+  host: Pick<SwitchHost, 'run'>,
   path: string,
   request?: string,
 ): Promise<Duplex> {
@@ -58,7 +58,7 @@ export async function relayTo(
 }
 
 /** Waits for a command's first line, and leaves the rest unread. Rejects with its last line of errors. */
-export async function firstLine({ stream, errors }: Command): Promise<string> {
+export async function firstLine({ stream, errors }: HostCommand): Promise<string> {
   let errorText = '';
   errors.on('data', (chunk: Buffer) => (errorText = (errorText + chunk.toString()).slice(-300)));
   stream.on('error', () => undefined);
@@ -80,7 +80,7 @@ export async function firstLine({ stream, errors }: Command): Promise<string> {
   return text.toString('utf8', 0, end);
 }
 
-export function localHost(): Host {
+export function localHost(): SwitchHost {
   const running: { kill(): boolean }[] = [];
   return {
     async open(path, request) {

@@ -1,16 +1,16 @@
 import { once } from 'node:events';
 import type { Socket } from 'node:net';
 import type { Credentials } from './credentials.js';
-import { CONNECT_TIMEOUT_MS, type Command, type Host, relayTo } from './host.js';
+import { CONNECT_TIMEOUT_MS, type HostCommand, type SwitchHost, relayTo } from './host.js';
 import type { SshServer } from './ssh-login.js';
 import { SshSession } from './ssh-session.js';
 
 const AS_ROOT = 'if [ "$(id -u)" = 0 ]; then exec sh -c "$1"; else exec sudo -n sh -c "$1"; fi';
 
 /** One login, which carries every socket and command of the host. */
-export async function sshHost(server: SshServer, credentials: Credentials): Promise<Host> {
+export async function sshHost(server: SshServer, credentials: Credentials): Promise<SwitchHost> {
   const session = await SshSession.open(server, credentials);
-  const run = (script: string): Promise<Command> =>
+  const run = (script: string): Promise<HostCommand> =>
     Promise.resolve(session.exec(`sh -c ${quoted(AS_ROOT)} sh ${quoted(script)}`));
   return {
     async open(path, request) {

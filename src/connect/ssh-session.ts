@@ -9,7 +9,7 @@ import { execa } from 'execa';
 import pLimit from 'p-limit';
 import { UnavailableError } from '../network/errors.js';
 import type { Credentials } from './credentials.js';
-import type { Command } from './host.js';
+import type { HostCommand } from './host.js';
 import { type SshServer, loginArguments, loginFailure } from './ssh-login.js';
 
 /** What a login script prints before this line is no part of a command's output. */
@@ -61,7 +61,7 @@ export class SshSession {
   }
 
   /** Runs a fixed line in the user's shell. Past sshd's `MaxSessions`, `ssh` logs in again for it. */
-  exec(line: string): Command {
+  exec(line: string): HostCommand {
     const shared = ['-S', CAN_SHARE ? this.#control : 'none', '-o', 'ControlMaster=no'];
     const args = [
       ...shared,

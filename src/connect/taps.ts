@@ -1,7 +1,7 @@
 import { createInterface } from 'node:readline';
 import type { Duplex } from 'node:stream';
 import { type PortRef, portAddress } from '../network/ports.js';
-import { type Host, firstLine } from './host.js';
+import { type SwitchHost, firstLine } from './host.js';
 
 /** A frame on a switch's own interface. Its time is by that host's clock. */
 export interface TappedFrame {
@@ -87,7 +87,7 @@ export class Taps {
   constructor(readonly mark: number) {}
 
   /** Resolves with how many of the sites are tapped. Rejects with the host's reason for none. */
-  async add(host: Host, sites: readonly TapSite[]): Promise<number> {
+  async add(host: SwitchHost, sites: readonly TapSite[]): Promise<number> {
     const command = await host.run(TAP);
     const devices = sites.map(({ device, hwAddress }) => [device, Number(hwAddress)]);
     command.stream.write(`${JSON.stringify({ mark: this.mark, devices })}\n`);

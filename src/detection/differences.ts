@@ -7,7 +7,7 @@ import type { Port } from '../network/ports.js';
 import type { WorkOptions } from '../network/progress.js';
 import type { RuleRef } from '../network/rule.js';
 import { type Difference, ruleMeaning } from './compare-tables.js';
-import { type DumpLoss, type Sides, dumpLossOf } from './dump-losses.js';
+import { type DumpLoss, type ComparedNetworks, dumpLossOf } from './dump-losses.js';
 import type { Finding } from './finding.js';
 import { isHarmlessPortChange } from './port-use.js';
 
@@ -28,14 +28,14 @@ interface Quote {
 }
 
 /** Findings, and the networks whose rows they name. */
-interface Probed extends Sides {
+interface Probed extends ComparedNetworks {
   readonly findings: readonly Finding[];
 }
 
 /** Decides of each difference between two networks whether it was shown, or cannot matter. */
 export function settleDifferences(
   differences: readonly Difference[],
-  networks: Sides,
+  networks: ComparedNetworks,
   probed: Probed,
   options: WorkOptions = {},
 ): SettledDifference[] {
@@ -62,7 +62,7 @@ export function settleDifferences(
 
 /** The networks have the same ports; a difference of ports brings its own two versions. */
 export function proveHarmless(
-  { intended, reported }: Sides,
+  { intended, reported }: ComparedNetworks,
   { signal, onProgress }: WorkOptions = {},
 ): (difference: Difference) => boolean {
   onProgress?.({ task: 'comparing the tables' });
@@ -92,7 +92,7 @@ export function proveHarmless(
 }
 
 /** Whether the packets of some finding meet the difference, at a switch that it accuses. */
-function shownBy(probed: Probed, networks: Sides): (difference: Difference) => boolean {
+function shownBy(probed: Probed, networks: ComparedNetworks): (difference: Difference) => boolean {
   const met = new Set<string>();
   for (const finding of probed.findings) {
     for (const side of ['intended', 'reported'] as const) {
@@ -129,7 +129,7 @@ function shownBy(probed: Probed, networks: Sides): (difference: Difference) => b
 
 function rulesMet(
   { rules, reportedRule, evidence, action }: Finding,
-  side: keyof Sides,
+  side: keyof ComparedNetworks,
 ): RuleRef[] {
   if (action === undefined || action === 'delay') return [];
   const hit = evidence.flatMap((each) => each.rulesMet?.[side] ?? []);
@@ -151,7 +151,11 @@ function idOf({ intended, reported }: Exclude<Difference, { kind: 'rule' }>): nu
   return !entry ? 0 : 'id' in entry ? entry.id : entry.number;
 }
 
-function quote(difference: Difference, side: keyof Sides, network: Network): Quote | undefined {
+function quote(
+  difference: Difference,
+  side: keyof ComparedNetworks,
+  network: Network,
+): Quote | undefined {
   switch (difference.kind) {
     case 'rule': {
       const row = difference[side];

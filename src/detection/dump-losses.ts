@@ -14,13 +14,16 @@ export interface DumpLoss {
   readonly isRespelling: boolean;
 }
 
-export interface Sides {
+export interface ComparedNetworks {
   readonly intended: Network;
   readonly reported: Network;
 }
 
-export function dumpLossOf(difference: Difference, networks: Sides): DumpLoss | undefined {
-  const sw = (side: keyof Sides): Switch => switchOf(networks[side], difference.switch);
+export function dumpLossOf(
+  difference: Difference,
+  networks: ComparedNetworks,
+): DumpLoss | undefined {
+  const sw = (side: keyof ComparedNetworks): Switch => switchOf(networks[side], difference.switch);
   for (const [side, other] of [
     ['reported', 'intended'],
     ['intended', 'reported'],
@@ -41,9 +44,12 @@ export function dumpLossOf(difference: Difference, networks: Sides): DumpLoss | 
  * Both networks, with the fuller side of each such difference in place of what was shown of it.
  * Probes then accuse nobody for what a dump left out.
  */
-export function withoutDumpLosses(differences: readonly Difference[], networks: Sides): Sides {
+export function withoutDumpLosses(
+  differences: readonly Difference[],
+  networks: ComparedNetworks,
+): ComparedNetworks {
   const lost = differences.map((each) => dumpLossOf(each, networks)?.side);
-  const restored = (side: keyof Sides, other: keyof Sides): Network => {
+  const restored = (side: keyof ComparedNetworks, other: keyof ComparedNetworks): Network => {
     const own = differences.filter((_, index) => lost[index] === side);
     const switches = new Map(networks[side].switches);
     for (const name of new Set(own.map((each) => each.switch))) {
@@ -71,7 +77,7 @@ function restore(
   sw: Switch,
   fuller: Switch,
   differences: readonly Difference[],
-  [side, other]: readonly [keyof Sides, keyof Sides],
+  [side, other]: readonly [keyof ComparedNetworks, keyof ComparedNetworks],
 ): Switch {
   const replacements = new Map<number | undefined, Rule>();
   const [groups, meters] = [new Map(sw.groups), new Map(sw.meters)];
@@ -97,7 +103,11 @@ function addMissing<T>(target: Map<number, T>, source: ReadonlyMap<number, T>): 
   for (const [id, value] of source) if (!target.has(id)) target.set(id, value);
 }
 
-function entryOf(difference: Difference, side: keyof Sides, sw: Switch): TableEntry | undefined {
+function entryOf(
+  difference: Difference,
+  side: keyof ComparedNetworks,
+  sw: Switch,
+): TableEntry | undefined {
   if (difference.kind === 'rule') {
     const row = difference[side];
     return row === undefined ? undefined : { rule: sw.rules.get(row) };

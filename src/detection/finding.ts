@@ -6,7 +6,7 @@ import type { RuleRef } from '../network/rule.js';
 import type { Arrival, Trajectory } from '../network/trajectory.js';
 import { conversationOf, kindOf } from '../probing/conversation.js';
 import type { Sighting } from '../probing/observation.js';
-import type { SentPacket } from '../probing/probe.js';
+import type { ConversationPacket } from '../probing/probe.js';
 import type { WitnessName } from '../probing/witnesses/witness.js';
 import type { Cause } from './cause.js';
 import type { Deviation, ForwardingAction } from './deviation.js';
@@ -75,7 +75,7 @@ export interface Evidence {
   /** For a later packet of a conversation: which it is, and the packets before it. */
   readonly conversation?: {
     readonly step: StepKind;
-    readonly earlier: readonly SentPacket[];
+    readonly earlier: readonly ConversationPacket[];
     readonly planted?: readonly PlantedEntry[];
   };
   /** The intended rules that committed, marked or learned what the packet should have met. */

@@ -22,7 +22,7 @@ export function allowedByDefault(isOwnSwitchOnTrial: boolean): readonly Untested
   return isOwnSwitchOnTrial ? [] : UNTESTED_REASONS;
 }
 
-export interface Shortfall {
+export interface UntestedCounts {
   /** How many rules a probe that could be judged exercised. Left out if none is expected to be. */
   readonly tested?: number;
   /** How many rules went untested for each reason. */
@@ -44,7 +44,7 @@ const EXPLANATIONS: Record<UntestedReason, string> = {
 
 /** The gaps that follow from what was not tested, less those that are allowed. */
 export function coverageGaps(
-  { tested, untested, unseenPorts }: Shortfall,
+  { tested, untested, unseenPorts }: UntestedCounts,
   allowed: readonly UntestedReason[],
 ): Gap[] {
   const gaps = UNTESTED_REASONS.filter((reason) => !allowed.includes(reason)).flatMap(

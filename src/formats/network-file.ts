@@ -4,7 +4,7 @@ import { InputError } from '../network/errors.js';
 import type { InputNote, Network, Switch } from '../network/network.js';
 import { RulePool } from '../network/rule-list.js';
 import { RuleParts } from './dump/rule-parts.js';
-import { type Source, fileOf } from './dump/sources.js';
+import { type DumpSource, fileOf } from './dump/sources.js';
 import { guessesAboutSwitches } from './guesses.js';
 import { fileVersion, networkFile } from './network-file/definition.js';
 import { resolveExpectations } from './network-file/expectations.js';
@@ -74,7 +74,7 @@ export async function parseNetwork(
   return loadDump({ text, place: { file } });
 }
 
-async function loadDump(source: Source): Promise<LoadedNetwork> {
+async function loadDump(source: DumpSource): Promise<LoadedNetwork> {
   const file = fileOf(source);
   const isPipe = /^\/(?:dev\/(?:fd\/|stdin)|proc\/)/.test(file);
   const name = (!isPipe && basename(file).split('.')[0]?.trim()) || 's1';

@@ -10,7 +10,7 @@ type Method = (...args: never[]) => unknown;
 export type Methods<T> = Record<keyof T, Method>;
 
 /** The methods of the process at the other end. Calls begin there in the order in which they are made. */
-export interface Calls<Far extends Methods<Far>> {
+export interface IpcCalls<Far extends Methods<Far>> {
   call<K extends keyof Far>(
     method: K,
     ...args: Parameters<Far[K]>
@@ -42,7 +42,7 @@ export function connectCalls<Far extends Methods<Far>>(
   channel: Channel,
   near: object,
   whyEnded: () => Promise<Error>,
-): Calls<Far> {
+): IpcCalls<Far> {
   const waiting = new Map<number, (reply?: Reply) => void>();
   let lastId = 0;
   let hasEnded = false;

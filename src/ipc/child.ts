@@ -1,9 +1,9 @@
 import { extname } from 'node:path';
 import { execaNode } from 'execa';
 import { UnavailableError } from '../network/errors.js';
-import { type Calls, type Methods, connectCalls } from './calls.js';
+import { type IpcCalls, type Methods, connectCalls } from './calls.js';
 
-export interface Child<Far extends Methods<Far>> extends Calls<Far> {
+export interface Child<Far extends Methods<Far>> extends IpcCalls<Far> {
   /** Resolves, with the reason, when the process has ended. */
   readonly ended: Promise<Error>;
   kill(): Promise<void>;

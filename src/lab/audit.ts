@@ -7,11 +7,11 @@ import { auditDocument } from '../report/audit.js';
 import type { AuditDocument } from '../report/documents/audit.js';
 import type { Shadow } from '../shadow/shadow.js';
 import type { Implants } from './implants.js';
-import type { Links } from './links.js';
+import type { TestbedLinks } from './links.js';
 
 interface Subject {
   readonly shadow: Shadow;
-  readonly links: Links;
+  readonly links: TestbedLinks;
   readonly implants: Implants;
   readonly readNetwork: () => Promise<Network>;
 }

@@ -35,7 +35,7 @@ const LINK_DOWN = 1;
 const MAX_FRAME_BYTES = 9216;
 
 /** Cuts and mends the links of a testbed, and gives them a rate, loss and delay. */
-export class Links {
+export class TestbedLinks {
   readonly #byPort = new Map<string, Link>();
   /** By the interface that the frames come out of. */
   readonly #applied = new Map<string, Treatment>();

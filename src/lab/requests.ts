@@ -54,7 +54,7 @@ export type LinkRequest = z.infer<typeof linkRequest>;
 export type SendRequest = z.infer<typeof sendRequest>;
 export type ExecRequest = z.infer<typeof execRequest>;
 export type ImplantRequest = z.infer<typeof implantRequest>;
-export type AuditRequest = z.infer<typeof auditRequest>;
+export type TestbedAuditRequest = z.infer<typeof auditRequest>;
 
 export function checked<T>(schema: z.ZodType<T>, request: T): T {
   const { data, error } = schema.safeParse(request);

@@ -5,7 +5,7 @@ import type { Port } from '../network/ports.js';
 import { RuleList, RulePool } from '../network/rule-list.js';
 import { hookedImplant } from '../shadow/implants/hooks.js';
 import type { OpenShadow } from '../shadow/shadow.js';
-import type { Links } from './links.js';
+import type { TestbedLinks } from './links.js';
 
 /**
  * The network as it is now: with the tables that its switches were given, by the file and by
@@ -14,7 +14,7 @@ import type { Links } from './links.js';
 export async function readNetwork(
   network: Network,
   { bridges }: OpenShadow,
-  links: Links,
+  links: TestbedLinks,
 ): Promise<Network> {
   const pool = new RulePool();
   const read = async (sw: Switch): Promise<[string, Switch]> => {

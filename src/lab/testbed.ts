@@ -21,7 +21,7 @@ import { type ControllerSettings, Controllers } from './controllers/controllers.
 import { type Dump, startDump } from './dump.js';
 import { type HostProcess, Hosts, type SpawnRequest, sharedFolder } from './hosts.js';
 import { Implants } from './implants.js';
-import { Links } from './links.js';
+import { TestbedLinks } from './links.js';
 import { DEFAULT_TIMEOUT_MS, pingHosts } from './ping/ping.js';
 import * as requests from './requests.js';
 import { sendPacket } from './send.js';
@@ -61,7 +61,7 @@ export async function startTestbed(given: Network, options: TestbedOptions = {})
 /** A running testbed. Commands and dumps run side by side; all else takes turns. */
 export class Testbed implements AsyncDisposable {
   readonly #hosts: Hosts;
-  readonly #links: Links;
+  readonly #links: TestbedLinks;
   readonly #implants: Implants;
   #controllers: Controllers;
   #upkeep?: NodeJS.Timeout;
@@ -74,7 +74,7 @@ export class Testbed implements AsyncDisposable {
     private readonly shared?: string,
   ) {
     this.#hosts = new Hosts(withDefaults(network.hosts), parts.agent, shared);
-    this.#links = new Links(network, this.#hosts.all, parts);
+    this.#links = new TestbedLinks(network, this.#hosts.all, parts);
     this.#implants = new Implants(parts.shadow);
     this.#controllers = new Controllers([], parts, this.#implants);
   }
@@ -193,7 +193,7 @@ export class Testbed implements AsyncDisposable {
   }
 
   /** Probes these very switches against the tables that they hold. Hosts and controllers wait. */
-  audit(request: requests.AuditRequest, work: WorkOptions = {}): Promise<AuditDocument> {
+  audit(request: requests.TestbedAuditRequest, work: WorkOptions = {}): Promise<AuditDocument> {
     return this.#inTurn(async () => {
       const options = requests.checked(requests.auditRequest, request);
       // The scan is slow to load, and few testbeds are audited.

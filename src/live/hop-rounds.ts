@@ -9,7 +9,7 @@ import { observationAtCache, observationAtHop } from './hop-observation.js';
 import type { Injection } from './injection.js';
 import { all } from './injector.js';
 import { anyLabelsOf, labelsOf } from './labels.js';
-import type { Crossing } from './links.js';
+import type { LinkCrossing } from './links.js';
 import type { LiveNetwork } from './live-network.js';
 import type { LiveProbe } from './live-probe.js';
 import type { Reading } from './port-counters.js';
@@ -117,7 +117,7 @@ async function ruleOutLinks(
 ): Promise<Sent[]> {
   const doubts = sent.map((each) => crossingsOf(each, live));
   const timed = new Map<string, number>();
-  const isWanted = ({ from }: Crossing): boolean => {
+  const isWanted = ({ from }: LinkCrossing): boolean => {
     const count = (timed.get(portAddress(from)) ?? 0) + 1;
     timed.set(portAddress(from), count);
     return count <= TIMED_CROSSINGS;
@@ -136,14 +136,14 @@ async function ruleOutLinks(
 function crossingsOf(
   { probe, via, observation, result }: Sent,
   { cabling, tolerance, isLab }: LiveNetwork,
-): Record<'lost' | 'late', Crossing[]> {
+): Record<'lost' | 'late', LinkCrossing[]> {
   const { arrival } = probe;
   const { missing, seen } = present(result.hops[0]);
-  const over = (from: PortRef | undefined, { frame, metadata }: Packet): Crossing[] =>
+  const over = (from: PortRef | undefined, { frame, metadata }: Packet): LinkCrossing[] =>
     from && cabling.peer(from)
       ? [{ from, frame, metadata, labels: (isLab ? anyLabelsOf : labelsOf)(probe, { frame }) }]
       : [];
-  const withWayIn = (any: boolean, onward: Crossing[]): Crossing[] =>
+  const withWayIn = (any: boolean, onward: LinkCrossing[]): LinkCrossing[] =>
     any ? [...over(via, arrival), ...onward] : [];
   const slow = seen.filter(({ timeUs = 0 }) => timeUs - observation.sentAtUs > tolerance.delayUs);
   return {

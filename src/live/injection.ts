@@ -4,7 +4,7 @@ import type { Match } from '../network/match.js';
 import { PORT, type Port, type PortRef } from '../network/ports.js';
 import type { Arrival, Packet } from '../network/trajectory.js';
 import type { PacketOut } from '../openflow/switch-client.js';
-import type { Refusal } from '../probing/testbed.js';
+import type { RuleRefusal } from '../probing/testbed.js';
 import type { SeenArrival } from '../probing/witnesses/witness.js';
 import type { TappedFrame } from '../connect/taps.js';
 
@@ -14,7 +14,7 @@ export interface Injection {
   readonly sender: string;
   readonly packetOut: PacketOut;
   /** Sends the packet-out, for whoever has to do more around it than the injector does. */
-  readonly send?: () => Promise<readonly Refusal[]>;
+  readonly send?: () => Promise<readonly RuleRefusal[]>;
   /** The switch under test, if there is one. No rule of the round may catch the frame there. */
   readonly target?: Arrival;
   /** Parts of its headers that no real traffic has. */
@@ -66,7 +66,7 @@ export function throughTables(
   const actions: Action[] = [...restoring(metadata), { type: 'output', port: PORT.TABLE }];
   if (type !== 'patch') return { frame, inPort, actions };
   // Open vSwitch 3.1 loses a packet at its first `ct` unless it came from a port of the datapath.
-  const asPatch: Action = { type: 'set_field', field: 'in_port', value: BigInt(inPort) };
+  const asPatch: Action = { type: 'set_field', field: 'in_port_nxm', value: BigInt(inPort) };
   return { frame, inPort: PORT.LOCAL, actions: [asPatch, ...actions] };
 }
 

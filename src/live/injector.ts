@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { UnavailableError, present } from '../network/errors.js';
 import type { Packet } from '../network/trajectory.js';
 import { packRounds } from '../probing/rounds.js';
-import type { Refusal } from '../probing/testbed.js';
+import type { RuleRefusal } from '../probing/testbed.js';
 import { tokensOf } from '../probing/token.js';
 import { CookieRange, HARD_TIMEOUT_S } from '../probing/witnesses/temporary-rules.js';
 import { CatchRound } from './catch-rules.js';
@@ -155,7 +155,9 @@ export class Injector {
       const own = outcomes.filter(({ injection }) => injection.sender === name);
       for (const outcome of own) outcome.sentAtUs = nowUs() + roundTripUs / 2;
       const plain = own.map(({ injection }) => injection).filter(({ send }) => !send);
-      const refusals: Refusal[] = await client.packetOut(plain.map(({ packetOut }) => packetOut));
+      const refusals: RuleRefusal[] = await client.packetOut(
+        plain.map(({ packetOut }) => packetOut),
+      );
       for (const outcome of own) {
         if (!outcome.injection.send) continue;
         outcome.sentAtUs = nowUs() + roundTripUs / 2;

@@ -17,7 +17,7 @@ import { MIN_FREE_ENTRIES } from './switch-connection.js';
 import type { Taps } from '../connect/taps.js';
 
 /** A frame to send over one link, past the tables at both ends. */
-export interface Crossing extends Packet {
+export interface LinkCrossing extends Packet {
   readonly from: PortRef;
   readonly labels: readonly Match[];
 }
@@ -94,7 +94,7 @@ export class Links {
   }
 
   /** Returns the addresses of the ports whose links lost a frame, and of those that were slow. */
-  async check(crossings: readonly Crossing[]): Promise<Record<Symptom, Set<string>>> {
+  async check(crossings: readonly LinkCrossing[]): Promise<Record<Symptom, Set<string>>> {
     const outcomes = await this.setting.injector.inject(
       crossings.map((each) => this.injectionOver(each)),
     );
@@ -103,12 +103,12 @@ export class Links {
 
   /** The same, for crossings that have been made. A link that looks faulty is retested. */
   async judge(
-    crossings: readonly Crossing[],
+    crossings: readonly LinkCrossing[],
     outcomes: readonly InjectionResult[],
   ): Promise<Record<Symptom, Set<string>>> {
     const { delayUs } = this.setting.tolerance;
     const doubted = { drop: new Set<string>(), delay: new Set<string>() };
-    const quickest = new Map<string, { crossing: Crossing; latencyUs: number }>();
+    const quickest = new Map<string, { crossing: LinkCrossing; latencyUs: number }>();
     for (const [n, crossing] of crossings.entries()) {
       const address = portAddress(crossing.from);
       const outcome = present(outcomes[n]);
@@ -129,7 +129,7 @@ export class Links {
     return doubted;
   }
 
-  injectionOver({ from, labels, metadata, ...crossing }: Crossing): Injection {
+  injectionOver({ from, labels, metadata, ...crossing }: LinkCrossing): Injection {
     const peer = present(this.setting.cabling.peer(from));
     const frame = withFreshToken(crossing.frame, this.setting.random);
     return {
@@ -143,7 +143,7 @@ export class Links {
   }
 
   /** Undefined if the frame did not arrive; 0 if it was only counted. */
-  #latency({ from }: Crossing, outcome: InjectionResult): number | undefined {
+  #latency({ from }: LinkCrossing, outcome: InjectionResult): number | undefined {
     const peer = this.setting.cabling.peer(from);
     const seen = outcome.caught.find(
       (each) => each.switch === peer?.switch && each.inPort === peer.port,
@@ -151,7 +151,7 @@ export class Links {
     return seen && latencyOf(outcome, seen.timeUs ?? 0);
   }
 
-  async #retest(given: Crossing, symptom: Symptom): Promise<void> {
+  async #retest(given: LinkCrossing, symptom: Symptom): Promise<void> {
     const { injector, tolerance } = this.setting;
     const address = portAddress(given.from);
     const earlier = this.#retests.get(`${symptom} ${address}`) ?? 0;
@@ -187,7 +187,7 @@ export class Links {
   }
 
   #confirm(
-    { from }: Crossing,
+    { from }: LinkCrossing,
     action: Symptom,
     retest: RetestRecord,
     affected: readonly Affected[],

@@ -7,7 +7,7 @@ import { PORT, type PortRef } from '../network/ports.js';
 import type { Random } from '../network/random.js';
 import type { PortDescription } from '../openflow/bodies/ports.js';
 import type { PacketOut } from '../openflow/switch-client.js';
-import type { Refusal } from '../probing/testbed.js';
+import type { RuleRefusal } from '../probing/testbed.js';
 import { withFreshToken } from '../probing/token.js';
 import { NEAREST_BRIDGE, blankFrame, unownedAddress } from './blank-frames.js';
 import type { HopPrediction } from './hazards.js';
@@ -55,7 +55,7 @@ export class PortCounters {
   ) {}
 
   /** Sends a packet that the switch remembers, and keeps what the counters did, for `read`. */
-  async sendOnce(prediction: HopPrediction, packet: PacketOut): Promise<readonly Refusal[]> {
+  async sendOnce(prediction: HopPrediction, packet: PacketOut): Promise<readonly RuleRefusal[]> {
     const { rises, refusals } = await this.#measure([packet]);
     this.#firstRises.set(prediction, rises);
     return refusals;
@@ -173,7 +173,7 @@ export class PortCounters {
 
   async #measure(
     packets: readonly PacketOut[],
-  ): Promise<{ rises: Map<number, Rise>; refusals: readonly Refusal[] }> {
+  ): Promise<{ rises: Map<number, Rise>; refusals: readonly RuleRefusal[] }> {
     const { client, abilities } = this.connection;
     const [before, refusals, after] = abilities.actsInOrder
       ? await client.channel.together(() =>

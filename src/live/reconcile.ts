@@ -4,7 +4,11 @@ import {
   entryKey,
   isSameEntry,
 } from '../detection/compare-tables.js';
-import { type Sides, oldDumpNotes, withoutDumpLosses } from '../detection/dump-losses.js';
+import {
+  type ComparedNetworks,
+  oldDumpNotes,
+  withoutDumpLosses,
+} from '../detection/dump-losses.js';
 import type { Finding } from '../detection/finding.js';
 import { type IgnoreList, isIgnored, withIgnoredAsFound } from '../detection/ignore.js';
 import type { Gap, Note } from '../detection/result.js';
@@ -23,7 +27,7 @@ export interface Reconciled {
   /** The same, with the tables that the switches say they hold. */
   readonly reported: Network;
   /** The two before what the file's dumps hide was filled in, and how they differ. */
-  readonly asGiven: Sides;
+  readonly asGiven: ComparedNetworks;
   readonly differences: readonly Difference[];
   /** Ports that are not where the file has them. */
   readonly misplaced: readonly { readonly ports: PortRef[]; readonly finding: Finding }[];

@@ -10,7 +10,7 @@ import { flowModHead } from './bodies/flows.js';
 import { beginMessage, endMessage } from './codec.js';
 import { wireOfMatch } from './match/to-wire.js';
 import { oxmMatch } from './match/wire-match.js';
-import type { Layout, ValueOf } from './wire/layout.js';
+import type { WireLayout, ValueOf } from './wire/layout.js';
 import { ANY_GROUP, NO_BUFFER, OF13 } from './wire/numbers.js';
 import { Writer } from './wire/writer.js';
 
@@ -118,7 +118,7 @@ function encodeActions(actions: Actions, premise: Premise, version: number): Buf
   return encode(instructions, restateActions(actions, premise), version);
 }
 
-function encode<T>(layout: Layout<T>, value: T, version: number): Buffer {
+function encode<T>(layout: WireLayout<T>, value: T, version: number): Buffer {
   const writer = new Writer(version, 64);
   layout.write(writer, value);
   return writer.finish();

@@ -6,7 +6,7 @@ import { fingerprintOf } from './fingerprint.js';
 import type { Identifier } from './identify.js';
 import type { Misreport, Observation, Sighting, Visibility } from './observation.js';
 import type { Probe } from './probe.js';
-import type { Capture, Testbed } from './testbed.js';
+import type { Capture, TappedNetwork } from './testbed.js';
 import { isOurCookie } from './witnesses/temporary-rules.js';
 import type { Seen, SeenArrival, WitnessReport } from './witnesses/witness.js';
 
@@ -26,7 +26,7 @@ const MAX_SIGHTINGS_WHEN_STOPPED = 200;
 export function collate(
   { probes, isPassive, capture, reports, identifier }: SentRound,
   cabling: Cabling,
-  testbed: Pick<Testbed, 'hasTap'>,
+  testbed: Pick<TappedNetwork, 'hasTap'>,
 ): { observations: Observation[]; unknownFrames: Sighting[] } {
   const visibility = visibilityOf(reports, cabling, testbed);
   const round = {
@@ -98,7 +98,7 @@ function nothingSeen(witnesses: number): { sightings: Sighting[]; arrivals: Seen
 function visibilityOf(
   reports: readonly WitnessReport[],
   cabling: Cabling,
-  testbed: Pick<Testbed, 'hasTap'>,
+  testbed: Pick<TappedNetwork, 'hasTap'>,
 ): Visibility {
   const witnessOf: Visibility['witnessOf'] = (port) => {
     const peer = cabling.peer(port);

@@ -10,7 +10,7 @@ import { matchKey } from '../network/match.js';
 import type { Arrival, Exit, Hop, Packet } from '../network/trajectory.js';
 import { dissect } from '../packet/parse.js';
 import { fingerprintOf } from './fingerprint.js';
-import type { Conversation, Probe, ProbeMaker, SentPacket } from './probe.js';
+import type { Conversation, Probe, ProbeMaker, ConversationPacket } from './probe.js';
 import type { HopResult, ProbeResult } from './result.js';
 
 /** Open vSwitch 3.1 aborts on a later packet that meets this. */
@@ -169,7 +169,7 @@ function tupleKey({
   ].join();
 }
 
-function unsent(probe: Probe): SentPacket {
+function unsent(probe: Probe): ConversationPacket {
   return { kind: kindOf(probe), arrival: probe.arrival, hops: [], exits: [] };
 }
 

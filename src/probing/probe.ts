@@ -42,20 +42,20 @@ export interface Conversation {
   /** Which of the opening probe's steps is being sent; -1 for its own packet. */
   readonly step: number;
   /** The packets that have run their course. */
-  readonly sent: readonly SentPacket[];
+  readonly sent: readonly ConversationPacket[];
   /** What the switches remember by now. */
   readonly state: NetworkState;
   /** What they remembered before its first packet was sent, if it was planted. */
   readonly start?: NetworkState;
   /** For a packet that is followed a switch at a time: its way so far, and where it has yet to be sent on. */
   readonly underWay?: {
-    readonly packet: SentPacket;
+    readonly packet: ConversationPacket;
     readonly waiting: readonly (Hop & Arrival)[];
   };
 }
 
 /** A packet of a conversation, and the way that it was seen to go. */
-export interface SentPacket extends SentStep {
+export interface ConversationPacket extends SentStep {
   readonly hops: readonly (Hop & Arrival)[];
   readonly exits: readonly Exit[];
 }

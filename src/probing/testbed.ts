@@ -10,7 +10,7 @@ import type { Arrival, Packet } from '../network/trajectory.js';
  * Every method rejects with an `UnavailableError` once the network, or the switch, is lost.
  * All times are microseconds on one clock, whose origin means nothing.
  */
-export interface Testbed {
+export interface TappedNetwork {
   /** Whether probes are the only traffic. */
   readonly quiet: boolean;
 
@@ -103,7 +103,7 @@ export interface PacketIn extends Arrival {
 /** A switch's control channel. What it reports is its own word, and may be false. */
 export interface SwitchAccess {
   /** Resolves after a barrier, with the rules that the switch refused. */
-  addRules(rules: readonly Rule[]): Promise<Refusal[]>;
+  addRules(rules: readonly Rule[]): Promise<RuleRefusal[]>;
   /** Resolves after a barrier. */
   removeRules(filter: RuleFilter): Promise<void>;
   /** Resolves to undefined if the switch refuses to say. */
@@ -117,7 +117,7 @@ export interface Counter {
   readonly packets: number;
 }
 
-export interface Refusal {
+export interface RuleRefusal {
   /** An index into the rules that were given. */
   readonly index: number;
   readonly reason: string;

@@ -3,10 +3,10 @@ import type { Store } from '../store/store.js';
 
 export interface ProxyOptions {
   /** Where switches connect. Port 0 picks a free one. */
-  readonly listen: Address;
-  readonly controller: Address;
+  readonly listen: ProxyAddress;
+  readonly controller: ProxyAddress;
   /** Either side may use TLS, whatever the other does. */
-  readonly tls?: { readonly switches?: Credentials; readonly controller?: Credentials };
+  readonly tls?: { readonly switches?: ProxyCredentials; readonly controller?: ProxyCredentials };
   /** Names switches by dpid, and gives cabling and first rules. Its name is the intent's. */
   readonly network?: Network;
   readonly store: Store;
@@ -24,10 +24,11 @@ export interface ProxyOptions {
   readonly log: Log;
 }
 
-export type Address = { readonly host: string; readonly port: number } | { readonly path: string };
+export type ProxyAddress =
+  { readonly host: string; readonly port: number } | { readonly path: string };
 
 /** In PEM. The peer must show a certificate that `ca` has signed. */
-export interface Credentials {
+export interface ProxyCredentials {
   readonly key: string | Buffer;
   readonly cert: string | Buffer;
   readonly ca: string | Buffer;

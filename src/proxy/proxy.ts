@@ -9,10 +9,10 @@ import { FloodDetector } from './attacks/floods.js';
 import { type Counters, zeroCounters } from './counters.js';
 import { Discovery } from './discovery.js';
 import { Events, type ProxyEvents, unfailing } from './events.js';
-import type { Difference } from './intent/compare.js';
+import type { IntentDifference } from './intent/compare.js';
 import { emptyNetwork, restoreIntent } from './intent/restore.js';
 import { type RuleSelection, Snapshots } from './intent/snapshots.js';
-import type { Address, ProxyOptions } from './options.js';
+import type { ProxyAddress, ProxyOptions } from './options.js';
 import { Paths } from './paths.js';
 import { type Block, Blocks } from './relay/blocks.js';
 import type { SwitchClient } from '../openflow/switch-client.js';
@@ -92,7 +92,7 @@ class Proxy {
   }
 
   /** Where switches connect. */
-  get address(): Address {
+  get address(): ProxyAddress {
     return this.#listener?.address ?? this.state.options.listen;
   }
 
@@ -140,7 +140,7 @@ class Proxy {
    * Waits for the mods on their way, reads the switch's tables, drops from the intent what has
    * timed out, and returns what still differs.
    */
-  async verify(name: string): Promise<readonly Difference[]> {
+  async verify(name: string): Promise<readonly IntentDifference[]> {
     return this.registry.sessionOf(name).tableMonitor.inspect();
   }
 

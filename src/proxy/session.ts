@@ -11,7 +11,7 @@ import { TableMonitor } from './intent/table-monitor.js';
 import type { SwitchTables } from './intent/switch-tables.js';
 import type { Blocks } from './relay/blocks.js';
 import type { SwitchClient } from '../openflow/switch-client.js';
-import type { Connection } from './relay/handshake.js';
+import type { GreetedConnection } from './relay/handshake.js';
 import type { OwnRules } from './relay/own-rules.js';
 import { Relay, type Subject } from './relay/relay.js';
 import { commitMods } from './commit.js';
@@ -51,7 +51,7 @@ export class Session implements Subject {
   constructor(
     private readonly state: ProxyState,
     private readonly known: KnownSwitch,
-    connection: Connection,
+    connection: GreetedConnection,
   ) {
     const { tables, ownRules } = known;
     const { events, options, snapshots, archive } = state;

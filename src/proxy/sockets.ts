@@ -3,13 +3,13 @@ import { type Server, type Socket, connect, createServer } from 'node:net';
 import tls from 'node:tls';
 import { formatHostAndPort } from '../connect/address.js';
 import { InputError, UnavailableError, messageOf } from '../network/errors.js';
-import type { Address, Credentials, ProxyOptions } from './options.js';
+import type { ProxyAddress, ProxyCredentials, ProxyOptions } from './options.js';
 
 export const HANDSHAKE_MS = 10_000;
 const MAX_CONNECTIONS = 4096;
 
 export interface Listener {
-  readonly address: Address;
+  readonly address: ProxyAddress;
   /** Ends every connection too. */
   close(): Promise<void>;
 }
@@ -62,12 +62,12 @@ export function controllerDialer({ controller, tls: sides = {} }: ProxyOptions):
     tls.connect({ ...controller, secureContext, checkServerIdentity: nameCheck(credentials) });
 }
 
-export function formatAddress(address: Address): string {
+export function formatAddress(address: ProxyAddress): string {
   if ('path' in address) return address.path;
   return formatHostAndPort(address.host, address.port);
 }
 
-function nameCheck({ serverName }: Credentials): typeof tls.checkServerIdentity {
+function nameCheck({ serverName }: ProxyCredentials): typeof tls.checkServerIdentity {
   return (_, certificate) =>
     serverName === undefined ? undefined : tls.checkServerIdentity(serverName, certificate);
 }

@@ -4,7 +4,7 @@ import { formatDpid } from '../network/network.js';
 import { PORT } from '../network/ports.js';
 import { expire } from './intent/execute.js';
 import type { SwitchTables } from './intent/switch-tables.js';
-import type { Connection, Handler, Reception } from './relay/handshake.js';
+import type { GreetedConnection, Handler, Reception } from './relay/handshake.js';
 import { OwnRules } from './relay/own-rules.js';
 import { type KnownSwitch, Session } from './session.js';
 import type { Counters } from './counters.js';
@@ -51,7 +51,7 @@ export class SwitchRegistry implements Reception {
     );
   }
 
-  identified(connection: Connection): Handler {
+  identified(connection: GreetedConnection): Handler {
     const { state } = this;
     const { name } = this.#tablesOf(connection.dpid);
     const known = this.switchOf(name);

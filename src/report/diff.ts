@@ -1,7 +1,7 @@
 import { unreadableLimits } from '../formats/dump/unreadable.js';
 import { formatGroup, formatMatch, formatMeter } from '../formats/flow-text/index.js';
 import type { ChangedEntries } from '../hsa/diff/changed-rules.js';
-import type { Change } from '../hsa/diff/changes.js';
+import type { WayChange } from '../hsa/diff/changes.js';
 import type { DiffResult } from '../hsa/diff/diff.js';
 import { type Sides, onEachSide } from '../hsa/diff/sides.js';
 import type { Predictor } from '../hsa/predictor.js';
@@ -51,7 +51,7 @@ export function diffDocument(
 
 function changeDocument(
   predictors: Sides<Predictor>,
-  change: Change,
+  change: WayChange,
   summary: string,
 ): ChangeDocument {
   const { example, ports } = change;
@@ -100,7 +100,7 @@ function entryChanges(
 
 function summaryOf(
   cablings: Sides<Cabling>,
-  { switch: name, ports, example, step }: Change,
+  { switch: name, ports, example, step }: WayChange,
 ): string {
   const packets = packetsAt(step);
   const { before, after } = ports;

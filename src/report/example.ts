@@ -1,7 +1,7 @@
 import { formatMatch } from '../formats/flow-text/index.js';
 import { parsePacket } from '../formats/packet-text.js';
 import { Predictor } from '../hsa/predictor.js';
-import type { Step } from '../hsa/symbolic/conversations.js';
+import type { SymbolicStep } from '../hsa/symbolic/conversations.js';
 import type { Example } from '../hsa/symbolic/examples.js';
 import { withFailedPorts } from '../network/failures.js';
 import { type Network, switchOf } from '../network/network.js';
@@ -35,7 +35,9 @@ export function failedDocument(failed: readonly PortRef[] = []): string[] | unde
   return failed.length > 0 ? failed.map(portAddress) : undefined;
 }
 
-export function stepDocument(step: Step | undefined): Exclude<Step, 'first'> | undefined {
+export function stepDocument(
+  step: SymbolicStep | undefined,
+): Exclude<SymbolicStep, 'first'> | undefined {
   return step === 'first' ? undefined : step;
 }
 
@@ -45,7 +47,7 @@ export function withDown(failed: readonly string[] = []): string {
 }
 
 /** What to call the packets at a step of their conversations. */
-export function packetsAt(step: Step = 'first'): string {
+export function packetsAt(step: SymbolicStep = 'first'): string {
   return { first: 'packets', reply: 'replies', established: 'packets of established connections' }[
     step
   ];

@@ -9,7 +9,7 @@ import { InputError, present } from '../network/errors.js';
 import { portAddress } from '../network/ports.js';
 import { type Arrival, ingressOf } from '../network/trajectory.js';
 import { answerFields, fieldsOf } from '../packet/answers.js';
-import type { Conversation, TraceDocument } from './documents/trace.js';
+import type { ConversationDocument, TraceDocument } from './documents/trace.js';
 import { traceDocument } from './trace.js';
 
 const HANDSHAKE: readonly LaterStep[] = [{ kind: 'reply' }, { kind: 'established' }];
@@ -47,7 +47,7 @@ export function conversationDocument(predictor: Predictor, arrival: Arrival): Tr
 }
 
 interface Followed {
-  readonly later: (TraceDocument & Pick<Conversation['steps'][number], 'kind'>)[];
+  readonly later: (TraceDocument & Pick<ConversationDocument['steps'][number], 'kind'>)[];
   readonly problem?: string;
 }
 

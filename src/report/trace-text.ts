@@ -1,5 +1,10 @@
 import { formatPort } from '../network/ports.js';
-import type { Conversation, TraceDocument, TraceEvent, TraceOutcome } from './documents/trace.js';
+import type {
+  ConversationDocument,
+  TraceDocument,
+  TraceEvent,
+  TraceOutcome,
+} from './documents/trace.js';
 import { formatPathDocument } from './path.js';
 import { printable } from './wording.js';
 
@@ -44,7 +49,12 @@ export function formatTrace(trace: TraceDocument): string {
   return `${[...sections, summary].map((lines) => lines.map(printable).join('\n')).join('\n\n')}\n`;
 }
 
-function stepSections({ kind, packet, from, outcomes }: Conversation['steps'][number]): string[][] {
+function stepSections({
+  kind,
+  packet,
+  from,
+  outcomes,
+}: ConversationDocument['steps'][number]): string[][] {
   const ways = outcomes
     .slice(0, DETAILED_OUTCOMES)
     .flatMap(({ hops }, index) => [
@@ -54,7 +64,7 @@ function stepSections({ kind, packet, from, outcomes }: Conversation['steps'][nu
   return [[row(stepName(kind), `${packet}  from ${from}`)], ...ways];
 }
 
-function conversationSummary(conversation: Conversation | undefined): string[] {
+function conversationSummary(conversation: ConversationDocument | undefined): string[] {
   if (!conversation) return [];
   const { steps, problem } = conversation;
   return [

@@ -1,6 +1,11 @@
 import type { UntestedReason } from '../detection/untested-reasons.js';
 import type { Gap } from '../detection/result.js';
-import { type Shortfall, coverageGaps, isCoverageGap, verdictOf } from '../detection/verdict.js';
+import {
+  type UntestedCounts,
+  coverageGaps,
+  isCoverageGap,
+  verdictOf,
+} from '../detection/verdict.js';
 import type { AuditDocument, RemarkDocument } from './documents/audit.js';
 
 type Unjudged = Omit<AuditDocument, 'verdict'>;
@@ -36,7 +41,10 @@ export function withVerdict(audit: Unjudged, allowed: readonly UntestedReason[])
   };
 }
 
-function shortfallOf({ coverage, shard }: Unjudged, gaps: readonly RemarkDocument[]): Shortfall {
+function shortfallOf(
+  { coverage, shard }: Unjudged,
+  gaps: readonly RemarkDocument[],
+): UntestedCounts {
   const { rules, level, unseenPorts = [] } = coverage;
   // A shard's packets may meet no rule; whether any do is decided when the shards are merged.
   const isEmptyShard = shard !== undefined && shard.count > 1 && rules.unreachable === rules.total;

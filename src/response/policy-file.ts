@@ -5,7 +5,7 @@ import { parseXml } from '../formats/xml-text.js';
 import { InputError, present } from '../network/errors.js';
 import { MAX_PRIORITY } from '../network/rule.js';
 import { BLOCKABLE, type Blockable } from '../proxy/relay/blocks.js';
-import { Element } from './policy-xml.js';
+import { PolicyElement } from './policy-xml.js';
 import {
   ACTION_TYPES,
   type Condition,
@@ -25,7 +25,7 @@ const YEAR_MS = 365 * 86_400_000;
 
 /** The policies, each after those that it names as exceptions. */
 export function parsePolicies(text: string, file: string): Policy[] {
-  const root = new Element(parseXml(text, file), file);
+  const root = new PolicyElement(parseXml(text, file), file);
   if (root.name !== 'policies') root.refuse(`the root must be <policies>, not <${root.name}>.`);
   if ((root.whole('version', 1, 1_000_000) ?? 1) > 1)
     root.refuse('this WedgeTail reads policies of version 1. Upgrade WedgeTail.');
@@ -42,7 +42,7 @@ export function parsePolicies(text: string, file: string): Policy[] {
   );
 }
 
-function readPolicy(element: Element, ids: ReadonlySet<string>): Policy {
+function readPolicy(element: PolicyElement, ids: ReadonlySet<string>): Policy {
   element.allow(['id'], PARTS);
   const subject = readSubject(element.one('subject'));
   const actions = element.all('action').map((action) => readAction(action, subject));
@@ -64,14 +64,14 @@ function readPolicy(element: Element, ids: ReadonlySet<string>): Policy {
   };
 }
 
-function readSubject(element: Element): string | undefined {
+function readSubject(element: PolicyElement): string | undefined {
   if (element.choice('type', ['controller', 'switch']) === 'switch')
     return element.allow(['type', 'id']).required('id');
   element.allow(['type']);
   return undefined;
 }
 
-function readObject(element: Element): PolicyObject {
+function readObject(element: PolicyElement): PolicyObject {
   const type = element.allow(['type', 'id']).choice('type', ['switch', 'flow', 'packet']);
   const id = element.required('id');
   if (type === 'switch') return { type, name: id };
@@ -80,7 +80,7 @@ function readObject(element: Element): PolicyObject {
   return { type, match: element.parsing(() => parseMatch(id)) };
 }
 
-function readCondition(element: Element): Condition {
+function readCondition(element: PolicyElement): Condition {
   element.allow(['kind', 'action', 'confidence', 'count']);
   const confidence = element.optional('confidence') ?? '0';
   if (!/^(0(\.\d+)?|1(\.0+)?)$/.test(confidence))
@@ -93,7 +93,7 @@ function readCondition(element: Element): Condition {
   };
 }
 
-function readAction(element: Element, subject: string | undefined): PolicyAction {
+function readAction(element: PolicyElement, subject: string | undefined): PolicyAction {
   const type = element.choice('type', ACTION_TYPES);
   const target = element.optional('switch');
   switch (type) {
@@ -126,7 +126,7 @@ function readAction(element: Element, subject: string | undefined): PolicyAction
   }
 }
 
-function readRule(element: Element): string {
+function readRule(element: PolicyElement): string {
   const rule = element.parsing(() => parseRule(element.allow([], 'text').text));
   const { cookie, idleTimeout, hardTimeout } = rule.options;
   if (cookie !== 0n || idleTimeout > 0 || hardTimeout > 0)

@@ -3,7 +3,7 @@ import type { XmlElement } from '../formats/xml-text.js';
 import { InputError } from '../network/errors.js';
 
 /** An element of a policy file. It refuses what it does not know, since a typo would widen a policy. */
-export class Element {
+export class PolicyElement {
   constructor(
     private readonly xml: XmlElement,
     private readonly file: string,
@@ -35,19 +35,21 @@ export class Element {
     for (const child of this.xml.children) {
       if (children.includes(child.name)) continue;
       const known = `(it takes ${listed(children)}).${suggestion(child.name, children)}`;
-      new Element(child, this.file).refuse(`this <${this.name}> holds no <${child.name}> ${known}`);
+      new PolicyElement(child, this.file).refuse(
+        `this <${this.name}> holds no <${child.name}> ${known}`,
+      );
     }
     if (content !== 'text' && this.text !== '')
       this.refuse(`<${this.name}> holds no text, but has ${quoted(this.text)}.`);
     return this;
   }
 
-  all(name: string): Element[] {
+  all(name: string): PolicyElement[] {
     const named = this.xml.children.filter((child) => child.name === name);
-    return named.map((child) => new Element(child, this.file));
+    return named.map((child) => new PolicyElement(child, this.file));
   }
 
-  one(name: string): Element {
+  one(name: string): PolicyElement {
     const [first, second] = this.all(name);
     second?.refuse(`<${this.name}> has only one <${name}>.`);
     return first ?? this.refuse(`<${this.name}> needs a <${name}>.`);

@@ -1,11 +1,11 @@
 import type { AuditResult } from '../detection/result.js';
 import type { ControllerAddress } from '../lab/controllers/address.js';
 import type { Network } from '../network/network.js';
-import type { Address, Log, ProxyOptions } from '../proxy/options.js';
+import type { ProxyAddress, Log, ProxyOptions } from '../proxy/options.js';
 import type { RuntimeName } from '../shadow/runtimes/runtime.js';
 
 export interface ServiceOptions {
-  readonly http: Address;
+  readonly http: ProxyAddress;
   /** With it, the API speaks HTTPS. With `ca`, clients must show a certificate that it has signed. */
   readonly httpTls?: { readonly key: Buffer; readonly cert: Buffer; readonly ca?: Buffer };
   /** Without one, the API changes nothing. */

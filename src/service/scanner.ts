@@ -15,7 +15,7 @@ import type { ServiceOptions, WatchOptions } from './options.js';
 import { packNetwork } from './packed-network.js';
 import type { RemoteProxy } from './proxy-process/remote-proxy.js';
 import type { RunQueue } from './runs.js';
-import { Zones } from './zones.js';
+import { ScanningZones } from './zones.js';
 
 interface ScannerParts {
   readonly proxy: RemoteProxy;
@@ -37,7 +37,7 @@ interface Extras {
 export class Scanner {
   /** As the last scan ranked them. */
   zones: readonly Zone[] = [];
-  readonly #ranking: Zones;
+  readonly #ranking: ScanningZones;
   readonly #changed = new Set<string>();
   readonly #schedule?: NodeJS.Timeout;
   #gathering?: NodeJS.Timeout;
@@ -48,7 +48,7 @@ export class Scanner {
 
   constructor(private readonly parts: ScannerParts) {
     const { proxy, options, queue } = parts;
-    this.#ranking = new Zones(proxy);
+    this.#ranking = new ScanningZones(proxy);
     proxy.on('changes', (changes) => {
       for (const change of changes) this.#concurrent?.note(change);
       this.#mayHaveNewLinks ||= changes.some(({ type }) => type === 'put-port');

@@ -5,10 +5,10 @@ import { join } from 'node:path';
 import { messageOf } from '../network/errors.js';
 import { emptyNetwork } from '../proxy/intent/restore.js';
 
-import type { Address } from '../proxy/options.js';
+import type { ProxyAddress } from '../proxy/options.js';
 import { parseLocation } from '../store/location.js';
 import { openStore } from '../store/store.js';
-import { Writer } from '../store/writer.js';
+import { StoreWriter } from '../store/writer.js';
 import type { Core } from './core.js';
 import { Predictions } from './jobs/predictions.js';
 import { type Repositories, openRepositories, pruneRepositories } from './repositories.js';
@@ -26,7 +26,7 @@ import type { View } from './view.js';
 import { Watch } from './watch.js';
 
 interface Service extends AsyncDisposable {
-  readonly http: Address;
+  readonly http: ProxyAddress;
   readonly watch?: Watch;
   close(): Promise<void>;
 }
@@ -58,7 +58,7 @@ export async function startService(options: ServiceOptions): Promise<Service> {
     for (const address of [options.http, options.watch?.listen])
       if (address) await removeStaleSocket(address);
     // Waiting for SQLite would hold up the response.
-    const writer = shared && new Writer(shared.storeUrl);
+    const writer = shared && new StoreWriter(shared.storeUrl);
     stops.push(() => writer?.close());
     const records = new Records(store, network.name, dir, log, writer);
     stops.push(() => records.close());

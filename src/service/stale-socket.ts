@@ -1,10 +1,10 @@
 import { once } from 'node:events';
 import { lstat, rm } from 'node:fs/promises';
 import { connect } from 'node:net';
-import type { Address } from '../proxy/options.js';
+import type { ProxyAddress } from '../proxy/options.js';
 
 /** A killed service leaves its Unix sockets behind, and they would keep the next from listening. */
-export async function removeStaleSocket(address: Address): Promise<void> {
+export async function removeStaleSocket(address: ProxyAddress): Promise<void> {
   if (!('path' in address)) return;
   const stats = await lstat(address.path).catch(() => undefined);
   if (!stats?.isSocket()) return;

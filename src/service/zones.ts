@@ -9,7 +9,7 @@ import type { RemoteProxy } from './proxy-process/remote-proxy.js';
 const COUNTED_PATHS = 5000;
 
 /** Ranks the switches by the trajectories seen in packet-ins, and by what their ports count. */
-export class Zones {
+export class ScanningZones {
   #received = new Map<string, bigint>();
 
   constructor(private readonly proxy: RemoteProxy) {}

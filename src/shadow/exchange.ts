@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { Capture, ExchangeOptions } from '../probing/testbed.js';
 import { type Item, encodeItems } from './agent-calls.js';
 import type { Agent } from './agent.js';
-import type { Saboteur } from './implants/saboteur.js';
+import type { ImplantRunner } from './implants/runner.js';
 import type { Layout } from './layout.js';
 import type { Load } from './load.js';
 import { TurnLog } from './turn-log.js';
@@ -29,7 +29,7 @@ interface ExchangeSetting {
   readonly layout: Layout;
   readonly window: Window;
   readonly load: Load;
-  readonly saboteur: Saboteur;
+  readonly implantRunner: ImplantRunner;
 }
 
 /** Sends packets a window at a time, and lets the network come to rest after each. */
@@ -109,32 +109,32 @@ export class Exchanger {
 
   /** Resolves with whether packets kept circling, and had to be stopped. */
   async #restOrStop(packets: number): Promise<boolean> {
-    const { agent, layout, saboteur } = this.setting;
+    const { agent, layout, implantRunner } = this.setting;
     const { bridges } = layout.blueprint;
     const cables = layout.blueprint.cables.length + layout.underlay.routeCount;
     // Each round moves every packet on by a hop at least, unless it has to wait its turn at a port.
     const rounds = 32 + bridges.length + (4 * (packets + this.#underWay)) / FRAMES_PER_TURN;
     const frames = (packets + 1) * Math.max(64, 8 * cables) + MOVES_PER_PACKET * this.#underWay;
-    saboteur.moveLimit =
-      saboteur.moves + SPARE_MOVES + MOVES_PER_PACKET * (packets + this.#underWay);
+    implantRunner.moveLimit =
+      implantRunner.moves + SPARE_MOVES + MOVES_PER_PACKET * (packets + this.#underWay);
     const atRest = await this.#rest(Math.ceil(rounds), frames);
-    const circling = !atRest || saboteur.moves >= saboteur.moveLimit;
+    const circling = !atRest || implantRunner.moves >= implantRunner.moveLimit;
     if (!atRest) {
-      saboteur.moveLimit = 0;
+      implantRunner.moveLimit = 0;
       if (cables > 0) await agent.run(['tc', '-batch', '-'], [CUT_CABLES]);
       await this.#rest(1024, Number.MAX_SAFE_INTEGER);
       if (cables > 0) await agent.run(['tc', '-batch', '-'], [MEND_CABLES]);
     }
-    saboteur.moveLimit = Infinity;
+    implantRunner.moveLimit = Infinity;
     return circling;
   }
 
   /** The agent does not see the frames that wait in a bottleneck, or that pass through an implant. */
   async #rest(maxRounds: number, maxFrames: number): Promise<boolean> {
-    const { agent, window, load, saboteur } = this.setting;
+    const { agent, window, load, implantRunner } = this.setting;
     let allowance = MAX_DETOUR_ROUNDS;
     for (let left = maxRounds; left > 0; left--) {
-      const mark = saboteur.moves;
+      const mark = implantRunner.moves;
       const queuesWereEmpty = await load.drain();
       const { atRest, rounds, frames, turns } = await agent.call('settle', {
         maxRounds: left,
@@ -147,9 +147,9 @@ export class Exchanger {
       if (load.quiet) window.countFrames(moved);
       if (!atRest && rounds < left) return false;
       const mayBeQueued = load.hasBottlenecks && (!queuesWereEmpty || moved > 0);
-      if (atRest && saboteur.moves === mark && !mayBeQueued) return true;
+      if (atRest && implantRunner.moves === mark && !mayBeQueued) return true;
       // Implants hand frames back one by one, and each may take a round without circling.
-      const detours = Math.min(saboteur.moves - mark, allowance);
+      const detours = Math.min(implantRunner.moves - mark, allowance);
       allowance -= detours;
       left += detours - rounds;
     }

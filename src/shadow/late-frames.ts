@@ -4,7 +4,7 @@ import type { Packet } from '../network/trajectory.js';
 import { replayAt } from '../probing/conversation.js';
 import type { CaptureProfile, Round } from '../probing/prober.js';
 import type { HopResult } from '../probing/result.js';
-import type { Capture, ExchangeOptions, Testbed } from '../probing/testbed.js';
+import type { Capture, ExchangeOptions, TappedNetwork } from '../probing/testbed.js';
 import { tokensOf } from '../probing/token.js';
 
 /** Beyond the delay allowance, how long a switch may hold a frame before it is called dropped. */
@@ -26,7 +26,7 @@ export class LateFrames {
   readonly #overdue = new Set<string>();
 
   constructor(
-    private readonly testbed: Testbed,
+    private readonly testbed: TappedNetwork,
     delayAllowanceUs: number,
     reported?: Network,
   ) {

@@ -23,7 +23,7 @@ import {
 } from '../probing/prober.js';
 import { packByKeys } from '../probing/rounds.js';
 import { acrossEachSwitch } from '../probing/schedule.js';
-import type { Capture, QueueCounts, Testbed } from '../probing/testbed.js';
+import type { Capture, QueueCounts, TappedNetwork } from '../probing/testbed.js';
 import { type WitnessChoice, chooseWitnesses } from '../probing/witnesses/choice.js';
 import { countingWitness } from '../probing/witnesses/counting.js';
 import { wireWitness } from '../probing/witnesses/wire.js';
@@ -48,7 +48,7 @@ const MAX_SPLITS = 12;
 
 export function scanShadow(
   network: Network,
-  shadow: Testbed,
+  shadow: TappedNetwork,
   options: ShadowScanOptions,
 ): Promise<ScanResult> {
   return scan(network, new ShadowProber(network, shadow, options), options);
@@ -70,7 +70,7 @@ export class ShadowProber implements Prober {
 
   constructor(
     private readonly network: Network,
-    private readonly testbed: Testbed,
+    private readonly testbed: TappedNetwork,
     private readonly options: ShadowProberOptions,
   ) {
     const taps = network.links.flat().map((end) => testbed.hasTap(end));

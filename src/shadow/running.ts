@@ -12,7 +12,7 @@ import type { Bridge } from './bridge.js';
 import type { ControlChannels } from './control-channels.js';
 import { Exchanger } from './exchange.js';
 import type { Implant } from './implants/implant.js';
-import { Saboteur } from './implants/saboteur.js';
+import { ImplantRunner } from './implants/runner.js';
 import { injectionOf } from './injection.js';
 import type { Layout } from './layout.js';
 import { type Bottleneck, Load, type Traffic, isBackground } from './load.js';
@@ -38,7 +38,7 @@ interface Parts {
 export class RunningShadow implements Shadow {
   readonly #window: Window;
   readonly #recorder: Recorder;
-  readonly #saboteur: Saboteur;
+  readonly #implantRunner: ImplantRunner;
   readonly #load: Load;
   readonly #exchanger: Exchanger;
   #learners?: (readonly [Bridge, LearnTarget[]])[];
@@ -56,10 +56,14 @@ export class RunningShadow implements Shadow {
   ) {
     const { network, agent, layout, bridges, tunnelOptions, random } = parts;
     const window = (this.#window = new Window(bridges.size));
-    const saboteur = (this.#saboteur = new Saboteur(network, bridges, random.fork('implants')));
+    const implantRunner = (this.#implantRunner = new ImplantRunner(
+      network,
+      bridges,
+      random.fork('implants'),
+    ));
     const load = (this.#load = new Load(agent, layout, (arrival) => this.#injection(arrival)));
     this.#recorder = new Recorder(layout, tunnelOptions);
-    this.#exchanger = new Exchanger({ agent, layout, window, load, saboteur });
+    this.#exchanger = new Exchanger({ agent, layout, window, load, implantRunner });
   }
 
   async listen(): Promise<void> {
@@ -69,7 +73,8 @@ export class RunningShadow implements Shadow {
       client.onPacketIn((packet) => {
         const background = isBackground(packet.frame);
         if (!background) this.#window.countPacketIn(name);
-        if (this.#saboteur.intercepts(name, packet) || background || !this.#isRecording) return;
+        if (this.#implantRunner.intercepts(name, packet) || background || !this.#isRecording)
+          return;
         this.#recorder.addPacketIn(name, packet, agent.receivedAtUs);
       }),
     );
@@ -97,7 +102,7 @@ export class RunningShadow implements Shadow {
         // Rules with fields that the codec lacks are in no network, and so of no prober's concern.
         const truth = await this.#explained(client.readRules(filter, () => undefined));
         const { zones } = present(this.parts.bridges.get(name));
-        return this.#saboteur.report(
+        return this.#implantRunner.report(
           name,
           truth?.flatMap((stats) => {
             const rule = zones.original(stats.rule);
@@ -106,7 +111,8 @@ export class RunningShadow implements Shadow {
         );
       },
       readCounters: async (filter) => {
-        if (!this.#saboteur.speaksFor(name)) return this.#explained(client.readCounters(filter));
+        if (!this.#implantRunner.speaksFor(name))
+          return this.#explained(client.readCounters(filter));
         const told = await access.readRules(filter);
         return told?.map(({ rule, packets }) => ({ cookie: rule.options.cookie, packets }));
       },
@@ -184,16 +190,16 @@ export class RunningShadow implements Shadow {
     for (const [name, bridge] of this.parts.bridges)
       bridge.sw = present(network.switches.get(name));
     this.#learners = undefined;
-    this.#saboteur.assumeTables(network);
+    this.#implantRunner.assumeTables(network);
   }
 
   setImplants(implants: readonly Implant[]): Promise<void> {
-    return this.#inTurn(() => this.#changeRules(() => this.#saboteur.setImplants(implants)));
+    return this.#inTurn(() => this.#changeRules(() => this.#implantRunner.setImplants(implants)));
   }
 
   async idleImplants(): Promise<Implant[]> {
     await this.settleCounters();
-    return this.#explained(this.#saboteur.idle());
+    return this.#explained(this.#implantRunner.idle());
   }
 
   startTraffic(traffic: Traffic): Promise<void> {

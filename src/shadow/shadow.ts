@@ -3,7 +3,7 @@ import { type Network, countRules } from '../network/network.js';
 import type { PortRef } from '../network/ports.js';
 import { Random } from '../network/random.js';
 import type { SwitchClient, TunnelOption } from '../openflow/switch-client.js';
-import type { Testbed } from '../probing/testbed.js';
+import type { TappedNetwork } from '../probing/testbed.js';
 import { Agent } from './agent.js';
 import { Bridge } from './bridge.js';
 import { type ControlChannels, listenForController } from './control-channels.js';
@@ -35,7 +35,7 @@ export interface ShadowOptions extends LaunchOptions {
 }
 
 /** A network mirrored into real Open vSwitch bridges, in namespaces with no way out. */
-export interface Shadow extends Testbed, AsyncDisposable {
+export interface Shadow extends TappedNetwork, AsyncDisposable {
   readonly runtime: RuntimeName;
   readonly ovsVersion: string;
   readonly refusals: readonly ShadowRefusal[];

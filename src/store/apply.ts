@@ -3,14 +3,14 @@ import { type Change, isRuleChange } from './change.js';
 import { ElementChanges } from './element-changes.js';
 import { addRevision, ensureSwitch, networkOf, newestRevision, withHead } from './revisions.js';
 import { RuleChanges } from './rule-changes.js';
-import type { Session } from './schema.js';
+import type { StoreSession } from './schema.js';
 
 /**
  * Applies changes, in their order, to the newest revision of a network. What they touch is read
  * first and written last, so the number of statements hardly grows with theirs.
  */
 export async function applyChanges(
-  session: Session,
+  session: StoreSession,
   id: number,
   changes: readonly Change[],
 ): Promise<number> {

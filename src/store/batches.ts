@@ -1,5 +1,5 @@
 import { type RawBuilder, sql } from 'kysely';
-import type { Session } from './schema.js';
+import type { StoreSession } from './schema.js';
 
 /** Well within the smallest `max_allowed_packet` that a server has by default. */
 const BATCH_CHARACTERS = 500_000;
@@ -22,7 +22,7 @@ export function numberList(numbers: readonly number[]): RawBuilder<number> {
 
 /** Inserts many rows that hold text, each as its values in the order of `columns`. */
 export async function insertRows(
-  session: Session,
+  session: StoreSession,
   table: 'wedgetail_parts' | 'wedgetail_elements',
   columns: readonly string[],
   rows: Iterable<readonly (string | number | null)[]>,

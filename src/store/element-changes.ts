@@ -14,7 +14,7 @@ import {
 } from './elements.js';
 import { decodeData } from './encoding.js';
 import { type Head, findSwitch } from './revisions.js';
-import type { ElementKind, ElementRow, Session } from './schema.js';
+import type { ElementKind, ElementRow, StoreSession } from './schema.js';
 
 /** The switches, ports, links, groups and meters that a batch of changes touches. */
 export class ElementChanges {
@@ -31,7 +31,7 @@ export class ElementChanges {
   }
 
   static async read(
-    session: Session,
+    session: StoreSession,
     head: Head,
     revision: number,
     changes: readonly Change[],
@@ -94,7 +94,7 @@ export class ElementChanges {
     }
   }
 
-  write(session: Session): Promise<void> {
+  write(session: StoreSession): Promise<void> {
     return this.#edits.write(session);
   }
 

@@ -2,7 +2,7 @@ import { type Expression, type SqlBool, sql } from 'kysely';
 import { appendTo, batchesOf, holdsIn, insertRows, numberList } from './batches.js';
 import type { Element } from './elements.js';
 import type { Head } from './revisions.js';
-import type { ElementRow, Session } from './schema.js';
+import type { ElementRow, StoreSession } from './schema.js';
 
 const COLUMNS = [
   'network_id',
@@ -17,7 +17,7 @@ const COLUMNS = [
 
 /** The elements that a network has in a revision. */
 export function readElements(
-  { db }: Session,
+  { db }: StoreSession,
   networkId: number,
   revision: number,
   filter: Expression<SqlBool> = sql`true`,
@@ -52,7 +52,7 @@ export class ElementEdits {
     if (!this.#added.has(row)) appendTo(this.#removedIn, revision, row.id);
   }
 
-  async write(session: Session): Promise<void> {
+  async write(session: StoreSession): Promise<void> {
     const rows = [...this.#added].map((row) => COLUMNS.map((name) => row[name]));
     await insertRows(session, 'wedgetail_elements', COLUMNS, rows);
     for (const [revision, ids] of this.#removedIn) {

@@ -19,7 +19,7 @@ import { type Run, visitInOrder } from './order.js';
 import { type PartIds, loadParts } from './parts.js';
 import { networkOf, newestRevision } from './revisions.js';
 import { type RuleColumns, identityAt, readRules } from './rule-rows.js';
-import type { ElementKind, ElementRow, Session } from './schema.js';
+import type { ElementKind, ElementRow, StoreSession } from './schema.js';
 
 export interface LoadOptions extends WorkOptions {
   /** Load the network as it was at this time, or as it is now, instead of as the id names it. */
@@ -32,7 +32,7 @@ export interface LoadOptions extends WorkOptions {
 }
 
 export async function loadNetwork(
-  session: Session,
+  session: StoreSession,
   id: number,
   options: LoadOptions,
 ): Promise<Network> {
@@ -67,7 +67,7 @@ export async function loadNetwork(
 }
 
 async function findRevision(
-  { db }: Session,
+  { db }: StoreSession,
   id: number,
   at: LoadOptions['at'],
 ): Promise<{ networkId: number; name: string; revision: number }> {

@@ -1,6 +1,6 @@
 import { sql } from 'kysely';
 import { InputError, UnavailableError } from '../network/errors.js';
-import type { Backend, Db, Session } from './schema.js';
+import type { Backend, Db, StoreSession } from './schema.js';
 import { createVersion1 } from './version-1.js';
 import { createVersion2 } from './version-2.js';
 
@@ -8,14 +8,14 @@ import { createVersion2 } from './version-2.js';
  * Migration N, counting from 1, makes version N of both the tables and the encoding in them.
  * A released one never changes. MySQL cannot roll one back, so each must bear being run again.
  */
-const MIGRATIONS: readonly ((session: Session) => Promise<void>)[] = [
+const MIGRATIONS: readonly ((session: StoreSession) => Promise<void>)[] = [
   createVersion1,
   createVersion2,
 ];
 
 /** Brings a database up to date. Any number of processes may do so at once. */
 export async function migrate({ db, dialect, description }: Backend): Promise<void> {
-  const check = async (session: Session): Promise<number> => {
+  const check = async (session: StoreSession): Promise<number> => {
     const version = await versionOf(session);
     if (version <= MIGRATIONS.length) return version;
     throw new InputError(
@@ -36,7 +36,7 @@ export async function migrate({ db, dialect, description }: Backend): Promise<vo
   });
 }
 
-async function versionOf({ db, dialect }: Session): Promise<number> {
+async function versionOf({ db, dialect }: StoreSession): Promise<number> {
   const listing =
     dialect === 'sqlite'
       ? sql`select 1 from sqlite_master where name = 'wedgetail_migrations'`
@@ -48,7 +48,10 @@ async function versionOf({ db, dialect }: Session): Promise<number> {
 }
 
 // Kysely's own migrator takes no lock on SQLite, and makes its tables before it locks on MySQL.
-function exclusively({ db, dialect }: Session, work: (db: Db) => Promise<void>): Promise<void> {
+function exclusively(
+  { db, dialect }: StoreSession,
+  work: (db: Db) => Promise<void>,
+): Promise<void> {
   if (dialect === 'sqlite') return db.transaction().execute(work);
   return db.connection().execute(async (connection) => {
     const lock = sql`left(concat('wedgetail.', database()), 64)`;

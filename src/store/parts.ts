@@ -7,7 +7,7 @@ import type { RuleOptions } from '../network/rule.js';
 import { batchesOf, insertRows, numberList } from './batches.js';
 import { decodeData, decodeMatch, encodeData, encodeMatch } from './encoding.js';
 import type { Head } from './revisions.js';
-import type { PartKind, Session } from './schema.js';
+import type { PartKind, StoreSession } from './schema.js';
 
 const PAGE = 20_000;
 
@@ -15,7 +15,11 @@ const PAGE = 20_000;
 export type PartIds = Readonly<Record<PartKind, (id: number) => number>>;
 
 /** Stores those of a pool's matches, action lists and options that the network does not have. */
-export async function saveParts(session: Session, head: Head, pool: RulePool): Promise<PartIds> {
+export async function saveParts(
+  session: StoreSession,
+  head: Head,
+  pool: RulePool,
+): Promise<PartIds> {
   const isFirst = head.lastPart === 0;
   const save = async <T extends object>(
     kind: PartKind,
@@ -46,7 +50,7 @@ export async function saveParts(session: Session, head: Head, pool: RulePool): P
 }
 
 async function findParts(
-  { db }: Session,
+  { db }: StoreSession,
   { networkId }: Head,
   kind: PartKind,
   bodies: readonly string[],
@@ -71,7 +75,7 @@ async function findParts(
 
 /** Reads a network's parts. Each enters the pool when a rule first asks for it. */
 export async function loadParts(
-  { db }: Session,
+  { db }: StoreSession,
   networkId: number,
   pool: RulePool,
 ): Promise<PartIds> {

@@ -1,9 +1,13 @@
 import { batchesOf, numberList } from './batches.js';
 import { newestRevision, withHead } from './revisions.js';
-import type { Db, Session } from './schema.js';
+import type { Db, StoreSession } from './schema.js';
 
 /** Deletes what a network needs only for the moments before `before`. */
-export function pruneNetwork(session: Session, networkId: number, before: Date): Promise<void> {
+export function pruneNetwork(
+  session: StoreSession,
+  networkId: number,
+  before: Date,
+): Promise<void> {
   const { db } = session;
   return withHead(session, networkId, async (head) => {
     const oldest = (await newestRevision(db, networkId, before))?.id;

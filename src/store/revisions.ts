@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import { InputError, present } from '../network/errors.js';
 import { encodeData } from './encoding.js';
-import type { Db, Session } from './schema.js';
+import type { Db, StoreSession } from './schema.js';
 
 /** A network that a writer has locked. Ids count up from here, and none is ever used twice. */
 export interface Head {
@@ -25,7 +25,7 @@ function nameDigest(name: string): string {
 }
 
 /** The id of the network of that name, which is made if there is none. */
-export async function ensureNetwork({ db, dialect }: Session, name: string): Promise<number> {
+export async function ensureNetwork({ db, dialect }: StoreSession, name: string): Promise<number> {
   const digest = nameDigest(name);
   const find = db.selectFrom('wedgetail_networks').select('id').where('name_digest', '=', digest);
   const found = await find.executeTakeFirst();
@@ -45,7 +45,7 @@ export async function ensureNetwork({ db, dialect }: Session, name: string): Pro
 
 /** Runs `work` as the network's only writer, and keeps the counters that it moved. */
 export async function withHead<T>(
-  { db, dialect }: Session,
+  { db, dialect }: StoreSession,
   networkId: number,
   work: (head: Head) => Promise<T>,
 ): Promise<T> {
@@ -84,7 +84,11 @@ export function findSwitch(head: Head, name: string): SwitchHead | undefined {
   return head.switches.get(encodeData(name));
 }
 
-export async function ensureSwitch({ db }: Session, head: Head, name: string): Promise<SwitchHead> {
+export async function ensureSwitch(
+  { db }: StoreSession,
+  head: Head,
+  name: string,
+): Promise<SwitchHead> {
   const encoded = encodeData(name);
   const known = findSwitch(head, name);
   if (known) return known;
@@ -99,7 +103,7 @@ export async function ensureSwitch({ db }: Session, head: Head, name: string): P
 
 /** Time never runs backwards in a history: an earlier time becomes that of the newest revision. */
 export async function addRevision(
-  { db }: Session,
+  { db }: StoreSession,
   head: Head,
   madeBy: 'save' | 'change',
   at: Date,

@@ -5,7 +5,7 @@ import { type Change, type RuleChange, isRuleChange } from './change.js';
 import { type PartIds, saveParts } from './parts.js';
 import { type Head, type SwitchHead, findSwitch } from './revisions.js';
 import { identityAt, identityOf, insertRules, readRules, removeRules } from './rule-rows.js';
-import type { RuleRow, Session } from './schema.js';
+import type { RuleRow, StoreSession } from './schema.js';
 
 type StoredRule = Pick<RuleRow, 'id' | 'match_id' | 'actions_id' | 'options_id' | 'refused'>;
 
@@ -27,7 +27,7 @@ export class RuleChanges {
   ) {}
 
   static async read(
-    session: Session,
+    session: StoreSession,
     head: Head,
     revision: number,
     changes: readonly Change[],
@@ -92,7 +92,7 @@ export class RuleChanges {
     table.current.clear();
   }
 
-  async write(session: Session): Promise<void> {
+  async write(session: StoreSession): Promise<void> {
     for (const { owner, added, removedIn } of this.tables.values()) {
       await insertRules(session, owner.id, added.values());
       for (const [revision, rules] of removedIn) {
@@ -103,7 +103,7 @@ export class RuleChanges {
 }
 
 async function readTable(
-  session: Session,
+  session: StoreSession,
   owner: SwitchHead,
   revision: number,
   matchIds?: readonly number[],

@@ -2,7 +2,7 @@ import { type RawBuilder, sql } from 'kysely';
 import { present } from '../network/errors.js';
 import { batchesOf, holdsIn, numberList } from './batches.js';
 import { packRows } from './packing.js';
-import type { RuleRow, Session } from './schema.js';
+import type { RuleRow, StoreSession } from './schema.js';
 
 const COLUMNS = [
   'id',
@@ -27,7 +27,7 @@ type RuleKey = Pick<RuleRow, 'id' | 'match_id'>;
 
 /** The rules that a switch has in a revision: all, or those with one of `matchIds`. */
 export async function readRules(
-  session: Session,
+  session: StoreSession,
   switchId: number,
   revision: number,
   matchIds?: readonly number[],
@@ -44,7 +44,7 @@ export async function readRules(
   return columnsBy((name) => ([] as number[]).concat(...pieces.map((piece) => piece[name])));
 }
 
-async function matchRanges({ db }: Session, switchId: number): Promise<RawBuilder<unknown>[]> {
+async function matchRanges({ db }: StoreSession, switchId: number): Promise<RawBuilder<unknown>[]> {
   const ranges = [];
   for (let start = 0; ; start += MATCHES_A_READ) {
     const next = await db
@@ -62,7 +62,7 @@ async function matchRanges({ db }: Session, switchId: number): Promise<RawBuilde
 }
 
 async function readColumns(
-  { db, dialect }: Session,
+  { db, dialect }: StoreSession,
   from: RawBuilder<unknown>,
 ): Promise<RuleColumns> {
   if (dialect === 'mysql') {
@@ -80,7 +80,7 @@ function columnsBy(column: (name: keyof RuleColumns) => number[]): RuleColumns {
 }
 
 export async function insertRules(
-  session: Session,
+  session: StoreSession,
   switchId: number,
   rows: Iterable<RuleRow>,
 ): Promise<void> {
@@ -94,7 +94,7 @@ export async function insertRules(
 }
 
 async function insertBatch(
-  { db, dialect }: Session,
+  { db, dialect }: StoreSession,
   switchId: number,
   rows: readonly RuleRow[],
 ): Promise<void> {
@@ -125,7 +125,7 @@ async function insertBatch(
 }
 
 export async function removeRules(
-  { db }: Session,
+  { db }: StoreSession,
   switchId: number,
   revision: number,
   rules: readonly RuleKey[],

@@ -26,7 +26,7 @@ import {
   withHead,
 } from './revisions.js';
 import { identityAt, identityOf, insertRules, readRules, removeRules } from './rule-rows.js';
-import type { ElementRow, RuleRow, Session } from './schema.js';
+import type { ElementRow, RuleRow, StoreSession } from './schema.js';
 
 export interface SaveOptions extends WorkOptions {
   /** When the network was like this; by default, now. */
@@ -34,7 +34,7 @@ export interface SaveOptions extends WorkOptions {
 }
 
 interface Saving {
-  readonly session: Session;
+  readonly session: StoreSession;
   readonly head: Head;
   readonly revision: number;
   readonly parts: PartIds;
@@ -42,7 +42,7 @@ interface Saving {
 
 /** Makes a new revision that equals `network`, writing only what differs from the last one. */
 export async function saveNetwork(
-  session: Session,
+  session: StoreSession,
   network: Network,
   options: SaveOptions,
 ): Promise<number> {

@@ -25,7 +25,7 @@ export interface Backend {
 }
 
 /** A transaction. */
-export type Session = Pick<Backend, 'db' | 'dialect'>;
+export type StoreSession = Pick<Backend, 'db' | 'dialect'>;
 
 /** A row holds from revision `added_in` up to, but not including, `removed_in`. */
 interface Lifetime {

@@ -14,7 +14,7 @@ import {
 } from './records.js';
 import { newestSave } from './revisions.js';
 import { type SaveOptions, saveNetwork } from './save.js';
-import type { Backend, Session } from './schema.js';
+import type { Backend, StoreSession } from './schema.js';
 
 /** Opens, and if need be creates, a SQLite file or a MySQL database; by default, one in memory. */
 export async function openStore(url?: string): Promise<Store> {
@@ -104,7 +104,7 @@ class Store {
   // A reader sees one snapshot. A writer must see what was committed while it waited for its lock.
   async #transact<T>(
     mode: 'read only' | 'read write',
-    work: (session: Session) => Promise<T>,
+    work: (session: StoreSession) => Promise<T>,
   ): Promise<T> {
     const { db, dialect } = this.backend;
     try {

@@ -1,5 +1,5 @@
 import { sql } from 'kysely';
-import type { Session } from './schema.js';
+import type { StoreSession } from './schema.js';
 
 export const WORDS = {
   sqlite: {
@@ -20,7 +20,7 @@ export const WORDS = {
  * The first schema. Its indexes are all keys, which both dialects declare inside `create table`.
  * Rules have only the one, which serves reading a switch and finding a rule alike.
  */
-export async function createVersion1({ db, dialect }: Session): Promise<void> {
+export async function createVersion1({ db, dialect }: StoreSession): Promise<void> {
   const { serial, text, table, clustered } = WORDS[dialect];
   const tables = [
     `wedgetail_migrations (

@@ -1,9 +1,9 @@
 import { sql } from 'kysely';
-import type { Session } from './schema.js';
+import type { StoreSession } from './schema.js';
 import { WORDS } from './version-1.js';
 
 /** Adds the service's records. */
-export async function createVersion2({ db, dialect }: Session): Promise<void> {
+export async function createVersion2({ db, dialect }: StoreSession): Promise<void> {
   const { text, table } = WORDS[dialect];
   const statement = `create table if not exists wedgetail_records (
     scope char(64) not null,

@@ -9,7 +9,7 @@ export interface WriterMethods {
 }
 
 /** Writes to a database, in order, from a process of its own: SQLite would hold up this thread. */
-export class Writer {
+export class StoreWriter {
   #child?: Child<WriterMethods>;
 
   constructor(private readonly url: string) {}

@@ -1,5 +1,5 @@
 import { expect, test } from '@jest/globals';
-import { type Failure, planFailures, scanFailures } from '../../src/audit/failures.js';
+import { type PortFailure, planFailures, scanFailures } from '../../src/audit/failures.js';
 import { UnavailableError } from '../../src/network/errors.js';
 import { withFailedPorts } from '../../src/network/failures.js';
 import { portAddress } from '../../src/network/ports.js';
@@ -20,7 +20,7 @@ async function audited(
   { budgetMs = Infinity, isLost = false } = {},
 ) {
   const scans: string[] = [];
-  const scanWith = (failure: Failure) => {
+  const scanWith = (failure: PortFailure) => {
     const failed = withFailedPorts(network, failure);
     return scan(failed, new MemoryProber(failed, { faults }), { seed: 1, ports: [] });
   };

@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { fileURLToPath } from 'node:url';
 import { execa } from 'execa';
-import type { Address } from '../../src/proxy/options.js';
+import type { ProxyAddress } from '../../src/proxy/options.js';
 
 const AGENT = fileURLToPath(new URL('hosts_network.py', import.meta.url));
 
@@ -85,7 +85,7 @@ export async function startHostsNetwork(options: HostsNetworkOptions) {
      * Empties the switches, and connects them to an address on this machine's loopback. They try
      * again each second while it is down, and keep their rules meanwhile.
      */
-    async attach(address: Address, newVersion = version) {
+    async attach(address: ProxyAddress, newVersion = version) {
       await vsctl(...options.switches.flatMap((name) => ['--', 'del-controller', name]));
       version = newVersion;
       way.leadTo(address);
@@ -154,7 +154,7 @@ function planOf({ switches, hosts, links = [] }: HostsNetworkOptions) {
 
 /** The switches' namespace has no loopback in common with ours, but a Unix socket is shared. */
 function wayOut(path: string) {
-  let target: Address | undefined;
+  let target: ProxyAddress | undefined;
   const sockets = new Set<Socket>();
   const server = createServer((inner) => {
     if (!target) return void inner.destroy();
@@ -170,7 +170,7 @@ function wayOut(path: string) {
   }).listen(path);
   return {
     path,
-    leadTo: (address: Address) => void (target = address),
+    leadTo: (address: ProxyAddress) => void (target = address),
     close() {
       server.close();
       for (const socket of sockets) socket.destroy();

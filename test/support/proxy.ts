@@ -7,7 +7,7 @@ import { formatGroup, formatMeter, formatRule } from '../../src/formats/flow-tex
 import type { Group, Meter } from '../../src/network/groups.js';
 import type { Rule } from '../../src/network/rule.js';
 import type { ProxyEvents } from '../../src/proxy/events.js';
-import type { Address, ProxyOptions } from '../../src/proxy/options.js';
+import type { ProxyAddress, ProxyOptions } from '../../src/proxy/options.js';
 import { startProxy } from '../../src/proxy/proxy.js';
 import { openStore } from '../../src/store/store.js';
 
@@ -106,7 +106,7 @@ export async function spawnProxy(options: Omit<ProxyOptions, 'store' | 'log'> & 
     child.then(({ stderr }) => Promise.reject(new Error(`The proxy did not start: ${stderr}`))),
   ]);
   return {
-    address: JSON.parse(String(line)) as Address,
+    address: JSON.parse(String(line)) as ProxyAddress,
     async kill() {
       child.kill('SIGKILL');
       await child;

@@ -6,7 +6,7 @@ import { Random } from '../../src/network/random.js';
 import type { Arrival } from '../../src/network/trajectory.js';
 import { drawHeaders } from '../../src/packet/draw.js';
 import { makePacket } from '../../src/packet/packet.js';
-import type { Capture, Testbed } from '../../src/probing/testbed.js';
+import type { Capture, TappedNetwork } from '../../src/probing/testbed.js';
 
 export const AT_EDGES = { taps: 'edge', lingerMs: 0 } as const;
 export const EVERYWHERE = { taps: 'all', lingerMs: 0 } as const;
@@ -62,7 +62,7 @@ export function portsOf({ departures, packetIns }: Capture) {
 }
 
 /** Counts every arrival at a switch as a prober would, until the returned function reads and ends it. */
-export async function countArrivals(testbed: Testbed, name: string, also = '') {
+export async function countArrivals(testbed: TappedNetwork, name: string, also = '') {
   const access = testbed.switch(name);
   const filter = { cookie: PROBER_COOKIE };
   const head = `cookie=${PROBER_COOKIE},priority=65535,reg15=0`;

@@ -1,6 +1,6 @@
 import type { ActionDocument, FindingRecord } from '../../report/documents/service.js';
 import { counted, printable } from '../../report/wording.js';
-import { type Child, fill, h, panel, scroller } from '../dom.js';
+import { type DomChild, fill, h, panel, scroller } from '../dom.js';
 import { post } from './api.js';
 import { type Act, askFirst, deliberateButton } from './confirm.js';
 import { impactOf } from './impact.js';
@@ -44,13 +44,16 @@ export class ActionsView {
     fill(this.#alarmList, ...alarms.slice(0, MAX_ALARMS).map(item));
   }
 
-  #lines(action: ActionDocument, cause: string): Child[] {
+  #lines(action: ActionDocument, cause: string): DomChild[] {
     const { id, type, state } = action;
     const title = printable([type.replaceAll('_', ' '), action.switch].filter(Boolean).join(' '));
-    const remarks = (): Child[] =>
+    const remarks = (): DomChild[] =>
       remarksOn(action, cause).map((text) => h('small', {}, printable(text)));
     const undo = (): void => this.act(post(`actions/${id}/undo`));
-    const consequences = async (): Promise<Child[]> => [...remarks(), ...(await impactOf(action))];
+    const consequences = async (): Promise<DomChild[]> => [
+      ...remarks(),
+      ...(await impactOf(action)),
+    ];
     const approve = (): void =>
       askFirst({ title: `${title}?`, verb: title, consequences }, () =>
         this.act(post(`actions/${id}/approve`)),

@@ -1,4 +1,4 @@
-import { type Child, button, fill, h } from '../dom.js';
+import { type DomChild, button, fill, h } from '../dom.js';
 
 /** Has the page carry out a request to the service, and show it if that fails. */
 export type Act = (work: Promise<unknown>) => void;
@@ -25,7 +25,7 @@ interface Question {
   readonly title: string;
   /** The label of the button that goes ahead. It works once the consequences are shown. */
   readonly verb: string;
-  readonly consequences: () => Child[] | Promise<Child[]>;
+  readonly consequences: () => DomChild[] | Promise<DomChild[]>;
 }
 
 export function askFirst({ title, verb, consequences }: Question, goAhead: () => void): void {

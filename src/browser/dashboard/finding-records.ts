@@ -1,7 +1,7 @@
 import type { Row } from '../../report/audit-lines.js';
 import type { FindingRecord } from '../../report/documents/service.js';
 import { counted } from '../../report/wording.js';
-import { type Child, definitions, h, scroller } from '../dom.js';
+import { type DomChild, definitions, h, scroller } from '../dom.js';
 import { type ListedFinding, titleOf } from '../findings-view.js';
 import { post } from './api.js';
 import { type Act, askFirst, deliberateButton } from './confirm.js';
@@ -25,7 +25,7 @@ export function listed(findings: readonly FindingRecord[]): (FindingRecord & Lis
 }
 
 /** What the service knows of a finding, beyond its evidence. */
-export function recordParticulars(finding: FindingRecord, act: Act): Child[] {
+export function recordParticulars(finding: FindingRecord, act: Act): DomChild[] {
   const { id, state } = finding;
   const question = {
     title: `Resolve "${titleOf(finding)}"?`,

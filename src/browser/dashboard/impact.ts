@@ -1,11 +1,11 @@
 import { messageOf } from '../../network/errors.js';
 import type { ActionDocument, ImpactDocument } from '../../report/documents/service.js';
 import { counted, printable } from '../../report/wording.js';
-import { type Child, h } from '../dom.js';
+import { type DomChild, h } from '../dom.js';
 import { get } from './api.js';
 
 /** What an action would do, for the operator who is about to approve it. */
-export async function impactOf({ id }: ActionDocument): Promise<Child[]> {
+export async function impactOf({ id }: ActionDocument): Promise<DomChild[]> {
   let impact;
   try {
     impact = await get<ImpactDocument>(`actions/${id}/impact`);
@@ -47,7 +47,7 @@ function warning(text: string): HTMLElement {
   return h('p', { className: 'problem' }, printable(text));
 }
 
-function list(title: string, lines: readonly string[]): Child {
+function list(title: string, lines: readonly string[]): DomChild {
   const items = lines.map((line) => h('li', {}, printable(line)));
   return (
     lines.length > 0 && h('div', {}, h('h3', {}, title), h('ul', { className: 'lines' }, ...items))

@@ -1,9 +1,9 @@
 import { messageOf } from '../../network/errors.js';
 import { printable } from '../../report/wording.js';
-import { type Child, h } from '../dom.js';
+import { type DomChild, h } from '../dom.js';
 import { Outage } from './api.js';
 
-export function problemOf(error: unknown, ...more: Child[]): HTMLElement {
+export function problemOf(error: unknown, ...more: DomChild[]): HTMLElement {
   const className = error instanceof Outage ? 'problem outage' : 'problem';
   return h('p', { className }, printable(messageOf(error)), ' ', ...more);
 }

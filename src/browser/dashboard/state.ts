@@ -5,7 +5,7 @@ import type {
   StatusDocument,
   SwitchDocument,
 } from '../../report/documents/service.js';
-import type { Topology } from '../map/graph.js';
+import type { MapTopology } from '../map/graph.js';
 import { get } from './api.js';
 
 export interface State {
@@ -30,7 +30,7 @@ export async function readState(patienceMs: number): Promise<State> {
   return Object.assign({ status }, ...answers) as State;
 }
 
-export function topologyOf({ switches, links }: State): Topology {
+export function topologyOf({ switches, links }: State): MapTopology {
   const names = switches.flatMap((each) =>
     each.ports.flatMap(({ number, name }) =>
       name === undefined ? [] : [[`${each.name}:${number}`, name] as const],

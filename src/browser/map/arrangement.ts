@@ -1,8 +1,8 @@
 import type { FindingDocument } from '../../report/documents/audit.js';
 import { printable } from '../../report/wording.js';
-import { type Arrow, LOST, type Stop, type Ways, arrowsOf, keyOf } from './arrows.js';
+import { type Arrow, LOST, type ArrowStop, type Ways, arrowsOf, keyOf } from './arrows.js';
 import { type Box, boundsOf, depthOf, overlap, spread } from './boxes.js';
-import type { Graph } from './graph.js';
+import type { MapGraph } from './graph.js';
 import type { Point } from './layout.js';
 
 /** What is laid over the topology. */
@@ -14,7 +14,7 @@ export interface Marks {
   readonly located?: string;
 }
 
-export interface MapNode extends Point, Stop {
+export interface MapNode extends Point, ArrowStop {
   readonly role: 'plain' | 'on-way' | 'suspect' | 'accused' | 'end' | 'lost';
   /** None where there is no room for it. */
   label?: string;
@@ -47,7 +47,7 @@ const BELOW = { x: 0, y: 1 };
 const ABOVE = { x: 0, y: -1 };
 const SIDES = [BELOW, ABOVE, { x: 1, y: 0 }, { x: -1, y: 0 }];
 
-export function arrange(graph: Graph, marks: Marks, zoom: number): Arrangement {
+export function arrange(graph: MapGraph, marks: Marks, zoom: number): Arrangement {
   const arrows = marks.ways ? arrowsOf(marks.ways, graph.portNames) : [];
   const stops = arrows.flatMap(({ from, to }) => [from, to]);
   const passed = new Set(stops.map((stop) => stop.switch));
@@ -88,7 +88,7 @@ export function arrange(graph: Graph, marks: Marks, zoom: number): Arrangement {
 
 /** The greatest zoom at which some nodes fit a frame, and the box that they fill then. */
 export function fitted(
-  graph: Graph,
+  graph: MapGraph,
   marks: Marks,
   frame: Size,
   isShown: (node: MapNode) => boolean = () => true,
@@ -109,7 +109,7 @@ function roleOf(name: string, marks: Marks, passed: ReadonlySet<string>): MapNod
 }
 
 /** The first side of a switch from which no arrow comes. */
-function freeSide(name: string, { places }: Graph, arrows: readonly Arrow[]): Point {
+function freeSide(name: string, { places }: MapGraph, arrows: readonly Arrow[]): Point {
   const here = places.get(name) ?? BELOW;
   const directions = arrows
     .filter(({ from, to }) => (from.switch === name) !== (to.switch === name))
@@ -133,7 +133,7 @@ function boxOf({ x, y, role, label = '', side }: MapNode, margin = 24): Box {
 }
 
 /** The place beside a switch that is farthest from all else. */
-function endBeside(owner: MapNode, stop: Stop, others: readonly MapNode[]): MapNode {
+function endBeside(owner: MapNode, stop: ArrowStop, others: readonly MapNode[]): MapNode {
   const isLost = stop.end === LOST;
   const places = ANGLES.map((angle) => {
     const node: MapNode = {

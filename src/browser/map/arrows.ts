@@ -1,7 +1,7 @@
 import { formatPort } from '../../network/ports.js';
 import type { TrajectoryDocument } from '../../report/documents/trajectory.js';
 import { namedPort, switchOfPort } from '../../report/path.js';
-import type { Graph } from './graph.js';
+import type { MapGraph } from './graph.js';
 
 export interface Ways {
   readonly expected: readonly TrajectoryDocument[];
@@ -11,15 +11,15 @@ export interface Ways {
 }
 
 /** A switch, or with `end` a place beside it where a way begins or ends. */
-export interface Stop {
+export interface ArrowStop {
   readonly switch: string;
   readonly end?: string;
 }
 
 export interface Arrow {
   readonly kind: 'expected' | 'actual' | 'copy';
-  readonly from: Stop;
-  readonly to: Stop;
+  readonly from: ArrowStop;
+  readonly to: ArrowStop;
   /** How many frames took this step. */
   readonly count: number;
 }
@@ -27,7 +27,7 @@ export interface Arrow {
 export const LOST = '✗';
 
 /** An arrow for each step of the ways, and one more where a step was taken too often. */
-export function arrowsOf(ways: Ways, names: Graph['portNames']): Arrow[] {
+export function arrowsOf(ways: Ways, names: MapGraph['portNames']): Arrow[] {
   const expected = ways.predicted ? [ways.predicted] : ways.expected;
   const { actual } = ways;
   const allowed = new Map<string, Arrow>();
@@ -45,21 +45,21 @@ export function arrowsOf(ways: Ways, names: Graph['portNames']): Arrow[] {
   ];
 }
 
-export function keyOf(stop: Stop): string {
+export function keyOf(stop: ArrowStop): string {
   return JSON.stringify([stop.switch, stop.end]);
 }
 
 function stepsOf(
   kind: Arrow['kind'],
   { hops, exits }: TrajectoryDocument,
-  names: Graph['portNames'],
+  names: MapGraph['portNames'],
 ): Map<string, Arrow> {
   const steps = new Map<string, Arrow>();
-  const add = (from: Stop, to: Stop): void => {
+  const add = (from: ArrowStop, to: ArrowStop): void => {
     const key = keyOf(from) + keyOf(to);
     steps.set(key, { kind, from, to, count: (steps.get(key)?.count ?? 0) + 1 });
   };
-  const beside = (words: string, address: string): Stop => {
+  const beside = (words: string, address: string): ArrowStop => {
     const name = switchOfPort(address);
     return { switch: name, end: `${words} ${namedPort(address, names).slice(name.length + 1)}` };
   };

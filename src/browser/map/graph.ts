@@ -1,19 +1,19 @@
 import type { AuditDocument } from '../../report/documents/audit.js';
 import { switchOfPort } from '../../report/path.js';
-import { type Pair, type Point, layOut } from './layout.js';
+import { type NodePair, type Point, layOut } from './layout.js';
 
-export type Topology = AuditDocument['topology'];
+export type MapTopology = AuditDocument['topology'];
 
 /** A topology whose switches have their places. */
-export interface Graph {
+export interface MapGraph {
   readonly places: ReadonlyMap<string, Point>;
-  readonly links: Topology['links'];
-  readonly portNames: Topology['portNames'];
+  readonly links: MapTopology['links'];
+  readonly portNames: MapTopology['portNames'];
 }
 
-export function graphOf({ switches, links, portNames }: Topology): Graph {
+export function graphOf({ switches, links, portNames }: MapTopology): MapGraph {
   const indexes = new Map(switches.map((name, index) => [name, index]));
-  const pairs = links.flatMap((ends): Pair[] => {
+  const pairs = links.flatMap((ends): NodePair[] => {
     const [a, b] = ends.map((end) => indexes.get(switchOfPort(end)));
     return a === undefined || b === undefined || a === b ? [] : [[a, b]];
   });

@@ -5,13 +5,13 @@ export interface Point {
   y: number;
 }
 
-export type Pair = readonly [number, number];
+export type NodePair = readonly [number, number];
 
 const LINK_LENGTH = 70;
 const TICKS = 200;
 
 /** Places the nodes of a graph. The same graph always gets the same picture. */
-export function layOut(size: number, pairs: readonly Pair[]): Point[] {
+export function layOut(size: number, pairs: readonly NodePair[]): Point[] {
   const points = roughPlaces(size, pairs);
   const links = pairs.map(([source, target]) => ({ source, target }));
   forceSimulation(points)
@@ -28,7 +28,7 @@ export function layOut(size: number, pairs: readonly Pair[]): Point[] {
 }
 
 /** Forces cannot untangle a bad start. Distances from two pairs of far nodes give a good one. */
-function roughPlaces(size: number, pairs: readonly Pair[]): Point[] {
+function roughPlaces(size: number, pairs: readonly NodePair[]): Point[] {
   const neighbours = Array.from({ length: size }, (): number[] => []);
   for (const [a, b] of pairs) {
     neighbours[a]?.push(b);

@@ -4,7 +4,7 @@ import { switchOfPort } from '../../report/path.js';
 import { printable } from '../../report/wording.js';
 import { button, fill, h, svg } from '../dom.js';
 import { type MapNode, type Marks, SMALL_NETWORK, fitted } from './arrangement.js';
-import { type Graph, type Topology, graphOf } from './graph.js';
+import { type MapGraph, type MapTopology, graphOf } from './graph.js';
 import { drawMap, legend } from './picture.js';
 
 const ZOOM_STEP = 1.4;
@@ -71,12 +71,12 @@ export class NetworkMap {
     new ResizeObserver(() => this.#fitMarks()).observe(container);
   }
 
-  get graph(): Graph {
+  get graph(): MapGraph {
     return this.#graph;
   }
 
   /** The marks stay. */
-  draw(topology: Topology): void {
+  draw(topology: MapTopology): void {
     this.#graph = graphOf(topology);
     this.#fitMarks();
   }
@@ -94,7 +94,7 @@ export class NetworkMap {
     // For those who cannot see the picture.
     const marked = this.#drawing.querySelectorAll(':is(.accused, .on-way, .end) > text');
     const names = Array.from(marked, ({ textContent }) => textContent).join(', ');
-    this.element.ariaLabel = names ? `Topology, marking ${names}` : 'Topology';
+    this.element.ariaLabel = names ? `MapTopology, marking ${names}` : 'Topology';
   }
 
   /** Brings a switch and its neighbours into view. */

@@ -3,7 +3,7 @@ import { counted, printable } from '../../report/wording.js';
 import { h, svg } from '../dom.js';
 import { type MapNode, type Marks, arrange, fitted } from './arrangement.js';
 import { type Arrow, LOST, keyOf } from './arrows.js';
-import type { Graph } from './graph.js';
+import type { MapGraph } from './graph.js';
 import type { Point } from './layout.js';
 
 const RADII = { plain: 5, 'on-way': 7, suspect: 10, accused: 19, end: 5, lost: 10 };
@@ -12,7 +12,7 @@ const BOWS = { expected: -20, actual: 4, copy: 32 };
 const PAPER = { width: 700, height: 380 };
 
 /** Shapes and dashes carry every meaning; colour only repeats it. */
-export function drawMap(graph: Graph, marks: Marks, zoom: number): SVGElement[] {
+export function drawMap(graph: MapGraph, marks: Marks, zoom: number): SVGElement[] {
   const { nodes, arrows } = arrange(graph, marks, zoom);
   const links = graph.links.flatMap((ends) => {
     const [a, b] = ends.map((end) => nodes.get(keyOf({ switch: switchOfPort(end) })));
@@ -37,7 +37,7 @@ export function drawMap(graph: Graph, marks: Marks, zoom: number): SVGElement[] 
 }
 
 /** The whole network, which scales to any paper. */
-export function printedMap(graph: Graph, marks: Marks): HTMLElement {
+export function printedMap(graph: MapGraph, marks: Marks): HTMLElement {
   const { zoom, box } = fitted(graph, marks, PAPER);
   const width = Math.max(box.width, PAPER.width);
   const viewBox = [box.x - width / 2, box.y - box.height / 2, width, box.height].join(' ');

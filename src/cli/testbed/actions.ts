@@ -1,7 +1,7 @@
 import { resolve } from 'node:path';
 import { Argument, type Command, InvalidArgumentError } from 'commander';
 import { callTestbed } from '../../lab/owner/client.js';
-import type { AuditRequest, LinkRequest, SendRequest } from '../../lab/requests.js';
+import type { TestbedAuditRequest, LinkRequest, SendRequest } from '../../lab/requests.js';
 import { InputError } from '../../network/errors.js';
 import { formatLink, formatPing, formatSent } from '../../report/testbed-text.js';
 import { counted, printable } from '../../report/wording.js';
@@ -109,7 +109,9 @@ async function ping(among: string[], flags: PingFlags): Promise<void> {
   process.exitCode = result.answered === result.sent ? EXIT.clean : EXIT.faults;
 }
 
-async function runAudit(flags: ReportFlags & AuditRequest & { name?: string }): Promise<void> {
+async function runAudit(
+  flags: ReportFlags & TestbedAuditRequest & { name?: string },
+): Promise<void> {
   const { statusOf, writeReports } = await import('../audit-reports.js');
   const name = await nameOf(flags);
   const audit = await writeReports({ subject: 'shadow', inputs: [] }, flags, async () => {

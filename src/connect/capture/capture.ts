@@ -14,7 +14,7 @@ import { isOpenVswitch } from '../live-switch.js';
 import { type ReportedTables, readReportedTables } from '../reported-tables.js';
 import { type IgnoreList, isIgnored } from '../../detection/ignore.js';
 import { addControllerLinks, fetchTopology } from './controller-topology.js';
-import { type Source, namesOf, sourcesOf } from './sources.js';
+import { type CaptureSource, namesOf, sourcesOf } from './sources.js';
 import { undecodedOf, unreadableEntryOf } from './undecoded.js';
 
 interface CaptureOptions extends WorkOptions {
@@ -114,7 +114,7 @@ export async function capture(
   return { network: { ...network, switches: new Map(connected) }, notes: topology.notes, failures };
 }
 
-export interface ReadSwitch extends Source {
+export interface ReadSwitch extends CaptureSource {
   readonly reported: ReportedTables;
   /** Its map of Geneve options. */
   readonly optionMap: string;
@@ -127,7 +127,7 @@ function isRest(target: string): boolean {
   return /^https?:\/\//.test(target);
 }
 
-async function readSource(source: Source, pool: RulePool): Promise<ReadSwitch> {
+async function readSource(source: CaptureSource, pool: RulePool): Promise<ReadSwitch> {
   const { client, bridge, connect } = source;
   const [reported, dpid, ports, isOvs] = await Promise.all([
     readReportedTables(client, pool),

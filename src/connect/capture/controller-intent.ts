@@ -59,7 +59,7 @@ const CONTROLLERS: Record<string, (get: Get) => Promise<(Source | undefined)[] |
 /** These keep no rules of their own, and ask the switches. */
 const ASKS_SWITCHES = new Set(['Ryu', 'Floodlight']);
 
-export interface Intent {
+export interface ControllerIntent {
   readonly network: Network;
   readonly notes: InputNote[];
   /** Without its user and password. */
@@ -67,7 +67,7 @@ export interface Intent {
 }
 
 /** The switches, links, hosts and tables that a controller lists. A path in `address` is a prefix. */
-export async function fetchIntent(address: string): Promise<Intent> {
+export async function fetchIntent(address: string): Promise<ControllerIntent> {
   const rest = new ControllerRest(address, REMEDY);
   const prefix = rest.path
     .replace(/\?.*/, '')
@@ -98,7 +98,7 @@ export async function fetchIntent(address: string): Promise<Intent> {
  */
 export function withIntent(
   captured: Network,
-  { network: intent, address }: Intent,
+  { network: intent, address }: ControllerIntent,
 ): { network: Network; notes: InputNote[]; unknown: string[] } {
   const byDpid = new Map([...intent.switches.values()].map((sw) => [sw.dpid, sw]));
   const names = new Map<string, string>();

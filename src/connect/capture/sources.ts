@@ -14,7 +14,7 @@ import type { Connections } from '../connections.js';
 import type { BridgeRecord, Database } from '../ovsdb.js';
 
 /** A switch to capture. */
-export interface Source {
+export interface CaptureSource {
   readonly client: SwitchClient;
   readonly connect: string;
   /** Tells apart the switches that dial in at one address. */
@@ -30,7 +30,7 @@ export async function sourcesOf(
   target: string,
   connections: Connections,
   keep: (error: unknown) => [],
-): Promise<Source[]> {
+): Promise<CaptureSource[]> {
   const address = await located(parseAddress(target));
   if (isListening(address)) {
     const connect = formatAddress(address);
@@ -41,7 +41,7 @@ export async function sourcesOf(
   }
   const host =
     'host' in address ? address.host : 'container' in address ? address.container : undefined;
-  const open = (each: Address, details: Partial<Source> = {}): Promise<Source[]> =>
+  const open = (each: Address, details: Partial<CaptureSource> = {}): Promise<CaptureSource[]> =>
     connections.client(each, details.bridge?.name ?? 'the switch').then(
       (client) => [
         {
@@ -72,7 +72,7 @@ export async function sourcesOf(
 }
 
 /** Each switch under its own name; where several share one, the host's is put in front. */
-export function namesOf<T extends Source & { ownName?: string; dpid?: bigint }>(
+export function namesOf<T extends CaptureSource & { ownName?: string; dpid?: bigint }>(
   sources: readonly T[],
 ): Map<string, T> {
   const plain = ({ ownName, dpid = 0n }: T): string => ownName ?? formatDpid(dpid);

@@ -5,7 +5,7 @@ import { MAX_LINE_LENGTH } from '../text-file.js';
 import { type Framed, namesIn, patternOf, unframe } from './framing.js';
 import { bridgeInHeading, isProse, standsOut } from './prose.js';
 import { IS_CHANGE, type Surrounding, headingOf, isChange, recognise } from './surroundings.js';
-import { type Entry, type EntryKind, continuation, isDumped, joined } from './wrapping.js';
+import { type DumpEntry, type EntryKind, continuation, isDumped, joined } from './wrapping.js';
 
 export interface EntrySink {
   /** One rule, group or meter, on one line again. It may throw an `InputError` with no place. */
@@ -27,7 +27,7 @@ const SAVE_AGAIN = 'Save all of it again, as with ovs-ofctl dump-flows BRIDGE > 
 
 /** Finds the entries among the prompts, banners and comments of a text, and mends wrapped lines. */
 export class EntryScanner {
-  #pending?: Entry;
+  #pending?: DumpEntry;
   #pendingIsWhole = false;
   #line: number;
   #width = NARROWEST_WRAP;

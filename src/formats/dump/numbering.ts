@@ -6,7 +6,7 @@ import { quoted } from '../suggestion.js';
 import { hiddenRuleIn } from './hidden-rules.js';
 import { portsOfActions, portsOfGroup, portsOfMatch } from './mentioned-ports.js';
 import { RegisterPorts } from './register-ports.js';
-import { type Source, scanSource } from './sources.js';
+import { type DumpSource, scanSource } from './sources.js';
 import { asUnreadable } from './unreadable.js';
 import type { EntryKind } from './wrapping.js';
 
@@ -24,7 +24,7 @@ interface References {
 }
 
 export async function surveyReferences(
-  sources: readonly Source[],
+  sources: readonly DumpSource[],
   isPortName: FlowContext['isPortName'],
 ): Promise<References> {
   const registers = new RegisterPorts();

@@ -4,16 +4,16 @@ import { readLines } from '../text-file.js';
 import { EntryScanner, type EntrySink } from './entries.js';
 
 /** Flow text: a whole file, or text that starts at a place inside another file. */
-export type Source =
+export type DumpSource =
   | { readonly path: string; readonly namedAt?: Place }
   | { readonly text: string; readonly place: Place };
 
-export function fileOf(source: Source): string {
+export function fileOf(source: DumpSource): string {
   return 'path' in source ? source.path : source.place.file;
 }
 
 /** Hands each rule, group and meter of a source to the sink. A file is streamed. */
-export async function scanSource(source: Source, sink: EntrySink): Promise<void> {
+export async function scanSource(source: DumpSource, sink: EntrySink): Promise<void> {
   const inFile = 'path' in source;
   if (inFile) await requireFile(source.path, source.namedAt);
   const scanner = new EntryScanner(inFile ? { file: source.path } : source.place, sink);

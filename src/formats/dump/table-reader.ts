@@ -13,7 +13,7 @@ import { portsOfGroup } from './mentioned-ports.js';
 import { ProtocolClues } from './protocol.js';
 import { RowIndex } from './row-index.js';
 import type { HeadPart, RuleParts } from './rule-parts.js';
-import { type Source, fileOf, scanSource } from './sources.js';
+import { type DumpSource, fileOf, scanSource } from './sources.js';
 import { asUnreadable, describeUnreadable } from './unreadable.js';
 import type { EntryKind } from './wrapping.js';
 
@@ -45,7 +45,7 @@ export class TableReader {
     this.#rows = new RowIndex(this.rules);
   }
 
-  async read(source: Source): Promise<void> {
+  async read(source: DumpSource): Promise<void> {
     const file = fileOf(source);
     const internalLines: number[] = [];
     let failOpenLine: number | undefined;

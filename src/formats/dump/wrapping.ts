@@ -3,7 +3,7 @@ import { ACTIONS_KEY } from '../flow-text/rule-text.js';
 export type EntryKind = 'rule' | 'group' | 'meter' | 'unreadable';
 
 /** An entry as far as it has been read. */
-export interface Entry {
+export interface DumpEntry {
   readonly kind: EntryKind;
   readonly text: string;
   readonly line: number;
@@ -27,7 +27,11 @@ export function isDumped(text: string): boolean {
  * Whether a line goes on with the entry before it. It is only `likely` where the sole sign is that
  * the line before is as long as any so far (`width`), as it is when a terminal breaks it.
  */
-export function continuation(entry: Entry, text: string, width: number): 'sure' | 'likely' | 'no' {
+export function continuation(
+  entry: DumpEntry,
+  text: string,
+  width: number,
+): 'sure' | 'likely' | 'no' {
   const before = entry.text.trimEnd();
   if (entry.kind === 'rule') {
     if (startsAnotherRule(before, text)) return 'no';
@@ -59,7 +63,7 @@ function startsAnotherRule(before: string, text: string): boolean {
 }
 
 /** A meter has no actions, and in a group only a bucket's own settings stand before them. */
-function holdsRule({ kind, text: before }: Entry, text: string): boolean {
+function holdsRule({ kind, text: before }: DumpEntry, text: string): boolean {
   const at = text.search(ACTIONS_KEY);
   if (at < 0) return false;
   const upToActions = joined(before, text.slice(0, at));

@@ -3,7 +3,7 @@ import { entriesOf, itemsOf, optional, optionalText } from '../topology/document
 import { type YamlNode, isNull } from '../yaml-text.js';
 import { taggedVlan, unknown, valueOf } from './words.js';
 
-export interface Term {
+export interface OpenDaylightTerm {
   readonly field: string;
   readonly value: string;
   readonly mask?: string;
@@ -59,9 +59,9 @@ const LEAVES: readonly Leaf[] = [
 ];
 
 /** The fields of a match, or of a `set-field`, which has the same form. No part of it is passed over. */
-export function termsOf(match: YamlNode | undefined): Term[] {
+export function termsOf(match: YamlNode | undefined): OpenDaylightTerm[] {
   const leaves = new Map<string, string>();
-  const terms: Term[] = [];
+  const terms: OpenDaylightTerm[] = [];
   for (const [key, node] of match && !isNull(match) ? entriesOf(match) : []) {
     if (key !== 'extension-list') flatten(node, key, leaves);
     else
@@ -110,7 +110,7 @@ function flatten(node: YamlNode, path: string, leaves: Map<string, string>): voi
   } else if (!isNull(node)) leaves.set(path, node.text);
 }
 
-function extension([name, node]: [string, YamlNode]): Term {
+function extension([name, node]: [string, YamlNode]): OpenDaylightTerm {
   const mask = optionalText(node, 'mask');
   if (name === 'nxm-nx-reg') {
     return { field: registerIn(valueOf(node, 'reg')), value: valueOf(node, 'value'), mask };

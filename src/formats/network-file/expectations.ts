@@ -3,7 +3,7 @@ import { parseMatch } from '../flow-text/index.js';
 import { parseEndpoint } from '../port-address.js';
 import {
   type Located,
-  type ValueOf,
+  type ValueOfShape,
   at,
   described,
   either,
@@ -65,7 +65,7 @@ export const expectationList = listOf(
 );
 
 export function resolveExpectations(
-  expectations: ValueOf<typeof expectationList>,
+  expectations: ValueOfShape<typeof expectationList>,
   network: Pick<Network, 'switches' | 'hosts'>,
 ): Expectation[] {
   const resolve = ({ value, place }: Located<string>): Endpoint =>

@@ -8,7 +8,7 @@ import { quoted } from '../suggestion.js';
 import { linkEnd } from './links.js';
 import {
   type Shape,
-  type ValueOf,
+  type ValueOfShape,
   at,
   described,
   either,
@@ -94,7 +94,7 @@ export const hostMap = mapOf(
 
 /** Two hosts may share an address, as tenants and attackers do, but not a port. */
 export function resolveHosts(
-  given: ValueOf<typeof hostMap>,
+  given: ValueOfShape<typeof hostMap>,
   network: Pick<Network, 'switches' | 'links'>,
 ): Host[] {
   const users = new Map(network.links.flat().map((end) => [portAddress(end), 'is in a link']));

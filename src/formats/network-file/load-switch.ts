@@ -4,7 +4,7 @@ import type { Port, PortType } from '../../network/ports.js';
 import { numberPorts, numberTables, surveyReferences } from '../dump/numbering.js';
 import { RegisterPorts } from '../dump/register-ports.js';
 import type { RuleParts } from '../dump/rule-parts.js';
-import type { Source } from '../dump/sources.js';
+import type { DumpSource } from '../dump/sources.js';
 import { TableReader } from '../dump/table-reader.js';
 import { findTunnels } from '../dump/tunnel-ports.js';
 import { fail } from '../flow-text/syntax.js';
@@ -24,7 +24,7 @@ export interface SwitchDescription extends Pick<Switch, 'name' | 'dpid' | 'diale
   readonly infersTunnels?: boolean;
   readonly tables?: ReadonlyMap<string, number>;
   /** Its flows, groups and meters. */
-  readonly sources: readonly Source[];
+  readonly sources: readonly DumpSource[];
 }
 
 interface Names {

@@ -14,7 +14,7 @@ export interface Shape<T> {
   readonly schema: Readonly<Record<string, unknown>>;
 }
 
-export type ValueOf<S> = S extends Shape<infer T> ? T : never;
+export type ValueOfShape<S> = S extends Shape<infer T> ? T : never;
 
 export interface Located<T> {
   readonly value: T;
@@ -80,7 +80,7 @@ export function mapOf<K, V>(
 /** A map with known keys. A key with no value counts as left out, and so does the map itself. */
 export function object<Keys extends Record<string, Shape<unknown>>>(
   keys: Keys,
-): Shape<{ [Key in keyof Keys]?: ValueOf<Keys[Key]> }> {
+): Shape<{ [Key in keyof Keys]?: ValueOfShape<Keys[Key]> }> {
   const shapes = new Map(Object.entries(keys));
   const properties = Object.fromEntries([...shapes].map(([key, { schema }]) => [key, schema]));
   return {
@@ -96,7 +96,7 @@ export function object<Keys extends Record<string, Shape<unknown>>>(
         const value = given.get(key);
         return value && !isNull(value) ? [[key, shape.read(value, key)]] : [];
       });
-      return Object.fromEntries(values) as { [Key in keyof Keys]?: ValueOf<Keys[Key]> };
+      return Object.fromEntries(values) as { [Key in keyof Keys]?: ValueOfShape<Keys[Key]> };
     },
     schema: { type: ['object', 'null'], properties, additionalProperties: false },
   };

@@ -1,6 +1,6 @@
 import { dirname, isAbsolute, join } from 'node:path';
 import type { Place } from '../../network/errors.js';
-import type { Source } from '../dump/sources.js';
+import type { DumpSource } from '../dump/sources.js';
 import { quoted } from '../suggestion.js';
 import type { SwitchDescription } from './load-switch.js';
 import { portMap } from './ports.js';
@@ -57,14 +57,14 @@ const connect = refined(
   { pattern: CONNECT.source },
 );
 
-const inlineText = refined(named('a line of flow text', text), (lines, node): Source => {
+const inlineText = refined(named('a line of flow text', text), (lines, node): DumpSource => {
   const { file, line } = node.place;
   // A block starts on the line after its `|`.
   const isBlock = node.kind === 'scalar' && node.block;
   return { text: lines, place: { file, line: isBlock ? line + 1 : line } };
 });
 
-const pathOrText = refined(text, (given, node): Source[] => {
+const pathOrText = refined(text, (given, node): DumpSource[] => {
   if (/\n|\b(?:actions?|group_id|meter)=/.test(given)) return [inlineText.read(node, 'text')];
   if (given.includes('\0')) refuse(node, `${quoted(given)} is not a path.`);
   // A file written on Windows should load elsewhere too.
@@ -73,7 +73,7 @@ const pathOrText = refined(text, (given, node): Source[] => {
   return [{ path: whole, namedAt: node.place }];
 });
 
-const flowText = (command: string): Shape<Source[]> =>
+const flowText = (command: string): Shape<DumpSource[]> =>
   described(
     `A file as ovs-ofctl ${command} prints it, relative to this one; or its lines.`,
     either(

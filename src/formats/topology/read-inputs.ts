@@ -2,7 +2,7 @@ import { stripVTControlCharacters } from 'node:util';
 import { InputError, type Place } from '../../network/errors.js';
 import type { InputNote } from '../../network/network.js';
 import { readTextFile } from '../text-file.js';
-import { type Output, inPlace, outputsOf } from './bundle/outputs.js';
+import { type CommandOutput, inPlace, outputsOf } from './bundle/outputs.js';
 import { type TopologyFile, recognise, refuseUnknown } from './formats.js';
 import type { InputFile } from './input-files.js';
 import {
@@ -20,7 +20,7 @@ const PROMISING_NAME = /\.(?:graphml|gml|mn|flows|groups|meters|show)$/i;
 
 interface Inputs {
   readonly topologies: TopologyFile[];
-  readonly outputs: Output[];
+  readonly outputs: CommandOutput[];
   readonly notes: InputNote[];
 }
 
@@ -33,7 +33,7 @@ export async function readInputs(
   const setAside = (reason: string, place: Place): void => {
     notes.push({ kind: 'set-aside', message: `set aside: ${reason}`, place });
   };
-  const outputs: Output[] = [];
+  const outputs: CommandOutput[] = [];
   const others: (InputFile & { topology?: TopologyFile; isEmpty?: boolean })[] = [];
   for (const input of files) {
     const { file, isNamed } = input;
@@ -71,7 +71,7 @@ export async function readInputs(
 }
 
 /** A saved Mininet session may hold the output of `net`, `links` or `dump` beside its dumps. */
-function separate(source: Source): { found: Output[]; rest: Source[] } {
+function separate(source: Source): { found: CommandOutput[]; rest: Source[] } {
   const found = isDocument(source.text) ? [] : outputsOf(source);
   if (found.length === 0) return { found, rest: [source] };
   const lab = found.filter(({ kind, text }) => kind === 'other' && isMininet(text));

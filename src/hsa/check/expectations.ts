@@ -1,6 +1,6 @@
 import { present } from '../../network/errors.js';
 import { NONE } from '../symbolic/bdd.js';
-import { STEPS, type Step } from '../symbolic/conversations.js';
+import { STEPS, type SymbolicStep } from '../symbolic/conversations.js';
 import type { Examples } from '../symbolic/examples.js';
 import { judge } from '../symbolic/expectations.js';
 import { withinLimits } from '../symbolic/limits.js';
@@ -42,7 +42,7 @@ export function expectationProblem(
 }
 
 /** The packet of a conversation that a switch may choose to lose, or else the last that is sent. */
-function stepAstray(graph: ReachGraph, { stops, values }: Way): Step | undefined {
+function stepAstray(graph: ReachGraph, { stops, values }: Way): SymbolicStep | undefined {
   const lossy = stops.find(({ ingress }) =>
     ingress.treatments.some(
       ({ guard, byChance, outputs }) =>

@@ -2,7 +2,7 @@ import type { BaseFieldName, FieldName } from '../../network/fields.js';
 import type { PortRef } from '../../network/ports.js';
 import type { RuleRef } from '../../network/rule.js';
 import type { Loss } from '../symbolic/branch.js';
-import type { Step } from '../symbolic/conversations.js';
+import type { SymbolicStep } from '../symbolic/conversations.js';
 import type { Cover } from '../symbolic/covers.js';
 import type { Example } from '../symbolic/examples.js';
 
@@ -11,7 +11,7 @@ export type Problem = {
   readonly rules: readonly RuleRef[];
   readonly example?: Example;
   /** The packet of the example's conversation that shows it; the first, if left out. */
-  readonly step?: Step;
+  readonly step?: SymbolicStep;
   /** The ports that have to be down. */
   readonly failed?: readonly PortRef[];
   /** Its packets come from a `LOCAL` port that no rule names. */

@@ -2,10 +2,10 @@ import type { RuleRef } from '../../network/rule.js';
 import type { PacketSet } from '../symbolic/bdd.js';
 import type { Ingress, ReachGraph } from '../symbolic/reach-graph.js';
 import { RuleSet } from '../symbolic/reached-rules.js';
-import type { Entry, TableView } from '../symbolic/table-view.js';
+import type { ViewEntry, TableView } from '../symbolic/table-view.js';
 
 /** Packets that get to a rule's table by one ingress. */
-export interface Sighting {
+export interface ProblemSighting {
   readonly ingress: Ingress;
   readonly view: TableView;
   readonly set: PacketSet;
@@ -15,13 +15,13 @@ export interface Sighting {
 export function findRules(
   graph: ReachGraph,
   rules: readonly RuleRef[],
-  entriesOf: (view: TableView) => readonly Entry[],
-): (rule: RuleRef) => Sighting | undefined {
+  entriesOf: (view: TableView) => readonly ViewEntry[],
+): (rule: RuleRef) => ProblemSighting | undefined {
   const { bdd } = graph.network.space;
   const wanted = new RuleSet(graph.network);
   for (const { switch: name, row } of rules) wanted.of(name)[row] = 1;
-  const candidates = new Map<TableView, readonly Entry[]>();
-  const found = new Map<string, Sighting>();
+  const candidates = new Map<TableView, readonly ViewEntry[]>();
+  const found = new Map<string, ProblemSighting>();
   for (const ingress of rules.length > 0 ? graph.ingresses : []) {
     const { switch: name } = ingress.port;
     const marks = wanted.of(name);

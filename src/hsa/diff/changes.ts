@@ -4,7 +4,7 @@ import { PORT, type PortRef } from '../../network/ports.js';
 import type { RuleRef } from '../../network/rule.js';
 import { NONE, type PacketSet } from '../symbolic/bdd.js';
 import type { Treatment } from '../symbolic/branch.js';
-import type { Step } from '../symbolic/conversations.js';
+import type { SymbolicStep } from '../symbolic/conversations.js';
 import type { Divergence } from '../symbolic/differences.js';
 import { type Example, Examples } from '../symbolic/examples.js';
 import type { HeaderSpace } from '../symbolic/header-space.js';
@@ -15,7 +15,7 @@ import { type ChangedEntries, type Rows, changedEntriesBehind } from './changed-
 import { type Sides, onEachSide } from './sides.js';
 
 /** Packets that one switch sends to the same ports as each other, in each version. */
-export interface Change extends ChangedEntries {
+export interface WayChange extends ChangedEntries {
   readonly switch: string;
   readonly inPorts: readonly number[];
   /** Where it sends them. Left out for a version in which they cannot enter. */
@@ -26,15 +26,15 @@ export interface Change extends ChangedEntries {
   readonly rules: Sides<readonly RuleRef[]>;
   readonly example: Example;
   /** The packet of the example's conversation that goes another way; the first, if left out. */
-  readonly step?: Step;
+  readonly step?: SymbolicStep;
   /** The ports that are down. */
   readonly failed: readonly PortRef[];
 }
 
-type Found = Omit<Change, 'failed'>;
+type Found = Omit<WayChange, 'failed'>;
 
 interface Group {
-  readonly step?: Step;
+  readonly step?: SymbolicStep;
   readonly switch: string;
   readonly ports: Sides<readonly number[]>;
   readonly sets: Map<Ingress, PacketSet>;
@@ -125,7 +125,7 @@ export class Changes {
   #describe(
     graph: ReachGraph,
     sets: ReadonlyMap<Ingress, PacketSet>,
-  ): Pick<Change, 'switch' | 'inPorts' | 'within' | 'example'> {
+  ): Pick<WayChange, 'switch' | 'inPorts' | 'within' | 'example'> {
     const [ingress, set] = present(
       [...sets].find(([{ port }]) => port.port !== PORT.LOCAL) ?? [...sets][0],
     );

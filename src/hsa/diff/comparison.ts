@@ -10,12 +10,12 @@ import type { SymbolicNetwork } from '../symbolic/symbolic-network.js';
 import type { Transfer } from '../symbolic/symbolic-switch.js';
 import { localPorts } from '../symbolic/ways-in.js';
 import type { Rows } from './changed-rules.js';
-import { type Change, Changes } from './changes.js';
+import { type WayChange, Changes } from './changes.js';
 import { SIDES, type Sides } from './sides.js';
 
 /** Takes packets through two versions side by side, under one set of failures after another. */
 export class Comparison {
-  readonly changes: Change[] = [];
+  readonly changes: WayChange[] = [];
   readonly limits = new Set<string>();
   /** By step and port, the packets that already part there before any further port fails. */
   readonly #parted = new Map<string, PacketSet>();
@@ -63,7 +63,7 @@ export class Comparison {
     networks: Sides<SymbolicNetwork>,
     origins: readonly PortRef[],
     what: 'first packets' | 'conversations',
-  ): Omit<Change, 'failed'>[] {
+  ): Omit<WayChange, 'failed'>[] {
     const changes = new Changes(networks, this.rows);
     const graph = new ReachGraph(networks.before, origins, {
       signal: this.work.signal,
@@ -122,14 +122,14 @@ export class Comparison {
     networks: Sides<SymbolicNetwork>,
     side: keyof Sides<unknown>,
     ports: readonly PortRef[],
-  ): Omit<Change, 'failed'>[] {
+  ): Omit<WayChange, 'failed'>[] {
     const graph = new ReachGraph(networks[side], ports, { onward: () => [] });
     for (const limit of graph.limits) this.limits.add(limit);
     return new Changes(networks, this.rows).ofEdgePorts(graph, side);
   }
 }
 
-function keyOf({ switch: name, ports, step, rules }: Omit<Change, 'failed'>): string {
+function keyOf({ switch: name, ports, step, rules }: Omit<WayChange, 'failed'>): string {
   return JSON.stringify([name, ports, step, rules]);
 }
 

@@ -13,13 +13,13 @@ import {
   changedEntriesBehind,
   changedRows,
 } from './changed-rules.js';
-import type { Change } from './changes.js';
+import type { WayChange } from './changes.js';
 import { Comparison } from './comparison.js';
 import { isRewired, unprovedRules } from './equivalence.js';
 import { SIDES, type Sides, onEachSide } from './sides.js';
 
 export interface DiffResult {
-  readonly changes: readonly Change[];
+  readonly changes: readonly WayChange[];
   /** What differs, and is neither shown to send a packet another way nor proved harmless. */
   readonly unjudged: Sides<readonly RuleRef[]> & ChangedEntries;
   /** Unless this is empty, there may be more changes. */

@@ -21,7 +21,7 @@ export interface Resumption extends Pick<Branch, 'stack' | 'actionSet' | 'connec
 }
 
 /** An entry of a switch's connection tracker. */
-export interface Connection {
+export interface SymbolicConnection {
   readonly owner: number;
   readonly zone: Word;
   /** Its first packet, as it came to the tracker. */
@@ -53,7 +53,7 @@ export interface Treatment {
   readonly byChance: boolean;
   readonly loss?: Loss;
   /** What the trackers know afterwards, where a conversation is followed. */
-  readonly connections?: readonly Connection[];
+  readonly connections?: readonly SymbolicConnection[];
 }
 
 /** What `clone`, a bucket and `ct` put back when they end. */
@@ -69,7 +69,7 @@ export interface Context {
 
 /** A treatment that is still under way. */
 export interface Branch extends Treatment, Context {
-  readonly connections: readonly Connection[];
+  readonly connections: readonly SymbolicConnection[];
   readonly saved: readonly Context[];
   /** `list` ends the current action list, `pipeline` all of them, and `error` undoes the outputs. */
   readonly stop?: 'list' | 'pipeline' | 'error';
@@ -144,7 +144,7 @@ export function resumptionKey(resume: Resumption | undefined): string {
   return `@${table}|${natted?.flag ?? ''}|${stack.join(';')}|${dataKey(actionSet)}|${connectionsKey(connections)}`;
 }
 
-export function connectionsKey(connections: readonly Connection[]): string {
+export function connectionsKey(connections: readonly SymbolicConnection[]): string {
   const keys = connections.map(({ owner, zone, mark, label, original, translated, ...rest }) => {
     const words = [zone, mark, label, ...original, ...translated].map(({ id }) => id);
     return `${words.join()} ${rest.flags} ${Number(rest.isAnswered)} ${owner}`;

@@ -3,7 +3,7 @@ import type { RuleList } from '../../network/rule-list.js';
 import { isClause } from '../lookup.js';
 import { NONE, type PacketSet } from './bdd.js';
 import type { SymbolicPacket } from './symbolic-packet.js';
-import type { Entry } from './table-view.js';
+import type { ViewEntry } from './table-view.js';
 
 /**
  * Resolves the conjunctive matches of the priority at `rows[level]`, for the packets that no
@@ -14,12 +14,12 @@ export function conjunctionsOf(
   rules: RuleList,
   rows: readonly (readonly number[])[],
   level: number,
-  clauses: readonly Entry[],
+  clauses: readonly ViewEntry[],
   packet: SymbolicPacket,
   taken: PacketSet,
-): { winners: Entry[]; clauses: Entry[] } {
+): { winners: ViewEntry[]; clauses: ViewEntry[] } {
   const { bdd } = packet.space;
-  const winners: Entry[] = [];
+  const winners: ViewEntry[] = [];
   const used = new Map<number, PacketSet>();
   const candidates = rows.map((run, index) =>
     run.filter((row) => {
@@ -50,13 +50,16 @@ export function conjunctionsOf(
 }
 
 /** For each conjunction, the rules that can meet each of its clauses. */
-function dimensionsById(rules: RuleList, clauses: readonly Entry[]): Map<number, Entry[][]> {
-  const byId = new Map<number, Entry[][]>();
+function dimensionsById(
+  rules: RuleList,
+  clauses: readonly ViewEntry[],
+): Map<number, ViewEntry[][]> {
+  const byId = new Map<number, ViewEntry[][]>();
   for (const entry of clauses) {
     for (const action of rules.actions(entry.row)) {
       if (action.type !== 'conjunction') continue;
       const dimensions =
-        byId.get(action.id) ?? Array.from({ length: action.clauses }, (): Entry[] => []);
+        byId.get(action.id) ?? Array.from({ length: action.clauses }, (): ViewEntry[] => []);
       byId.set(action.id, dimensions);
       dimensions[action.clause - 1]?.push(entry);
     }

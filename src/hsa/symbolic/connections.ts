@@ -4,9 +4,16 @@ import { type Constraint, makeMatch } from '../../network/match.js';
 import { TCP } from '../../packet/tcp.js';
 import { OPENING_ICMP_TYPES, mayOpenTcp } from '../first-packet.js';
 import { ALL, NONE, type PacketSet } from './bdd.js';
-import { type Branch, type Connection, notModelled, split } from './branch.js';
+import { type Branch, type SymbolicConnection, notModelled, split } from './branch.js';
 import { type LiveBits, isLive } from './liveness.js';
-import { ADDRESSES, type Tuple, reversed, translations, tupleOf, withTuple } from './nat.js';
+import {
+  ADDRESSES,
+  type SymbolicTuple,
+  reversed,
+  translations,
+  tupleOf,
+  withTuple,
+} from './nat.js';
 import { rewrite } from './rewrites.js';
 import type { SymbolicPacket } from './symbolic-packet.js';
 import { withUnknown } from './unknowns.js';
@@ -120,7 +127,7 @@ export function inPossibleState(packet: SymbolicPacket): PacketSet {
 }
 
 /** The packets whose addresses and ports are those of the tuple. */
-export function hasTuple(packet: SymbolicPacket, tuple: Tuple): PacketSet {
+export function hasTuple(packet: SymbolicPacket, tuple: SymbolicTuple): PacketSet {
   const { bdd, words } = packet.space;
   const kinds = [packet.meeting('ipv4'), packet.meeting('ipv6'), packet.meeting('transport')];
   return bdd.intersection(
@@ -150,7 +157,7 @@ function opened(branch: Branch, action: CtAction, tracker: Tracker): Branch[] {
 /** A packet of a connection, which `branch.connections` lacks and the result's has. */
 function continued(
   branch: Branch,
-  connection: Connection,
+  connection: SymbolicConnection,
   isReply: boolean,
   action: CtAction,
   tracker: Tracker,
@@ -181,7 +188,7 @@ function continued(
 }
 
 /** Whether it follows the SYN that opened the connection, if it is TCP. */
-function acknowledges(packet: SymbolicPacket, { opener }: Connection): boolean {
+function acknowledges(packet: SymbolicPacket, { opener }: SymbolicConnection): boolean {
   const lacksSyn = ({ get }: SymbolicPacket): boolean =>
     ((get('tcp_flags').constant ?? TCP.syn) & TCP.syn) === 0n;
   return lacksSyn(packet) && !lacksSyn(opener);
@@ -189,9 +196,9 @@ function acknowledges(packet: SymbolicPacket, { opener }: Connection): boolean {
 
 /** The tuples by which the tracker finds a connection's packets, before it has translated them or after. */
 function tuplesOf(
-  { original, translated }: Connection,
+  { original, translated }: SymbolicConnection,
   isNatted: boolean,
-): [Tuple, isReply: boolean][] {
+): [SymbolicTuple, isReply: boolean][] {
   return [
     [isNatted ? translated : original, false],
     [reversed(isNatted ? original : translated), true],
@@ -200,8 +207,8 @@ function tuplesOf(
 
 function belongsTo(
   packet: SymbolicPacket,
-  { zone, opener }: Connection,
-  tuple: Tuple,
+  { zone, opener }: SymbolicConnection,
+  tuple: SymbolicTuple,
   isReply: boolean,
 ): PacketSet {
   const { bdd, words } = packet.space;
@@ -215,7 +222,7 @@ function belongsTo(
 
 function within(
   packet: SymbolicPacket,
-  { mark, label, opener }: Connection,
+  { mark, label, opener }: SymbolicConnection,
   state: bigint,
   { live }: Tracker,
 ): SymbolicPacket {

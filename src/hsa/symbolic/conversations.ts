@@ -5,7 +5,7 @@ import { PORT, type PortRef, isTunnel, portAddress } from '../../network/ports.j
 import { TCP } from '../../packet/tcp.js';
 import { MULTICAST_BIT } from '../normal.js';
 import { NONE, type PacketSet } from './bdd.js';
-import type { Connection } from './branch.js';
+import type { SymbolicConnection } from './branch.js';
 import { hasTuple } from './connections.js';
 import { injectedAt } from './injection.js';
 import { reversed, tupleOf, withTuple } from './nat.js';
@@ -13,24 +13,24 @@ import type { SymbolicPacket } from './symbolic-packet.js';
 
 /** The packets of a handshake, in order. */
 export const STEPS = ['first', 'reply', 'established'] as const;
-export type Step = (typeof STEPS)[number];
+export type SymbolicStep = (typeof STEPS)[number];
 
 /**
  * Where a packet stands in an exchange between two hosts. Each packet of it is a function of the
  * first, so a set of first packets stands for their whole conversations.
  */
-export interface Conversation {
+export interface SymbolicConversation {
   /** Where the first packet entered. */
   readonly origin: PortRef;
-  readonly step: Step;
+  readonly step: SymbolicStep;
   /** What the switches on the way have committed. */
-  readonly connections: readonly Connection[];
+  readonly connections: readonly SymbolicConnection[];
 }
 
 /** What a host sends next, for the conversations of `set`. It enters where the last packet left. */
 interface Answer {
   readonly packet: SymbolicPacket;
-  readonly step: Step;
+  readonly step: SymbolicStep;
   readonly set: PacketSet;
 }
 
@@ -66,7 +66,7 @@ export function openers(packet: SymbolicPacket): PacketSet {
 /** What the host behind `exit` answers to a packet of the conversation. */
 export function answerTo(
   network: Network,
-  { origin, step }: Conversation,
+  { origin, step }: SymbolicConversation,
   exit: PortRef,
   received: SymbolicPacket,
 ): Answer | undefined {

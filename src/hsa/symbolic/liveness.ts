@@ -6,7 +6,7 @@ import { PORT } from '../../network/ports.js';
 import { requestedActions } from './controller-requests.js';
 import { NONE } from './bdd.js';
 import { type SymbolicPacket, isOfOriginalTuple } from './symbolic-packet.js';
-import type { Tables } from './tables.js';
+import type { SymbolicTables } from './tables.js';
 import { UNKNOWN, type Word } from './words.js';
 
 /** A set of bits of the fields that never leave a switch: registers, `metadata` and `ct_*`. */
@@ -48,7 +48,7 @@ export class Liveness {
 
   constructor(
     sw: Switch,
-    tables: Tables,
+    tables: SymbolicTables,
     private readonly controller: ControllerView,
   ) {
     const lists = new Map(tables.numbers.map((table) => [table, tables.actionLists(table)]));

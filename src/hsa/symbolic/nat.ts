@@ -8,20 +8,20 @@ import { UNKNOWN, type Word } from './words.js';
 export const ADDRESSES = ['nw_src', 'nw_dst', 'ipv6_src', 'ipv6_dst', 'tp_src', 'tp_dst'] as const;
 
 /** The words of `ADDRESSES`. */
-export type Tuple = readonly Word[];
+export type SymbolicTuple = readonly Word[];
 
 /** A range of up to this many addresses is that many ways. Of a wider one only the prefix is known. */
 const MAX_ADDRESS_CHOICES = 16n;
 
-export function tupleOf({ get }: SymbolicPacket): Tuple {
+export function tupleOf({ get }: SymbolicPacket): SymbolicTuple {
   return ADDRESSES.map(get);
 }
 
-export function reversed(tuple: Tuple): Tuple {
+export function reversed(tuple: SymbolicTuple): SymbolicTuple {
   return tuple.map((word, n) => tuple[n ^ 1] ?? word);
 }
 
-export function withTuple(packet: SymbolicPacket, tuple: Tuple): SymbolicPacket {
+export function withTuple(packet: SymbolicPacket, tuple: SymbolicTuple): SymbolicPacket {
   return packet.with(
     ...ADDRESSES.map((field, n) => [field, tuple[n] ?? packet.get(field)] as const),
   );
@@ -31,7 +31,10 @@ export function withTuple(packet: SymbolicPacket, tuple: Tuple): SymbolicPacket 
  * The tuples that `nat` may give a new connection, each with its packets. Without one, the packet
  * keeps its own. A source port is taken to be free, and so kept, unless a range says otherwise.
  */
-export function translations(branch: Branch, nat?: NatAction): [Branch, Tuple | undefined][] {
+export function translations(
+  branch: Branch,
+  nat?: NatAction,
+): [Branch, SymbolicTuple | undefined][] {
   const { direction, addresses, ports } = nat ?? {};
   // An address of zero leaves the packet's own.
   if (!direction || (!addresses?.min && !ports)) return [[branch, undefined]];
@@ -39,7 +42,7 @@ export function translations(branch: Branch, nat?: NatAction): [Branch, Tuple | 
   const choices = addresses?.min ? addressChoices(packet, direction, addresses) : [packet];
   const kind = !addresses ? 'ip' : addresses.family === 4 ? 'ipv4' : 'ipv6';
   const [fitting, others] = split(branch, packet.meeting(kind));
-  const translated = (each: Branch, ...more: [BaseFieldName, Word][]): [Branch, Tuple][] =>
+  const translated = (each: Branch, ...more: [BaseFieldName, Word][]): [Branch, SymbolicTuple][] =>
     choices.map((choice) => [
       choices.length > 1 ? { ...each, byChance: true } : each,
       tupleOf(choice.with(...more)),

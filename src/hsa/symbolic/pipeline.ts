@@ -20,7 +20,7 @@ import type { HeaderSpace } from './header-space.js';
 import { hitLearned } from './learned-rules.js';
 import { LimitError } from './limits.js';
 import type { LiveBits, Liveness } from './liveness.js';
-import type { Sender } from './sending.js';
+import type { SymbolicSender } from './sending.js';
 import { SymbolicPacket } from './symbolic-packet.js';
 import type { Choice, SymbolicSwitch } from './symbolic-switch.js';
 import type { TableView } from './table-view.js';
@@ -43,7 +43,7 @@ export class Pipeline {
   /** Where only reach is asked: each copy that goes on from here, apart from its branch. */
   readonly copies: Treatment[] = [];
   readonly liveness: Liveness;
-  readonly sender: Sender;
+  readonly sender: SymbolicSender;
   readonly #runner: ActionRunner;
   #lookups = 0;
   #nesting = 0;

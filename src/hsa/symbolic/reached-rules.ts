@@ -1,7 +1,7 @@
 import type { RuleRef } from '../../network/rule.js';
 import type { ReachGraph } from './reach-graph.js';
 import type { SymbolicNetwork } from './symbolic-network.js';
-import type { Entry, TableView } from './table-view.js';
+import type { ViewEntry, TableView } from './table-view.js';
 
 /** A set of a network's rules, in a byte for each. */
 export class RuleSet {
@@ -39,7 +39,7 @@ export function reachedRules(graph: ReachGraph, known?: RuleSet): RuleSet {
   const reached = new RuleSet(graph.network);
   if (known)
     for (const name of graph.network.model.switches.keys()) reached.of(name).set(known.of(name));
-  const unhit = new Map<TableView, readonly Entry[]>();
+  const unhit = new Map<TableView, readonly ViewEntry[]>();
   for (const { port, visits } of graph.ingresses) {
     const marks = reached.of(port.switch);
     for (const visit of visits) {

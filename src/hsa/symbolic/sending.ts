@@ -29,7 +29,7 @@ const NO_DESTINATION = (['tun_dst', 'tun_ipv6_dst'] as const).flatMap((field) =>
 );
 
 /** One switch's ports, as actions use them. */
-export class Sender {
+export class SymbolicSender {
   readonly #switch: Switch;
   readonly #heedsPortState: boolean;
 

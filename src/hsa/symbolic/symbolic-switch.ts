@@ -6,13 +6,13 @@ import { type Assumption, asksOnlyReach } from './assumptions.js';
 import type { PacketSet } from './bdd.js';
 import { type Branch, type Resumption, type Treatment, merge, treatmentKey } from './branch.js';
 import { inPossibleState } from './connections.js';
-import type { Conversation } from './conversations.js';
+import type { SymbolicConversation } from './conversations.js';
 import type { HeaderSpace } from './header-space.js';
 import { type ControllerView, Liveness } from './liveness.js';
 import { Pipeline } from './pipeline.js';
-import { Sender } from './sending.js';
+import { SymbolicSender } from './sending.js';
 import type { SymbolicPacket } from './symbolic-packet.js';
-import { Tables } from './tables.js';
+import { SymbolicTables } from './tables.js';
 import { readOneTag } from './tags.js';
 import { named } from './unknowns.js';
 import type { Visit } from './visits.js';
@@ -24,7 +24,7 @@ export interface Arriving {
   /** They have been in this switch already, and go on from one of its tables. */
   readonly resume?: Resumption;
   /** Their place in a conversation, and what the trackers know of it. */
-  readonly conversation?: Conversation;
+  readonly conversation?: SymbolicConversation;
 }
 
 /** All that one switch may do with a set of packets. */
@@ -53,10 +53,10 @@ let switchesMade = 0;
 /** A switch as a function on sets of packets. */
 export class SymbolicSwitch {
   readonly model: Switch;
-  readonly tables: Tables;
+  readonly tables: SymbolicTables;
   /** Tells its connections from those of other switches, and of other versions of itself. */
   readonly owner = ++switchesMade;
-  readonly #senders = new Map<Assumption, Sender>();
+  readonly #senders = new Map<Assumption, SymbolicSender>();
   readonly #liveness = new Map<ControllerView, Liveness>();
   #actions: Action[] | undefined;
   #learns: LearnAction[] | undefined;
@@ -72,7 +72,7 @@ export class SymbolicSwitch {
     name: string,
   ) {
     this.model = switchOf(network.model, name);
-    this.tables = Tables.of(this.model.rules, network.space);
+    this.tables = SymbolicTables.of(this.model.rules, network.space);
   }
 
   get actions(): readonly Action[] {
@@ -99,10 +99,11 @@ export class SymbolicSwitch {
     }));
   }
 
-  sender(assumption: Assumption): Sender {
+  sender(assumption: Assumption): SymbolicSender {
     const { model: network, cabling } = this.network;
     const { model } = this;
-    const sender = this.#senders.get(assumption) ?? new Sender(network, cabling, model, assumption);
+    const sender =
+      this.#senders.get(assumption) ?? new SymbolicSender(network, cabling, model, assumption);
     this.#senders.set(assumption, sender);
     return sender;
   }

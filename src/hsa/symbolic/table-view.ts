@@ -9,7 +9,7 @@ import type { SetIndex } from './set-index.js';
 import type { SymbolicPacket } from './symbolic-packet.js';
 
 /** A rule and the packets that may hit it. */
-export interface Entry {
+export interface ViewEntry {
   readonly row: number;
   readonly set: PacketSet;
 }
@@ -17,14 +17,14 @@ export interface Entry {
 /** The rules of one priority, each with all the packets that it matches. */
 export interface Level {
   readonly priority: number;
-  readonly rules: readonly Entry[];
+  readonly rules: readonly ViewEntry[];
   readonly set: PacketSet;
 }
 
 /** One table, as it divides the injected packets once they have been rewritten in one way. */
 export class TableView {
   /** The rules that some packet may hit, conjunctive clauses included, by falling priority. */
-  readonly entries: Entry[] = [];
+  readonly entries: ViewEntry[] = [];
   readonly levels: Level[] = [];
   /** The packets for which the table may do each thing. */
   readonly byActions = new Map<Actions, PacketSet>();
@@ -50,10 +50,10 @@ export class TableView {
   ) {
     const { bdd } = (this.#space = packet.space);
     const hasUnknown = [...packet.changed.values()].some(({ unknownMask }) => unknownMask !== 0n);
-    const isDoubtful = ({ row }: Entry): boolean =>
+    const isDoubtful = ({ row }: ViewEntry): boolean =>
       hasUnknown &&
       rules.match(row).some(({ field, mask }) => (packet.get(field).unknownMask & mask) !== 0n);
-    const deciding = new Map<Actions, Entry[]>();
+    const deciding = new Map<Actions, ViewEntry[]>();
     let taken = NONE;
     for (const [index, run] of rows.entries()) {
       const matched = matchingRules(rules, run, packet);
@@ -106,14 +106,18 @@ export class TableView {
   }
 
   /** The entries that one packet may hit. `holds` is as for `SetIndex.holding`. */
-  hitBy(values: Assignment, holds?: (set: PacketSet) => boolean): Entry[] {
+  hitBy(values: Assignment, holds?: (set: PacketSet) => boolean): ViewEntry[] {
     this.#index ??= this.#space.indexOf(this.entries.map(({ set }) => set));
     return this.#index.holding(values, holds).map((place) => present(this.entries[place]));
   }
 }
 
-function matchingRules(rules: RuleList, rows: readonly number[], packet: SymbolicPacket): Entry[] {
-  const matched: Entry[] = [];
+function matchingRules(
+  rules: RuleList,
+  rows: readonly number[],
+  packet: SymbolicPacket,
+): ViewEntry[] {
+  const matched: ViewEntry[] = [];
   for (const row of rows) {
     const set = packet.matching(rules.match(row));
     if (set !== NONE) matched.push({ row, set });
@@ -121,7 +125,7 @@ function matchingRules(rules: RuleList, rows: readonly number[], packet: Symboli
   return matched;
 }
 
-function unionOf(bdd: Bdd, entries: Entry[], keep?: (entry: Entry) => boolean): PacketSet {
+function unionOf(bdd: Bdd, entries: ViewEntry[], keep?: (entry: ViewEntry) => boolean): PacketSet {
   return bdd.union((keep ? entries.filter(keep) : entries).map(({ set }) => set));
 }
 

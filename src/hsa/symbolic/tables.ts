@@ -15,17 +15,17 @@ interface Table {
 }
 
 /** A switch's tables. Packets that a table cannot tell apart share one view of it. */
-export class Tables {
+export class SymbolicTables {
   readonly #rows = new Map<number, number[]>();
   readonly #tables = new Map<number, Table>();
 
-  static readonly #known = new WeakMap<HeaderSpace, Map<RuleList, Tables>>();
+  static readonly #known = new WeakMap<HeaderSpace, Map<RuleList, SymbolicTables>>();
 
   /** Versions of a switch that differ only in their ports share their views. */
-  static of(rules: RuleList, space: HeaderSpace): Tables {
-    const known = Tables.#known.get(space) ?? new Map<RuleList, Tables>();
-    const tables = known.get(rules) ?? new Tables(rules);
-    Tables.#known.set(space, known.set(rules, tables));
+  static of(rules: RuleList, space: HeaderSpace): SymbolicTables {
+    const known = SymbolicTables.#known.get(space) ?? new Map<RuleList, SymbolicTables>();
+    const tables = known.get(rules) ?? new SymbolicTables(rules);
+    SymbolicTables.#known.set(space, known.set(rules, tables));
     return tables;
   }
 

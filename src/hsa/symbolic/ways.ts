@@ -6,7 +6,7 @@ import type { SetAt } from './fixpoints.js';
 import type { Crossing, Ingress, ReachGraph } from './reach-graph.js';
 import type { Sampler } from './samples.js';
 import { isHeader } from './symbolic-packet.js';
-import type { Entry, TableView } from './table-view.js';
+import type { ViewEntry, TableView } from './table-view.js';
 
 /** Everywhere that one packet may go. */
 export interface Way {
@@ -23,12 +23,12 @@ export interface Stop {
   readonly isCertain: boolean;
   /** The switch sends it on, or out of the network. */
   readonly isForwarded: boolean;
-  readonly hits: readonly Hit[];
+  readonly hits: readonly SymbolicHit[];
 }
 
-export interface Hit {
+export interface SymbolicHit {
   readonly view: TableView;
-  readonly entry: Entry;
+  readonly entry: ViewEntry;
   readonly isCertain: boolean;
 }
 
@@ -49,7 +49,7 @@ export function wayOf(graph: ReachGraph, origin: Ingress, values: Assignment): W
   if (origin.injected !== graph.network.universe) holds(origin.injected);
   holds(graph.network.scope);
   for (const [ingress, isCertain] of found) {
-    const hits: Hit[] = [];
+    const hits: SymbolicHit[] = [];
     for (const { view, parts, certainParts } of ingress.visits) {
       const isIn = (part: PacketSet): boolean => part === ingress.reached || matches(part);
       if (!some(parts, isIn)) continue;

@@ -15,7 +15,7 @@ export interface Operations {
   link: [requests.LinkRequest, documents.LinkDocument];
   send: [requests.SendRequest, documents.SentDocument];
   implant: [requests.ImplantRequest, documents.ImplantsDocument];
-  audit: [requests.AuditRequest, AuditDocument];
+  audit: [requests.TestbedAuditRequest, AuditDocument];
   exec: [requests.ExecRequest, documents.ExecDocument];
   /** Writes the network to a folder. */
   capture: [{ readonly out: string; readonly force?: boolean }, documents.CapturedDocument];

@@ -5,7 +5,7 @@ import type { Network } from '../../network/network.js';
 import type { PingDocument } from '../../report/documents/testbed.js';
 import type { OpenShadow } from '../../shadow/shadow.js';
 import type { Hosts } from '../hosts.js';
-import type { Links } from '../links.js';
+import type { TestbedLinks } from '../links.js';
 import type { PingRequest } from '../requests.js';
 import { type SeenFrame, sniff } from '../sniffer.js';
 import { explainFailure } from './explain.js';
@@ -15,7 +15,7 @@ import { StopFinder } from './stop-finder.js';
 interface PingSetting {
   readonly parts: OpenShadow;
   readonly hosts: Hosts;
-  readonly links: Links;
+  readonly links: TestbedLinks;
   /** As the file has it, and as it is now. */
   readonly network: Network;
   readonly readNetwork: () => Promise<Network>;

@@ -1,7 +1,7 @@
 import type { Actions, CtAction } from '../../network/actions.js';
 import { fieldHeader } from '../match/oxm.js';
 import { UnmodelledError } from '../wire/errors.js';
-import { type Layout, mapped, optional, struct } from '../wire/layout.js';
+import { type WireLayout, mapped, optional, struct } from '../wire/layout.js';
 import { ALL_TABLES } from '../wire/numbers.js';
 import { pad, u16, u8 } from '../wire/scalars.js';
 import { type Form, type Operands, form, packRange, unpackRange } from './form.js';
@@ -14,7 +14,7 @@ const NAT_FLAGS = ['src', 'dst', 'persistent', 'hash', 'random'] as const;
 /** The bytes of the bounds that may follow, in the order of the bits that announce them. */
 const BOUND_BYTES = [4, 4, 16, 16, 2, 2];
 
-const zone: Layout<CtAction['zone']> = {
+const zone: WireLayout<CtAction['zone']> = {
   read(reader) {
     if (reader.fork().uint(4) === 0) return reader.uint(6);
     return { field: fieldHeader.read(reader), ...unpackRange(reader.uint(2)) };
@@ -26,7 +26,7 @@ const zone: Layout<CtAction['zone']> = {
   },
 };
 
-const nat: Layout<Operands<'nat'>> = {
+const nat: WireLayout<Operands<'nat'>> = {
   read(reader) {
     reader.skip(2);
     const bits = reader.uint(2);
@@ -66,7 +66,7 @@ const nat: Layout<Operands<'nat'>> = {
 };
 
 /** `ct` holds a list of actions, whose layout in turn depends on this form. */
-export function conntrackForms(actions: Layout<Actions>): Form[] {
+export function conntrackForms(actions: WireLayout<Actions>): Form[] {
   const table = optional(u8, ALL_TABLES);
   const ct = mapped(
     struct({ flags: u16, zone, table, _: pad(3), alg: optional(u16, 0), actions }),

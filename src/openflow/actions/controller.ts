@@ -1,7 +1,7 @@
 import type { Action, ControllerAction } from '../../network/actions.js';
 import { PORT } from '../../network/ports.js';
 import { UnmodelledError } from '../wire/errors.js';
-import { type Layout, mapped, struct } from '../wire/layout.js';
+import { type WireLayout, mapped, struct } from '../wire/layout.js';
 import { WHOLE_FRAME } from '../wire/numbers.js';
 import { properties } from '../wire/tagged.js';
 import { pad, u16, u8 } from '../wire/scalars.js';
@@ -28,7 +28,7 @@ const NUMBERS = [
   { type: 5, key: 'meterId', bytes: 4 },
 ] as const;
 
-const short: Layout<Controller> = mapped(
+const short: WireLayout<Controller> = mapped(
   struct({ maxLength: u16, id: u16, reason: u8 }),
   (wire) => ({ ...DEFAULTS, ...wire }),
   (action) => action,

@@ -1,7 +1,7 @@
 import type { Action, Subfield } from '../../network/actions.js';
 import { fieldHeader } from '../match/oxm.js';
 import { EncodeError } from '../wire/errors.js';
-import { type Layout, mapped, struct } from '../wire/layout.js';
+import { type WireLayout, mapped, struct } from '../wire/layout.js';
 import type { Reader } from '../wire/reader.js';
 import { u16 } from '../wire/scalars.js';
 import type { Writer } from '../wire/writer.js';
@@ -31,7 +31,7 @@ export interface Form extends Codes {
 export function form<T extends Action['type']>(
   type: T,
   codes: Codes,
-  layout: Layout<Operands<T>>,
+  layout: WireLayout<Operands<T>>,
   fits: (action: ActionOf<T>, version: number) => boolean = () => true,
 ): Form {
   return {
@@ -46,7 +46,7 @@ export function form<T extends Action['type']>(
 export const noOperands = struct({});
 
 /** Nicira's `ofs_nbits`, then the field. */
-export const packedSubfield: Layout<Subfield> = mapped(
+export const packedSubfield: WireLayout<Subfield> = mapped(
   struct({ range: u16, field: fieldHeader }),
   ({ range, field }) => ({ field, ...unpackRange(range) }),
   (subfield) => ({ range: packRange(subfield), field: subfield.field }),

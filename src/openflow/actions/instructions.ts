@@ -1,6 +1,6 @@
 import type { Action, Actions } from '../../network/actions.js';
 import { EncodeError } from '../wire/errors.js';
-import { type Layout, struct } from '../wire/layout.js';
+import { type WireLayout, struct } from '../wire/layout.js';
 import { OF15, versionName } from '../wire/numbers.js';
 import type { Reader } from '../wire/reader.js';
 import { pad, u32, u64, u8 } from '../wire/scalars.js';
@@ -28,7 +28,10 @@ const APPLY_STAGE = STAGES.indexOf(undefined);
  * The instructions, as the model's one flat list, with unknown ones last. A repeated
  * type is carried too: it is for the switch to refuse it.
  */
-export const instructions: Layout<Actions> = { read: readInstructions, write: writeInstructions };
+export const instructions: WireLayout<Actions> = {
+  read: readInstructions,
+  write: writeInstructions,
+};
 
 function readInstructions(reader: Reader): Actions {
   const whole = reader.fork();

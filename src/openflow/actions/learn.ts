@@ -1,7 +1,7 @@
 import type { LearnSpec } from '../../network/actions.js';
 import { fieldHeader } from '../match/oxm.js';
 import { UnmodelledError } from '../wire/errors.js';
-import { type Layout, struct } from '../wire/layout.js';
+import { type WireLayout, struct } from '../wire/layout.js';
 import type { Reader } from '../wire/reader.js';
 import { pad, u16, u32, u64, u8 } from '../wire/scalars.js';
 import type { Writer } from '../wire/writer.js';
@@ -34,7 +34,7 @@ export const LEARN_FORMS: readonly Form[] = [
   form('learn', { nicira: 45 }, learn(true)),
 ];
 
-function learn(extended: boolean): Layout<Operands<'learn'>> {
+function learn(extended: boolean): WireLayout<Operands<'learn'>> {
   return {
     read(reader) {
       const { flags, ...fixed } = head.read(reader);

@@ -1,6 +1,6 @@
 import type { FieldName } from '../../network/fields.js';
 import { fieldHeader, standardFieldHeader } from '../match/oxm.js';
-import { type Layout, mapped, struct } from '../wire/layout.js';
+import { type WireLayout, mapped, struct } from '../wire/layout.js';
 import { pad, u16 } from '../wire/scalars.js';
 import { type Form, type Operands, form } from './form.js';
 
@@ -12,7 +12,11 @@ export const MOVE_FORMS: readonly Form[] = [
 ];
 
 /** The forms differ in their padding before and after the three numbers. */
-function move(header: Layout<FieldName>, before: number, after: number): Layout<Operands<'move'>> {
+function move(
+  header: WireLayout<FieldName>,
+  before: number,
+  after: number,
+): WireLayout<Operands<'move'>> {
   return mapped(
     struct({
       _1: pad(before),

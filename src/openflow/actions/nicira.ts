@@ -2,7 +2,7 @@ import { HASH_FIELDS } from '../../network/actions.js';
 import { PORT } from '../../network/ports.js';
 import { fieldHeader } from '../match/oxm.js';
 import { UnmodelledError } from '../wire/errors.js';
-import { type Layout, mapped, optional, struct } from '../wire/layout.js';
+import { type WireLayout, mapped, optional, struct } from '../wire/layout.js';
 import { ALL_TABLES, WHOLE_FRAME } from '../wire/numbers.js';
 import { named, pad, port16, restAsHex, u16, u32, u64, u8 } from '../wire/scalars.js';
 import {
@@ -62,7 +62,7 @@ const bundleHead = struct({
   count: u16,
 });
 
-const decTtlIds: Layout<Operands<'dec_ttl'>> = {
+const decTtlIds: WireLayout<Operands<'dec_ttl'>> = {
   read(reader) {
     const length = reader.uint(2);
     reader.skip(4);
@@ -100,7 +100,7 @@ export const NICIRA_FORMS: readonly Form[] = [
 ];
 
 /** A number that the wire counts from 0, and people from 1. */
-function fromOne(layout: Layout<number>): Layout<number> {
+function fromOne(layout: WireLayout<number>): WireLayout<number> {
   return mapped(
     layout,
     (wire) => wire + 1,
@@ -108,7 +108,7 @@ function fromOne(layout: Layout<number>): Layout<number> {
   );
 }
 
-function bundle(loads: boolean): Layout<Operands<'bundle'>> {
+function bundle(loads: boolean): WireLayout<Operands<'bundle'>> {
   const destination = struct({ target: loads ? packedSubfield : pad(6), _: pad(4) });
   return {
     read(reader) {

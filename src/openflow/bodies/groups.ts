@@ -5,7 +5,7 @@ import { knownField } from '../match/from-wire.js';
 import { nxmMatch } from '../match/wire-match.js';
 import { EncodeError, UnmodelledError } from '../wire/errors.js';
 import {
-  type Layout,
+  type WireLayout,
   type ValueOf,
   byVersion,
   lengthOf,
@@ -45,7 +45,7 @@ const bucket13 = sized(
     actions: actionList,
   }),
 );
-const noSelection: Layout<Group['selection']> = {
+const noSelection: WireLayout<Group['selection']> = {
   read: () => undefined,
   write(_writer, selection) {
     if (selection) throw new EncodeError("a group's selection_method needs OpenFlow 1.5");
@@ -78,7 +78,7 @@ const NETRONOME = 0x154d;
 const NETRONOME_OF_OLD = 0x1540;
 const SELECTION_METHOD = 1;
 const method = struct({ _: pad(4), method: text(16), parameter: u64, fields: nxmMatch });
-const selectionMethod: Layout<ValueOf<typeof method>> = {
+const selectionMethod: WireLayout<ValueOf<typeof method>> = {
   read(reader) {
     const [vendor, subtype] = [reader.uint(4), reader.uint(4)];
     if ([NETRONOME, NETRONOME_OF_OLD].includes(vendor) && subtype === SELECTION_METHOD) {
@@ -131,10 +131,10 @@ export interface GroupMod extends WireGroup {
   readonly bucket?: number;
 }
 
-export const groupMod: Layout<GroupMod> = byVersion({ of10: mod15, of13: mod13, of15: mod15 });
+export const groupMod: WireLayout<GroupMod> = byVersion({ of10: mod15, of13: mod13, of15: mod15 });
 
 const described15 = mapped(description15, groupOf15, groupTo15);
-export const groupDescription: Layout<WireGroup> = sized(
+export const groupDescription: WireLayout<WireGroup> = sized(
   0,
   byVersion({
     of10: described15,

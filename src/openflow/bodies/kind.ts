@@ -1,4 +1,4 @@
-import type { Layout } from '../wire/layout.js';
+import type { WireLayout } from '../wire/layout.js';
 import { type ByVersion, indexByVersion } from '../wire/numbers.js';
 
 /** How a type of message is told from the others, in one version. */
@@ -15,13 +15,13 @@ export interface Tag {
 export interface Kind<T = object> {
   /** By version byte. A version that lacks the message has none. */
   readonly tags: readonly (Tag | null | undefined)[];
-  readonly body: Layout<T>;
+  readonly body: WireLayout<T>;
 }
 
 export const EXPERIMENTER_CODE = 4;
 
 /** A number is the header's type, and `null` withdraws the message. */
-export function kind<T>(tags: ByVersion<Tag | number | null>, body: Layout<T>): Kind<T> {
+export function kind<T>(tags: ByVersion<Tag | number | null>, body: WireLayout<T>): Kind<T> {
   const all = indexByVersion(tags).map((tag) => (typeof tag === 'number' ? { code: tag } : tag));
   return { tags: all, body };
 }

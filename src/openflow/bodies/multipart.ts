@@ -1,5 +1,5 @@
 import { PORT } from '../../network/ports.js';
-import { type Layout, byVersion, list, optional, struct } from '../wire/layout.js';
+import { type WireLayout, byVersion, list, optional, struct } from '../wire/layout.js';
 import { ALL_GROUPS, EXPERIMENTER } from '../wire/numbers.js';
 import { pad, text, u32 } from '../wire/scalars.js';
 import { empty, experimenter } from './basic.js';
@@ -74,22 +74,22 @@ export const MULTIPART_KINDS = {
 
 type Multipart<T> = Kind<T> & { readonly isMultipart: true };
 
-export function request<T>(type: number, body: Layout<T>, nicira?: number): Multipart<T> {
+export function request<T>(type: number, body: WireLayout<T>, nicira?: number): Multipart<T> {
   return multipart(REQUEST_CODES, type, body, nicira);
 }
 
-export function reply<T>(type: number, body: Layout<T>, nicira?: number): Multipart<T> {
+export function reply<T>(type: number, body: WireLayout<T>, nicira?: number): Multipart<T> {
   return multipart(REPLY_CODES, type, body, nicira);
 }
 
-export function entries<T>(entry: Layout<T>): Layout<{ readonly entries: readonly T[] }> {
+export function entries<T>(entry: WireLayout<T>): WireLayout<{ readonly entries: readonly T[] }> {
   return struct({ entries: list(entry) });
 }
 
 function multipart<T>(
   codes: typeof REPLY_CODES,
   type: number,
-  body: Layout<T>,
+  body: WireLayout<T>,
   nicira?: number,
 ): Multipart<T> {
   const inAll = type <= LAST_OF10_TYPE || type === PORT_DESC || type === EXPERIMENTER;

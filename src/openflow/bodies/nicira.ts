@@ -1,7 +1,7 @@
 import { actionList } from '../actions/action-list.js';
 import { instructions } from '../actions/instructions.js';
 import { nxmMatch } from '../match/wire-match.js';
-import { type Layout, byVersion, lengthOf, list, sized, struct } from '../wire/layout.js';
+import { type WireLayout, byVersion, lengthOf, list, sized, struct } from '../wire/layout.js';
 import { EXPERIMENTER } from '../wire/numbers.js';
 import { named, pad, port16, rest, u16, u32, u64, u8 } from '../wire/scalars.js';
 import { tagged } from '../wire/tagged.js';
@@ -132,6 +132,6 @@ export const NICIRA_KINDS = {
   nx_aggregate_stats_reply: reply(EXPERIMENTER, aggregateCounts, 1),
 };
 
-function message<T>(subtype: number, body: Layout<T>): Kind<T> {
+function message<T>(subtype: number, body: WireLayout<T>): Kind<T> {
   return kind({ of10: { code: EXPERIMENTER_CODE, nicira: subtype } }, body);
 }

@@ -1,4 +1,4 @@
-import { type Layout, list, mapped, sized, struct } from '../wire/layout.js';
+import { type WireLayout, list, mapped, sized, struct } from '../wire/layout.js';
 import { pad } from '../wire/scalars.js';
 
 /** What OpenFlow 1.5's `ofp_stats` says that earlier versions have in fixed places. */
@@ -18,7 +18,7 @@ const BYTE_COUNT = 0x8002_0a08;
 /** As in earlier versions, a count that the switch lacks has all its bits set. */
 const UNKNOWN_COUNT = 2n ** 64n - 1n;
 
-const tlv: Layout<readonly [header: number, value: bigint]> = {
+const tlv: WireLayout<readonly [header: number, value: bigint]> = {
   read(reader) {
     const header = reader.uint(4);
     return [header, reader.big(header & 0xff)];
@@ -31,7 +31,7 @@ const tlv: Layout<readonly [header: number, value: bigint]> = {
 
 const tlvs = sized(2, struct({ _: pad(4), fields: list(tlv) }), 'padded');
 
-export const flowStatistics: Layout<Omit<Statistics, 'flowCount'>> = mapped(
+export const flowStatistics: WireLayout<Omit<Statistics, 'flowCount'>> = mapped(
   tlvs,
   ({ fields }) => {
     const given = new Map(fields);
@@ -48,7 +48,7 @@ export const flowStatistics: Layout<Omit<Statistics, 'flowCount'>> = mapped(
   }),
 );
 
-export const aggregateStatistics: Layout<Omit<Statistics, `duration${string}`>> = mapped(
+export const aggregateStatistics: WireLayout<Omit<Statistics, `duration${string}`>> = mapped(
   tlvs,
   ({ fields }) => {
     const given = new Map(fields);

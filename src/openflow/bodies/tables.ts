@@ -1,4 +1,4 @@
-import { type Layout, byVersion, list, sized, struct } from '../wire/layout.js';
+import { type WireLayout, byVersion, list, sized, struct } from '../wire/layout.js';
 import { EXPERIMENTER } from '../wire/numbers.js';
 import { pad, rest, text, u16, u32, u64, u8 } from '../wire/scalars.js';
 import { tagged } from '../wire/tagged.js';
@@ -13,7 +13,7 @@ export const tableStats = byVersion({
 /** The type of an instruction or an action; an experimenter's has its id in `data`. */
 const typeId = sized(2, struct({ type: u16, _length: pad(2), data: rest }));
 
-const oxmId: Layout<{ readonly header: number; readonly experimenter?: number }> = {
+const oxmId: WireLayout<{ readonly header: number; readonly experimenter?: number }> = {
   read(reader) {
     const header = reader.uint(4);
     return header >>> 16 === EXPERIMENTER ? { header, experimenter: reader.uint(4) } : { header };

@@ -1,7 +1,7 @@
 import { FIELDS, type Field, type FieldName, fieldOf } from '../../network/fields.js';
 import type { Constraint } from '../../network/match.js';
 import { EncodeError, UnmodelledError } from '../wire/errors.js';
-import type { Layout } from '../wire/layout.js';
+import type { WireLayout } from '../wire/layout.js';
 import { EXPERIMENTER, NICIRA, OF10, OF15, ONF } from '../wire/numbers.js';
 import type { Reader } from '../wire/reader.js';
 import type { Writer } from '../wire/writer.js';
@@ -57,10 +57,10 @@ const HEADERS: readonly Header[] = [
 const BY_ID = new Map(HEADERS.map((header) => [header.id, header]));
 const BY_FIELD = new Map(FIELDS.map((field) => [field.name, headersOf(field)]));
 
-export const matchField: Layout<MatchField> = { read: readField, write: writeField };
+export const matchField: WireLayout<MatchField> = { read: readField, write: writeField };
 
 /** A field's header alone, as Nicira's actions name their operands. */
-export const fieldHeader: Layout<FieldName> = {
+export const fieldHeader: WireLayout<FieldName> = {
   read(reader) {
     const start = reader.fork();
     const word = reader.uint(4);
@@ -77,7 +77,7 @@ export const fieldHeader: Layout<FieldName> = {
 };
 
 /** The same, as the specifications' actions name theirs. */
-export const standardFieldHeader: Layout<FieldName> = {
+export const standardFieldHeader: WireLayout<FieldName> = {
   ...fieldHeader,
   write(writer, name) {
     const header = headerOf(name, writer.version);

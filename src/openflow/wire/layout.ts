@@ -4,14 +4,14 @@ import type { Reader } from './reader.js';
 import { type Writer, paddingOf } from './writer.js';
 
 /** How a value lies on the wire. One description serves both directions and gives the type. */
-export interface Layout<T> {
+export interface WireLayout<T> {
   read(reader: Reader): T;
   write(writer: Writer, value: T): void;
 }
 
-export type ValueOf<L> = L extends Layout<infer T> ? T : never;
+export type ValueOf<L> = L extends WireLayout<infer T> ? T : never;
 
-type Members = Record<string, Layout<unknown> | Measure>;
+type Members = Record<string, WireLayout<unknown> | Measure>;
 type Struct<M> = {
   readonly [K in keyof M as K extends `_${string}` ? never : K]: ValueOf<M[K]>;
 };
@@ -22,7 +22,7 @@ interface Measure {
 }
 
 /** Members in order. Those whose names start with `_` are padding or lengths, and hold no value. */
-export function struct<M extends Members>(members: M): Layout<Struct<M>> {
+export function struct<M extends Members>(members: M): WireLayout<Struct<M>> {
   const entries = Object.entries(members);
   return {
     read(reader) {
@@ -72,7 +72,11 @@ export function lengthOf(member: string, padding?: 'padded'): Measure {
  * A part that gives its own 16-bit length at byte `lengthAt`, where `layout` has padding.
  * Padding to 8 bytes may follow the part, outside that length.
  */
-export function sized<T>(lengthAt: number, layout: Layout<T>, padding?: 'padded'): Layout<T> {
+export function sized<T>(
+  lengthAt: number,
+  layout: WireLayout<T>,
+  padding?: 'padded',
+): WireLayout<T> {
   return {
     read(reader) {
       const length = reader.peek16(lengthAt);
@@ -92,7 +96,7 @@ export function sized<T>(lengthAt: number, layout: Layout<T>, padding?: 'padded'
 }
 
 /** Items up to the end of the enclosing part. An item takes at least one byte. */
-export function list<T>(item: Layout<T>): Layout<readonly T[]> {
+export function list<T>(item: WireLayout<T>): WireLayout<readonly T[]> {
   return {
     read(reader) {
       const items: T[] = [];
@@ -106,10 +110,10 @@ export function list<T>(item: Layout<T>): Layout<readonly T[]> {
 }
 
 export function mapped<W, T>(
-  layout: Layout<W>,
+  layout: WireLayout<W>,
   fromWire: (wire: W) => T,
   toWire: (value: T) => W,
-): Layout<T> {
+): WireLayout<T> {
   return {
     read: (reader) => fromWire(layout.read(reader)),
     write: (writer, value) => layout.write(writer, toWire(value)),
@@ -118,8 +122,8 @@ export function mapped<W, T>(
 
 /** A struct whose member `inner` is a struct too, with the members of both side by side. */
 export function flattened<T extends { readonly inner: object }>(
-  layout: Layout<T>,
-): Layout<Omit<T, 'inner'> & T['inner']> {
+  layout: WireLayout<T>,
+): WireLayout<Omit<T, 'inner'> & T['inner']> {
   return mapped(
     layout,
     ({ inner, ...outer }) => ({ ...outer, ...inner }),
@@ -128,7 +132,7 @@ export function flattened<T extends { readonly inner: object }>(
 }
 
 /** A value of which one number on the wire means "none". */
-export function optional(layout: Layout<number>, none: number): Layout<number | undefined> {
+export function optional(layout: WireLayout<number>, none: number): WireLayout<number | undefined> {
   return mapped(
     layout,
     (wire) => (wire === none ? undefined : wire),
@@ -136,10 +140,10 @@ export function optional(layout: Layout<number>, none: number): Layout<number | 
   );
 }
 
-export function byVersion<L extends ByVersion<Layout<unknown>>>(
+export function byVersion<L extends ByVersion<WireLayout<unknown>>>(
   layouts: L,
-): Layout<ValueOf<L[keyof L]>> {
-  const table = indexByVersion(layouts) as (Layout<ValueOf<L[keyof L]>> | undefined)[];
+): WireLayout<ValueOf<L[keyof L]>> {
+  const table = indexByVersion(layouts) as (WireLayout<ValueOf<L[keyof L]>> | undefined)[];
   return {
     read: (reader) => present(table[reader.version]).read(reader),
     write: (writer, value) => present(table[writer.version]).write(writer, value),

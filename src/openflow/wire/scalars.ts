@@ -1,7 +1,7 @@
 import { isUtf8 } from 'node:buffer';
 import { FIRST_RESERVED_16, MAX_PORT, widenPort } from '../../network/ports.js';
 import { EncodeError, UnmodelledError } from './errors.js';
-import { type Layout, byVersion, mapped } from './layout.js';
+import { type WireLayout, byVersion, mapped } from './layout.js';
 
 export const u8 = uint(1);
 export const u16 = uint(2);
@@ -10,13 +10,13 @@ export const u48 = big(6);
 export const u64 = big(8);
 
 /** The rest of the enclosing part. */
-export const rest: Layout<Buffer> = {
+export const rest: WireLayout<Buffer> = {
   read: (reader) => reader.bytes(),
   write: (writer, bytes) => writer.bytes(bytes),
 };
 
 /** The same, as the model keeps byte strings. */
-export const restAsHex: Layout<string> = {
+export const restAsHex: WireLayout<string> = {
   read: (reader) => reader.hex(),
   write: (writer, hex) => writer.hex(hex),
 };
@@ -31,7 +31,7 @@ export function narrowPort(number: number): number {
   throw new EncodeError(`port ${number} does not fit in 16 bits`);
 }
 
-export function pad(bytes: number): Layout<undefined> {
+export function pad(bytes: number): WireLayout<undefined> {
   return {
     read: (reader) => void reader.skip(bytes),
     write: (writer) => writer.zeros(bytes),
@@ -39,7 +39,7 @@ export function pad(bytes: number): Layout<undefined> {
 }
 
 /** A member that this form of a message has no room for, and that so has one value only. */
-export function implied<T extends number | bigint>(what: string, only: T): Layout<Widened<T>> {
+export function implied<T extends number | bigint>(what: string, only: T): WireLayout<Widened<T>> {
   return {
     read: () => only as unknown as Widened<T>,
     write(_writer, value) {
@@ -53,10 +53,10 @@ type Widened<T> = T extends bigint ? bigint : number;
 
 /** Names for the numbers from 0 up, of which some may be unused. */
 export function named<const N extends string>(
-  layout: Layout<number>,
+  layout: WireLayout<number>,
   what: string,
   names: readonly (N | undefined)[],
-): Layout<N> {
+): WireLayout<N> {
   const nameOf = (number: number): N => {
     const name = names[number];
     if (name === undefined) throw new UnmodelledError(`${what} ${number} is unknown`);
@@ -69,7 +69,7 @@ export function named<const N extends string>(
 }
 
 /** UTF-8, filled up with zeros. In any other text, bytes from 0x80 up become lone surrogates. */
-export function text(bytes: number): Layout<string> {
+export function text(bytes: number): WireLayout<string> {
   return {
     read(reader) {
       const field = reader.bytes(bytes);
@@ -87,14 +87,14 @@ export function text(bytes: number): Layout<string> {
   };
 }
 
-export function big(bytes: number): Layout<bigint> {
+export function big(bytes: number): WireLayout<bigint> {
   return {
     read: (reader) => reader.big(bytes),
     write: (writer, value) => writer.big(bytes, value),
   };
 }
 
-function uint(bytes: number): Layout<number> {
+function uint(bytes: number): WireLayout<number> {
   return {
     read: (reader) => reader.uint(bytes),
     write: (writer, value) => writer.uint(bytes, value),

@@ -1,7 +1,7 @@
-import { type Layout, type ValueOf, list, sized, struct } from './layout.js';
+import { type WireLayout, type ValueOf, list, sized, struct } from './layout.js';
 import { rest } from './scalars.js';
 
-type Variant = readonly [types: readonly number[], Layout<object>];
+type Variant = readonly [types: readonly number[], WireLayout<object>];
 type Tagged<V extends Variant> = { readonly type: number } & (
   ValueOf<V[1]> | { readonly data: Buffer }
 );
@@ -15,10 +15,10 @@ const unknownBody = struct({ data: rest });
 export function tagged<const V extends Variant>(
   variants: readonly V[],
   padding?: 'padded',
-): Layout<Tagged<V>> {
-  const bodyOf = (type: number): Layout<object> =>
+): WireLayout<Tagged<V>> {
+  const bodyOf = (type: number): WireLayout<object> =>
     variants.find(([types]) => types.includes(type))?.[1] ?? unknownBody;
-  const layout: Layout<Tagged<V>> = {
+  const layout: WireLayout<Tagged<V>> = {
     read(reader) {
       const type = reader.uint(2);
       reader.skip(2);

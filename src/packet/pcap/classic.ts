@@ -1,5 +1,5 @@
 import { InputError } from '../../network/errors.js';
-import { type FrameRecord, type Records, viewOf } from './records.js';
+import { type FrameRecord, type PcapRecords, viewOf } from './records.js';
 
 const TICKS_PER_US = new Map([
   [0xa1b2c3d4, 1],
@@ -15,7 +15,7 @@ export function isClassic(bytes: Buffer): boolean {
   return TICKS_PER_US.has(bytes.readUInt32LE()) || TICKS_PER_US.has(bytes.readUInt32BE());
 }
 
-export function classicRecords(bytes: Buffer, file: string): Records {
+export function classicRecords(bytes: Buffer, file: string): PcapRecords {
   if (bytes.length < FILE_HEADER) return { records: [], cut: true };
   const view = viewOf(bytes);
   const little = TICKS_PER_US.has(bytes.readUInt32LE());

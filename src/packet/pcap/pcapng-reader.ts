@@ -4,7 +4,7 @@ import {
   BYTE_ORDER_MAGIC,
   type FrameRecord,
   OPTION,
-  type Records,
+  type PcapRecords,
   padded,
   viewOf,
 } from './records.js';
@@ -28,7 +28,7 @@ export function isPcapng(bytes: Buffer): boolean {
 }
 
 /** Each section of a file has its own byte order and its own interfaces. */
-export function pcapngRecords(bytes: Buffer, file: string): Records {
+export function pcapngRecords(bytes: Buffer, file: string): PcapRecords {
   const view = viewOf(bytes);
   const records: FrameRecord[] = [];
   let interfaces: Interface[] = [];

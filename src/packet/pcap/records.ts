@@ -15,7 +15,7 @@ export interface FrameRecord extends CapturedFrame {
   readonly fcsLength: number;
 }
 
-export interface Records {
+export interface PcapRecords {
   readonly records: readonly FrameRecord[];
   /** The file ends in the middle of something, as when a capture is killed. */
   readonly cut: boolean;

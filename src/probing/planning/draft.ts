@@ -10,7 +10,7 @@ import type { RuleRef } from '../../network/rule.js';
 import type { ProbeClass } from '../plan.js';
 import type { Course, Grade } from './course.js';
 import { repeatsFor } from './repeats.js';
-import { Rivals } from './rivals.js';
+import { OverlappingRules } from './overlapping-rules.js';
 
 /** A place to send a probe through, and the packets that would do. */
 interface Aim {
@@ -34,7 +34,7 @@ export class Draft {
   readonly sampler: Sampler;
   /** The rules that need no further class. */
   readonly rules: RuleSet;
-  readonly rivals: Rivals;
+  readonly overlapping: OverlappingRules;
   /** By address, the ports that a probe enters; true if it is then forwarded. */
   readonly ports = new Map<string, boolean>();
   /** For each switch, the TCP and UDP destination ports that no probe has yet taken across it. */
@@ -51,7 +51,7 @@ export class Draft {
     const { space, model } = network;
     this.sampler = new Sampler(space, random);
     this.rules = new RuleSet(network);
-    this.rivals = new Rivals(space.bdd);
+    this.overlapping = new OverlappingRules(space.bdd);
     this.#allServices = transportPorts.flatMap((port) =>
       [IP_PROTO.tcp, IP_PROTO.udp].map((value) => {
         const kind = space.where({ field: 'nw_proto', value }, { field: 'ip_frag', value: 0n });
@@ -111,7 +111,7 @@ export class Draft {
       for (const hit of hits) {
         if (!hit.isCertain && grade !== 'possible') continue;
         marks[hit.entry.row] = 1;
-        this.rivals.credit(hit, way);
+        this.overlapping.credit(hit, way);
       }
       if (!this.ports.get(address)) this.ports.set(address, isForwarded);
       if (service && isForwarded && !packet.changed.has('tp_dst')) {

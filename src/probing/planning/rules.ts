@@ -1,6 +1,6 @@
 import { ALL, NONE, type PacketSet } from '../../hsa/symbolic/bdd.js';
 import type { Ingress } from '../../hsa/symbolic/reach-graph.js';
-import type { Entry, TableView } from '../../hsa/symbolic/table-view.js';
+import type { ViewEntry, TableView } from '../../hsa/symbolic/table-view.js';
 import type { Steps } from '../deadline.js';
 import { type Course, GRADES, type Grade } from './course.js';
 import type { Draft } from './draft.js';
@@ -34,8 +34,8 @@ export function* coverOverlaps(draft: Draft, course: Course): Steps {
     for (const ingress of course.graph.ingresses) {
       for (const visit of ingress.visits) {
         const { view } = visit;
-        const isWanted = (entry: Entry): boolean =>
-          draft.rivals.unprobed(view, entry).some(({ set }) => visit.meets(set));
+        const isWanted = (entry: ViewEntry): boolean =>
+          draft.overlapping.unprobed(view, entry).some(({ set }) => visit.meets(set));
         if (!view.isLayered || (visit.parts.size > 1 && !view.entries.some(isWanted))) continue;
         const { certain } = visit;
         const arriving = bdd.without(bdd.and(certain, course.packets(ingress, grade)), view.tied);
@@ -44,7 +44,7 @@ export function* coverOverlaps(draft: Draft, course: Course): Steps {
         searched.set(view, bdd.or(searched.get(view) ?? NONE, fresh));
         for (const entry of view.entries) {
           for (;;) {
-            const overlaps = draft.rivals.unprobed(view, entry);
+            const overlaps = draft.overlapping.unprobed(view, entry);
             const first = overlaps.find(({ set }) => bdd.meets(set, fresh));
             if (first === undefined) break;
             const set = draft.sampler.prefer(
@@ -59,7 +59,7 @@ export function* coverOverlaps(draft: Draft, course: Course): Steps {
               within: first.set,
               purpose: { aim: 'overlap' },
             });
-            draft.rivals.settle(view, entry, first);
+            draft.overlapping.settle(view, entry, first);
           }
         }
         yield;
@@ -99,9 +99,9 @@ function* coverAt(
       ]);
       if (arriving === NONE) break;
       if (!bdd.meets(entry.set, arriving)) continue;
-      const within = onlyTelling ? draft.rivals.telling(view, entry) : entry.set;
+      const within = onlyTelling ? draft.overlapping.telling(view, entry) : entry.set;
       if (within !== entry.set && !bdd.meets(within, arriving)) continue;
-      const wishes = draft.rivals.unprobed(view, entry).map((overlap) => overlap.set);
+      const wishes = draft.overlapping.unprobed(view, entry).map((overlap) => overlap.set);
       if (grade !== 'delivered') wishes.unshift(course.forwarded(ingress));
       const set =
         wishes.length > 0 ? draft.sampler.prefer(bdd.and(within, arriving), ...wishes) : arriving;

@@ -4,7 +4,7 @@ import { portAddress } from '../../network/ports.js';
 import { ingressOf } from '../../network/trajectory.js';
 import { arrivalKey } from '../fingerprint.js';
 import { type Probe, expectedArrivals } from '../probe.js';
-import type { Capture, Testbed } from '../testbed.js';
+import type { Capture, TappedNetwork } from '../testbed.js';
 import { type CountingRule, type RoundRules, UNNUMBERED, rulesForRound } from './counting-rules.js';
 import { TopPriorityRules, topPriorityCounts } from './top-priority-rules.js';
 import { findUnusedResources } from './unused-resources.js';
@@ -12,7 +12,7 @@ import { CookieRange } from './temporary-rules.js';
 import type { InstalledWitness, SeenArrival, WitnessReport, Witness } from './witness.js';
 
 export interface CountingSetting {
-  readonly testbed: Testbed;
+  readonly testbed: TappedNetwork;
   readonly cabling: Cabling;
   readonly intended: Network;
   /** What the switches say they hold, where that is not `intended`. */
@@ -72,7 +72,7 @@ class InstalledCountingRules implements InstalledWitness {
 
   constructor(
     private readonly name: 'flow-stats' | 'postcards',
-    private readonly testbed: Testbed,
+    private readonly testbed: TappedNetwork,
     private readonly round: RoundRules,
     private readonly cookies: CookieRange,
     topPriority: TopPriorityRules,

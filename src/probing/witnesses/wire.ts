@@ -1,9 +1,9 @@
 import type { Cabling } from '../../network/cabling.js';
-import type { Capture, Testbed } from '../testbed.js';
+import type { Capture, TappedNetwork } from '../testbed.js';
 import type { SeenArrival, WitnessReport, Witness } from './witness.js';
 
 /** Taps on the links. It puts nothing on the switches and takes nobody's word. */
-export function wireWitness(testbed: Testbed, cabling: Cabling): Witness {
+export function wireWitness(testbed: TappedNetwork, cabling: Cabling): Witness {
   const read = ({ departures }: Capture): WitnessReport => {
     const arrivals: SeenArrival[] = [];
     for (const { port, frame, metadata, timeUs } of departures) {

@@ -7,7 +7,7 @@ import type { ProxyOptions } from '../options.js';
 import type { Mod } from './command.js';
 import { InFlight } from './in-flight.js';
 import { Journal } from './journal.js';
-import { Writer } from '../../store/writer.js';
+import { StoreWriter } from '../../store/writer.js';
 
 /** Changes this close together share a transaction. */
 const BATCH_MS = 20;
@@ -21,7 +21,7 @@ export class Archive {
   readonly journal: Journal;
   /** Why the last write to the database failed, until one succeeds. */
   databaseError?: string;
-  readonly #writer?: Writer;
+  readonly #writer?: StoreWriter;
   #inFlight?: InFlight;
   #changes: Change[] = [];
   #storing?: Promise<void>;
@@ -36,7 +36,7 @@ export class Archive {
     private readonly counters: Counters,
     private readonly events: Events,
   ) {
-    if (options.storeUrl !== undefined) this.#writer = new Writer(options.storeUrl);
+    if (options.storeUrl !== undefined) this.#writer = new StoreWriter(options.storeUrl);
     this.journal = new Journal(options.journalDir, (error) => this.#journalFailed(error));
   }
 

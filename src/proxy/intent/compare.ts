@@ -3,7 +3,7 @@ import { type TableEntry, entryKey, isSameEntry } from '../../detection/compare-
 import type { Group, Meter } from '../../network/groups.js';
 import type { DumpProtocol } from '../../network/network.js';
 import type { Rule } from '../../network/rule.js';
-import { type SwitchTables, type Watch, mayHaveExpired } from './switch-tables.js';
+import { type SwitchTables, type TablesListener, mayHaveExpired } from './switch-tables.js';
 
 /** What a switch says that it holds. It may refuse to tell of groups and meters. */
 export interface Report {
@@ -14,7 +14,7 @@ export interface Report {
   readonly meters?: readonly Meter[];
 }
 
-export interface Difference {
+export interface IntentDifference {
   readonly key: string;
   readonly intended?: TableEntry;
   readonly reported?: TableEntry;
@@ -30,9 +30,9 @@ const BATCH = 500;
 export async function compare(
   tables: SwitchTables,
   report: Report,
-  watch: Watch,
-): Promise<{ differences: Difference[]; isWhole: boolean }> {
-  const differences: Difference[] = [];
+  watch: TablesListener,
+): Promise<{ differences: IntentDifference[]; isWhole: boolean }> {
+  const differences: IntentDifference[] = [];
   const seen = new Set<string>();
   let isWhole = true;
   let count = 0;
@@ -71,7 +71,7 @@ export async function compare(
 /** Makes the intent say what the switch reported. */
 export function accept(
   tables: SwitchTables,
-  { intended, reported }: Difference,
+  { intended, reported }: IntentDifference,
   at = new Date(),
 ): void {
   if (reported) tables.put(reported, at);
@@ -80,7 +80,11 @@ export function accept(
   else if (intended) tables.remove('meter', intended.meter.id, at);
 }
 
-function explain(tables: SwitchTables, difference: Difference, protocol: DumpProtocol): boolean {
+function explain(
+  tables: SwitchTables,
+  difference: IntentDifference,
+  protocol: DumpProtocol,
+): boolean {
   const { key, intended, reported } = difference;
   const alternatives = tables.alternatives.get(key) ?? [];
   tables.alternatives.delete(key);
@@ -115,7 +119,7 @@ function heldAt(tables: SwitchTables, key: string): TableEntry | undefined {
   return group ? { group } : meter ? { meter } : undefined;
 }
 
-function isStale(item: TableEntry, { keys, selectors }: Watch): boolean {
+function isStale(item: TableEntry, { keys, selectors }: TablesListener): boolean {
   if ('rule' in item) return selectors.some((selects) => selects(item.rule));
   return keys.has('group' in item ? 'group' : 'meter');
 }

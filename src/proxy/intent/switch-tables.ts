@@ -23,7 +23,7 @@ export interface Entry {
 }
 
 /** What changed while the switch's tables were being read, and so proves nothing. */
-export interface Watch {
+export interface TablesListener {
   readonly keys: Set<string>;
   /** For rules that the intent does not know. */
   readonly selectors: ((rule: Rule) => boolean)[];
@@ -52,7 +52,7 @@ export class SwitchTables {
   readonly timed = new Set<Entry>();
   /** By key, what else the switch may honestly hold after an unconfirmed mod; undefined for nothing. */
   readonly alternatives = new Map<string, (TableEntry | undefined)[]>();
-  readonly watches = new Set<Watch>();
+  readonly watches = new Set<TablesListener>();
   /** The table, priority and cookie of the rules that `learn` actions make. */
   readonly learned = new Set<string>();
   /** When a way to the controller was last taken out of the tables. */

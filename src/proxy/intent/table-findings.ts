@@ -1,5 +1,5 @@
 import type { Events, TableFindingKind } from '../events.js';
-import type { Difference } from './compare.js';
+import type { IntentDifference } from './compare.js';
 import { describeEntry, formatEntry } from './entry-text.js';
 
 /** A difference must be seen twice, this far apart: hardware lags behind its barrier replies. */
@@ -10,7 +10,7 @@ const MAX_LISTED = 100;
 const KINDS = ['rule-removed', 'table-edited'] as const;
 
 interface Tracked {
-  readonly difference: Difference;
+  readonly difference: IntentDifference;
   /** A reading that begins after this confirms it. */
   readonly confirmMs: number;
   readonly isConfirmed: boolean;
@@ -31,7 +31,7 @@ export class TableFindings {
   ) {}
 
   /** Takes a reading that began at `readMs`, and returns when the next one could confirm more. */
-  read(differences: readonly Difference[], readMs: number, isWhole: boolean): number {
+  read(differences: readonly IntentDifference[], readMs: number, isWhole: boolean): number {
     const earliestMs = Math.max(
       Date.now() + CONFIRM_MS,
       this.#isFirstReading ? this.#graceEndsMs : 0,
@@ -57,7 +57,7 @@ export class TableFindings {
   }
 
   /** For a removal that the switch told of itself, which needs no second reading. */
-  announced(difference: Difference): void {
+  announced(difference: IntentDifference): void {
     this.#tracked.set(difference.key, { difference, confirmMs: 0, isConfirmed: true });
     this.#hasAnnounced = true;
   }
@@ -95,11 +95,11 @@ export class TableFindings {
   }
 }
 
-function kindOf({ reported }: Difference): TableFindingKind {
+function kindOf({ reported }: IntentDifference): TableFindingKind {
   return reported ? 'table-edited' : 'rule-removed';
 }
 
-function describe({ intended, reported }: Difference): string {
+function describe({ intended, reported }: IntentDifference): string {
   const ordered = intended && describeEntry(intended);
   if (!reported) return `has lost ${ordered ?? ''}, with no timeout or command to explain it`;
   const instead = ordered

@@ -9,9 +9,14 @@ import type { PendingMods } from '../relay/pending-mods.js';
 import type { OwnRules } from '../relay/own-rules.js';
 import { learnBucketIds } from './bucket-edits.js';
 import { ruleOfFlow } from '../../openflow/rule-reader.js';
-import { type Difference, type Report, accept, compare } from './compare.js';
+import { type IntentDifference, type Report, accept, compare } from './compare.js';
 import { CONFIRM_MS, TableFindings } from './table-findings.js';
-import { type Entry, type SwitchTables, type Watch, mayHaveExpired } from './switch-tables.js';
+import {
+  type Entry,
+  type SwitchTables,
+  type TablesListener,
+  mayHaveExpired,
+} from './switch-tables.js';
 
 interface Parts {
   readonly tables: SwitchTables;
@@ -36,7 +41,7 @@ const TIMEOUT_REASONS = [0, 1];
 /** Holds one connected switch's tables against the intent. */
 export class TableMonitor {
   /** As of the last reading. */
-  differences: readonly Difference[] = [];
+  differences: readonly IntentDifference[] = [];
   unreadableRules = 0;
   /** Whether its tables have been read since it connected. */
   hasRead = false;
@@ -60,7 +65,7 @@ export class TableMonitor {
   }
 
   /** Reads the tables anew. With `adopt`, the intent gives way wherever they differ. */
-  inspect(adopt = false): Promise<readonly Difference[]> {
+  inspect(adopt = false): Promise<readonly IntentDifference[]> {
     this.#readings++;
     const reading = this.#queue.then(() => this.#inspect(adopt)).finally(() => this.#readings--);
     this.#queue = reading.catch(() => undefined);
@@ -90,9 +95,9 @@ export class TableMonitor {
     }
   }
 
-  async #inspect(adopt: boolean): Promise<readonly Difference[]> {
+  async #inspect(adopt: boolean): Promise<readonly IntentDifference[]> {
     const { tables, pending, log, pollMs } = this.parts;
-    const watch: Watch = { keys: new Set(), selectors: [] };
+    const watch: TablesListener = { keys: new Set(), selectors: [] };
     await pending.settled();
     tables.watches.add(watch);
     try {

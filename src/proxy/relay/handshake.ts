@@ -8,7 +8,7 @@ import { Peer } from './peer.js';
 import { MODS_CHANNEL, proxyXid, xidOf } from './xids.js';
 
 /** A switch and the controller, joined. */
-export interface Connection {
+export interface GreetedConnection {
   readonly switchPeer: Peer;
   readonly controllerPeer: Peer;
   readonly version: number;
@@ -27,7 +27,7 @@ export interface Handler {
 
 export interface Reception {
   readonly counters: Counters;
-  identified(connection: Connection): Handler;
+  identified(connection: GreetedConnection): Handler;
   /** For a version that is not audited. Returns what to call at the end. */
   passing(version: number, dpid: bigint): () => void;
   ended(reason: string, dpid?: bigint): void;

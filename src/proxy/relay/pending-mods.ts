@@ -1,6 +1,6 @@
 import { encodeMessage } from '../../openflow/codec.js';
 import type { Mod } from '../intent/command.js';
-import type { Connection } from './handshake.js';
+import type { GreetedConnection } from './handshake.js';
 import { MODS_CHANNEL, countOf, proxyXid, renumber } from './xids.js';
 
 /** A message that went to the switch under an id of the proxy's. */
@@ -35,7 +35,7 @@ export class PendingMods {
   readonly #waiting = new WeakMap<SentMessage, { promise: Promise<void>; resolve: () => void }>();
 
   constructor(
-    private readonly connection: Connection,
+    private readonly connection: GreetedConnection,
     private readonly onSettled: (mods: readonly Mod[], confirmed: boolean) => void,
   ) {}
 

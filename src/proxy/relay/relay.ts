@@ -8,7 +8,7 @@ import { BLOCKED, type Mod } from '../intent/command.js';
 import type { Blocks } from './blocks.js';
 import { type BundleStep, bundleStepOf } from './bundles.js';
 import { StatisticsFilter } from './statistics-filter.js';
-import type { Connection, Handler } from './handshake.js';
+import type { GreetedConnection, Handler } from './handshake.js';
 import { PendingMods, type SentMessage } from './pending-mods.js';
 import type { OwnRules } from './own-rules.js';
 import { PortView } from './port-view.js';
@@ -46,7 +46,7 @@ export class Relay implements Handler {
   readonly #bundles = new Map<number, Mod[]>();
 
   constructor(
-    readonly connection: Connection,
+    readonly connection: GreetedConnection,
     private readonly subject: Subject,
   ) {
     this.pending = new PendingMods(connection, (mods, confirmed) =>

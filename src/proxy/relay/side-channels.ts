@@ -5,7 +5,7 @@ import { helloOffering } from '../../openflow/hello.js';
 import type { Message } from '../../openflow/messages.js';
 import { SwitchClient } from '../../openflow/switch-client.js';
 import { OF10 } from '../../openflow/wire/numbers.js';
-import type { Connection } from './handshake.js';
+import type { GreetedConnection } from './handshake.js';
 import type { OwnRules } from './own-rules.js';
 import { CHANNELS, countOf, proxyXid, renumber, xidOf } from './xids.js';
 
@@ -53,7 +53,7 @@ export class SideChannels {
   #ended = false;
 
   constructor(
-    private readonly connection: Connection,
+    private readonly connection: GreetedConnection,
     private readonly name: string,
     private readonly ownRules: OwnRules,
   ) {}

@@ -100,5 +100,5 @@ export const traceSchema = z.object({
 
 export type TraceDocument = z.infer<typeof traceSchema>;
 export type TraceOutcome = z.infer<typeof outcome>;
-export type Conversation = z.infer<typeof conversation>;
+export type ConversationDocument = z.infer<typeof conversation>;
 export type TraceEvent = z.infer<typeof event>;

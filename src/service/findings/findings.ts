@@ -6,7 +6,7 @@ import type { Core } from '../core.js';
 import type { ScanOutcome } from '../jobs/scan-job.js';
 import {
   type LifeEvent,
-  type Sighting,
+  type FindingSighting,
   type TrackedFinding,
   type Transition,
   identityOf,
@@ -57,7 +57,7 @@ export class Findings {
   }
 
   /** Returns the finding, unless this adds nothing to what was known. */
-  see(given: Sighting): TrackedFinding | undefined {
+  see(given: FindingSighting): TrackedFinding | undefined {
     const isCrowded = this.#current.size >= MAX_OPEN && !this.#current.has(identityOf(given));
     const sighting = isCrowded ? { ...given, port: undefined, facts: { rules: [] } } : given;
     const { raised } = this.#apply(identityOf(sighting), { type: 'seen', sighting });

@@ -21,13 +21,14 @@ import type { FindingFacts } from './facts.js';
 export type TrackedFinding = FindingRecord & { readonly facts: FindingFacts };
 
 /** One showing of a fault, by a scan or by the proxy. */
-export interface Sighting extends FindingDocument, Pick<FindingRecord, 'title' | 'port' | 'scan'> {
+export interface FindingSighting
+  extends FindingDocument, Pick<FindingRecord, 'title' | 'port' | 'scan'> {
   readonly facts: FindingFacts;
   readonly entries?: TableEntries;
 }
 
 export type LifeEvent =
-  | { readonly type: 'seen'; readonly sighting: Sighting }
+  | { readonly type: 'seen'; readonly sighting: FindingSighting }
   | { readonly type: 'gone'; readonly by: 'scan' | 'test' | 'reading' }
   | { readonly type: 'dismissed' };
 
@@ -84,7 +85,7 @@ export function transition(
 }
 
 /** Equal for showings of one fault. */
-export function identityOf(finding: Omit<Sighting, 'entries'>): string {
+export function identityOf(finding: Omit<FindingSighting, 'entries'>): string {
   const { kind, action, suspects, port, summary, facts } = finding;
   const cause = kind === 'expectation' ? summary : facts.added && ruleMeaning(facts.added.rule);
   return JSON.stringify([kind, action, suspects, port, cause]);
@@ -94,7 +95,11 @@ function raise(finding: TrackedFinding, ...before: TrackedFinding[]): Transition
   return { records: [...before, finding], raised: finding };
 }
 
-function opened(sighting: Sighting, now: string, dismissed?: TrackedFinding): TrackedFinding {
+function opened(
+  sighting: FindingSighting,
+  now: string,
+  dismissed?: TrackedFinding,
+): TrackedFinding {
   const particulars = particularsOf(sighting, dismissed, now);
   return {
     id: randomUUID(),
@@ -108,10 +113,10 @@ function opened(sighting: Sighting, now: string, dismissed?: TrackedFinding): Tr
 
 /** An entry keeps the time at which it was first seen. */
 function particularsOf(
-  { entries, ...sighting }: Sighting,
+  { entries, ...sighting }: FindingSighting,
   earlier: TrackedFinding | undefined,
   now: string,
-): Omit<Sighting, 'entries'> & Pick<FindingRecord, 'title' | 'entries' | 'entryCount'> {
+): Omit<FindingSighting, 'entries'> & Pick<FindingRecord, 'title' | 'entries' | 'entryCount'> {
   if (!entries) return { ...sighting, title: sighting.title ?? sighting.summary };
   const times = new Map(earlier?.entries?.map((entry) => [keyOf(entry), entry.seenAt]));
   const { count } = entries;
@@ -140,7 +145,7 @@ function hasNewParticulars(before: TrackedFinding, after: TrackedFinding): boole
   );
 }
 
-function isRepeat(current: TrackedFinding, { scan }: Sighting, now: string): boolean {
+function isRepeat(current: TrackedFinding, { scan }: FindingSighting, now: string): boolean {
   if (scan !== undefined) return scan === current.scan;
   return Date.parse(now) - Date.parse(current.lastSeenAt) < REPEAT_MS;
 }

@@ -4,9 +4,12 @@ import type { ProxyEvents } from '../../proxy/events.js';
 import { MAX_RULES, findingDocument } from '../../report/finding.js';
 import type { ScanOutcome } from '../jobs/scan-job.js';
 import { factsOf } from './facts.js';
-import { type Sighting, identityOf } from './life.js';
+import { type FindingSighting, identityOf } from './life.js';
 
-export function sightingOnChannel(finding: ProxyEvents['finding'], network: Network): Sighting {
+export function sightingOnChannel(
+  finding: ProxyEvents['finding'],
+  network: Network,
+): FindingSighting {
   const { title, entries, port } = finding;
   return {
     ...findingDocument(finding, network),
@@ -16,8 +19,8 @@ export function sightingOnChannel(finding: ProxyEvents['finding'], network: Netw
 }
 
 /** A scan's findings of one identity are joined, so that the first does not hide the others. */
-export function sightingsOfScan({ report, facts }: ScanOutcome, scan: string): Sighting[] {
-  const joined = new Map<string, Sighting>();
+export function sightingsOfScan({ report, facts }: ScanOutcome, scan: string): FindingSighting[] {
+  const joined = new Map<string, FindingSighting>();
   report.findings.forEach((finding, index) => {
     const sighting = { ...finding, scan, facts: facts[index] ?? { rules: [] } };
     const first = joined.get(identityOf(sighting));
@@ -26,7 +29,7 @@ export function sightingsOfScan({ report, facts }: ScanOutcome, scan: string): S
   return [...joined.values()];
 }
 
-function join(a: Sighting, b: Sighting): Sighting {
+function join(a: FindingSighting, b: FindingSighting): FindingSighting {
   const both = <T>(one: readonly T[] = [], other: readonly T[] = []): T[] =>
     [...one, ...other].slice(0, MAX_RULES);
   // It goes with its missing rules only if those explain both parts.

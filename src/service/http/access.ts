@@ -1,17 +1,17 @@
 import { hash, timingSafeEqual } from 'node:crypto';
 import type { IncomingHttpHeaders } from 'node:http';
-import type { Address } from '../../proxy/options.js';
+import type { ProxyAddress } from '../../proxy/options.js';
 import { HttpError } from '../http-error.js';
 
 interface AccessPolicy {
-  readonly address: Address;
+  readonly address: ProxyAddress;
   readonly token?: string;
   readonly isTls?: boolean;
 }
 
 const LOOPBACK = /^(localhost|127(\.\d{1,3}){3}|::1|\[::1\])$/i;
 
-export function isLocal(address: Address): boolean {
+export function isLocal(address: ProxyAddress): boolean {
   return 'path' in address || LOOPBACK.test(address.host);
 }
 

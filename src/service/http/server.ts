@@ -3,7 +3,7 @@ import rateLimit from '@fastify/rate-limit';
 import fastify, { type FastifyReply } from 'fastify';
 import { type ZodTypeProvider, validatorCompiler } from 'fastify-type-provider-zod';
 import { InputError, UnavailableError, messageOf } from '../../network/errors.js';
-import type { Address } from '../../proxy/options.js';
+import type { ProxyAddress } from '../../proxy/options.js';
 import { formatAddress } from '../../proxy/sockets.js';
 import { HttpError } from '../http-error.js';
 import { badInput, parseJson } from '../input.js';
@@ -41,7 +41,9 @@ const HEADERS = {
   'cross-origin-resource-policy': 'same-origin',
 };
 
-export async function startHttp(view: View): Promise<{ address: Address; close(): Promise<void> }> {
+export async function startHttp(
+  view: View,
+): Promise<{ address: ProxyAddress; close(): Promise<void> }> {
   const { http, httpTls } = view.options;
   const app: Api = fastify({
     ...(httpTls && tlsSettings(httpTls)),

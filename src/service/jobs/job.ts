@@ -1,4 +1,4 @@
-import type { Calls } from '../../ipc/calls.js';
+import type { IpcCalls } from '../../ipc/calls.js';
 import { type Child, startChild } from '../../ipc/child.js';
 import type { AuditDocument } from '../../report/documents/audit.js';
 import type { ImpactDocument } from '../../report/documents/service.js';
@@ -29,7 +29,7 @@ export function startJob(signal?: AbortSignal, methods?: ScanService): Child<Job
 
 /** One piece of work in a fresh process, which has ended when this returns. */
 export async function inJob<T>(
-  work: (job: Calls<JobMethods>) => Promise<T>,
+  work: (job: IpcCalls<JobMethods>) => Promise<T>,
   signal: AbortSignal,
   methods?: ScanService,
 ): Promise<T> {

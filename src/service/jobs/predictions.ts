@@ -1,5 +1,5 @@
 import pLimit from 'p-limit';
-import type { Calls } from '../../ipc/calls.js';
+import type { IpcCalls } from '../../ipc/calls.js';
 import type { Child } from '../../ipc/child.js';
 import { UnavailableError } from '../../network/errors.js';
 import type { Network } from '../../network/network.js';
@@ -17,7 +17,7 @@ export class Predictions {
   #running?: { readonly job: Child<JobMethods>; network?: Network };
   #timer?: NodeJS.Timeout;
 
-  ask<T>(network: Network, question: (job: Calls<JobMethods>) => Promise<T>): Promise<T> {
+  ask<T>(network: Network, question: (job: IpcCalls<JobMethods>) => Promise<T>): Promise<T> {
     if (this.#inTurn.pendingCount >= MAX_WAITING)
       throw new HttpError(429, `${MAX_WAITING} predictions are waiting already. Try again later.`);
     return this.#inTurn(async () => {

@@ -3,7 +3,7 @@ import { scanLive } from '../../audit/live/scan.js';
 import type { LiveSwitch } from '../../connect/live-switch.js';
 import type { AuditResult, Gap } from '../../detection/result.js';
 import { listed } from '../../formats/suggestion.js';
-import type { Calls } from '../../ipc/calls.js';
+import type { IpcCalls } from '../../ipc/calls.js';
 import { UnavailableError } from '../../network/errors.js';
 import type { Link, Network } from '../../network/network.js';
 import { freshSeed } from '../../network/random.js';
@@ -50,7 +50,7 @@ export interface ScanService {
 export async function scanThroughProxy(
   network: Network,
   { options, earlier, required, learning, idleCounts }: ScanOrder,
-  service: Calls<ScanService>,
+  service: IpcCalls<ScanService>,
   signal: AbortSignal,
 ): Promise<ScanOutcome> {
   const { switches, unreached } = await reachSwitches(network, service);
@@ -88,7 +88,7 @@ export async function scanThroughProxy(
 
 async function reachSwitches(
   network: Network,
-  service: Calls<ScanService>,
+  service: IpcCalls<ScanService>,
 ): Promise<{ switches: Map<string, LiveSwitch>; unreached: Gap[] }> {
   const switches = new Map<string, LiveSwitch>();
   const unreached: Gap[] = [];
@@ -119,7 +119,7 @@ async function checkMaySend(name: string, client: SwitchClient): Promise<void> {
 
 async function withoutExplained(
   result: AuditResult,
-  service: Calls<ScanService>,
+  service: IpcCalls<ScanService>,
 ): Promise<AuditResult> {
   const { findings, gaps, network, reported } = result;
   const documents = findings.map((finding) => findingDocument(finding, network, reported));

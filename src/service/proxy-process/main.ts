@@ -7,7 +7,7 @@ import { messageOf, present } from '../../network/errors.js';
 import type { Link } from '../../network/network.js';
 import { type PortRef, portAddress } from '../../network/ports.js';
 import type { ProxyEvents } from '../../proxy/events.js';
-import type { Address, Log, ProxyOptions } from '../../proxy/options.js';
+import type { ProxyAddress, Log, ProxyOptions } from '../../proxy/options.js';
 import { type Proxy, openProxy } from '../../proxy/proxy.js';
 import type { Block } from '../../proxy/relay/blocks.js';
 import { type SideSocket, SideSockets } from '../../proxy/side-sockets.js';
@@ -60,7 +60,7 @@ class ProxyHost {
     return proxy.networkId;
   }
 
-  async listen(): Promise<Address> {
+  async listen(): Promise<ProxyAddress> {
     await this.#proxy.listen();
     return this.#proxy.address;
   }

@@ -5,7 +5,7 @@ import type { PortRef } from '../../network/ports.js';
 import { Events, type ProxyEvents } from '../../proxy/events.js';
 import { Intent } from '../../proxy/intent/intent.js';
 import { type RuleSelection, Snapshots } from '../../proxy/intent/snapshots.js';
-import type { Address, Log } from '../../proxy/options.js';
+import type { ProxyAddress, Log } from '../../proxy/options.js';
 import type { Block } from '../../proxy/relay/blocks.js';
 import type { SwitchClient } from '../../openflow/switch-client.js';
 import { type SideSocket, connectSideSocket } from '../../proxy/side-sockets.js';
@@ -27,7 +27,7 @@ export class RemoteProxy {
   readonly #listeners = new Map<keyof ProxyEvents, ((value: never) => unknown)[]>();
   readonly #clients = new Map<string, Promise<SwitchClient>>();
   #networkId = 0;
-  #address?: Address;
+  #address?: ProxyAddress;
   #status?: ProxyStatus;
   #lastRefresh: Promise<void> = Promise.resolve();
   #nextRefresh?: Promise<void>;
@@ -65,7 +65,7 @@ export class RemoteProxy {
   }
 
   /** Where switches connect. */
-  get address(): Address {
+  get address(): ProxyAddress {
     return present(this.#address, "the proxy's address");
   }
 

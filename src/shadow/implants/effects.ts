@@ -36,7 +36,7 @@ const INCONSPICUOUS_FIELDS = ['eth_src', 'ip_dscp', 'tp_src', 'nw_src', 'ipv6_sr
 const FORGED_PAYLOAD_BYTES = 32;
 
 /** Decides what becomes of each frame that an implant has taken out of its switch's pipeline. */
-export class Effects {
+export class ImplantEffects {
   readonly #cabling: Cabling;
 
   constructor(

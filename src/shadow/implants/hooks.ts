@@ -16,7 +16,7 @@ export const HOOK_FILTER: RuleFilter = { cookie: COOKIE, cookieMask: ~INDEX_MASK
 
 /** Probers take their marks from the highest registers down. */
 const REGISTERS = ['reg0', 'reg1', 'reg2', 'reg3', 'reg4', 'reg5', 'reg6', 'reg7'] as const;
-const TO_SABOTEUR: Action = { type: 'output', port: PORT.CONTROLLER, maxLength: 0xffff };
+const TO_IMPLANT: Action = { type: 'output', port: PORT.CONTROLLER, maxLength: 0xffff };
 const UNTRACKED = { field: 'ct_state', value: 0n, mask: CT_STATE.trk } as const;
 
 /**
@@ -32,7 +32,7 @@ export function hookRules(implants: readonly Implant[], used: ReadonlySet<BaseFi
   return implants.flatMap((implant, index) => {
     if (implant.action === 'withhold') return [];
     const mask = 1n << BigInt(index);
-    const divert: Action[] = [{ type: 'set_field', field, value: mask, mask }, TO_SABOTEUR];
+    const divert: Action[] = [{ type: 'set_field', field, value: mask, mask }, TO_IMPLANT];
     return implant.matches.map((match) => ({
       table: 0,
       priority: MAX_PRIORITY - 1 - index,

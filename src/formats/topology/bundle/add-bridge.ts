@@ -4,13 +4,13 @@ import type { RuleParts } from '../../dump/rule-parts.js';
 import { loadSwitch } from '../../network-file/load-switch.js';
 import { listed } from '../../suggestion.js';
 import type { Tables, Topology } from '../topology.js';
-import type { Bridge } from './bridges.js';
+import type { BundleBridge } from './bridges.js';
 import { chooseTables } from './choose-tables.js';
 import { SHOWN_NAME_LENGTH, describePorts, interfaceDetails } from './describe-ports.js';
 import type { OfctlShow } from './ofctl-show.js';
-import type { Output } from './outputs.js';
+import type { CommandOutput } from './outputs.js';
 
-interface BridgeFacts extends Bridge {
+interface BridgeFacts extends BundleBridge {
   readonly shown?: OfctlShow;
   readonly numbers: ReadonlyMap<string, number>;
 }
@@ -41,7 +41,7 @@ export async function addBridge(
     [...interfaces, ...topology.portsOf(name).values()].map((each) => each.name),
   );
   const isPortName = (word: string): boolean => portNames.has(word);
-  const sources: Output[] = [];
+  const sources: CommandOutput[] = [];
   for (const kind of ['flows', 'groups', 'meters']) {
     const outputs = bridge.outputs.filter((output) => output.kind === kind);
     sources.push(...(await chooseTables(outputs, isPortName, topology)));

@@ -2,20 +2,20 @@ import { basename } from 'node:path';
 import { InputError, type Place, formatPlace } from '../../../network/errors.js';
 import { isOrdinaryPort } from '../../../network/ports.js';
 import type { Topology } from '../topology.js';
-import type { Host } from './hosts.js';
-import { type Output, errorIn, inPlace } from './outputs.js';
+import type { BundleHost } from './hosts.js';
+import { type CommandOutput, errorIn, inPlace } from './outputs.js';
 import { type Interface, parseVsctlList, parseVsctlMap, parseVsctlShow } from './vsctl-show.js';
 
-export interface Bridge {
+export interface BundleBridge {
   readonly name: string;
   readonly place: Place;
   /** Without the LOCAL port's. */
   readonly interfaces: readonly Interface[];
-  readonly outputs: Output[];
+  readonly outputs: CommandOutput[];
 }
 
 interface HostContents {
-  readonly bridges: readonly Bridge[];
+  readonly bridges: readonly BundleBridge[];
   /** The port number of each interface, where `ovs-vsctl list interface` gave it. */
   readonly numbers: ReadonlyMap<string, number>;
   readonly addresses: readonly string[];
@@ -26,7 +26,7 @@ const GENERIC_WORDS =
   /^(?:ovs|ofctl|appctl|bridge|dump|flows?|groups?|meters?|ports?|desc|show|(?:of|openflow)1\d|)$/i;
 
 /** Sorts a host's outputs by bridge. */
-export function contentsOf({ outputs }: Host, topology: Topology): HostContents {
+export function contentsOf({ outputs }: BundleHost, topology: Topology): HostContents {
   const bridges = declaredBridges(outputs, topology);
   const ofBridges = outputs.filter(({ kind }) => /^(?:ports|flows|groups|meters)$/.test(kind));
   const known = [...bridges.keys(), ...topology.switches.keys()];
@@ -64,10 +64,14 @@ export function contentsOf({ outputs }: Host, topology: Topology): HostContents 
   return { bridges: [...bridges.values()], ...recordsOf(outputs) };
 }
 
-function declaredBridges(outputs: readonly Output[], topology: Topology): Map<string, Bridge> {
+function declaredBridges(
+  outputs: readonly CommandOutput[],
+  topology: Topology,
+): Map<string, BundleBridge> {
   const [first, ...others] = outputs.filter(({ kind }) => kind === 'vsctl');
   if (!first) return new Map();
-  const databaseOf = ({ text }: Output): string => /^\s*([\da-f-]{36})\s/.exec(text)?.[1] ?? text;
+  const databaseOf = ({ text }: CommandOutput): string =>
+    /^\s*([\da-f-]{36})\s/.exec(text)?.[1] ?? text;
   for (const other of others) {
     if (databaseOf(other) !== databaseOf(first)) {
       const reason = `this is from another host than ${formatPlace(first.place)}.`;
@@ -83,7 +87,7 @@ function declaredBridges(outputs: readonly Output[], topology: Topology): Map<st
   );
 }
 
-function recordsOf(outputs: readonly Output[]): Omit<HostContents, 'bridges'> {
+function recordsOf(outputs: readonly CommandOutput[]): Omit<HostContents, 'bridges'> {
   const numbers = new Map<string, number>();
   const addresses: string[] = [];
   for (const { text } of outputs.filter(({ kind }) => kind === 'records')) {
@@ -99,7 +103,7 @@ function recordsOf(outputs: readonly Output[]): Omit<HostContents, 'bridges'> {
   return { numbers, addresses };
 }
 
-function localNameOf({ kind, text }: Output): string | undefined {
+function localNameOf({ kind, text }: CommandOutput): string | undefined {
   return kind === 'ports' ? /^[ \t]*LOCAL\((.+)\): addr:/m.exec(text)?.[1] : undefined;
 }
 

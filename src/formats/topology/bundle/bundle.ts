@@ -2,17 +2,17 @@ import type { RulePool } from '../../../network/rule-list.js';
 import { RuleParts } from '../../dump/rule-parts.js';
 import type { Tables, Topology } from '../topology.js';
 import { addBridge } from './add-bridge.js';
-import { type Bridge, contentsOf } from './bridges.js';
+import { type BundleBridge, contentsOf } from './bridges.js';
 import { readBest } from './choose-output.js';
 import { groupByHost } from './hosts.js';
 import { parseOfctlShow } from './ofctl-show.js';
-import { type Output, inPlace } from './outputs.js';
+import { type CommandOutput, inPlace } from './outputs.js';
 import { type HostSwitches, addVirtualLinks } from './virtual-links.js';
 
 /** Adds the bridges that Open vSwitch's outputs tell of, and returns the tables that they hold. */
 export async function addBundle(
   topology: Topology,
-  outputs: readonly Output[],
+  outputs: readonly CommandOutput[],
   pool: RulePool,
 ): Promise<Map<string, Tables>> {
   const hosts = groupByHost(outputs).map((host) => ({ ...host, ...contentsOf(host, topology) }));
@@ -53,7 +53,7 @@ export async function addBundle(
 
 /** The switch of a topology file that the bridge is. Controllers know switches by dpid alone. */
 function counterpartOf(
-  { name, place }: Bridge,
+  { name, place }: BundleBridge,
   dpid: bigint | undefined,
   topology: Topology,
   unclaimed: ReadonlySet<string>,

@@ -1,7 +1,7 @@
 import { basename } from 'node:path';
 import { InputError, formatPlace } from '../../../network/errors.js';
 import type { Topology } from '../topology.js';
-import type { Output } from './outputs.js';
+import type { CommandOutput } from './outputs.js';
 
 /**
  * The best first. OpenFlow 1.0 cannot show instructions, so it prints `goto_table` as `resubmit`;
@@ -14,10 +14,10 @@ const VERSIONS = ['1.3', '1.4', '1.5', '', '1.2', '1.1', '1.0', 'appctl'];
  * gives way to the next; if all are damaged, the best one's error stands.
  */
 export async function readBest<T>(
-  outputs: readonly Output[],
-  read: (output: Output) => T | Promise<T>,
+  outputs: readonly CommandOutput[],
+  read: (output: CommandOutput) => T | Promise<T>,
   topology: Topology,
-): Promise<{ output: Output; value: T } | undefined> {
+): Promise<{ output: CommandOutput; value: T } | undefined> {
   const ranked = outputs.toSorted((a, b) => rankOf(a) - rankOf(b));
   const failures: InputError[] = [];
   for (const [index, output] of ranked.entries()) {
@@ -39,7 +39,7 @@ export async function readBest<T>(
   return undefined;
 }
 
-export function rankOf({ kind, text }: Output): number {
+export function rankOf({ kind, text }: CommandOutput): number {
   const head = text.slice(0, 4096);
   const banner = /(?:OFP|NX)S?T_\w+ (?:reply )?(?:\(OF(1\.\d)\))?/.exec(head);
   const unnamed = /^(?:table_id=\d+, )?duration=/m.test(head) ? 'appctl' : '';
@@ -49,6 +49,6 @@ export function rankOf({ kind, text }: Output): number {
   return (rank < 0 ? VERSIONS.length : rank) + (lacksDpid ? VERSIONS.length : 0);
 }
 
-function reasonToPrefer({ kind, file, place }: Output): string {
+function reasonToPrefer({ kind, file, place }: CommandOutput): string {
   return `set aside: ${formatPlace({ ...place, file: basename(file) })} gives this bridge's ${kind}.`;
 }

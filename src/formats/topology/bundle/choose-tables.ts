@@ -10,7 +10,7 @@ import { parseActions } from '../../flow-text/parse-actions.js';
 import { parseRuleHead, splitRule } from '../../flow-text/rule-text.js';
 import type { Topology } from '../topology.js';
 import { rankOf } from './choose-output.js';
-import type { Output } from './outputs.js';
+import type { CommandOutput } from './outputs.js';
 
 /** What a dump holds: each entry's identity, and the table that it lies in. */
 type Contents = Map<string, string>;
@@ -21,16 +21,16 @@ type Contents = Map<string, string>;
  * another protocol or at another time, and is set aside. A damaged one gives way to the next.
  */
 export async function chooseTables(
-  outputs: readonly Output[],
+  outputs: readonly CommandOutput[],
   isPortName: FlowContext['isPortName'],
   topology: Topology,
-): Promise<Output[]> {
+): Promise<CommandOutput[]> {
   if (outputs.length < 2) return [...outputs];
   const ranked = outputs.toSorted(
     (a, b) => Number(a.isPart ?? false) - Number(b.isPart ?? false) || rankOf(a) - rankOf(b),
   );
   const context = { ...numberingNames(), isPortName };
-  const chosen: Output[] = [];
+  const chosen: CommandOutput[] = [];
   const held: Contents = new Map();
   const damaged: InputError[] = [];
   for (const output of ranked) {
@@ -57,7 +57,12 @@ export async function chooseTables(
   return chosen.toSorted((a, b) => rankOf(b) - rankOf(a));
 }
 
-function reasonToPrefer(chosen: Output, kept: number, lost: number, onlyHere: number): string {
+function reasonToPrefer(
+  chosen: CommandOutput,
+  kept: number,
+  lost: number,
+  onlyHere: number,
+): string {
   const name = formatPlace({ ...chosen.place, file: basename(chosen.file) });
   const reason = `set aside: ${name} gives this bridge's ${chosen.kind}.`;
   if (kept === lost && onlyHere === 0) return reason;
@@ -65,7 +70,7 @@ function reasonToPrefer(chosen: Output, kept: number, lost: number, onlyHere: nu
   return `${reason} The two differ: ${lost} ${what} here, ${kept} there; ${onlyHere} only here.`;
 }
 
-async function contentsOf(output: Output, context: FlowContext): Promise<Contents> {
+async function contentsOf(output: CommandOutput, context: FlowContext): Promise<Contents> {
   const contents: Contents = new Map();
   const add = (kind: EntryKind, text: string): void => {
     if (kind !== 'rule') {

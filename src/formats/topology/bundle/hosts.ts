@@ -1,21 +1,21 @@
 import { basename, dirname, resolve, sep } from 'node:path';
-import type { Output } from './outputs.js';
+import type { CommandOutput } from './outputs.js';
 
 /** The outputs of one Open vSwitch. */
-export interface Host {
+export interface BundleHost {
   readonly name: string;
   readonly folder: string;
-  readonly outputs: readonly Output[];
+  readonly outputs: readonly CommandOutput[];
 }
 
 /**
  * A folder with an `ovs-vsctl show` is a host, with the folders below it. Other folders are hosts
  * too if two of them hold files of one name, and else one host whose files were sorted by kind.
  */
-export function groupByHost(outputs: readonly Output[]): Host[] {
+export function groupByHost(outputs: readonly CommandOutput[]): BundleHost[] {
   const anchors = [...new Set(outputs.filter(({ kind }) => kind === 'vsctl').map(folderOf))];
   anchors.sort((a, b) => b.length - a.length);
-  const anchorOf = (output: Output): string | undefined =>
+  const anchorOf = (output: CommandOutput): string | undefined =>
     anchors.find((anchor) => (folderOf(output) + sep).startsWith(anchor + sep));
 
   const strays = outputs.filter((output) => anchorOf(output) === undefined);
@@ -29,7 +29,7 @@ export function groupByHost(outputs: readonly Output[]): Host[] {
   const shared =
     anchors.length > 1 || overlap ? undefined : (anchors[0] ?? strays.map(folderOf)[0]);
 
-  const groups = new Map<string, Output[]>();
+  const groups = new Map<string, CommandOutput[]>();
   for (const output of outputs) {
     const folder = anchorOf(output) ?? shared ?? folderOf(output);
     groups.set(folder, [...(groups.get(folder) ?? []), output]);
@@ -42,7 +42,7 @@ export function groupByHost(outputs: readonly Output[]): Host[] {
   }));
 }
 
-function folderOf({ file }: Output): string {
+function folderOf({ file }: CommandOutput): string {
   return dirname(resolve(file));
 }
 

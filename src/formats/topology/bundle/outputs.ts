@@ -9,7 +9,7 @@ import type { Source } from '../topology.js';
 type OutputKind = 'ports' | 'vsctl' | 'records' | 'flows' | 'groups' | 'meters';
 
 /** What one command printed. A file may hold several, as a saved terminal session does. */
-export interface Output extends Source {
+export interface CommandOutput extends Source {
   readonly kind: OutputKind | 'error' | 'other';
   /** The bridge that its command names, in the text or in sosreport's name for the file. */
   readonly bridge?: string;
@@ -41,10 +41,10 @@ const SOME_RULES =
 const BRIDGE_VERB = /(?:show|dump-(?:flows|groups|meters|ports-desc))/.source;
 
 /** Empty if the file holds nothing from Open vSwitch. */
-export function outputsOf(source: Source): Output[] {
+export function outputsOf(source: Source): CommandOutput[] {
   const { file } = source;
   const parts = split(source.text).filter(({ text }) => withoutPrompts(text) !== '');
-  const outputs = parts.map(({ text, line, bridge, isPart }): Output => {
+  const outputs = parts.map(({ text, line, bridge, isPart }): CommandOutput => {
     const kind = kindOf(text);
     const place = parts.length === 1 && line === 1 ? { file } : { file, line };
     return { file, kind, text, bridge: bridge ?? bridgeInSosName(file), isPart, place };
@@ -55,7 +55,7 @@ export function outputsOf(source: Source): Output[] {
 }
 
 /** The output with its line numbers in the file. */
-export function inPlace({ file, text, place }: Output): Source {
+export function inPlace({ file, text, place }: CommandOutput): Source {
   return { file, text: '\n'.repeat((place.line ?? 1) - 1) + text };
 }
 
@@ -68,7 +68,7 @@ export function errorIn(text: string): string | undefined {
   return isError(lines[0] ?? '') ? lines.slice(0, 5).findLast(isError)?.slice(0, 200) : undefined;
 }
 
-function kindOf(text: string): Output['kind'] {
+function kindOf(text: string): CommandOutput['kind'] {
   const [kind] = SIGNATURES.find(([, signature]) => signature.test(text)) ?? [];
   if (kind === undefined && holdsFramedRules(text)) return 'flows';
   return kind ?? (errorIn(text) === undefined ? 'other' : 'error');
@@ -83,7 +83,7 @@ function holdsFramedRules(text: string): boolean {
   return /duration=|priority=|ST_FLOW|group_id=/.test(first);
 }
 
-interface Part extends Pick<Output, 'text' | 'bridge' | 'isPart'> {
+interface Part extends Pick<CommandOutput, 'text' | 'bridge' | 'isPart'> {
   readonly line: number;
 }
 

@@ -1,7 +1,7 @@
 import { type Bdd, NONE, type PacketSet } from '../../hsa/symbolic/bdd.js';
 import { SetTree } from '../../hsa/symbolic/set-tree.js';
-import type { Entry, Level, TableView } from '../../hsa/symbolic/table-view.js';
-import type { Hit, Way } from '../../hsa/symbolic/ways.js';
+import type { ViewEntry, Level, TableView } from '../../hsa/symbolic/table-view.js';
+import type { SymbolicHit, Way } from '../../hsa/symbolic/ways.js';
 import type { RuleList } from '../../network/rule-list.js';
 
 /** A rule is probed against at most this many of the priorities below it. */
@@ -14,16 +14,16 @@ interface Overlap {
 }
 
 /** Which lower rules would take a rule's packets, and which of those overlaps have been probed. */
-export class Rivals {
+export class OverlappingRules {
   readonly #levels = new Map<TableView, { tree: SetTree<Level>; index: Map<number, number> }>();
   readonly #byActions = new Map<Level, Map<number, PacketSet>>();
-  readonly #overlaps = new Map<Entry, readonly Overlap[]>();
+  readonly #overlaps = new Map<ViewEntry, readonly Overlap[]>();
   readonly #probed = new Map<RuleList, Set<number>>();
 
   constructor(private readonly bdd: Bdd) {}
 
   /** The packets of the entry that the table would treat otherwise without it. */
-  telling(view: TableView, entry: Entry): PacketSet {
+  telling(view: TableView, entry: ViewEntry): PacketSet {
     const { bdd } = this;
     let open = entry.set;
     let telling = NONE;
@@ -37,14 +37,14 @@ export class Rivals {
   }
 
   /** The overlaps of the entry that no probe has entered, and that not all its probes would. */
-  unprobed(view: TableView, entry: Entry): Overlap[] {
+  unprobed(view: TableView, entry: ViewEntry): Overlap[] {
     if (!view.isLayered) return [];
     const probed = this.#probed.get(view.rules);
     return this.#overlapsOf(view, entry).filter((each) => !probed?.has(keyOf(entry, each)));
   }
 
   /** Notes the overlaps that a probe is in, and keeps its class within them. */
-  credit({ view, entry }: Hit, { values, read }: Way): void {
+  credit({ view, entry }: SymbolicHit, { values, read }: Way): void {
     for (const overlap of this.unprobed(view, entry)) {
       if (!this.bdd.has(overlap.set, values)) continue;
       this.bdd.has(overlap.set, values, read);
@@ -52,14 +52,14 @@ export class Rivals {
     }
   }
 
-  settle({ rules }: TableView, entry: Entry, overlap: Overlap): void {
+  settle({ rules }: TableView, entry: ViewEntry, overlap: Overlap): void {
     this.#probed.set(
       rules,
       (this.#probed.get(rules) ?? new Set<number>()).add(keyOf(entry, overlap)),
     );
   }
 
-  #overlapsOf(view: TableView, entry: Entry): readonly Overlap[] {
+  #overlapsOf(view: TableView, entry: ViewEntry): readonly Overlap[] {
     let overlaps = this.#overlaps.get(entry);
     if (!overlaps) {
       overlaps = this.#below(view, entry)
@@ -75,7 +75,7 @@ export class Rivals {
   }
 
   /** The nearest priorities below the entry's that match some of its packets. */
-  #below(view: TableView, { row, set }: Entry): Level[] {
+  #below(view: TableView, { row, set }: ViewEntry): Level[] {
     let levels = this.#levels.get(view);
     if (!levels) {
       const index = new Map(view.levels.map(({ priority }, n) => [priority, n]));
@@ -86,7 +86,7 @@ export class Rivals {
   }
 
   /** The packets for which the level does what the entry does. */
-  #acting({ rules }: TableView, level: Level, { row }: Entry): PacketSet {
+  #acting({ rules }: TableView, level: Level, { row }: ViewEntry): PacketSet {
     const known = this.#byActions.get(level) ?? new Map<number, PacketSet>();
     this.#byActions.set(level, known);
     const actions = rules.actionsId(row);
@@ -99,6 +99,6 @@ export class Rivals {
   }
 }
 
-function keyOf({ row }: Entry, { priority }: Overlap): number {
+function keyOf({ row }: ViewEntry, { priority }: Overlap): number {
   return row * 0x10000 + priority;
 }

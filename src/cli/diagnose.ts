@@ -9,7 +9,7 @@ import type { RuntimeName } from '../shadow/runtimes/runtime.js';
 import { startShadow } from '../shadow/shadow.js';
 import { openStore } from '../store/store.js';
 
-export interface ExamineOptions {
+export interface DiagnoseOptions {
   readonly runtime?: RuntimeName;
   readonly image?: string;
   readonly db?: string;
@@ -17,7 +17,7 @@ export interface ExamineOptions {
 }
 
 /** Tries each thing that an audit needs, through the code that the audit runs. */
-export async function examine(options: ExamineOptions): Promise<DoctorDocument> {
+export async function diagnose(options: DiagnoseOptions): Promise<DoctorDocument> {
   if (options.image !== undefined && options.runtime === 'native') {
     throw new InputError('--image needs the Docker runtime; leave out --runtime native.');
   }
@@ -48,7 +48,7 @@ function checkNode(): DoctorCheck {
     : { name: 'node', status: 'failed', detail, remedy: `Install Node ${oldest} or later.` };
 }
 
-async function checkDocker(options: ExamineOptions): Promise<DoctorCheck[]> {
+async function checkDocker(options: DiagnoseOptions): Promise<DoctorCheck[]> {
   let found: Engine | undefined;
   const engine = await attempt('docker-engine', async () => {
     found = await findEngine();
@@ -71,7 +71,7 @@ async function checkImage({ docker }: Engine, image?: string): Promise<DoctorChe
   return { name, status: 'pending', detail: `The first audit will build it on ${base}${pull}.` };
 }
 
-function checkShadow(runtime: RuntimeName, options: ExamineOptions): Promise<DoctorCheck> {
+function checkShadow(runtime: RuntimeName, options: DiagnoseOptions): Promise<DoctorCheck> {
   return attempt(runtime, async () => {
     const image = runtime === 'docker' ? options.image : undefined;
     const shadow = await startShadow(oneSwitch(), {

@@ -8,7 +8,7 @@ import type { RuleStats } from '../../probing/testbed.js';
 import { type Bridge, packetOut } from '../bridge.js';
 import { mentionedSubfields } from '../mentions.js';
 import { CoverStory } from './cover-story.js';
-import { Effects, type Memory } from './effects.js';
+import { ImplantEffects, type Memory } from './effects.js';
 import { HOOK_FILTER, dropsOpenly, hookRules, hookedImplant } from './hooks.js';
 import type { Implant } from './implant.js';
 
@@ -19,14 +19,14 @@ interface Compromised {
 }
 
 /** Plays the compromised switches: their hooks hand it frames, and it hands back what it likes. */
-export class Saboteur {
+export class ImplantRunner {
   /** Rises whenever a frame is handed back, or set aside to be. */
   moves = 0;
   /** Once `moves` has reached this, frames are taken to be circling, and are kept. */
   moveLimit = Infinity;
 
   readonly #switches = new Map<string, Compromised>();
-  #tools?: { predictor: Predictor; effects: Effects; used: Set<BaseFieldName> };
+  #tools?: { predictor: Predictor; effects: ImplantEffects; used: Set<BaseFieldName> };
   #generation = 0;
 
   constructor(
@@ -43,9 +43,9 @@ export class Saboteur {
 
   /** Replaces the implants that were there before. */
   async setImplants(all: readonly Implant[]): Promise<void> {
-    const stranger = all.find((implant) => !this.bridges.has(implant.switch));
-    if (stranger)
-      throw new InputError(`The shadow has no switch for the implant ${stranger.text}.`);
+    const misplaced = all.find((implant) => !this.bridges.has(implant.switch));
+    if (misplaced)
+      throw new InputError(`The shadow has no switch for the implant ${misplaced.text}.`);
     const random = this.random.fork(String(this.#generation++));
     const misrouting = all.filter(({ action }) => action === 'misroute');
     const misrouters = new Set(misrouting.map((implant) => implant.switch));
@@ -123,13 +123,13 @@ export class Saboteur {
     return this.#switches.has(name);
   }
 
-  #equip(): { predictor: Predictor; effects: Effects; used: Set<BaseFieldName> } {
+  #equip(): { predictor: Predictor; effects: ImplantEffects; used: Set<BaseFieldName> } {
     if (this.#tools) return this.#tools;
     const used = new Set<BaseFieldName>();
     for (const { field } of mentionedSubfields(this.network)) {
       for (const { base } of fieldOf(field).slices) used.add(base);
     }
     const predictor = new Predictor(this.network);
-    return (this.#tools = { predictor, effects: new Effects(predictor, used), used });
+    return (this.#tools = { predictor, effects: new ImplantEffects(predictor, used), used });
   }
 }
