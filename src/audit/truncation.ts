@@ -1,4 +1,4 @@
-import type { Action, Actions } from '../network/actions.js';
+import { type Action, type Actions, allActions } from '../network/actions.js';
 import { type Network, type Switch, actionsOf } from '../network/network.js';
 import { RuleList } from '../network/rule-list.js';
 
@@ -7,13 +7,15 @@ import { RuleList } from '../network/rule-list.js';
  * and one fabricated. So a shadow sends whole frames, and the lengths are compared, not probed.
  */
 export function withWholeOutputs(network: Network): Network {
-  const truncates = (sw: Switch): boolean =>
-    actionsOf(sw).some(({ type }) => type === 'output_truncated');
   const switches = Array.from(
     network.switches,
-    ([name, sw]) => [name, truncates(sw) ? sendingWholeFrames(sw) : sw] as const,
+    ([name, sw]) => [name, truncates(actionsOf(sw)) ? sendingWholeFrames(sw) : sw] as const,
   );
   return { ...network, switches: new Map(switches) };
+}
+
+export function truncates(actions: Actions): boolean {
+  return [...allActions(actions)].some(({ type }) => type === 'output_truncated');
 }
 
 function sendingWholeFrames(sw: Switch): Switch {

@@ -24,6 +24,7 @@ export const HAZARDS = {
   connection: 'have the addresses and ports of what may be a real connection',
   unmodelled: 'meet an action that is not modelled, and could go anywhere',
   uncaught: 'cross a link behind which they could not be caught',
+  truncated: 'be cut short, and lose what tells them from real traffic',
   unlabelled: 'have too few random bits to be told from real traffic',
 } as const;
 
@@ -127,6 +128,7 @@ export class HopPredictor {
     if (actions.some(({ type }) => type === 'learn')) return 'learning';
     const unmodelled = [...intended, ...reported].flatMap((step) => step.unmodelled);
     if (unmodelled.some(({ what }) => what !== OPEN_CHOICE)) return 'unmodelled';
+    if (actions.some(({ type }) => type === 'output_truncated')) return 'truncated';
     if (actions.some(isTracking) && !connectionFieldOf(conversationOf(probe).opening))
       return 'connection';
     if (actions.some(isNormal) && (actions.some(writesSource) || !teachesNothing(arrival.frame))) {

@@ -52,6 +52,7 @@ test.each([
   [`dl_src=${HOST} actions=NORMAL`, `ip,dl_src=${HOST}`, 'learning'],
   [`actions=set_field:${HOST}->eth_src,NORMAL`, 'ip', 'learning'],
   ['actions=learn(table=1,eth_dst=eth_src)', 'ip', 'learning'],
+  ['actions=output(port=2,max_len=60)', 'ip', 'truncated'],
   ['actions=CONTROLLER:128', 'ip', 'controller'],
   ['ip actions=dec_ttl,output:2', 'ip,nw_ttl=1', 'controller'],
   ['arp actions=drop', 'ip', 'controller'],

@@ -121,7 +121,7 @@ describe('hosts behind rules', () => {
   });
 });
 
-test('an audit fails ports and opens meters, and puts them back', async () => {
+test('an audit fails ports, opens meters and lengthens truncated copies, and puts them back', async () => {
   const side = {
     groups: ['group_id=1,type=ff,bucket=watch_port:2,output:2,bucket=watch_port:3,output:3'],
     meters: ['meter=1,pktps,band=type=drop,rate=20'],
@@ -129,6 +129,7 @@ test('an audit fails ports and opens meters, and puts them back', async () => {
       'in_port=1 actions=group:1',
       'priority=1 actions=1',
       'priority=2,udp actions=meter:1,1',
+      'priority=2,tcp actions=output(port=1,max_len=40)',
     ],
   };
   await using testbed = await start({
