@@ -1,3 +1,5 @@
+import process from 'node:process';
+
 const shared = {
   testEnvironment: 'node',
   extensionsToTreatAsEsm: ['.ts'],

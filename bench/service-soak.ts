@@ -92,8 +92,10 @@ try {
 }
 
 async function withTraffic(seconds: number) {
-  for (const end = Date.now() + 1000 * seconds; Date.now() < end; await sleep(300))
+  for (const end = Date.now() + 1000 * seconds; Date.now() < end;) {
     await net.ping('h1', '10.0.0.2', 0.5);
+    await sleep(300);
+  }
 }
 
 /** A planted fault must be found, and its findings must be resolved once it is mended. */

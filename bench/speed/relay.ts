@@ -29,8 +29,10 @@ export async function relayRow(): Promise<Row> {
     const channel = await controller.channel(1);
     const roundTrips = async () => {
       const times: number[] = [];
-      for (const end = Date.now() + MEASURE_MS; Date.now() < end; await sleep(PAUSE_MS))
+      for (const end = Date.now() + MEASURE_MS; Date.now() < end;) {
         times.push(await timed(() => channel.barrier()));
+        await sleep(PAUSE_MS);
+      }
       return times.sort((a, b) => a - b);
     };
     let traces = 0;

@@ -81,7 +81,10 @@ export async function scanFailures(
   const scanTogether = async (failures: readonly PortFailure[]): Promise<void> => {
     const found = await scan(failures.flat(), false);
     if (!found) return;
-    if (failures.length === 1) return take(failures, found, false);
+    if (failures.length === 1) {
+      take(failures, found, false);
+      return;
+    }
     const isFaulty = found.findings.some((finding) => !sameFault(whole.findings, finding));
     const cutOff = failures.filter((failure) => !meetsGroups(network, failure, whole, found));
     if (!isFaulty) {

@@ -43,7 +43,10 @@ export class FindingsView<Finding extends ListedFinding> {
     this.#fillList();
     this.detail.hidden = !finding;
     this.map.show(finding && marksOf(finding, piece));
-    if (!finding) return fill(this.detail);
+    if (!finding) {
+      fill(this.detail);
+      return;
+    }
     const pieces = finding.evidence.map((_, index) =>
       button(`Packet ${index + 1}`, () => this.choose(id, index), {
         id: `packet-${index}`,

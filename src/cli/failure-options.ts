@@ -10,7 +10,7 @@ export function failOption(): Option {
   return new Option(
     '--fail <port>',
     'take this SWITCH:PORT down first, with its link (repeatable)',
-  ).argParser((port: string, earlier: string[] = []) => [...earlier, port]);
+  ).argParser((port: string, earlier?: string[]) => [...(earlier ?? []), port]);
 }
 
 export function failuresOption(): Option {

@@ -139,7 +139,10 @@ function afterStart(): Transform {
   let before: Buffer | undefined = Buffer.alloc(0);
   return new Transform({
     transform(chunk: Buffer, _, done) {
-      if (!before) return done(null, chunk);
+      if (!before) {
+        done(null, chunk);
+        return;
+      }
       const seen = Buffer.concat([before, chunk]);
       const at = seen.indexOf(mark);
       before = at < 0 ? seen.subarray(-mark.length) : undefined;

@@ -88,7 +88,7 @@ function portNamesOf({ switches, hosts = [] }: Network): Record<string, string> 
 }
 
 function coverageDocument(result: AuditResult): AuditDocument['coverage'] {
-  const { network, notModelled, refusedRules, unseenPorts = [] } = result;
+  const { network, notModelled, refusedRules, unseenPorts } = result;
   const { untested, unjudged, unjudgedHops, rules } = result.coverage;
   const tally = tallyDocument(
     { ...result.coverage, rules: { ...rules, refused: refusedRules } },

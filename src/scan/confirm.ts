@@ -116,7 +116,10 @@ export class Confirmer {
     const { proof } = retested;
     const { chain = [] } = proof;
     // A conversation cannot begin further on.
-    if (chain.length < 2 || proof.result.probe.conversation) return this.#confirm(retested, proof);
+    if (chain.length < 2 || proof.result.probe.conversation) {
+      this.#confirm(retested, proof);
+      return;
+    }
     if (this.groups.accountsFor(proof, 'sure')) return;
     const first = { ...proof, ...suspectsOf(chain.slice(0, 1)) };
     const rest = { ...proof, ...suspectsOf(chain.slice(1)) };

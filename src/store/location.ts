@@ -128,8 +128,8 @@ function sslModeOf(parameters: UrlParameters): (typeof SSL_MODES)[number] {
     if (mode && ssl === undefined) return mode;
     throw badParameters(`sslMode is one of ${SSL_MODES.join(', ')}, and stands in place of ssl`);
   }
-  if (ssl ?? parameters.has('sslCa')) return 'verify_identity';
   if (ssl === false) return 'disabled';
+  if (ssl === true || parameters.has('sslCa')) return 'verify_identity';
   if (parameters.has('sslCert')) return 'required';
   return parameters.has('socketPath') ? 'disabled' : 'preferred';
 }

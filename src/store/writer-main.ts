@@ -9,7 +9,9 @@ let store: Store | undefined;
 
 connectToParent({
   write: (url, write) =>
-    inTurn(async () => void (await apply((store ??= await openStore(url)), write))),
+    inTurn(async () => {
+      await apply((store ??= await openStore(url)), write);
+    }),
 } satisfies WriterMethods);
 
 function apply(target: Store, write: Write): Promise<unknown> {

@@ -209,7 +209,7 @@ describe('loops', () => {
     expect(outcomes.map(formatPath)).toEqual(['s1 → s2 → s1 → s2 → s2:1']);
   });
 
-  test('a storm is truncated', async () => {
+  test('a storm is followed to every port, and not along each of its ways', async () => {
     const names = Array.from({ length: 8 }, (_, index) => `s${index + 1}`);
     const switches = names.map(
       (name) => [name, { ports: [1, 2, 3, 4, 5, 6, 7, 8], flows: ['actions=FLOOD'] }] as const,
@@ -218,7 +218,11 @@ describe('loops', () => {
       names.slice(0, i).map((b, j) => [`${a}:${j + 1}`, `${b}:${i + 1}`]),
     );
     const { predictor, arrival } = await setUp(Object.fromEntries(switches), links);
-    const { loops, truncated } = predictor.predict(arrival);
-    expect({ loops, truncated }).toEqual({ loops: true, truncated: true });
+    const { loops, truncated, outcomes } = predictor.predict(arrival);
+    expect({ loops, truncated }).toEqual({ loops: true, truncated: false });
+    const [{ hops }] = outcomes;
+    const entered = new Set(hops.map((hop) => `${hop.switch}:${hop.inPort}`));
+    expect([...entered]).toEqual(expect.arrayContaining(links.flat()));
+    expect(hops.length).toBeLessThan(1000);
   });
 });

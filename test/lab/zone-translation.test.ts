@@ -23,7 +23,10 @@ test.each([
   ['a flush of a zone', (zone: string) => `0404001800000001000023200000001d000000000000${zone}`],
 ])('only the zone changes in %s', async (_, messageOf) => {
   const sw = (await networkOf({ switches: { s2: {} } })).switches.get('s2')!;
-  const translation = new ZoneTranslation({ sw, zones: new Zones(sw, 1) } as Bridge);
+  const translation = new ZoneTranslation({ sw, zones: new Zones(sw, 1) } as Pick<
+    Bridge,
+    'sw' | 'zones' | 'client'
+  >);
   const translated = await translation.toSwitch(Buffer.from(messageOf('0007'), 'hex'));
   expect(translated.toString('hex')).toBe(messageOf('8007'));
 });

@@ -11,7 +11,7 @@ const write = scratchFiles();
 
 test('what is public stays as it is', async () => {
   expect(Object.keys(library).sort().join(' ')).toBe(
-    'InputError UnavailableError audit check diff load trace watchLoops',
+    'InputError UnavailableError audit capture check diff load trace watchLoops',
   );
   expect(Object.keys(testing).sort()).toEqual(['MininetContainer', 'matchers']);
   expect(await load(CAMPUS)).toEqual({

@@ -13,11 +13,11 @@ export function sampleOf<T>(type: z.ZodType<T>, choice = 0): T {
   let number = 100;
   const sample = (schema: Schema, path: (string | number)[]): unknown => {
     const inner = (each: unknown, step: string | number) => sample(each as Schema, [...path, step]);
-    const item = Number(path.findLast((step) => typeof step === 'number') ?? 0);
-    const [first] = schema.anyOf ?? schema.oneOf ?? [];
+    const item = path.findLast((step) => typeof step === 'number') ?? 0;
+    const first = (schema.anyOf ?? schema.oneOf)?.at(0);
     if (schema.$ref) return sample(root.$defs![schema.$ref.split('/')[2]], path);
     if (path.at(-1) === 'parent') return path.at(-3) === 'hops' && item === 0 ? null : item - 1;
-    if (first) return sample(first as Schema, path);
+    if (first) return sample(first, path);
     if (schema.const !== undefined)
       return schema.const === true ? item > 0 || undefined : schema.const;
     if (schema.enum) return schema.enum[(choice + item) % schema.enum.length];

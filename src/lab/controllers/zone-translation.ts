@@ -23,7 +23,7 @@ const ALL_TABLES = 0xff;
 export class ZoneTranslation {
   #needsLookups: boolean;
 
-  constructor(private readonly bridge: Bridge) {
+  constructor(private readonly bridge: Pick<Bridge, 'sw' | 'zones' | 'client'>) {
     this.#needsLookups = bridge.zones.rulesFor(bridge.sw.rules).lookups.length > 0;
   }
 

@@ -38,6 +38,8 @@ const UNMODELLED = [
 ];
 /** Open vSwitch lacks the first three, and takes the others from no controller. */
 const NOT_ON_THE_WIRE = /^(in_phy_port|pbb_isid|ipv6_exthdr|recirc_id|dp_hash)$/;
+/** Registers of later versions than Debian's. */
+const TOO_NEW = /^(reg(1[6-9]|[23]\d)|xreg([89]|1\d)|xxreg[4-7])$/;
 const NOT_IN_10 = /encap|decap|_nsh_|meter:|push_vlan|packet_type=/;
 
 const SAMPLE = 'probability=1,collector_set_id=2,obs_domain_id=3,obs_point_id=4';
@@ -229,7 +231,8 @@ test.each(PROTOCOLS)('groups, ports, counters and packet-ins work over %s', asyn
 /** A match on the field, and every way to set it, copy it and mask it that it allows. */
 function linesFor(field: Field): string[] {
   const { name, maskable, writable, prerequisite } = field;
-  if (NOT_ON_THE_WIRE.test(name) || /^tun_metadata(?!(0|63)$)/.test(name)) return [];
+  if (NOT_ON_THE_WIRE.test(name) || TOO_NEW.test(name) || /^tun_metadata(?!(0|63)$)/.test(name))
+    return [];
   const bits = Math.min(
     field.bits,
     name === 'vlan_vid' ? 12 : name.startsWith('tun_metadata') ? 32 : 128,

@@ -26,7 +26,7 @@ export class KeptShadows implements AsyncDisposable {
     return new Proxy(kept.shadow, {
       get: (shadow, name: keyof Shadow) => {
         if (name === 'stop') return () => Promise.resolve();
-        const member = shadow[name];
+        const member: unknown = Reflect.get(shadow, name);
         return typeof member === 'function' ? (member.bind(shadow) as unknown) : member;
       },
     });
@@ -67,7 +67,7 @@ export class KeptShadows implements AsyncDisposable {
         });
     }
     for (const change of [...removals, ...puts]) {
-      const [reason] = await shadow.changeTables(change.switch, [change]);
+      const reason = (await shadow.changeTables(change.switch, [change])).at(0);
       if (reason === undefined) continue;
       this.#kept.delete(key);
       await shadow.stop();
