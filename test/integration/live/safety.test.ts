@@ -96,7 +96,10 @@ test('probes reach no controller, teach no switch, and give no host anything to 
 
   expect(report).toMatchObject({
     verdict: 'inconclusive',
-    gaps: [{ reason: 'held-back', message: expect.stringMatching(/^1 rule .*--allow-untested/) }],
+    gaps: [
+      { reason: 'held-back', message: expect.stringMatching(/^1 rule .*--allow-untested/) },
+      { reason: 'unseen', message: expect.stringContaining('s2:LOCAL') },
+    ],
     coverage: { complete: false, rules: { heldBack: 2, toController: 1, missed: 0 } },
   });
   expect(await lab.sh('cat $OVS_RUNDIR/*.seen')).not.toContain('PACKET_IN');
