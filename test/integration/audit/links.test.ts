@@ -61,7 +61,8 @@ describe('two switches that use one ct zone', () => {
   ])("do not see each other's marks (%s ports, zone=%s)", async (type, zone) => {
     const { exitCode, report } = await auditJson(marking(type, zone));
     expect(report).toMatchObject({ verdict: 'clean', findings: [], gaps: [] });
-    expect(report.coverage.rules).toMatchObject({ exercised: 3 });
+    // Only a planted connection gets to the rule for the mark.
+    expect(report.coverage.rules).toMatchObject({ exercised: 4 });
     expect(exitCode).toBe(0);
   });
 });

@@ -3,6 +3,7 @@ import { formatRule, parseGroup, parseRule } from '../../../src/formats/flow-tex
 import { loadNetwork } from '../../../src/formats/network-file.js';
 import { dataKey } from '../../../src/network/actions.js';
 import { type Network, switchOf } from '../../../src/network/network.js';
+import type { Rule } from '../../../src/network/rule.js';
 import { portAddress } from '../../../src/network/ports.js';
 import { startShadow } from '../../../src/shadow/shadow.js';
 import { OVN_FAULTS, type OvnFault } from '../../support/ovn/faults.js';
@@ -18,7 +19,12 @@ afterAll(() => lab.stop());
 
 test.each(['hv1', 'hv2'] as const)('the capture of %s equals its text dump', async (chassis) => {
   const { rules, groups } = switchOf(network, `${chassis}-br-int`);
-  const keysOf = (all: object[]) => all.map((rule) => dataKey({ ...rule, line: undefined })).sort();
+  const keysOf = (all: Rule[]) =>
+    all
+      .map((rule) =>
+        dataKey({ ...rule, line: undefined, options: { ...rule.options, hasTraffic: undefined } }),
+      )
+      .sort();
   const dumped = (await lab.ofctl(chassis, 'dump-flows'))
     .split('\n')
     .map((line) => parseRule(line));
