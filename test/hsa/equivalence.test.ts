@@ -1,5 +1,6 @@
 import { expect, test } from '@jest/globals';
 import { unprovedDifferences } from '../../src/hsa/diff/equivalence.js';
+import { DEFAULT_LIMITS } from '../../src/hsa/symbolic/limits.js';
 import { networkOf } from '../support/networks.js';
 
 /** A switch's tables, with `$` wherever the two versions differ. Lines that come out empty are left out. */
@@ -92,4 +93,21 @@ test('each difference is judged by itself, and a group or meter by the rules tha
   ];
   const first = [{ switch: 's', id: 1 }];
   expect(await unproved(lines, '1', '2')).toEqual({ rows: [0, 0], groups: first, meters: first });
+});
+
+test('a proof that runs out of lookups proves nothing', async () => {
+  const version = (priority: number) =>
+    networkOf({
+      switches: {
+        s: { ports: [1, 2], flows: [tracked, `table=1,priority=${priority} actions=2`] },
+      },
+    });
+  const [before, after] = [await version(1), await version(2)];
+  expect(unprovedDifferences(before, after).rules.after).toEqual([]);
+  expect(
+    unprovedDifferences(before, after, {}, { ...DEFAULT_LIMITS, allLookups: 2 }),
+  ).toMatchObject({
+    rules: { after: [{ switch: 's', row: 1 }] },
+    limits: ['The analysis stopped at its limit of 2 table lookups.'],
+  });
 });

@@ -1,12 +1,18 @@
 import { dataKey } from '../../network/actions.js';
-import { type Network, type Switch, actionsOf, switchOf } from '../../network/network.js';
+import {
+  type Network,
+  type Switch,
+  actionsOf,
+  countRules,
+  switchOf,
+} from '../../network/network.js';
 import { PORT, type PortRef, portAddress } from '../../network/ports.js';
 import type { WorkOptions } from '../../network/progress.js';
 import type { RuleRef } from '../../network/rule.js';
 import type { PacketSet } from '../symbolic/bdd.js';
 import { divergences } from '../symbolic/differences.js';
 import { HeaderSpace } from '../symbolic/header-space.js';
-import { withinLimits } from '../symbolic/limits.js';
+import { DEFAULT_LIMITS, type Limits, withinLimits } from '../symbolic/limits.js';
 import { type Ingress, ReachGraph } from '../symbolic/reach-graph.js';
 import { SymbolicNetwork } from '../symbolic/symbolic-network.js';
 import type { Visit } from '../symbolic/visits.js';
@@ -17,6 +23,11 @@ import {
   changedRows,
 } from './changed-rules.js';
 import { SIDES, type Sides } from './sides.js';
+
+/** An audit waits for the proof, and can fall back on a gap. OVN needs some 40 lookups a rule. */
+function proofLimits(network: Network): Limits {
+  return { ...DEFAULT_LIMITS, allLookups: 100_000 + 1000 * countRules(network) };
+}
 
 /** The differences between two versions that are not proved harmless. */
 export interface Unproved extends ChangedEntries {
@@ -34,6 +45,7 @@ export function unprovedDifferences(
   before: Network,
   after: Network,
   work: WorkOptions = {},
+  bounds: Limits = proofLimits(before),
 ): Unproved {
   const rows = changedRows(before, after);
   const rules: Sides<RuleRef[]> = { before: [], after: [] };
@@ -41,7 +53,7 @@ export function unprovedDifferences(
   let space: HeaderSpace | undefined;
   for (const name of rows.before.keys()) {
     if (!SIDES.some((side) => rows[side].get(name)?.size)) continue;
-    space ??= new HeaderSpace([before, after]);
+    space ??= new HeaderSpace([before, after], bounds);
     const networks = {
       before: new SymbolicNetwork(alone(before, name), space),
       after: new SymbolicNetwork(alone(after, name), space),

@@ -4,7 +4,7 @@ import { type Constraint, type Match, makeMatch, termOf } from '../../network/ma
 import type { Network } from '../../network/network.js';
 import { alternativesOf } from '../../network/prerequisites.js';
 import { Bdd, type PacketSet, type Variables } from './bdd.js';
-import { DEFAULT_LIMITS, type Limits } from './limits.js';
+import { DEFAULT_LIMITS, LimitError, type Limits } from './limits.js';
 import { SetIndex } from './set-index.js';
 import { type Bit, type Word, Words } from './words.js';
 
@@ -52,6 +52,7 @@ export class HeaderSpace {
   readonly #unknowns = new Map<string, readonly Bit[]>();
   readonly #quantified = new Map<string, Variables>();
   #unknownVariables = 0;
+  #lookups = 0;
 
   constructor(
     networks: readonly Network[],
@@ -66,6 +67,11 @@ export class HeaderSpace {
       this.inputs.set(name, { name, first, bits, word: this.words.of(variables.reverse()) });
       this.variables += bits;
     }
+  }
+
+  countLookups(count: number): void {
+    const { allLookups = Infinity } = this.limits;
+    if ((this.#lookups += count) > allLookups) throw new LimitError(allLookups, 'table lookups');
   }
 
   /** The field as it was injected; 0 if it cannot be. */

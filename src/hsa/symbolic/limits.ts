@@ -8,6 +8,8 @@ export interface Limits {
   readonly arrivals: number;
   /** Table lookups and groups for the packets of one such pair, over all their ways. */
   readonly lookups: number;
+  /** The same, for all pairs together. */
+  readonly allLookups?: number;
 }
 
 export const DEFAULT_LIMITS: Limits = {

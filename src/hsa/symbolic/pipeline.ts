@@ -113,6 +113,7 @@ export class Pipeline {
     if ((this.#lookups += branches.length) > lookups) {
       throw new LimitError(lookups, `table lookups for one port of ${this.sw.model.name}`);
     }
+    this.space.countLookups(branches.length);
     if (depth <= MAX_DEPTH) return [branches, []];
     const loss = { cause: 'table-loop', table } as const;
     return [[], branches.map((branch) => ({ ...branch, stop: 'error', loss }))];
