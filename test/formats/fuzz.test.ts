@@ -21,3 +21,11 @@ test.each([
   },
   60_000,
 );
+
+test.each([
+  ['a long row of dashes that is no ruler', `ull\n${'    -'.repeat(70)} type: vet`],
+  ['a resubmit to nowhere', 'actions=resubmit(in_port,255)'],
+  ['a selection method with arguments', 'group_id=5,type=select,selection_method(a,tcp_dst)'],
+])('%s is refused', async (_, text) => {
+  expect(await refusing(() => PARSERS['flow-text'].read(Buffer.from(text)))).toBe(false);
+});

@@ -112,7 +112,9 @@ function splitAtStarts(prefix: string, text: string): Framed | undefined {
   // The counters of a rule follow its cookie or table in whatever way these are written.
   const cuts = starts.filter(
     (index, n) =>
-      !/^\s*(?:(?:cookie|table|table_id)=\S+\s*)+$/.test(text.slice(starts[n - 1] ?? 0, index)),
+      !/^\s*(?:(?:cookie|table|table_id)=\S+(?:\s+|$))+$/.test(
+        text.slice(starts[n - 1] ?? 0, index),
+      ),
   );
   if (!prefix.trim() && cuts.length === 0) return undefined;
   const whole = prefix.includes('|') ? text.replace(/\s\|[^=]*$/, '') : text;

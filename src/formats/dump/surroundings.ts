@@ -17,7 +17,7 @@ const DUMP_COMMAND = /dump-flows((?: +\S+)*)/;
 
 /** A code fence, a ruled line, a tag of HTML or a wiki, and antctl's heading. */
 const DECORATION =
-  /^(?:(?:```+|~~~+) ?[\w-]*|([-=_*+|~#])(?:\1|[ |+:-]){2,}|(?:<\/?(?:pre|code|details)>)+|\{(?:code|noformat)[:\w]*\}|\[\/?code\]|FLOW)$/;
+  /^(?:(?:```+|~~~+) ?[\w-]*|[-+|][ |+:-]{2,}|([=_*~#])(?:\1|[ |+:-]){2,}|(?:<\/?(?:pre|code|details)>)+|\{(?:code|noformat)[:\w]*\}|\[\/?code\]|FLOW)$/;
 const CHANGE =
   /\b(?:add|mod|del|replace)-(?:flow|group|meter)|_(?:FLOW|GROUP|METER)_MOD\b|\bevent=(?:ADDED|DELETED|MODIFIED)/;
 export const IS_CHANGE = 'this is a command that changes a table. Give the rules alone, or a dump.';

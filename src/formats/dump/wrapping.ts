@@ -15,7 +15,7 @@ export interface DumpEntry {
 const DUMPED_RULE = /^ cookie=|^\s*(?:cookie=\w+, |table(?:_id)?=\w+, )?(?:duration|n_packets)=/;
 const RULE_START = /^\s*(?:add |(?:cookie|duration|table|table_id|priority)=)/;
 const BUCKET_HEAD =
-  /^bucket=\s*(?:(?:bucket_id|weight|watch_port|watch_group)[:=][^\s,]+(?:[\s,\\]+|$))*$/;
+  /^bucket=\s*(?:(?:bucket_id|weight|watch_port|watch_group)[:=][^\s,\\]+(?:[\s,\\]+|$))*$/;
 const WORD_START = /^(?:actions?|priority|bucket|type|rate|bands?|burst_size|prec_level)=/;
 
 /** Whether a tool printed this rule, and so surely gave it actions and a line end. */

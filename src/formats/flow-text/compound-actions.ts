@@ -23,13 +23,14 @@ export function parseDecTtl(text: string): Action {
 export function parseResubmit(text: string, context: FlowContext): Action {
   const [portText, table, ct, extra] = text.split(',').map((part) => part.trim());
   const port = portText ? parsePort(portText, context) : PORT.IN_PORT;
-  if ((ct && ct !== 'ct') || extra !== undefined || (port === PORT.IN_PORT && !table)) {
+  const hasTable = table !== undefined && table !== '' && table !== '255';
+  if ((ct && ct !== 'ct') || extra !== undefined || (port === PORT.IN_PORT && !hasTable)) {
     fail('write resubmit:PORT, resubmit(,TABLE) or resubmit(PORT,TABLE).');
   }
   return {
     type: 'resubmit',
     ...(port !== PORT.IN_PORT && { port }),
-    ...(table && table !== '255' ? { table: parseTable(table, context) } : {}),
+    ...(hasTable && { table: parseTable(table, context) }),
     ...(ct ? { ct: true } : {}),
   };
 }

@@ -35,6 +35,7 @@ export function parseGroup(text: string, context: FlowContext = {}): Group {
     if ((parameter ?? fields) !== undefined) fail('this group needs a selection_method.');
     return { id, type, buckets };
   }
+  if (!/^\w+$/.test(method)) fail('a selection_method is one word, such as hash or dp_hash.');
   const selection = {
     method,
     parameter: parseBigInteger(parameter ?? '0', 64, 'selection_method_param'),
